@@ -82,7 +82,8 @@ pub struct Chart {
 /// Round values that span a range, and the range widened to them if `widen`.
 fn ticks((low, high): (f64, f64), steps: &[f64], widen: bool) -> (Vec<f64>, (f64, f64)) {
     let pad = if high > low { 0.0 } else { (low.abs() * 0.01).clamp(1e-9, 1.0).max(if widen { 0.0 } else { 1.0 }) };
-    let (low, high) = (low - pad, high + pad);
+    let low = low - pad;
+    let high = high + pad;
     let rough = (high - low) / 5.0;
     let decimal = [1.0, 2.0, 5.0, 10.0].map(|digit| digit * 10_f64.powf(rough.log10().floor()));
     let step = steps.iter().chain(&decimal).copied().find(|step| *step >= rough).unwrap_or(rough);
@@ -173,7 +174,8 @@ impl Chart {
             (_, Style::Steps) => format!("H{x}V{y}"),
             _ => format!("L{x} {y}"),
         };
-        let (path, is_band) = (points.iter().enumerate().map(stroke).collect(), style == Style::Band);
+        let path = points.iter().enumerate().map(stroke).collect();
+        let is_band = style == Style::Band;
         if style != Style::Dots {
             self.shapes.push(Shape {
                 path,
@@ -191,7 +193,8 @@ impl Chart {
 
     /// One picture of charts of lines, each below the last.
     pub fn stacked<'a>(charts: impl Iterator<Item = &'a Self>) -> String {
-        let (mut body, mut height) = (String::new(), 0.0);
+        let mut body = String::new();
+        let mut height = 0.0;
         for chart in charts {
             body += &format!("<svg y=\"{height}\" height=\"{}\">\n{chart}\n</svg>\n", chart.height);
             height += chart.height;
@@ -202,13 +205,15 @@ impl Chart {
     /// A bar for each name, from one value to another.
     pub fn bars(title: impl ToString, bars: &[(String, f64, f64)]) -> Option<Self> {
         const ROW: f64 = 26.0;
-        let (left, room, most) = (170.0, WIDTH - 240.0, span(bars.iter().map(|bar| bar.2)).1);
+        let left = 170.0;
+        let room = WIDTH - 240.0;
+        let most = span(bars.iter().map(|bar| bar.2)).1;
         let height = ROW * bars.len() as f64 + 8.0;
         let grid = format!("M{left} 0V{height}");
         let mut chart = Self { title: title.to_string(), height, grid, labels: Vec::new(), shapes: Vec::new() };
         for (row, (name, from, to)) in bars.iter().enumerate() {
-            let (y, [start, end]) =
-                (ROW * row as f64 + 8.0, [from, to].map(|value| (left + value / most * room).round()));
+            let y = ROW * row as f64 + 8.0;
+            let [start, end] = [from, to].map(|value| (left + value / most * room).round());
             let path = format!("M{start} {y}H{}v16H{start}z", end.max(start + 1.0));
             chart.shapes.push(Shape {
                 path,

@@ -68,7 +68,9 @@ impl Book {
     /// Writes trades.csv and closes.csv for some of its days.
     fn write(&mut self, house: &House, days: std::ops::Range<usize>) -> Result<()> {
         let create = |name| File::create(house.path(name)).map(BufWriter::new);
-        let (mut trades, mut closes, rng) = (create("trades.csv")?, create("closes.csv")?, &mut self.rng);
+        let mut trades = create("trades.csv")?;
+        let mut closes = create("closes.csv")?;
+        let rng = &mut self.rng;
         writeln!(trades, "trade_id,trade_date,account,series,side,lots,price")?;
         writeln!(closes, "date,series,price")?;
         for (at, day) in days.clone().zip(&self.days[days]) {
@@ -78,7 +80,9 @@ impl Book {
             }
             for id in (at * self.trades_a_day..).take(self.trades_a_day) {
                 let number = rng.usize(..SERIES);
-                let (name, lots, price) = (series(number), rng.u8(1..50), self.closes[number] + 25 * rng.i32(-3..=3));
+                let name = series(number);
+                let lots = rng.u8(1..50);
+                let price = self.closes[number] + 25 * rng.i32(-3..=3);
                 for side in ["buy", "sell"] {
                     let any = std::iter::repeat_with(|| rng.usize(..self.accounts));
                     let account =
@@ -145,7 +149,9 @@ fn pages(house: &House, today: NaiveDate) -> Result<()> {
         "/api/v1/settlements?account=A00007",
     ] {
         let get = |_| {
-            let (start, mut stream, mut answer) = (Instant::now(), TcpStream::connect(address)?, Vec::new());
+            let start = Instant::now();
+            let mut stream = TcpStream::connect(address)?;
+            let mut answer = Vec::new();
             write!(stream, "GET {path} HTTP/1.0\r\nHost: {address}\r\n\r\n")?;
             stream.read_to_end(&mut answer)?;
             ensure!(answer.starts_with(b"HTTP/1.0 200"), "{path} failed");

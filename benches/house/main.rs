@@ -53,7 +53,9 @@ impl House {
 
     /// Shows a command's time, and its peak memory as Linux tells it.
     fn measure(&self, what: &str, arguments: &str) -> Result<()> {
-        let (start, mut child, mut peak) = (Instant::now(), self.command(arguments).spawn()?, 0);
+        let start = Instant::now();
+        let mut child = self.command(arguments).spawn()?;
+        let mut peak = 0;
         while child.try_wait()?.is_none() {
             let status = std::fs::read_to_string(format!("/proc/{}/status", child.id())).unwrap_or_default();
             let kib = status.split_once("VmHWM:").and_then(|(_, rest)| rest.split_whitespace().next()?.parse().ok());

@@ -34,7 +34,8 @@ pub fn fill(house: &House) -> Result<()> {
         writeln!(accounts, "A{account},M{},freight,{}", account / 20, ["USD", "EUR"][account % 2])?;
         writeln!(collateral, "2024-12-02T08:00,A{account},USD,{}", if account == 0 { 6_000_000 } else { 90_000_000 })?;
         for position in 0..50 {
-            let (number, side) = (account * 7 + position * 13, ["buy", "sell"][(account + position) % 2]);
+            let number = account * 7 + position * 13;
+            let side = ["buy", "sell"][(account + position) % 2];
             let (series, lots, price) = match position % 5 {
                 _ if account == 0 => (future(1), 50, 12_000),
                 0 => (format!("{} AC{}", future(number), 11_000 + account % 3 * 1000), 1 + number % 40, 1000),
@@ -71,7 +72,8 @@ pub async fn run(house: &House) -> Result<()> {
         author: "bench".to_owned(),
         progress: indicatif::ProgressBar::hidden(),
     };
-    let (mut loads, mut evaluations) = (Vec::new(), Vec::new());
+    let mut loads = Vec::new();
+    let mut evaluations = Vec::new();
     for _ in 0..10 {
         let start = Instant::now();
         let mut watch = Watch::load(&cx, &mut cx.store.read().await?, cx.clock.now()).await?;
@@ -95,7 +97,8 @@ async fn quote_to_alert(house: &House, cx: &Context) -> Result<Vec<Duration>> {
     let config = format!("[[alert]]\nwebhook = 'http://{}'\nkinds = ['margin_warning']", hook.local_addr()?);
     std::fs::write(house.path("settled.toml"), config)?;
     let serve = "--config settled.toml serve --listen 127.0.0.1:0 --clock-file clock --log-level warn";
-    let (_daemon, mut times) = (Daemon(house.command(serve).spawn()?), Vec::new());
+    let _daemon = Daemon(house.command(serve).spawn()?);
+    let mut times = Vec::new();
     for round in 0..=ROUNDS {
         let time = format!("2024-12-03T10:{:02}:{:02}", 50 + round / 60, round % 60);
         let row = [&time, &future(1), "", "", ["11500", "12000"][round % 2]];

@@ -165,7 +165,9 @@ impl Feed {
 
     pub fn options(&self) -> Options {
         let Self { date_order, decimal_mark, encoding, .. } = *self;
-        let (index, mapping, max_bytes) = (self.index.clone(), self.map.clone(), Some(self.limits().max_bytes));
+        let index = self.index.clone();
+        let mapping = self.map.clone();
+        let max_bytes = Some(self.limits().max_bytes);
         Options { index, mapping, date_order, decimal_mark, encoding, max_bytes, ..Options::default() }
     }
 
@@ -258,7 +260,8 @@ mod tests {
 
     fn urls(keys: &str, first: &str, last: &str) -> Vec<String> {
         let feed = Feed::from_config(format!("name = 'x'\n{keys}").parse().unwrap(), &Catalogue::built_in().unwrap());
-        let (feed, span) = (feed.unwrap(), Window { first: first.parse().unwrap(), last: last.parse().unwrap() });
+        let feed = feed.unwrap();
+        let span = Window { first: first.parse().unwrap(), last: last.parse().unwrap() };
         let tail = |window| feed.url(window, 0, span.last).unwrap().as_str().rsplit('/').next().unwrap().to_owned();
         feed.windows(span).into_iter().map(tail).collect()
     }

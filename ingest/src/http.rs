@@ -190,7 +190,8 @@ impl Client {
         let request = self.client.post(url).timeout(timeout).header(header::CONTENT_TYPE, "application/json");
         let response = headers.iter().fold(request, |request, (name, value)| request.header(*name, value));
         let response = response.body(json).send().await?;
-        let (status, retry_after) = (response.status(), retry_after(response.headers()));
+        let status = response.status();
+        let retry_after = retry_after(response.headers());
         if status.is_success() {
             return Ok(());
         }
@@ -210,7 +211,8 @@ impl Client {
     }
 
     async fn attempt(&self, request: &Request<'_>) -> Result<Reply, Failure> {
-        let (mut url, mut key) = (request.url.clone(), request.key);
+        let mut url = request.url.clone();
+        let mut key = request.key;
         for _ in 0..=MAX_REDIRECTS {
             let response = self.send(url.clone(), key, &request.validators).await?;
             let location = text_of(response.headers(), header::LOCATION).filter(|_| response.status().is_redirection());
@@ -260,7 +262,8 @@ impl Client {
 }
 
 async fn read(mut response: Response, max_bytes: u64) -> Result<Reply, Failure> {
-    let (status, headers) = (response.status(), response.headers().clone());
+    let status = response.status();
+    let headers = response.headers().clone();
     let mut body = Vec::new();
     while let Some(chunk) = response.chunk().await? {
         body.extend_from_slice(&chunk);

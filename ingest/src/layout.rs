@@ -119,7 +119,8 @@ impl<'a> Header<'a> {
             return None;
         } else {
             let needed: Vec<_> = self.layout.columns.iter().filter(|c| c.required).map(|c| c.name).collect();
-            let (format, missing) = (self.layout.format, self.missing.join(" or "));
+            let format = self.layout.format;
+            let missing = self.missing.join(" or ");
             format!("this looks like {format}, but there is no column {missing}; it needs {}", needed.join(", "))
         };
         Some(Problem::new(cause).on_line(self.cells.line))

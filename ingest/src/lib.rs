@@ -145,7 +145,8 @@ fn read_tables(
     catalogue: &Catalogue,
     notes: &mut Vec<String>,
 ) -> Result<Vec<Part>, Problem> {
-    let (mut parts, mut unknown) = (Vec::new(), None);
+    let mut parts = Vec::new();
+    let mut unknown = None;
     for table in tables.into_iter().filter(|table| table.rows().next().is_some()) {
         let part = match &options.mapping {
             Some(mapping) => mapping.read_table(&table, options, catalogue),

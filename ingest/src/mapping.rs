@@ -202,11 +202,12 @@ impl<'a> Copy<'a> {
     }
 
     fn read(self, options: &Options) -> Result<Part, Problem> {
-        let (layout, options) =
-            (self.mapping.layout().map_err(Problem::new)?, Options { kind: None, ..options.clone() });
+        let layout = self.mapping.layout().map_err(Problem::new)?;
+        let options = Options { kind: None, ..options.clone() };
         let mut part = layout::read(&self.table, &[layout], &options, self.catalogue).unwrap_or_default();
         part.notes.extend((part.rows == 0 && self.unknown.is_empty()).then(|| "no data".to_owned()));
-        (part.format, part.records.unknown) = ("mapped feed", self.unknown);
+        part.format = "mapped feed";
+        part.records.unknown = self.unknown;
         Ok(part)
     }
 }

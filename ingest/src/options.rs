@@ -89,7 +89,8 @@ impl Options {
 /// As on the command line.
 impl fmt::Display for Options {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (date, mapping) = (self.date.map(|day| day.to_string()), self.mapping.as_ref().map(Mapping::to_string));
+        let date = self.date.map(|day| day.to_string());
+        let mapping = self.mapping.as_ref().map(Mapping::to_string);
         let given = [
             ("kind", self.kind.map(FileKind::as_str)),
             ("index", self.index.as_deref()),

@@ -70,7 +70,8 @@ impl Records {
 
     /// The day of each fixing, closing price and option quote.
     pub fn days(&self) -> impl Iterator<Item = NaiveDate> {
-        let (fixings, prices) = (self.fixings.iter().map(|(_, f)| f.day), self.prices.iter().map(|(_, p)| p.day));
+        let fixings = self.fixings.iter().map(|(_, f)| f.day);
+        let prices = self.prices.iter().map(|(_, p)| p.day);
         fixings.chain(prices).chain(self.option_quotes.iter().map(|(_, quote)| quote.key.day))
     }
 

@@ -35,7 +35,8 @@ impl Spelling {
         table: &Table,
         options: &Options,
     ) -> Self {
-        let (mut marks, mut orders) = (Votes::default(), Votes::default());
+        let mut marks = Votes::default();
+        let mut orders = Votes::default();
         let mut continental = table.delimiter == Some(b';');
         for cells in rows {
             for (at, holds) in columns {

@@ -112,8 +112,11 @@ impl Tree {
     fn from_xml(text: &str) -> Result<Self, Problem> {
         let count = |mark: &str| text.matches(mark).count();
         limits::VALUES.check(count("<") - count("</") + count("="))?;
-        let (mut tree, mut reader) = (Self::default(), Reader::from_str(text));
-        let (mut open, mut line, mut depth) = (None, 1, 0);
+        let mut tree = Self::default();
+        let mut reader = Reader::from_str(text);
+        let mut open = None;
+        let mut line = 1;
+        let mut depth = 0;
         loop {
             let malformed =
                 |cause: &dyn Display| Problem::new(format!("the XML is cut off or malformed: {cause}")).on_line(line);

@@ -14,11 +14,13 @@ fn main() -> Result<(), String> {
     };
     let quotes: Vec<_> =
         (150..250).flat_map(|half| [true, false].map(|is_call| quote(is_call, f64::from(half) / 2.0))).collect();
-    let (chain, start) = (Chain::new(&quotes, 0.25, 0.0, Some(100.0))?, Instant::now());
+    let chain = Chain::new(&quotes, 0.25, 0.0, Some(100.0))?;
+    let start = Instant::now();
     let fit = Mixture::fit(&chain, 2)?;
     let fitted = start.elapsed();
     let refits = draws(&chain, 500, 1, |drawn| fit.refit(drawn)).into_iter().flatten().count();
-    let (quotes, weight) = (chain.quotes.len(), fit.parts()[0].weight);
+    let quotes = chain.quotes.len();
+    let weight = fit.parts()[0].weight;
     println!("{quotes} quotes: the fit {fitted:.1?}, with {refits} refits {:.1?}; weight {weight:.6}", start.elapsed());
     Ok(())
 }

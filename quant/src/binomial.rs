@@ -17,7 +17,8 @@ impl Binomial {
             return Some(payoff(self.spot));
         }
         let step = self.years / f64::from(steps);
-        let (jump, growth) = (self.volatility * step.sqrt(), libm::exp(self.rate * step));
+        let jump = self.volatility * step.sqrt();
+        let growth = libm::exp(self.rate * step);
         let chance = Some((growth - libm::exp(-jump)) / (2.0 * libm::sinh(jump)))
             .filter(|chance| (0.0..=1.0).contains(chance))?;
         let steps = usize::from(steps);

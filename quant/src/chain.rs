@@ -68,7 +68,8 @@ fn never_rising(quotes: &[Quote]) -> Vec<bool> {
         let before = (0..at).filter(|before| quotes[*before].mid() >= quote.mid()).max_by_key(|before| runs[*before].0);
         runs.push((before.map_or(1, |before| runs[before].0 + 1), before));
     }
-    let (mut stays, last) = (vec![false; quotes.len()], (0..quotes.len()).max_by_key(|at| runs[*at].0));
+    let mut stays = vec![false; quotes.len()];
+    let last = (0..quotes.len()).max_by_key(|at| runs[*at].0);
     std::iter::successors(last, |at| runs[*at].1).for_each(|at| stays[at] = true);
     stays
 }
@@ -117,7 +118,8 @@ impl Chain {
     }
 
     pub(crate) fn require_strikes(&self, fewest: usize) -> Result<(), String> {
-        let (left, reasons) = (self.strikes().count(), self.reasons());
+        let left = self.strikes().count();
+        let reasons = self.reasons();
         let dropped: String = reasons.iter().map(|(reason, count)| format!("; {count} dropped as {reason}")).collect();
         if left < fewest {
             Err(format!("too few quotes: {fewest} strikes are needed, and {left} are left{dropped}"))

@@ -34,7 +34,8 @@ impl Curve {
     pub fn bootstrap(instruments: &[Instrument], discounting: Option<&Self>) -> Result<Self, Unfit> {
         let mut curve = Self(vec![(0.0, 0.0)]);
         for (number, instrument) in instruments.iter().enumerate() {
-            let (at, (before, level)) = (curve.0.len(), curve.0[curve.0.len() - 1]);
+            let at = curve.0.len();
+            let (before, level) = curve.0[curve.0.len() - 1];
             let end = instrument.floating.last().copied().filter(|end| *end > before).ok_or(Unfit(number))?;
             curve.0.push((end, level));
             // A forward rate from −50% to 300%.

@@ -19,7 +19,8 @@ pub fn regress(rows: &[(f64, Vec<f64>)], lags: usize) -> Result<Regression, Stri
         return Err(format!("too few observations: {terms} are needed, and there are {}", rows.len()));
     }
     let x = DMatrix::from_fn(rows.len(), terms, |row, term| if term == 0 { 1.0 } else { rows[row].1[term - 1] });
-    let (y, square) = (DVector::from_fn(rows.len(), |row, _| rows[row].0), x.tr_mul(&x));
+    let y = DVector::from_fn(rows.len(), |row, _| rows[row].0);
+    let square = x.tr_mul(&x);
     let is_independent = |inverse: &DMatrix<f64>| (0..terms).all(|i| inverse[(i, i)] * square[(i, i)] < 1e12);
     let inverse = square.clone().cholesky().map(|factors| factors.inverse()).filter(is_independent);
     let inverse = inverse.ok_or("a regressor does not vary, or only as the others do")?;
@@ -63,7 +64,8 @@ mod tests {
     fn a_regression_worked_by_hand() {
         // The residuals are 0.5, −1 and 0.5, so the slope's scores are −0.5, 0 and 0.5, over Σx² = 2.
         let rows = [(1.0, vec![-1.0]), (1.0, vec![0.0]), (4.0, vec![1.0])];
-        let (white, lagged) = (regress(&rows, 0).unwrap(), regress(&rows, 2).unwrap());
+        let white = regress(&rows, 0).unwrap();
+        let lagged = regress(&rows, 2).unwrap();
         assert_near(white.coefficients[1], 1.5, 1e-12);
         assert_near(white.r_squared, 0.75, 1e-12);
         assert_near(white.standard_errors[1], 0.5_f64.sqrt() / 2.0, 1e-12);

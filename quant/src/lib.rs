@@ -39,7 +39,8 @@ pub fn mean(values: &[f64]) -> f64 {
 pub fn quantile(mut values: Vec<f64>, share: f64) -> Option<f64> {
     values.sort_by(f64::total_cmp);
     let place = share * values.len().checked_sub(1)? as f64;
-    let (below, above) = (values.get(place.floor() as usize)?, values.get(place.ceil() as usize)?);
+    let below = values.get(place.floor() as usize)?;
+    let above = values.get(place.ceil() as usize)?;
     Some(below + (above - below) * place.fract())
 }
 

@@ -20,7 +20,8 @@ pub fn minimise(
     tolerance: f64,
     function: impl Fn(&[f64]) -> Local,
 ) -> Option<(Vec<f64>, Local)> {
-    let (mut here, mut damping) = (Some(function(&at)).filter(|local| local.value.is_finite())?, 1e-3);
+    let mut here = Some(function(&at)).filter(|local| local.value.is_finite())?;
+    let mut damping = 1e-3;
     for _ in 0..MOST_STEPS {
         let trial = step(&at, bounds, &here, damping).map(|to| (function(&to), to));
         match trial.filter(|(there, _)| there.value <= here.value) {
@@ -36,7 +37,8 @@ pub fn minimise(
 }
 
 fn step(at: &[f64], bounds: &[(f64, f64)], here: &Local, damping: f64) -> Option<Vec<f64>> {
-    let (mut hessian, mut gradient) = (here.hessian.clone(), here.gradient.clone());
+    let mut hessian = here.hessian.clone();
+    let mut gradient = here.gradient.clone();
     let least_curvature = hessian.diagonal().amax() * 1e-8;
     for (i, (low, high)) in bounds.iter().enumerate() {
         hessian[(i, i)] += damping * (hessian[(i, i)].abs() + least_curvature);
@@ -44,7 +46,8 @@ fn step(at: &[f64], bounds: &[(f64, f64)], here: &Local, damping: f64) -> Option
         if presses_on_bound {
             hessian.row_mut(i).fill(0.0);
             hessian.column_mut(i).fill(0.0);
-            (hessian[(i, i)], gradient[i]) = (1.0, 0.0);
+            hessian[(i, i)] = 1.0;
+            gradient[i] = 0.0;
         }
     }
     let step = hessian.cholesky()?.solve(&gradient);

@@ -70,7 +70,8 @@ impl Contract {
     /// For many forwards at one [`variance`](Self::variance).
     pub fn price_at(&self, forward: f64, variance: f64) -> f64 {
         let fixed = self.fixed_part();
-        let (forward, strike) = (forward - fixed, self.strike - fixed);
+        let forward = forward - fixed;
+        let strike = self.strike - fixed;
         if self.is_binary {
             let d2 = (libm::log(forward.max(0.0) / strike) - variance / 2.0) / variance.sqrt();
             return if d2.is_nan() { 0.0 } else { self.discount() * normal_cdf(if self.is_call { d2 } else { -d2 }) };
@@ -80,7 +81,8 @@ impl Contract {
 
     /// Of the logarithm of the mean that is still to come: ln(Σᵢ Σⱼ exp(σ² min(tᵢ, tⱼ)) / n²).
     pub fn variance(&self, volatility: f64) -> f64 {
-        let (square, count) = (volatility * volatility, self.to_come.len() as f64);
+        let square = volatility * volatility;
+        let count = self.to_come.len() as f64;
         if let [.., last] = self.to_come[..] {
             // Counted back from the last fixing, so that no term overflows. That is the earlier of one pair, the one before it of 3.
             let pairs = (1_u32..).step_by(2).zip(self.to_come.iter().rev());
@@ -100,7 +102,9 @@ impl Contract {
 
     /// By central differences; theta by a whole day, over which nothing is fixed.
     pub fn greeks(&self, forward: f64, volatility: f64) -> Greeks {
-        let (price, step, nudge) = (self.price(forward, volatility), forward.abs().max(1e-6) * 1e-4, 1e-5);
+        let price = self.price(forward, volatility);
+        let step = forward.abs().max(1e-6) * 1e-4;
+        let nudge = 1e-5;
         let [up, down] = [step, -step].map(|step| self.price(forward + step, volatility));
         let [more, less] = [nudge, -nudge].map(|nudge| self.price(forward, volatility + nudge));
         let sooner = |time: &f64| (time - DAY).max(0.0);
@@ -151,14 +155,19 @@ mod tests {
     /// The approximation is known to be within about 1% up to such volatilities. Three standard errors are 0.5% here.
     #[test]
     fn it_agrees_with_a_monte_carlo_estimate() {
-        let (contract, volatility, paths) = (month(true, 100.0), 0.6, 150_000);
+        let contract = month(true, 100.0);
+        let volatility = 0.6;
+        let paths = 150_000;
         let mut dice = fastrand::Rng::with_seed(76);
         let mut normal = || (-2.0 * (1.0 - dice.f64()).ln()).sqrt() * (std::f64::consts::TAU * dice.f64()).cos();
         let mut payoffs = 0.0;
         for _ in 0..paths {
-            let (mut walk, mut before, mut sums) = (0.0, 0.0, [0.0; 2]);
+            let mut walk = 0.0;
+            let mut before = 0.0;
+            let mut sums = [0.0; 2];
             for &time in &contract.to_come {
-                (walk, before) = (walk + normal() * volatility * f64::sqrt(time - before), time);
+                walk = walk + normal() * volatility * f64::sqrt(time - before);
+                before = time;
                 sums[0] += (walk - volatility * volatility * time / 2.0).exp();
                 sums[1] += (-walk - volatility * volatility * time / 2.0).exp();
             }

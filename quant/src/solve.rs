@@ -2,7 +2,8 @@
 
 /// The root of `f` between two bounds, to the last bit. None unless `f` changes sign between them.
 pub fn root(mut low: f64, mut high: f64, mut f: impl FnMut(f64) -> f64) -> Option<f64> {
-    let (at_low, at_high) = (f(low), f(high));
+    let at_low = f(low);
+    let at_high = f(high);
     if at_low.is_nan() || at_high.is_nan() || at_low * at_high > 0.0 {
         return None;
     }

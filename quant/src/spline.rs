@@ -28,7 +28,8 @@ fn solve_banded(mut rows: Vec<[f64; 3]>, mut right: Vec<f64>) -> Vec<f64> {
 impl Spline {
     /// Minimises `fit` × Σ weight × error² + (1 − `fit`) × ∫ f″². The points are (x, y, weight), three or more, with x rising.
     pub fn smoothing(points: &[(f64, f64, f64)], fit: f64) -> Self {
-        let (inner, penalty) = (points.len() - 2, (1.0 - fit) / fit);
+        let inner = points.len() - 2;
+        let penalty = (1.0 - fit) / fit;
         let gap = |i: usize| points[i + 1].0 - points[i].0;
         let difference = |j: usize| [1.0 / gap(j), -1.0 / gap(j) - 1.0 / gap(j + 1), 1.0 / gap(j + 1)];
         let entry = |j: usize, apart: usize| {
@@ -53,11 +54,12 @@ impl Spline {
             _ => (0.0, 0.0),
         };
         let equation = |i| {
-            let ((before, slope_before), (after, slope_after)) = (piece(i), piece(i + 1));
+            let (before, slope_before) = piece(i);
+            let (after, slope_after) = piece(i + 1);
             ([(before + after) / 3.0, after / 6.0, 0.0], slope_after - slope_before)
         };
-        let ((rows, right), (knots, values)) =
-            ((0..points.len()).map(equation).unzip(), points.iter().copied().unzip());
+        let (rows, right) = (0..points.len()).map(equation).unzip();
+        let (knots, values) = points.iter().copied().unzip();
         Self { knots, values, bends: solve_banded(rows, right) }
     }
 
@@ -79,7 +81,9 @@ impl Spline {
 
     fn with_slope(&self, x: f64) -> (f64, f64) {
         let i = self.knots.partition_point(|knot| *knot <= x).clamp(1, self.knots.len() - 1) - 1;
-        let (gap, t, bend) = (self.knots[i + 1] - self.knots[i], x - self.knots[i], self.bends[i]);
+        let gap = self.knots[i + 1] - self.knots[i];
+        let t = x - self.knots[i];
+        let bend = self.bends[i];
         let slope = (self.values[i + 1] - self.values[i]) / gap - gap * (2.0 * bend + self.bends[i + 1]) / 6.0;
         let twist = (self.bends[i + 1] - bend) / gap;
         (self.values[i] + t * (slope + t * (bend / 2.0 + t * twist / 6.0)), slope + t * (bend + t * twist / 2.0))

@@ -60,7 +60,9 @@ pub struct Garch {
 fn likelihood(returns: &[f64], parameters: &[f64]) -> (f64, DVector<f64>, f64) {
     let [mu, omega, alpha, beta] = [0, 1, 2, 3].map(|i| parameters[i]);
     let start = returns.iter().map(|own| (own - mu).powi(2)).sum::<f64>() / returns.len() as f64;
-    let (mut variance, mut value, mut gradient) = (omega + (alpha + beta) * start, 0.0, [0.0; 4]);
+    let mut variance = omega + (alpha + beta) * start;
+    let mut value = 0.0;
+    let mut gradient = [0.0; 4];
     let mut slopes = [-2.0 * (alpha + beta) * (mean(returns) - mu), 1.0, start, start];
     for residual in returns.iter().map(|own| own - mu) {
         let square = residual * residual;
@@ -89,7 +91,8 @@ impl Garch {
             let columns = [0, 1, 2, 3].map(|i| (likelihood(&standard, &moved(i)).1 - &gradient) / 1e-8);
             Local { value, gradient, hessian: DMatrix::from_columns(&columns).symmetric_part() }
         };
-        let (bounds, centre) = ([(-1e6, 1e6), (1e-10, 100.0), (0.0, 1.0), (0.0, 1.0)], mean(&standard));
+        let bounds = [(-1e6, 1e6), (1e-10, 100.0), (0.0, 1.0), (0.0, 1.0)];
+        let centre = mean(&standard);
         let starts =
             [(0.05, 0.9), (0.2, 0.6), (0.1, 0.1)].map(|(alpha, beta)| vec![centre, 1.0 - alpha - beta, alpha, beta]);
         let fits = starts.into_iter().filter_map(|start| minimise(start, &bounds, 1e-15, local));
@@ -152,7 +155,9 @@ mod tests {
 
     #[test]
     fn garch_finds_the_process_that_made_the_returns() {
-        let (mut random, mut variance, truth) = (fastrand::Rng::with_seed(1), 1e-4_f64, [5e-4, 1e-5, 0.1, 0.8]);
+        let mut random = fastrand::Rng::with_seed(1);
+        let mut variance = 1e-4_f64;
+        let truth = [5e-4, 1e-5, 0.1, 0.8];
         let returns = Vec::from_iter((0..5000).map(|_| {
             let shock = variance.sqrt() * ((0..12).map(|_| random.f64()).sum::<f64>() - 6.0);
             variance = truth[1] + truth[2] * shock * shock + truth[3] * variance;

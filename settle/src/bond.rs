@@ -154,10 +154,12 @@ impl Security {
             })?,
             _ => Sourced { value: bond.coupon, origin: self.origin },
         };
-        let (mut periods, mut terms) = (Ratio::from(Decimal::ZERO), Vec::new());
+        let mut periods = Ratio::from(Decimal::ZERO);
+        let mut terms = Vec::new();
         let ends = bond.regular_dates().take_while(|end| *end > from);
         for (end, start) in ends.zip(bond.regular_dates().skip(1)).filter(|(_, start)| *start < to && from < to) {
-            let (days, length) = ((end.min(to) - start.max(from)).num_days(), (end - start).num_days());
+            let days = (end.min(to) - start.max(from)).num_days();
+            let length = (end - start).num_days();
             periods =
                 periods.plus(Ratio { above: days.into(), below: length as u32 }).map_err(|error| error.to_string())?;
             terms.insert(0, format!("{days} / {length}"));
@@ -196,7 +198,8 @@ mod tests {
         let mut short = bond("3", 2, "2030-08-31");
         short.bond.issue_date = Some(day("2023-12-05"));
         let mut long = bond("2.25", 1, "2033-11-15");
-        (long.bond.issue_date, long.bond.first_coupon) = (Some(day("2023-02-10")), Some(day("2024-11-15")));
+        long.bond.issue_date = Some(day("2023-02-10"));
+        long.bond.first_coupon = Some(day("2024-11-15"));
         let in_percent = |accrual: Result<Accrual, String>| accrual.unwrap().percent.rounded(10).unwrap();
         assert_eq!(in_percent(regular.accrued(day("2020-03-02"))), decimal("1.3278688525"));
         assert_eq!(in_percent(regular.accrued(day("2020-11-15"))), decimal("0"));

@@ -88,7 +88,9 @@ impl Holiday {
 
 /// The Gregorian computus (Meeus, Jones and Butcher).
 fn easter_sunday(year: i32) -> Option<NaiveDate> {
-    let (golden, century, rest) = (year % 19, year / 100, year % 100);
+    let golden = year % 19;
+    let century = year / 100;
+    let rest = year % 100;
     let moon = (19 * golden + century - century / 4 - (century - (century + 8) / 25 + 1) / 3 + 15) % 30;
     let to_sunday = (32 + 2 * (century % 4) + 2 * (rest / 4) - moon - rest % 4) % 7;
     let after_22_march = moon + to_sunday - 7 * ((golden + 11 * moon + 22 * to_sunday) / 451);

@@ -200,7 +200,8 @@ impl Curves {
         market: &Market,
     ) -> Result<(Decimal, Vec<Line>), Blocked> {
         let calendar = &series.product().calendar;
-        let (from, to) = (calendar.after(day), series.delivery().1);
+        let from = calendar.after(day);
+        let to = series.delivery().1;
         if let Some(ois) = self.fit(Which::Ois, day, calendar, market)? {
             let discount =
                 Price::from_float(ois.discount(to) / ois.discount(from), DISCOUNT_DECIMALS).ok_or(Overflow)?.get();
@@ -209,7 +210,8 @@ impl Curves {
                 ois.working(format!("Discounted from {to} to {from} by {discount}, on the OIS curve")),
             ));
         }
-        let (days, growth) = ((to - from).num_days(), Decimal::ONE + overnight.value.get() / Decimal::from(36_000));
+        let days = (to - from).num_days();
+        let growth = Decimal::ONE + overnight.value.get() / Decimal::from(36_000);
         let discount = (0..days)
             .try_fold(Decimal::ONE, |discount, _| discount.checked_div(growth))
             .ok_or(Overflow)?
@@ -256,7 +258,8 @@ mod tests {
         for market in [0.0, -2.3, -3.0, 9.0].map(quotes) {
             let fit =
                 |which| curves.fit(which, day("2025-03-04"), &stibor.product().calendar, &market).unwrap().unwrap();
-            let (ois, three_month) = (fit(Which::Ois), fit(Which::ThreeMonth));
+            let ois = fit(Which::Ois);
+            let three_month = fit(Which::ThreeMonth);
             assert_eq!((ois.pillars.len(), three_month.pillars.len()), (5, 7));
             for fitted in [&ois, &three_month] {
                 for Pillar { instrument, index, .. } in &fitted.pillars {
@@ -272,7 +275,9 @@ mod tests {
     /// From QuantLib's PiecewiseLogLinearDiscount on the same quotes, with par coupons.
     #[test]
     fn discount_factors_and_a_contracts_value_agree_with_quantlib() {
-        let (stibor, today, market) = (series("STIBOR3M JUN26"), day("2025-03-04"), quotes(0.0));
+        let stibor = series("STIBOR3M JUN26");
+        let today = day("2025-03-04");
+        let market = quotes(0.0);
         let Contract::Fra(curves) = &stibor.product().contract else { panic!() };
         for (which, expected) in [(Which::Ois, 0.920248660034), (Which::ThreeMonth, 0.915471859260)] {
             let fitted = curves.fit(which, today, &stibor.product().calendar, &market).unwrap().unwrap();
@@ -281,7 +286,9 @@ mod tests {
         let mut close = curves.forward(&stibor, today, &market).unwrap().unwrap().close;
         let overnight = market.latest(&curves.overnight, today).unwrap();
         close.discount = Some(curves.discount(&stibor, today, overnight, &market).unwrap().0);
-        let (lots, rate, origin) = (crate::testing::lots("500"), crate::testing::price("2.2"), crate::testing::ORIGIN);
+        let lots = crate::testing::lots("500");
+        let rate = crate::testing::price("2.2");
+        let origin = crate::testing::ORIGIN;
         let deal =
             crate::book::Deal { trade_id: "T".into(), day: today, account: crate::AccountId(1), lots, rate, origin };
         assert_eq!(deal.balance(&stibor, Some(close)).unwrap().amount().to_string(), "198031.06");

@@ -117,7 +117,8 @@ impl Fail {
         outcome: &mut Outcome,
     ) -> Result<Option<(Step, String)>, String> {
         let calendar = &series.product().calendar;
-        let (buy_in, deadline) = (calendar.shift(self.due, BUY_IN_FROM), calendar.shift(self.due, COMPENSATED_ON));
+        let buy_in = calendar.shift(self.due, BUY_IN_FROM);
+        let deadline = calendar.shift(self.due, COMPENSATED_ON);
         let mut state = Following {
             fail: self,
             calendar,
@@ -155,7 +156,8 @@ impl Fail {
 
 impl Following<'_> {
     fn apply(&mut self, recorded: &Recorded, buy_in: NaiveDate, deadline: NaiveDate) -> Result<(), String> {
-        let (&Recorded { date, event, origin, .. }, fail) = (recorded, self.fail);
+        let &Recorded { date, event, origin, .. } = recorded;
+        let fail = self.fail;
         let Particulars { quantity, amount, new_date } = recorded.particulars;
         let most = if event == Event::Failed { fail.quantity } else { self.outstanding };
         let quantity = quantity.unwrap_or(most);
@@ -208,7 +210,8 @@ impl Following<'_> {
     }
 
     fn post(&mut self, recorded: &Recorded, quantity: Decimal, amount: Decimal, cited: Line) -> Result<(), Overflow> {
-        let (date, fail) = (recorded.date, self.fail);
+        let date = recorded.date;
+        let fail = self.fail;
         match recorded.event {
             Event::Failed => {
                 self.outstanding = quantity;
@@ -229,7 +232,8 @@ impl Following<'_> {
             }
             Event::Delivered | Event::BoughtIn => {
                 // As the difference of two shares, so that the parts sum to what was taken back.
-                let (before, was) = (self.share(fail.amount, self.outstanding)?, self.step);
+                let before = self.share(fail.amount, self.outstanding)?;
+                let was = self.step;
                 self.outstanding = self.outstanding.minus(quantity)?;
                 let share =
                     fail.amount.denomination.minor(before.minor - self.share(fail.amount, self.outstanding)?.minor);
@@ -250,7 +254,8 @@ impl Following<'_> {
                     _ => Step::Delivered,
                 };
                 self.record(date, step, date, quantity, share.minor);
-                (self.last_settled, self.step) = (Some(date), if was == Step::Postponed { was } else { step });
+                self.last_settled = Some(date);
+                self.step = if was == Step::Postponed { was } else { step };
                 if recorded.event == Event::BoughtIn {
                     self.pay(
                         date,
@@ -268,7 +273,8 @@ impl Following<'_> {
 
     /// The higher of 5% of the settlement amount, and 105% of the latest price less that amount.
     fn compensate(&mut self, date: NaiveDate) -> Result<Result<(), String>, Overflow> {
-        let (fail, quantity) = (self.fail, self.outstanding);
+        let fail = self.fail;
+        let quantity = self.outstanding;
         let Some(price) = fail.price else {
             return Ok(Err(format!("the bond has no price up to {date}; import it as a fixing under its ISIN")));
         };
@@ -293,7 +299,8 @@ impl Following<'_> {
             self.pay(date, (Kind::FailedDelivery, due), [lapsed.amount(), -lapsed.amount()], &[why])?;
             self.deliver(date, Leg::End, Step::Lapsed, end_date, -quantity, -lapsed.minor);
         }
-        (self.outstanding, self.last_settled) = (Decimal::ZERO, Some(date));
+        self.outstanding = Decimal::ZERO;
+        self.last_settled = Some(date);
         Ok(Ok(()))
     }
 
@@ -325,7 +332,8 @@ impl Following<'_> {
     fn deliver(&mut self, on: NaiveDate, leg: Leg, step: Step, date: NaiveDate, quantity: Decimal, minor: i64) {
         for (account, sign) in [(self.fail.deliverer, -1), (self.fail.receiver, 1)] {
             if let Some(account) = account.filter(|_| on == self.day) {
-                let (trade, quantity) = (Some((self.fail.trade_id.clone(), leg)), quantity * Decimal::from(sign));
+                let trade = Some((self.fail.trade_id.clone(), leg));
+                let quantity = quantity * Decimal::from(sign);
                 self.outcome.deliveries.push(Delivery { account, trade, step, date, quantity, minor: -minor * sign });
             }
         }

@@ -54,7 +54,8 @@ impl Cash {
     pub fn value_date(&self, product: &Product, day: NaiveDate, is_correction: bool) -> NaiveDate {
         let is_options = matches!(self.kind, Kind::Premium | Kind::Exercise);
         let same_day = product.options.as_ref().is_some_and(|rules| is_options && rules.paid_same_day).then_some(day);
-        let (own, next) = (self.due.or(same_day).map(|day| product.payable_from(day)), product.value_date(day));
+        let own = self.due.or(same_day).map(|day| product.payable_from(day));
+        let next = product.value_date(day);
         own.filter(|own| !is_correction || *own > next).unwrap_or(next)
     }
 }

@@ -141,8 +141,10 @@ impl Exercised {
     /// Each holding is an account, its position and its instruction. Writers are assigned pro rata in whole
     /// steps, by largest remainder, and a tie goes to the earlier.
     pub fn of(holdings: &[(AccountId, Lots, Lots)], step: Decimal) -> Result<Self, Overflow> {
-        let (mut outcome, none) = (Self::default(), Lots::default());
-        let (mut exercised, mut written) = (Decimal::ZERO, Vec::new());
+        let mut outcome = Self::default();
+        let none = Lots::default();
+        let mut exercised = Decimal::ZERO;
+        let mut written = Vec::new();
         for &(account, position, instructed) in holdings {
             let lots = instructed.min(position.max(none));
             outcome.cut.extend((lots < instructed).then_some(account));

@@ -133,7 +133,9 @@ impl Period {
         match tenor {
             // A holiday on the Friday or the Monday belongs to the weekend, which either first day may name.
             Tenor::Weekend => {
-                let (friday, saturday, monday) = (last - Days::new(2), last - Days::new(1), last + Days::new(1));
+                let friday = last - Days::new(2);
+                let saturday = last - Days::new(1);
+                let monday = last + Days::new(1);
                 let start = if working.is_open(friday) { saturday } else { friday };
                 let last = if working.is_open(monday) { last } else { monday };
                 ([start, saturday].contains(&first)).then_some(Self { first: start, tenor, last }).ok_or("a Saturday")
@@ -179,8 +181,10 @@ impl Period {
 
 impl fmt::Display for Period {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (month, week) = (MONTH_NAMES[self.first.month0() as usize], self.first.iso_week());
-        let (quarter, year) = (self.first.month0() / 3 + 1, self.first.year() % 100);
+        let month = MONTH_NAMES[self.first.month0() as usize];
+        let week = self.first.iso_week();
+        let quarter = self.first.month0() / 3 + 1;
+        let year = self.first.year() % 100;
         match self.tenor {
             Tenor::Week => write!(f, "W{:02}-{:02}", week.week(), week.year() % 100),
             Tenor::Month => write!(f, "{month}{year:02}"),

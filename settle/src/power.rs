@@ -111,8 +111,10 @@ mod tests {
 
     #[test]
     fn a_day_is_weighted_by_time_and_needs_every_interval() {
-        let (friday, mut prices) = (day("2019-03-29"), DayAhead::default());
-        let (base, peak) = (Load::Base.span(friday), Load::Peak.span(friday));
+        let friday = day("2019-03-29");
+        let mut prices = DayAhead::default();
+        let base = Load::Base.span(friday);
+        let peak = Load::Peak.span(friday);
         prices.add(base.start..peak.end, price("10")).unwrap();
         prices.add(peak.start..peak.start + QUARTER, price("-38")).unwrap();
         assert_eq!(prices.spot(friday, Load::Base), None);

@@ -233,7 +233,8 @@ mod tests {
 
     #[test]
     fn a_payment_waits_for_a_day_that_is_open_in_both_calendars() {
-        let (salmon, freight) = (series("FPSA DEC19"), series("BDI DEC19"));
+        let salmon = series("FPSA DEC19");
+        let freight = series("BDI DEC19");
         assert_eq!(salmon.product().value_date(day("2019-07-03")), day("2019-07-04"));
         assert_eq!(freight.product().value_date(day("2019-07-03")), day("2019-07-05"));
         // Whit Monday 2004 was also Memorial Day; in 2019 Ascension closed Norway alone.

@@ -150,7 +150,8 @@ impl Repo {
         product: &Product,
         rules: &RepoRules,
     ) -> Result<[Consideration; 2], String> {
-        let (bond, &Self { isin, start_date, end_date, .. }) = (&security.bond, self);
+        let bond = &security.bond;
+        let &Self { isin, start_date, end_date, .. } = self;
         let latest = self.trade_date + Months::new(rules.floating_months.into());
         if bond.currency != product.denomination.currency {
             return Err(format!("{isin} is in {}, and repos are in {}", bond.currency, product.denomination.currency));

@@ -33,7 +33,8 @@ pub struct IndexDay {
 
 /// The days of the index's calendar, and any other on which it was published, as known from fixings dated up to `by`.
 pub fn index_days(series: &Series, market: &Market, by: NaiveDate) -> Vec<IndexDay> {
-    let (product, (first, last)) = (series.product(), series.delivery());
+    let product = series.product();
+    let (first, last) = series.delivery();
     let Some(index) = &product.index else { return Vec::new() };
     let mut days: BTreeSet<NaiveDate> = series.index_days().collect();
     if matches!(product.contract, Contract::Future) {
@@ -97,7 +98,8 @@ pub struct Mean {
 
 impl Mean {
     pub fn add(&mut self, value: Decimal, weight: u32) -> Result<(), Overflow> {
-        (self.sum, self.weight) = (self.sum.plus(value.times(weight.into())?)?, self.weight + weight);
+        self.sum = self.sum.plus(value.times(weight.into())?)?;
+        self.weight = self.weight + weight;
         Ok(())
     }
 
@@ -116,7 +118,8 @@ pub struct SettlementPrice {
 impl SettlementPrice {
     /// All stored fixings count, whatever their date. A missing one takes the previous, even from before the period.
     pub fn of(series: &Series, market: &Market) -> Result<Self, Blocked> {
-        let (days, mut mean) = (index_days(series, market, NaiveDate::MAX), Mean::default());
+        let days = index_days(series, market, NaiveDate::MAX);
+        let mut mean = Mean::default();
         if let (Some(first), Some(last), false) = (days.first(), days.last(), days.iter().any(IndexDay::is_fixed)) {
             return Err(Blocked::NoFixings { index: first.index.code.clone(), first: first.dated, last: last.dated });
         }
@@ -142,7 +145,8 @@ impl SettlementPrice {
 /// A hundredth of the mean flat rate over a series' index days, among the rates dated up to `day`; unrounded.
 pub fn flat_rate(series: &Series, day: NaiveDate, market: &Market) -> Result<(Ratio, Vec<Line>), Blocked> {
     let Some(flat) = series.product().flat_rate() else { return Ok((Decimal::ONE.into(), Vec::new())) };
-    let (mut mean, mut held) = (Mean::default(), Vec::<((NaiveDate, Sourced), u32)>::new());
+    let mut mean = Mean::default();
+    let mut held = Vec::<((NaiveDate, Sourced), u32)>::new();
     for index_day in series.index_days() {
         let rate = market.latest(flat, index_day.min(day)).ok_or_else(|| no_flat_rate(flat, index_day.min(day)))?;
         mean.add(rate.1.value.get(), 1)?;

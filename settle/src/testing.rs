@@ -51,7 +51,9 @@ pub fn market(fixings: &[&str]) -> Market {
 }
 
 pub fn bond(coupon: &str, coupons_per_year: u32, maturity: &str) -> Security {
-    let (currency, coupon, maturity) = ("DKK".parse().unwrap(), price(coupon), day(maturity));
+    let currency = "DKK".parse().unwrap();
+    let coupon = price(coupon);
+    let maturity = day(maturity);
     let bond = Bond {
         currency,
         coupon,

@@ -53,7 +53,8 @@ pub enum Refusal {
 }
 
 pub fn check_day(series: &Series, day: NaiveDate) -> Result<(), Refusal> {
-    let (product, last) = (series.product(), series.last_trading_day());
+    let product = series.product();
+    let last = series.last_trading_day();
     if series.isin().is_some() {
         Err(Refusal::Bond(series.clone()))
     } else if series.is_perpetual() {

@@ -17,7 +17,8 @@ pub struct Args {
 
 impl Args {
     pub async fn run(self, cx: &Context) -> Result<Exit> {
-        let (index, mut tx) = (cx.catalogue.index(&self.index)?.code.clone(), cx.store.read().await?);
+        let index = cx.catalogue.index(&self.index)?.code.clone();
+        let mut tx = cx.store.read().await?;
         let as_of = tx.last_source().await?;
         let held = tx.current_with::<HeldFixing>("index_name", &index, as_of).await?;
         drop(tx);

@@ -82,9 +82,10 @@ fn one(subject: &Subject, action: &Action, output: &Output) -> Result<()> {
         ("fair_value", Type::Number),
         ("working", Type::Text),
     ];
-    let (kind, unfit) = (subject.event, |cause| anyhow!("{}: {cause}", subject.event));
-    let (size, lots) =
-        (subject.contract_size.unwrap_or(Decimal::ONE_HUNDRED), subject.contracts.unwrap_or(Decimal::ONE));
+    let kind = subject.event;
+    let unfit = |cause| anyhow!("{}: {cause}", subject.event);
+    let size = subject.contract_size.unwrap_or(Decimal::ONE_HUNDRED);
+    let lots = subject.contracts.unwrap_or(Decimal::ONE);
     let strike = subject.strike.context("give a strike, or a stock and its ex_date")?;
     anyhow::ensure!(
         [strike, size, lots].iter().all(|figure| (Decimal::ZERO..=Decimal::from(1_000_000_000)).contains(figure)),
@@ -128,11 +129,10 @@ fn one(subject: &Subject, action: &Action, output: &Output) -> Result<()> {
 async fn stored(cx: &Context, stock: &str, subject: &Subject, action: Action, output: &Output) -> Result<Exit> {
     const COLUMNS: Columns =
         &[("series", Type::Text), ("becomes", Type::Text), ("contracts", Type::Number), ("working", Type::Text)];
-    let (mut tx, stock) = (cx.store.read().await?, cx.catalogue.index(stock)?.code.clone());
-    let (key, as_of) = (
-        (subject.ex_date.context("a stock's action needs its ex_date")?, stock, subject.event),
-        tx.last_source().await?,
-    );
+    let mut tx = cx.store.read().await?;
+    let stock = cx.catalogue.index(stock)?.code.clone();
+    let key = (subject.ex_date.context("a stock's action needs its ex_date")?, stock, subject.event);
+    let as_of = tx.last_source().await?;
     let action =
         announce(&mut tx, &cx.catalogue, as_of, key, (action, Origin { source: SourceId(0), line: 0 })).await?;
     let mut rows = Vec::new();

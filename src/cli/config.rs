@@ -37,12 +37,11 @@ impl Args {
             file.or(globals.config.clone()).ok_or_else(|| Usage("name the file, or give --config".to_owned()))?;
         let config = Config::load(Some(&path))?;
         config.check_secrets().with_context(|| path.display().to_string())?;
-        let (feeds, targets) = (
-            counted(config.feeds.len(), "feed", "feeds"),
-            counted(config.targets.len(), "alert target", "alert targets"),
-        );
+        let feeds = counted(config.feeds.len(), "feed", "feeds");
+        let targets = counted(config.targets.len(), "alert target", "alert targets");
         writeln!(stdout(), "{} is valid: {feeds}, {targets}.", path.display())?;
-        let (house, now) = (&config.catalogue.house, Clock::System.now());
+        let house = &config.catalogue.house;
+        let now = Clock::System.now();
         let pulls = config.pulled_feeds().map(|(feed, schedule)| (format!("pull of {}", feed.name), schedule));
         for (job, schedule) in [("run".to_owned(), &config.daemon.run)].into_iter().chain(pulls) {
             let next =

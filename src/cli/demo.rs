@@ -59,7 +59,8 @@ impl Args {
 /// The house's clock goes on from its last evaluation.
 async fn serve(cx: &Context, listener: TcpListener) -> Result<()> {
     let then = cx.catalogue.house.start_of(demo::margin::MORNING) + demo::margin::EVALUATED[3];
-    let (clock, progress) = (Clock::Behind(cx.clock.now() - then), indicatif::ProgressBar::hidden());
+    let clock = Clock::Behind(cx.clock.now() - then);
+    let progress = indicatif::ProgressBar::hidden();
     let cx = Context { clock, author: "daemon".to_owned(), progress, ..cx.clone() };
     let mut tx = cx.store.write().await?;
     let user = users::add(&cx, &mut tx, "demo", Role::Operator, None, &users::secret()?).await?;
@@ -82,7 +83,8 @@ fn free_path() -> Result<PathBuf> {
 async fn show(cx: &Context, location: &Location) -> Result<()> {
     let named = |name| Report::named(name).context("a report is missing");
     let mut tx = cx.store.read().await?;
-    let (first, last) = (demo::FIRST_DAY, demo::LAST_DAY);
+    let first = demo::FIRST_DAY;
+    let last = demo::LAST_DAY;
     writeln!(
         stdout(),
         "A made-up house has cleared futures, options, rate contracts and repos from {first} to {last}, in {location}."
@@ -92,7 +94,8 @@ async fn show(cx: &Context, location: &Location) -> Result<()> {
     let filter = Filter { from: last.succ_opt(), ..Filter::default() };
     super::report::write(cx, &mut tx, named("payments")?, filter, &Output::default()).await?;
 
-    let (missed, arrived) = (demo::LATE_FIXING, demo::LATE_FIXING_ARRIVES);
+    let missed = demo::LATE_FIXING;
+    let arrived = demo::LATE_FIXING_ARRIVES;
     writeln!(stdout(), "\nThe Baltic Dry Index for {missed} came late, after BDI JAN25 had settled.")?;
     writeln!(stdout(), "The run of {arrived} posted the differences:\n")?;
     let filter =

@@ -69,8 +69,8 @@ impl Args {
         };
         let has =
             |what: fn(&Figures) -> bool| self.dry_run && evaluation.figures.iter().any(|(_, figures)| what(figures));
-        let (exit, has_imported) =
-            (if has(|f| !f.is_complete) { Exit::NeedsAPerson } else { exit(&evaluation) }, has(|f| f.is_imported));
+        let exit = if has(|f| !f.is_complete) { Exit::NeedsAPerson } else { exit(&evaluation) };
+        let has_imported = has(|f| f.is_imported);
         after_commit(show(cx, evaluation, &self.output));
         if self.dry_run {
             let imported =
@@ -108,7 +108,8 @@ pub fn show(cx: &Context, mut evaluation: Evaluation, output: &Output) -> Result
         ("state", Type::Text),
         ("valuation", Type::Text),
     ];
-    let (is_table, count) = (output.format() == Format::Table, evaluation.figures.len());
+    let is_table = output.format() == Format::Table;
+    let count = evaluation.figures.len();
     if is_table {
         evaluation
             .figures

@@ -69,12 +69,13 @@ pub fn within(least: f64, most: f64) -> impl Fn(&str) -> Result<f64, String> + C
 
 impl Args {
     pub async fn run(self, cx: &Context) -> Result<Exit> {
-        let (series, house) = (Series::parse(&self.series, &cx.catalogue)?, &cx.catalogue.house);
+        let series = Series::parse(&self.series, &cx.catalogue)?;
+        let house = &cx.catalogue.house;
         let Self { forward, volatility, rate, premium, .. } = self;
         let day = self.date.unwrap_or(cx.today());
         let valued = value(cx, &series, day, Given { forward, volatility, rate, premium }).await?;
-        let (contract, greeks) =
-            (&valued.model.contract, valued.model.contract.greeks(valued.forward, valued.volatility));
+        let contract = &valued.model.contract;
+        let greeks = valued.model.contract.greeks(valued.forward, valued.volatility);
         let figures = [
             (valued.price(), 6),
             (valued.forward, 6),

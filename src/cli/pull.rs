@@ -50,9 +50,12 @@ impl Args {
         if feeds.is_empty() {
             bail!("no feed is configured; add a [[feed]] to the file that --config names");
         }
-        let (client, request) = (Client::new()?, Request { from: self.from, to: self.to, overrule: self.overrule });
+        let client = Client::new()?;
+        let request = Request { from: self.from, to: self.to, overrule: self.overrule };
         let pulls = with_progress(cx, join_all(feeds.iter().map(|feed| pull(cx, &client, feed, request)))).await;
-        let (mut all, mut errors, mut has_stored) = (Import::default(), Vec::new(), false);
+        let mut all = Import::default();
+        let mut errors = Vec::new();
+        let mut has_stored = false;
         for (feed, pulled) in feeds.iter().zip(pulls) {
             let pulled = pulled?;
             has_stored |= pulled.import.files.iter().any(|file| file.tally.new + file.tally.changed > 0);

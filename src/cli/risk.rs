@@ -105,8 +105,8 @@ impl Args {
     pub async fn run(self, cx: &Context) -> Result<Exit> {
         let day = self.date.unwrap_or_else(|| cx.today());
         let Self { confidence, holding, look_back, history, .. } = self;
-        let (study, mut tx) =
-            (Study { day, confidence: confidence / 100.0, holding, look_back, history }, cx.store.read().await?);
+        let study = Study { day, confidence: confidence / 100.0, holding, look_back, history };
+        let mut tx = cx.store.read().await?;
         let (Verb::Calibrate { products: named } | Verb::Backtest { products: named, .. }) = &self.verb;
         let directory = tx.directory(&cx.catalogue).await?;
         let mut products: Vec<&Product> =
@@ -218,7 +218,8 @@ async fn backtest(
     let [days, on_days, windows, in_windows] =
         [exceeded.len(), on_days, windows.len(), in_windows].map(|count| Cell::Integer(count as i64));
     let largest = shown(moves.iter().map(|own| own.1).reduce(f64::max), 2);
-    let (ratio, p_value) = (shown(Some(ratio), 4), shown(Some(p_value), 4));
+    let ratio = shown(Some(ratio), 4);
+    let p_value = shown(Some(p_value), 4);
     Ok(Ok([
         text(&product.code),
         text(history),

@@ -77,8 +77,8 @@ fn show(cx: &Context, Settled { run, totals, .. }: &Settled, verb: &str) -> Resu
         Some(_) => run.day.to_string(),
         None => format!("{} again", run.day),
     };
-    let (entries, corrections) =
-        (counted(run.entries, "entry", "entries"), counted(run.corrections, "correction", "corrections"));
+    let entries = counted(run.entries, "entry", "entries");
+    let corrections = counted(run.corrections, "correction", "corrections");
     writeln!(stdout(), "Run {} {verb} {days}: {entries}, with {corrections}.", run.id)?;
     if totals.is_empty() {
         return Ok(());
@@ -86,7 +86,8 @@ fn show(cx: &Context, Settled { run, totals, .. }: &Settled, verb: &str) -> Resu
     let mut rows = Vec::new();
     for total in totals {
         let kind = format!("{}{}", total.kind, if total.corrects { ", corrected" } else { "" });
-        let (to, from) = (total.denomination.total(total.to_accounts)?, total.denomination.total(total.from_accounts)?);
+        let to = total.denomination.total(total.to_accounts)?;
+        let from = total.denomination.total(total.from_accounts)?;
         rows.push([
             text(total.denomination.currency),
             text(kind),

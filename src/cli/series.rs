@@ -64,7 +64,8 @@ impl Args {
             all = all.iter().flat_map(Series::legs).collect();
         }
         let rows = all.iter().map(|series| {
-            let (product, (first, last)) = (series.product(), series.delivery());
+            let product = series.product();
+            let (first, last) = series.delivery();
             [
                 // Any strike may be traded, so a listed option is shown without one.
                 text(if self.options && series.option().is_some_and(|o| o.strike == Price::ZERO) {

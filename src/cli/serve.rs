@@ -55,8 +55,8 @@ impl Args {
             progress: ProgressBar::hidden(),
             ..globals.context(Store::open(&globals.location()?).await?, &config)
         };
-        let (store, listener) =
-            (cx.store.clone(), daemon::bind(&cx, self.listen.unwrap_or(config.daemon.listen)).await?);
+        let store = cx.store.clone();
+        let listener = daemon::bind(&cx, self.listen.unwrap_or(config.daemon.listen)).await?;
         daemon::serve(cx, config, globals.config.clone(), listener, crate::web::router).await?;
         // A connection to a server that has gone must not hold up the exit.
         let _ = tokio::time::timeout(Duration::from_secs(3), store.close()).await;

@@ -40,7 +40,9 @@ const ALERTS: &[(&str, Type)] =
 
 impl Args {
     pub async fn run(self, cx: &Context, config: &Config) -> Result<Exit> {
-        let (catalogue, house, now) = (&*cx.catalogue, &cx.catalogue.house, cx.clock.now());
+        let catalogue = &*cx.catalogue;
+        let house = &cx.catalogue.house;
+        let now = cx.clock.now();
         let mut tx = cx.store.read().await?;
         let last = tx.last_run().await?;
         let first = catalogue.clearing_day_on_or_before(house.day_of(now));

@@ -75,7 +75,8 @@ impl Args {
             }
             _ => None,
         };
-        let (mut shown, mut tx) = (None, cx.store.write().await?);
+        let mut shown = None;
+        let mut tx = cx.store.write().await?;
         let password = || password.map_or_else(|| users::secret().inspect(|new| shown = Some(new.clone())), Ok);
         match self.verb {
             Verb::Add { name, role, member, .. } => {

@@ -30,7 +30,8 @@ pub fn show(cx: &Context, verified: &Verified) -> Result<()> {
     if findings.count > 0 {
         bail!("the database does not verify:\n{findings}{}.", counted(findings.count, "finding", "findings"));
     }
-    let (entries, files) = (counted(verified.entries, "entry", "entries"), counted(verified.files, "file", "files"));
+    let entries = counted(verified.entries, "entry", "entries");
+    let files = counted(verified.files, "file", "files");
     match run {
         Some(run) => {
             writeln!(stdout(), "The ledger agrees with a replay of its inputs up to {}: {entries}, {files}.", run.day)?

@@ -48,7 +48,8 @@ fn by_name(part: &str) -> String {
     let (range, step) = part.split_once('/').unwrap_or((part, "1"));
     let (first, last) = if range == "*" { ("0", "6") } else { range.split_once('-').unwrap_or((range, range)) };
     let days = || {
-        let (first, last) = (number(first)?, number(last)?);
+        let first = number(first)?;
+        let last = number(last)?;
         let days = WEEKDAYS.get(first..=if last == 0 && first > 0 { 7 } else { last })?;
         Some(days.iter().step_by(step.parse().ok().filter(|step| *step > 0)?).copied().collect::<Vec<_>>().join(","))
     };
@@ -67,7 +68,8 @@ impl Schedule {
     pub const NEVER: Self = Self(None);
 
     pub fn after(&self, time: DateTime<Utc>, zone: Tz) -> Option<DateTime<Utc>> {
-        let (schedule, local) = (self.0.as_ref()?, wall_clock(time, zone));
+        let schedule = self.0.as_ref()?;
+        let local = wall_clock(time, zone);
         let mut slots = schedule.after(&local).map(|slot| (instant(slot.naive_utc(), zone), time + (slot - local)));
         // Counted in elapsed time, the next slot may lie in the repeated hour.
         let comes = |elapsed: DateTime<Utc>| schedule.includes(wall_clock(elapsed, zone).trunc_subsecs(0));

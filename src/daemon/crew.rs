@@ -66,7 +66,8 @@ impl Crew {
         for target in &config.targets {
             crew.hire(cx, target.cursor(), Notifier::new(target.clone(), client.clone(), cx.clock.now()));
         }
-        let (run_waits, mut inputs) = (watch::Sender::new(false), Vec::new());
+        let run_waits = watch::Sender::new(false);
+        let mut inputs = Vec::new();
         let mut progress = || {
             let (progress, seen) = watch::channel(None);
             inputs.push(seen);
@@ -83,7 +84,8 @@ impl Crew {
         crew.hire(cx, "fund".to_owned(), Treasurer::new(config.clone()));
         crew.hire(cx, "densities".to_owned(), Analyst::default());
         crew.hire(cx, "run".to_owned(), Nightly::new(config.clone(), inputs, run_waits));
-        let (cx, config) = (cx.clone(), config.clone());
+        let cx = cx.clone();
+        let config = config.clone();
         apart(async move || {
             _ = clear_orphans(&cx, &config).await.inspect_err(|error| warn!(%error, "cannot clear old alerts"))
         });
@@ -91,10 +93,13 @@ impl Crew {
     }
 
     fn hire<J: Job>(&mut self, cx: &Context, name: String, mut job: J) {
-        let (cx, mut order, (busy, busy_since)) = (cx.clone(), self.order.subscribe(), watch::channel(None));
+        let cx = cx.clone();
+        let mut order = self.order.subscribe();
+        let (busy, busy_since) = watch::channel(None);
         let span = info_span!("job", name);
         let work = async move || {
-            let (mut health, cut) = (Health::new(name), if J::FINISHES { Order::Drop } else { Order::Finish });
+            let mut health = Health::new(name);
+            let cut = if J::FINISHES { Order::Drop } else { Order::Finish };
             loop {
                 busy.send_replace(J::FINISHES.then(Instant::now));
                 let pause = tokio::select! {

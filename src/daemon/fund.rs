@@ -34,7 +34,9 @@ impl Job for Treasurer {
     const PAUSE: Duration = Duration::from_secs(2);
 
     async fn step(&mut self, cx: &Context) -> Result<()> {
-        let (mut tx, funds, today) = (cx.store.read().await?, &self.config.funds, cx.today());
+        let mut tx = cx.store.read().await?;
+        let funds = &self.config.funds;
+        let today = cx.today();
         let mut notified = tx.notice(today, DUSK).await?.first().map(|own| own.date);
         let Some(run) = tx.last_run().await?.filter(|_| funds.is_configured || notified.is_some()) else {
             return Ok(());
@@ -57,7 +59,9 @@ impl Job for Treasurer {
                 info!(day = %run.day, "notified the fund's contributions");
                 notified = Some(run.day);
             }
-            (self.stressed, self.judged, tx) = (run.id, None, cx.store.read().await?);
+            self.stressed = run.id;
+            self.judged = None;
+            tx = cx.store.read().await?;
         }
         let known = Some((today, tx.last_source().await?, notified));
         if self.judged != known {

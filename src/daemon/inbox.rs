@@ -140,7 +140,8 @@ impl Inbox {
         }
         // Another bad file of the same name is another alert.
         let kept = self.free_name("failed", path);
-        let (name, summary) = (name_of(&kept), why.downcast_ref().map_or_else(|| format!("{why:#}"), Refusal::summary));
+        let name = name_of(&kept);
+        let summary = why.downcast_ref().map_or_else(|| format!("{why:#}"), Refusal::summary);
         warn!(file = name, reason = summary, "refused");
         set_alert(cx, AlertKind::FileRefused, &name, Some(format!("{name} was refused: {summary}"))).await?;
         let mut reason = kept.clone().into_os_string();
@@ -190,7 +191,8 @@ fn look(path: &Path) -> Option<Look> {
 
 fn is_stump(path: &Path) -> bool {
     let tail = || {
-        let (mut file, mut tail) = (fs::File::open(path)?, Vec::new());
+        let mut file = fs::File::open(path)?;
+        let mut tail = Vec::new();
         file.seek(SeekFrom::Start(file.metadata()?.len().saturating_sub(512)))?;
         file.take(512).read_to_end(&mut tail).map(|_| tail)
     };

@@ -22,7 +22,8 @@ impl Job for Intraday {
     async fn step(&mut self, cx: &Context) -> Result<()> {
         let mut tx = cx.store.read().await?;
         // The time is read after the snapshot, so that nothing in it is from the future.
-        let (tips, now) = (tx.tips().await?, cx.clock.now());
+        let tips = tx.tips().await?;
+        let now = cx.clock.now();
         let is_current = |(watch, _): &(Watch, _)| watch.tips == tips && watch.time.timestamp() == now.timestamp();
         if !tips.uses_margin() || self.state.as_ref().is_some_and(is_current) {
             return Ok(());

@@ -59,14 +59,16 @@ async fn add_stored(metrics: &mut Metrics, State { cx, config, .. }: &State) -> 
     let kinds = AlertKind::ALL.iter().map(|kind| (kind.to_string(), standing(*kind) as i64));
     metrics.by("alerts_standing", "Alerts that are neither cleared nor acknowledged", "kind", kinds);
 
-    let (last_event, mut behind) = (tx.last_event().await?, Vec::new());
+    let last_event = tx.last_event().await?;
+    let mut behind = Vec::new();
     for target in &config.targets {
         let position = tx.cursor(&target.cursor()).await?.map_or(0, |cursor| cursor.position);
         behind.push((target.name.clone(), last_event - position));
     }
     metrics.by("alerts_undelivered", "Alert events that wait for a target", "target", behind);
 
-    let (mut failing, mut succeeded) = (Vec::new(), Vec::new());
+    let mut failing = Vec::new();
+    let mut succeeded = Vec::new();
     for (feed, _) in config.pulled_feeds() {
         let state = tx.feed_state(&feed.name).await?;
         failing.push((feed.name.clone(), state.error.is_some().into()));

@@ -74,7 +74,8 @@ pub async fn serve(
     listener: TcpListener,
     site: fn(watch::Receiver<State>) -> axum::Router,
 ) -> Result<()> {
-    let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    let mut terminate = signal(SignalKind::terminate())?;
+    let mut interrupt = signal(SignalKind::interrupt())?;
     let mut hangup = signal(SignalKind::hangup())?;
     let state = State { cx, config: Arc::new(config), is_leader: false, is_stuck: false, is_stopping: false };
     let (state, seen) = watch::channel(state);
@@ -120,7 +121,8 @@ impl Daemon {
                 Err(error) if self.last_error.as_ref() != Some(error) => warn!(error, "cannot ask for the lead"),
                 _ => {}
             }
-            (self.last_error, self.lead) = (asked.as_ref().err().cloned(), asked.ok().flatten());
+            self.last_error = asked.as_ref().err().cloned();
+            self.lead = asked.ok().flatten();
         }
         if self.lead.is_some() && self.crew.is_none() && self.leaving.is_empty() && !is_stopping {
             self.crew = Some(Crew::start(&cx, &config, &self.client));

@@ -120,11 +120,13 @@ impl Nightly {
         if !self.inputs_have_reached(slot, COURTESY) {
             return Ok(());
         }
-        let (catalogue, now) = (&*cx.catalogue, cx.clock.now());
+        let catalogue = &*cx.catalogue;
+        let now = cx.clock.now();
         let slot_day = catalogue.house.day_of(slot - NOON);
         let through = catalogue.clearing_day_on_or_before(slot_day);
         let mut tx = cx.store.read().await?;
-        let (last, as_of) = (tx.last_run().await?, tx.last_source().await?);
+        let last = tx.last_run().await?;
+        let as_of = tx.last_source().await?;
         let day = match &last {
             None if tx.first_day(&Scope::All, as_of).await?.is_some_and(|first| first <= through) => Some(through),
             Some(last) if last.day < through => Some(next_day(last, catalogue)),
@@ -134,7 +136,8 @@ impl Nightly {
         };
         let Some(day) = day else {
             drop(tx);
-            (self.served, self.held_since) = (Some(slot), BTreeMap::new());
+            self.served = Some(slot);
+            self.held_since = BTreeMap::new();
             self.waits.send_replace(false);
             // A failure may have come after the commit, or before there was anything to do.
             return Ok(set_alert(cx, AlertKind::RunFailed, SUBJECT, None).await?);

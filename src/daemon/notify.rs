@@ -34,7 +34,8 @@ impl Job for Notifier {
     const PAUSE: Duration = Duration::from_millis(20);
 
     async fn step(&mut self, cx: &Context) -> Result<()> {
-        let (name, mut tx) = (self.target.cursor(), cx.store.read().await?);
+        let name = self.target.cursor();
+        let mut tx = cx.store.read().await?;
         let stored = tx.cursor(&name).await?;
         let mut cursor = stored.unwrap_or(Cursor { position: 0, since: self.started_at });
         let events = tx.events_after(cursor.position).await?;
@@ -91,7 +92,8 @@ impl Notifier {
             })
         };
         // The real time, whatever the house's clock: the receiver compares it with its own.
-        let (body, sent_at) = (body.to_string(), Utc::now().timestamp());
+        let body = body.to_string();
+        let sent_at = Utc::now().timestamp();
         let mut headers = vec![("webhook-id", id.to_owned()), ("webhook-timestamp", sent_at.to_string())];
         if let Some(key) = &webhook.signing_key {
             headers.push(("webhook-signature", signature(key, id, sent_at, &body)?));

@@ -37,7 +37,8 @@ pub async fn write_new(cx: &Context, outbox: &Path) -> Result<()> {
 
 async fn write(cx: &Context, tx: &mut Tx, run: &Run, is_latest: bool, outbox: &Path) -> Result<()> {
     let name = format!("{}-run-{}", run.day, run.id);
-    let (draft, folder) = (outbox.join(format!(".{name}")), outbox.join(&name));
+    let draft = outbox.join(format!(".{name}"));
+    let folder = outbox.join(&name);
     if folder.exists() {
         return Ok(());
     }
@@ -77,7 +78,8 @@ async fn write_report(
     folder: &Path,
     mut inspect: impl FnMut(&Report, &[Cell]),
 ) -> Result<()> {
-    let (report, house) = (Report::named(name).context("a report is missing")?, &cx.catalogue.house);
+    let report = Report::named(name).context("a report is missing")?;
+    let house = &cx.catalogue.house;
     let file = File::create(folder.join(format!("{name}.csv")))?;
     let mut writer = Writer::new(Format::Csv, report.columns, house.zone, BufWriter::new(&file))?;
     tx.report(report, filter, house, |cells| {

@@ -82,7 +82,8 @@ pub fn files_of(on: NaiveDate, catalogue: &Catalogue) -> Result<Vec<(&'static st
     if on < FIRST_DAY {
         return Ok(files);
     }
-    let (mut fixings, mut closes) = ("index,date,value\n".to_owned(), "date,series,price\n".to_owned());
+    let mut fixings = "index,date,value\n".to_owned();
+    let mut closes = "date,series,price\n".to_owned();
     let rates = [
         ("STIBORTN", 2250),
         ("SEKOIS6M", 2200),

@@ -87,8 +87,8 @@ impl Market {
         rows.fixings.extend(self.held_back.take_if(|_| day == LATE_FIXING_ARRIVES));
         for curve in &mut self.curves {
             curve.spot += curve.spot * self.dice.between(-200, 200) / 10_000;
-            let (index, spot) =
-                (curve.product.index.as_ref().context("a demo product has no index")?, curve.price(0, 0));
+            let index = curve.product.index.as_ref().context("a demo product has no index")?;
+            let spot = curve.price(0, 0);
             let fixed_for = match &index.published {
                 Published::Weekly => (day.weekday() == Weekday::Tue && day > FIRST_DAY).then(|| day - Days::new(8)),
                 _ => index.days(day, day).next(),
@@ -136,8 +136,8 @@ impl Rows {
     fn add_prices(&mut self, curve: &Curve, day: NaiveDate, dice: &mut Dice) -> Result<()> {
         // From last month, which for salmon still trades.
         for months in 0..=MONTHS_PRICED {
-            let (series, ahead) =
-                (curve.series(day - Months::new(1) + Months::new(months), Tenor::Month)?, months.saturating_sub(1));
+            let series = curve.series(day - Months::new(1) + Months::new(months), Tenor::Month)?;
+            let ahead = months.saturating_sub(1);
             let singled_out = ahead == 1 && curve.product.code == "FPSA";
             if series.period().last_day() < FIRST_DAY
                 || day >= series.final_settlement_day()
@@ -146,8 +146,9 @@ impl Rows {
                 continue;
             }
             if curve.quoted {
-                let (bid, ask, last) =
-                    (curve.price(ahead, -4), curve.price(ahead, 4), curve.price(ahead, dice.between(-6, 6)));
+                let bid = curve.price(ahead, -4);
+                let ask = curve.price(ahead, 4);
+                let last = curve.price(ahead, dice.between(-6, 6));
                 self.quotes.push(format!("{day}T17:45,{series},{bid},{ask},{last}"));
             } else {
                 self.closes.push(format!("{day},{series},{},", curve.price(ahead, 0)));
@@ -164,7 +165,8 @@ impl Rows {
         let (tenor, ahead) =
             if dice.between(1, 6) == 6 { (Tenor::Quarter, 3) } else { (Tenor::Month, dice.between(0, 2) as u32) };
         let series = curve.series(day + Months::new(ahead), tenor)?;
-        let (lots, price) = (dice.between(1, 12) * 5, curve.price(ahead, dice.between(-5, 5)));
+        let lots = dice.between(1, 12) * 5;
+        let price = curve.price(ahead, dice.between(-5, 5));
         let count = curve.accounts.len() as i64;
         let buyer = dice.between(0, count - 1);
         for (account, side) in [(buyer, "buy"), ((buyer + dice.between(1, count - 1)) % count, "sell")] {

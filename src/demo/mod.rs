@@ -79,7 +79,8 @@ pub async fn build(cx: &Context) -> Result<()> {
 
 /// Stresses the last day's book and gives notice. Returns the members' deposits, each rounded up.
 async fn open_fund(cx: &Context) -> Result<String> {
-    let (funds, mut tx) = (Config::parse("")?.funds, cx.store.write().await?);
+    let funds = Config::parse("")?.funds;
+    let mut tx = cx.store.write().await?;
     let fund = Fund::open(cx, &funds, &mut tx, None).await?;
     let results = fund.stress(&mut tx, &funds.stress).await?;
     tx.set_stress(fund.day, &results.stressed).await?;
@@ -95,7 +96,8 @@ async fn open_fund(cx: &Context) -> Result<String> {
 
 /// Imports files at a time of day, and returns the house as it is then.
 async fn arrive(cx: &Context, day: NaiveDate, time: TimeDelta, files: Vec<(String, String)>) -> Result<Context> {
-    let (clock, progress) = (Clock::Fixed(cx.catalogue.house.start_of(day) + time), indicatif::ProgressBar::hidden());
+    let clock = Clock::Fixed(cx.catalogue.house.start_of(day) + time);
+    let progress = indicatif::ProgressBar::hidden();
     let then = Context { clock, author: "demo".to_owned(), progress, ..cx.clone() };
     let files =
         files.into_iter().map(|(name, text)| File { name, bytes: text.into_bytes(), options: Options::default() });

@@ -6,7 +6,8 @@ use super::Context;
 
 /// All or none. Returns a note for each that somebody had acknowledged before.
 pub async fn acknowledge(cx: &Context, ids: &[i64]) -> Result<Vec<String>> {
-    let (mut tx, mut notes) = (cx.store.write().await?, Vec::new());
+    let mut tx = cx.store.write().await?;
+    let mut notes = Vec::new();
     for id in ids {
         let open = tx.open_alerts().await?.into_iter().find(|open| open.id == *id);
         let open = open.with_context(|| format!("alert {id} is not open; `settled status` lists those that are"))?;

@@ -56,8 +56,8 @@ pub async fn compare(
         let outcome = outcomes.get(series);
         let (due, to_deliver) = outcome.map_or((&[][..], &[][..]), |outcome| (&outcome.cash, &outcome.deliveries));
         let cash = if due == posted { Vec::new() } else { ledger::differences(due, &posted)? };
-        let (due_close, deliveries) =
-            (outcome.and_then(Outcome::close), (to_deliver != delivered).then(|| to_deliver.to_vec()));
+        let due_close = outcome.and_then(Outcome::close);
+        let deliveries = (to_deliver != delivered).then(|| to_deliver.to_vec());
         if !cash.is_empty() || due_close != stored_close || deliveries.is_some() {
             differences.push(Difference { series: series.clone(), cash, stored_close, due_close, deliveries });
         }
@@ -109,7 +109,8 @@ pub struct Audit {
 pub async fn audit(cx: &Context, tx: &mut Tx, catalogue: &Arc<Catalogue>, run: &Run) -> Result<Audit> {
     let first = [tx.first_day(&Scope::All, run.as_of).await?, tx.first_day_posted().await?].into_iter().flatten().min();
     let first = first.unwrap_or(run.day);
-    let (mut audit, mut replay) = (Audit::default(), Replay::new(tx, catalogue, run.as_of).await?);
+    let mut audit = Audit::default();
+    let mut replay = Replay::new(tx, catalogue, run.as_of).await?;
     let directory = replay.inputs.directory.clone();
     cx.begin_stage("Replaying", days(first, run.day).count());
     for day in days(first, run.day) {
@@ -169,7 +170,8 @@ impl Audit {
         }
         for Cash { kind, denomination, entries, .. } in cash {
             for entry in entries {
-                let (account, off) = (entry.account, denomination.minor(entry.minor.saturating_abs()));
+                let account = entry.account;
+                let off = denomination.minor(entry.minor.saturating_abs());
                 let way = if entry.minor > 0 { "less" } else { "more" };
                 self.findings.add(|| {
                     format!("{series} on {day}: {} has {off} {way} {kind} than the inputs give", accounts.name(account))

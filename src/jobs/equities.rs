@@ -40,7 +40,8 @@ pub async fn announce(
         let before = calendar.shift(ex_date, -1);
         let averages = tx.fixings(&vwap.code, before, ex_date, as_of).await?;
         let [cum, ex] = [before, ex_date].map(|day| averages.get(&day).map(|fixing| fixing.value.get()));
-        (action.vwap, action.vwap_after) = (action.vwap.or(cum), action.vwap_after.or(ex));
+        action.vwap = action.vwap.or(cum);
+        action.vwap_after = action.vwap_after.or(ex);
         effective = calendar.shift(ex_date, action.is_day_after(kind).into());
     }
     Ok(Announced { stock, ex_date, effective, kind, action, origin })
@@ -67,12 +68,14 @@ impl Equities<'_> {
         let is_live = |series: &&Series| {
             series.equity().is_some() && !series.is_perpetual() && series.final_settlement_day() >= live
         };
-        let (mut trades, mut instructions) = (Vec::new(), BTreeMap::<_, BTreeMap<_, _>>::new());
+        let mut trades = Vec::new();
+        let mut instructions = BTreeMap::<_, BTreeMap<_, _>>::new();
         for trade in tx
             .trade_list(None, DAWN..=last, &self.directory.scope(self.directory.iter().filter(is_live)), self.as_of)
             .await?
         {
-            let (terms, lots) = (trade.terms, trade.side.signed(trade.terms.lots).get());
+            let terms = trade.terms;
+            let lots = trade.side.signed(trade.terms.lots).get();
             trades.push((
                 self.directory.series(terms.series)?.clone(),
                 Holding { day: terms.day, account: terms.account, lots, price: terms.price.get() },
@@ -103,8 +106,8 @@ impl Equities<'_> {
             let events: Vec<_> = recorded
                 .map(|((_, _, date, event), (particulars, origin))| Recorded { date, event, particulars, origin })
                 .collect();
-            let (product, accounts) =
-                (series.product(), self.accounts.find(&delivery.seller).zip(self.accounts.find(&delivery.buyer)));
+            let product = series.product();
+            let accounts = self.accounts.find(&delivery.seller).zip(self.accounts.find(&delivery.buyer));
             let Some((((seller, _), (buyer, _)), index)) = accounts.zip(product.index.as_ref()) else { continue };
             let notified =
                 events.iter().find(|own| own.event == Event::Notified).map_or(delivery.settlement_date, |own| own.date);

@@ -66,7 +66,9 @@ pub async fn explain(cx: &Context, entry_id: i64) -> Result<Explanation> {
     let posting = &posted.posting;
     let (_, entry) =
         posted.entry_ids.iter().zip(&posting.cash.entries).find(|(id, _)| **id == entry_id).with_context(unknown)?;
-    let (account, day, amount) = (entry.account, posting.settles_date, posting.cash.denomination.minor(entry.minor));
+    let account = entry.account;
+    let day = posting.settles_date;
+    let amount = posting.cash.denomination.minor(entry.minor);
 
     let run = tx.run(posting.run).await?.with_context(|| format!("the database has no run {}", posting.run))?;
     let catalogue = catalogue_of(&mut tx, &run).await?;
@@ -87,7 +89,8 @@ pub async fn explain(cx: &Context, entry_id: i64) -> Result<Explanation> {
     }
 
     let mut sections = vec![posted_by(posting, &run, series), Section { title: "Amount".into(), lines }];
-    let (kind, today) = (posting.cash.kind, replayed.today.as_ref().and_then(|today| today.priced.as_ref()));
+    let kind = posting.cash.kind;
+    let today = replayed.today.as_ref().and_then(|today| today.priced.as_ref());
     let reads_today = (kind == Kind::Delivery && series.equity().is_some())
         || matches!(kind, Kind::MarkToMarket | Kind::Final | Kind::Exercise | Kind::VariationMargin);
     let reads_previous = series.option().is_none() && kind != Kind::Delivery && !series.is_forward();
@@ -97,7 +100,8 @@ pub async fn explain(cx: &Context, entry_id: i64) -> Result<Explanation> {
     ] {
         sections.extend(priced.map(|priced| close(title, priced, replayed.last_priced.as_ref())));
     }
-    let (mut lineage, mut steps) = (BTreeSet::from([series]), Vec::new());
+    let mut lineage = BTreeSet::from([series]);
+    let mut steps = Vec::new();
     for transfer in replay.adjusted.values().flatten().rev() {
         if lineage.contains(&transfer.to) {
             lineage.insert(&transfer.from);
@@ -121,7 +125,8 @@ pub async fn explain(cx: &Context, entry_id: i64) -> Result<Explanation> {
         }
     }
 
-    let (name, verb) = (replay.inputs.accounts.name(account), if amount.minor > 0 { "receives" } else { "pays" });
+    let name = replay.inputs.accounts.name(account);
+    let verb = if amount.minor > 0 { "receives" } else { "pays" };
     let size = amount.denomination.minor(amount.minor.saturating_abs());
     let headline = format!("Entry {entry_id}: {name} {verb} {size} on {}", posting.value_date);
     Explanation::new(&mut tx, headline, sections, difference == amount.amount()).await
@@ -129,11 +134,12 @@ pub async fn explain(cx: &Context, entry_id: i64) -> Result<Explanation> {
 
 /// A stored close, on the inputs and the catalogue of the last run.
 pub async fn explain_close(cx: &Context, series: &Series, day: NaiveDate) -> Result<Explanation> {
-    let (mut tx, none) = (cx.store.read().await?, || format!("{series} has no close on {day}"));
+    let mut tx = cx.store.read().await?;
+    let none = || format!("{series} has no close on {day}");
     let run = tx.last_run().await?.filter(|run| day <= run.day).with_context(none)?;
     let catalogue = catalogue_of(&mut tx, &run).await?;
-    let (mut replay, series) =
-        (Replay::new(&mut tx, &catalogue, run.as_of).await?, Series::parse(&series.to_string(), &catalogue)?);
+    let mut replay = Replay::new(&mut tx, &catalogue, run.as_of).await?;
+    let series = Series::parse(&series.to_string(), &catalogue)?;
     let id = replay.inputs.directory.id(&series).ok().with_context(none)?;
     let stored =
         tx.close_before(id, day + chrono::Days::new(1)).await?.filter(|close| close.day == day).with_context(none)?;
@@ -188,9 +194,11 @@ async fn trades(
     account: AccountId,
     day: NaiveDate,
 ) -> Result<Vec<(NaiveDate, Line)>> {
-    let (directory, mut lines) = (&replay.inputs.directory, Vec::new());
+    let directory = &replay.inputs.directory;
+    let mut lines = Vec::new();
     for trade in tx.trade_list(Some(account), DAWN..=day, &directory.scope([series]), replay.inputs.as_of).await? {
-        let (terms, traded) = (trade.terms, directory.series(trade.terms.series)?);
+        let terms = trade.terms;
+        let traded = directory.series(trade.terms.series)?;
         let mut text = format!("{} {}: {} {} at {}", terms.day, trade.trade_id, trade.side, terms.lots, terms.price);
         let mut legs = directory.legs(terms.series)?.iter().zip(traded.split(trade.side.signed(terms.lots)));
         let of_strip = legs.find(|(leg, _)| *leg == series && traded != series);
@@ -212,8 +220,8 @@ async fn trades(
 
 /// The formula with its numbers, and what it makes the day's amount.
 fn working(replayed: &Replayed, series: &Series, posting: &Posting, account: AccountId) -> (Vec<Line>, Money) {
-    let (posted, outcome) =
-        (&posting.cash, replayed.today.as_ref().filter(|today| today.denomination == posting.cash.denomination));
+    let posted = &posting.cash;
+    let outcome = replayed.today.as_ref().filter(|today| today.denomination == posting.cash.denomination);
     let written =
         outcome.iter().flat_map(|outcome| &outcome.working).filter(|(of, _)| *of == (posted.kind, posted.due));
     let mut lines: Vec<_> = written.map(|(_, line)| line.clone()).collect();
@@ -242,7 +250,8 @@ fn is_alike(cash: &Cash, other: &Cash) -> bool {
 
 /// `last_priced` is the close that a stale one carries forward.
 fn close(title: &str, priced: &Priced, last_priced: Option<&Priced>) -> Section {
-    let (close, mut lines) = (priced.close, priced.working.clone());
+    let close = priced.close;
+    let mut lines = priced.working.clone();
     if let Some(last) = last_priced.filter(|_| close.method == Method::Stale) {
         lines.push(Line::plain(format!("That is the close of {}:", last.close.day)));
         lines.extend(last.working.iter().cloned());
@@ -270,7 +279,8 @@ async fn posted_before(
 }
 
 fn posted_by(posting: &Posting, run: &Run, series: &Series) -> Section {
-    let (product, hash) = (series.product(), run.catalogue.get(..12).unwrap_or_default());
+    let product = series.product();
+    let hash = run.catalogue.get(..12).unwrap_or_default();
     let when = if posting.value_date == product.value_date(posting.business_date) {
         "the next day"
     } else {

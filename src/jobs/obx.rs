@@ -44,7 +44,8 @@ async fn trading(tx: &mut Tx, first: NaiveDate, last: NaiveDate) -> Result<Tradi
 /// The latest review up to `day`: when it takes effect, and each stock with its turnover and days traded.
 pub async fn select(cx: &Context, day: NaiveDate) -> Result<(NaiveDate, Vec<(String, Decimal, usize)>)> {
     let (start, effective) = obx::review(day, calendar(cx)?).context("the date is out of range")?;
-    let (first, last) = (start - Months::new(6), start - Days::new(1));
+    let first = start - Months::new(6);
+    let last = start - Days::new(1);
     let open = days(first, last).filter(|day| calendar(cx).is_ok_and(|calendar| calendar.is_open(*day))).count();
     let chosen = obx::select(&trading(&mut cx.store.read().await?, first, last).await?, open);
     anyhow::ensure!(!chosen.is_empty(), "no stock has trades on 60% of the {open} trading days from {first} to {last}");
@@ -53,7 +54,9 @@ pub async fn select(cx: &Context, day: NaiveDate) -> Result<(NaiveDate, Vec<(Str
 
 /// Up to `last`, from the latest list that has the index's close of the day before it.
 pub async fn chain(cx: &Context, tx: &mut Tx, last: NaiveDate) -> Result<Vec<(NaiveDate, Level)>> {
-    let (calendar, as_of, mut lists) = (calendar(cx)?, tx.last_source().await?, BTreeMap::<_, BTreeMap<_, _>>::new());
+    let calendar = calendar(cx)?;
+    let as_of = tx.last_source().await?;
+    let mut lists = BTreeMap::<_, BTreeMap<_, _>>::new();
     for ((day, stock), (own, _)) in
         tx.current::<Constituent>(as_of).await?.into_iter().filter(|((day, _), _)| *day <= last)
     {
@@ -70,11 +73,15 @@ pub async fn chain(cx: &Context, tx: &mut Tx, last: NaiveDate) -> Result<Vec<(Na
         actions.push(announce(tx, &cx.catalogue, as_of, key, action).await?);
     }
 
-    let (trading, none) = (trading(tx, first - PRICES_LAST, last).await?, BTreeMap::new());
-    let (mut index, mut levels, mut cappings) = (Obx::default(), Vec::new(), BTreeMap::new());
+    let trading = trading(tx, first - PRICES_LAST, last).await?;
+    let none = BTreeMap::new();
+    let mut index = Obx::default();
+    let mut levels = Vec::new();
+    let mut cappings = BTreeMap::new();
     index.value = base;
     for day in days(first - PRICES_LAST, last).filter(|day| calendar.is_open(*day)) {
-        let (traded, on) = (trading.get(&day).unwrap_or(&none), |cause| anyhow!("{day}: {cause}"));
+        let traded = trading.get(&day).unwrap_or(&none);
+        let on = |cause| anyhow!("{day}: {cause}");
         if let Some((stocks, factors)) = cappings.remove(&day) {
             index.compose(stocks, factors);
         }

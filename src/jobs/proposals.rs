@@ -27,8 +27,9 @@ pub enum Submitted {
 
 impl Submission {
     async fn import(&self, cx: &Context, tx: &mut store::Tx) -> Result<Import> {
-        let (mut options, mut request, mut key) =
-            (Options::default(), Request { channel: Channel::Page, ..Request::default() }, "");
+        let mut options = Options::default();
+        let mut request = Request { channel: Channel::Page, ..Request::default() };
+        let mut key = "";
         for (name, value) in &self.options {
             match name.as_str() {
                 "kind" => options.kind = Some(value.parse()?),
@@ -63,7 +64,8 @@ pub async fn submit(cx: &Context, file: &Submission, is_preview: bool, needs_app
         false => return Ok(tx.commit().await.map(|()| Submitted::Imported(import))?),
     };
     drop(tx);
-    let (mut tx, options) = (cx.store.write().await?, serde_urlencoded::to_string(&file.options)?);
+    let mut tx = cx.store.write().await?;
+    let options = serde_urlencoded::to_string(&file.options)?;
     // An operator has one preview at a time.
     for old in tx.proposals().await?.iter().filter(|old| old.stage == Stage::Previewed && old.author == cx.author) {
         tx.end_proposal(old.id).await?;

@@ -37,7 +37,8 @@ pub struct Pulled {
 /// A publisher's fault is part of the outcome, and an alert. Only the database's is an error.
 pub async fn pull(cx: &Context, client: &Client, feed: &Feed, request: Request) -> Result<Pulled> {
     let state = cx.store.read().await?.feed_state(&feed.name).await?;
-    let (started_at, outcome) = (cx.clock.now(), Imported { name: feed.name.clone(), ..Imported::default() });
+    let started_at = cx.clock.now();
+    let outcome = Imported { name: feed.name.clone(), ..Imported::default() };
     let today = cx.catalogue.house.day_of(started_at);
     let mut pull =
         Pull { cx, client, feed, request, today, state, outcome, alerts: Vec::new(), latest: BTreeMap::new() };
@@ -120,7 +121,8 @@ impl Pull<'_> {
                 return Ok(());
             }
         }
-        let (windows, stored_through) = (self.feed.windows(span), self.state.last_day);
+        let windows = self.feed.windows(span);
+        let stored_through = self.state.last_day;
         if windows.len() > MAX_WINDOWS {
             let Window { first, last } = span;
             bail!("{first} to {last} takes more than the limit of {MAX_WINDOWS} requests; pull it in parts");
@@ -134,7 +136,8 @@ impl Pull<'_> {
         }
         if let Err(lag) = self.check_that_none_lags() {
             // So that the next pull asks for the same days, and does not hear "not modified".
-            (self.state.last_day, self.state.asked) = (stored_through.or(Some(span.first)), None);
+            self.state.last_day = stored_through.or(Some(span.first));
+            self.state.asked = None;
             return Err(lag);
         }
         self.state.change_mark = change_mark.or(self.state.change_mark.take());
@@ -160,7 +163,8 @@ impl Pull<'_> {
 
     /// Returns the last day that the replies held.
     async fn pages(&mut self, window: Window, key: Option<&Key>) -> Result<Option<NaiveDate>> {
-        let (page_size, mut last_day) = (self.feed.page_size.unwrap_or(usize::MAX), None);
+        let page_size = self.feed.page_size.unwrap_or(usize::MAX);
+        let mut last_day = None;
         for page in 0..MAX_PAGES {
             let url = self.feed.url(window, page * page_size, self.today).map_err(|cause| anyhow!(cause))?;
             let asked = Some(self.fingerprint(url.as_str().as_bytes()));
@@ -186,7 +190,8 @@ impl Pull<'_> {
             }
             self.store(parsed).await?;
             if self.is_routine() {
-                (self.state.asked, self.state.etag) = (asked, validators.etag);
+                self.state.asked = asked;
+                self.state.etag = validators.etag;
                 self.state.last_modified = validators.last_modified;
             }
             if items < page_size {
@@ -229,7 +234,8 @@ impl Pull<'_> {
 
     /// Drops other indices than the feed's, and days that were not asked for by hand.
     fn keep_wanted(&mut self, document: &mut Document) {
-        let (Request { from, to, .. }, indices) = (self.request, &self.feed.indices);
+        let Request { from, to, .. } = self.request;
+        let indices = &self.feed.indices;
         let asked = from.unwrap_or(NaiveDate::MIN)..=to.unwrap_or(NaiveDate::MAX);
         for records in document.parts.iter_mut().map(|part| &mut part.records) {
             records.prices.retain(|(_, price)| asked.contains(&price.day));

@@ -48,7 +48,8 @@ fn size(product: &Product, from: Price, to: Price) -> f64 {
 impl Study {
     /// Of the closes, unless the index has more and the closes are too few to reach the confidence.
     pub async fn moves(&self, tx: &mut Tx, catalogue: &Catalogue, product: &Product) -> Result<(History, Moves)> {
-        let (closes, index) = (self.of_closes(tx, catalogue, product).await?, self.of_index(tx, product).await?);
+        let closes = self.of_closes(tx, catalogue, product).await?;
+        let index = self.of_index(tx, product).await?;
         let is_short = !self.is_enough(&closes) && index.len() > closes.len();
         let history = self.history.unwrap_or(if is_short { History::Index } else { History::Closes });
         let mut moves = if history == History::Index { index } else { closes };
@@ -115,8 +116,8 @@ impl Study {
         let quotes = density::stored(tx, nearest.day, as_of).await?.remove(nearest).unwrap_or_default();
         let interval =
             Fit::to(nearest, &quotes, density::USUAL, Given::default()).map(|Fit { years, density, .. }| {
-                let (tail, scale) =
-                    ((1.0 - self.confidence) / 2.0, (f64::from(self.holding) / DAYS_A_YEAR / years).sqrt());
+                let tail = (1.0 - self.confidence) / 2.0;
+                let scale = (f64::from(self.holding) / DAYS_A_YEAR / years).sqrt();
                 let reach = |share: f64| ((density.quantile(share) / density.forward).powf(scale) - 1.0).abs();
                 100.0 * reach(tail).max(reach(1.0 - tail))
             });

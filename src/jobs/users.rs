@@ -69,7 +69,8 @@ pub async fn require(tx: &mut Tx, name: &str) -> Result<User> {
 
 /// Returns the secret, which is not kept.
 pub async fn issue(cx: &Context, tx: &mut Tx, user: &User, kind: Credential) -> Result<String> {
-    let (secret, issued_at) = (secret()?, cx.clock.now());
+    let secret = secret()?;
+    let issued_at = cx.clock.now();
     let expires_at = match kind {
         Credential::Token => None,
         Credential::Session => Some(issued_at + SESSION_LASTS),

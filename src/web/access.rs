@@ -39,7 +39,8 @@ pub fn header(headers: &HeaderMap, name: impl axum::http::header::AsHeaderName) 
 
 impl Identity {
     pub async fn of(cx: &Context, request: &Parts, peer: SocketAddr) -> Result<Self> {
-        let (mut tx, headers) = (cx.store.read().await?, &request.headers);
+        let mut tx = cx.store.read().await?;
+        let headers = &request.headers;
         if !tx.has_users().await? {
             // Another name may be one that a foreign page has pointed at this machine.
             let host = header(headers, HOST).and_then(|host| host.parse::<axum::http::uri::Authority>().ok());

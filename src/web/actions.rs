@@ -16,7 +16,8 @@ use crate::jobs::{alerts, counted, margin, pull, run};
 
 /// Logs an outcome, and returns its id in the log.
 pub async fn record(visit: &Visit, action: &str, outcome: Result<String, &anyhow::Error>) -> Result<i64> {
-    let (cx, is_done) = (&visit.cx, outcome.is_ok());
+    let cx = &visit.cx;
+    let is_done = outcome.is_ok();
     let detail = outcome.unwrap_or_else(|error| format!("{error:#}")).chars().take(2000).collect();
     let mut tx = cx.store.write().await?;
     let id = tx
@@ -136,8 +137,8 @@ pub async fn start_run(visit: &Visit) -> Result<Response> {
     let settled = run::run(&visit.cx, &run::Request { date: visit.date("date")?, ..run::Request::default() }).await;
     let outcome = settled.map(|settled| match settled {
         Some(run::Settled { run, .. }) => {
-            let (entries, corrections) =
-                (counted(run.entries, "entry", "entries"), counted(run.corrections, "correction", "corrections"));
+            let entries = counted(run.entries, "entry", "entries");
+            let corrections = counted(run.corrections, "correction", "corrections");
             format!("Run {} settled {}: {entries}, with {corrections}", run.id, run.day)
         }
         None => "Nothing to settle: no trade or price is dated up to that day".to_owned(),
@@ -153,7 +154,8 @@ pub async fn acknowledge(visit: &Visit) -> Result<Response> {
 }
 
 pub async fn call(visit: &Visit) -> Result<Response> {
-    let (account, verb) = (visit.need("account")?, visit.need("verb")?);
+    let account = visit.need("account")?;
+    let verb = visit.need("verb")?;
     let action = match verb {
         "recalculate" => margin::Action::Recalculate,
         "acknowledge" => margin::Action::Acknowledge,

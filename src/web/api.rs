@@ -58,17 +58,20 @@ pub async fn get(visit: &Visit) -> Result<Response> {
     }
     let limit = Some(visit.parsed("limit")?.unwrap_or(PAGE)).filter(|limit| (1..=LARGEST_PAGE).contains(limit));
     let limit = limit.ok_or_else(|| bad(format!("limit is from 1 to {LARGEST_PAGE}")))?;
-    let ([account, member, series, index], date) =
-        (["account", "member", "series", "index"].map(|name| visit.get(name).map(str::to_owned)), visit.date("date")?);
-    let (from, to, within) =
-        (date.or(visit.date("from")?), date.or(visit.date("to")?), visit.member().map(str::to_owned));
+    let [account, member, series, index] =
+        ["account", "member", "series", "index"].map(|name| visit.get(name).map(str::to_owned));
+    let date = visit.date("date")?;
+    let from = date.or(visit.date("from")?);
+    let to = date.or(visit.date("to")?);
+    let within = visit.member().map(str::to_owned);
     let query = Query { from, to, account, member, series, index, run: visit.parsed("run")?, within };
     let mut after = visit
         .get("after")
         .map(|cursor| position(report, cursor).ok_or_else(|| bad("after is not a cursor of this report")))
         .transpose()?;
 
-    let (mut tx, house) = (visit.cx.store.read().await?, &visit.cx.catalogue.house);
+    let mut tx = visit.cx.store.read().await?;
+    let house = &visit.cx.catalogue.house;
     let filter =
         Filter { page: Some((after.clone(), limit + 1)), ..query.filter(&mut tx, report, &visit.cx.catalogue).await? };
     let mut rows = tx.rows(report, &filter, house).await?;
@@ -129,7 +132,8 @@ pub async fn post(visit: &Visit) -> Result<Response> {
         Submitted::Imported(import) => (StatusCode::OK, None, import),
         Submitted::Waits(id, _, import) => (StatusCode::ACCEPTED, Some(id), import),
     };
-    let (tally, notes) = (import.tally(), Vec::from_iter(import.files.iter().flat_map(|file| &file.notes)));
+    let tally = import.tally();
+    let notes = Vec::from_iter(import.files.iter().flat_map(|file| &file.notes));
     Ok(reply(
         status,
         &json!({ "new": tally.new, "changed": tally.changed, "unchanged": tally.unchanged, "notes": notes, "proposal": proposal }),

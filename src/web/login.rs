@@ -72,7 +72,8 @@ pub async fn show(visit: &Visit) -> Result<Response> {
 }
 
 pub async fn log_in(visit: &Visit) -> Result<Response> {
-    let (cx, name) = (&visit.cx, visit.need("name")?.trim());
+    let cx = &visit.cx;
+    let name = visit.need("name")?.trim();
     let keys = [
         (format!("name {}", sha256(fold(name).as_bytes())), FAILURES_BY_NAME),
         (visit.peer.ip().to_string(), FAILURES_BY_ADDRESS),
@@ -89,8 +90,9 @@ pub async fn log_in(visit: &Visit) -> Result<Response> {
         }
         // An unknown name is not logged, as it may be a password in the wrong field.
         Some(User { name: author, .. }) => {
-            let (action, detail, mut tx) =
-                ("log in".to_owned(), format!("a wrong password from {}", visit.peer.ip()), cx.store.write().await?);
+            let action = "log in".to_owned();
+            let detail = format!("a wrong password from {}", visit.peer.ip());
+            let mut tx = cx.store.write().await?;
             tx.log_action(&Action { time: cx.clock.now(), author, action, is_done: false, detail }).await?;
             tx.commit().await?;
         }

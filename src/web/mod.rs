@@ -125,8 +125,8 @@ pub fn router(daemon: watch::Receiver<State>) -> Router {
     });
     let mut router = health::routes(daemon);
     for route in ROUTES {
-        let (site, method) =
-            (site.clone(), if route.method == Method::GET { MethodFilter::GET } else { MethodFilter::POST });
+        let site = site.clone();
+        let method = if route.method == Method::GET { MethodFilter::GET } else { MethodFilter::POST };
         router = router.route(route.path, on(method, move |peer, request| serve(site, route, peer, request)));
     }
     for (path, kind, text) in ASSETS {
@@ -151,8 +151,8 @@ async fn serve(
     ConnectInfo(peer): ConnectInfo<SocketAddr>,
     request: Request,
 ) -> Response {
-    let (path, turns) =
-        (request.uri().path().to_owned(), if route.method == Method::GET { &site.reads } else { &site.writes }.clone());
+    let path = request.uri().path().to_owned();
+    let turns = if route.method == Method::GET { &site.reads } else { &site.writes }.clone();
     // The body is read only once its sender is known, and before a turn is taken.
     let visit = match Visit::admit(site, route, peer, request).await {
         Ok(visit) => visit,

@@ -18,7 +18,8 @@ pub async fn document(_: &Visit) -> Result<Response> {
     for kind in POSTED {
         paths.entry(format!("/api/v1/{kind}")).or_insert(json!({}))["post"] = post(kind);
     }
-    let (text, count) = (json!({ "type": "string" }), json!({ "type": "integer" }));
+    let text = json!({ "type": "string" });
+    let count = json!({ "type": "integer" });
     let texts = json!({ "type": "array", "items": text });
     let problem = json!({ "type": text, "title": text, "status": count, "detail": text, "errors": texts });
     let tally = json!({ "new": count, "changed": count, "unchanged": count, "notes": texts, "proposal": { "type": ["integer", "null"] } });
@@ -54,7 +55,8 @@ fn get(report: &Report) -> Value {
         Type::Date => json!({ "type": ["string", "null"], "format": "date" }),
         Type::Time => json!({ "type": ["string", "null"], "format": "date-time" }),
     };
-    let (text, date) = (json!({ "type": "string" }), json!({ "type": "string", "format": "date" }));
+    let text = json!({ "type": "string" });
+    let date = json!({ "type": "string", "format": "date" });
     let filters =
         crate::report::filters(report).into_iter().filter(|(_, is_possible)| *is_possible).flat_map(|(name, _)| {
             match name {

@@ -149,7 +149,8 @@ impl Page {
     }
 
     pub fn render(&self, visit: Option<&Visit>, flash: Option<(Tone, String)>) -> Response {
-        let (identity, role) = (visit.map(|visit| &visit.identity), visit.and_then(|visit| visit.identity.role()));
+        let identity = visit.map(|visit| &visit.identity);
+        let role = visit.and_then(|visit| visit.identity.role());
         let has = |(name, _, for_members): &&(&str, &str, bool)| match role {
             Some(role) => *for_members || role != Role::Member,
             None => visit.is_none() && *name == "Today",
@@ -264,7 +265,8 @@ impl Visit {
 
     pub fn countdown(&self, to: DateTime<Utc>) -> Cell {
         let left = to - self.cx.clock.now();
-        let (size, way) = (left.abs(), if left.num_seconds() < 0 { "late" } else { "left" });
+        let size = left.abs();
+        let way = if left.num_seconds() < 0 { "late" } else { "left" };
         let shown = match size.num_minutes() {
             minutes @ ..600 => format!("{minutes}:{:02} {way}", size.num_seconds() % 60),
             _ if size.num_hours() < 48 => format!("{} hours {way}", size.num_hours()),
@@ -312,8 +314,8 @@ impl Form {
         choices: impl IntoIterator<Item: ToString>,
         chosen: impl ToString,
     ) -> Self {
-        let (mut form, choices) =
-            (self.field("text", name, label, chosen), choices.into_iter().map(|choice| choice.to_string()));
+        let mut form = self.field("text", name, label, chosen);
+        let choices = choices.into_iter().map(|choice| choice.to_string());
         form.fields
             .last_mut()
             .into_iter()

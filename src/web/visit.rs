@@ -58,7 +58,8 @@ fn is_api(path: &str) -> bool {
 
 impl Visit {
     pub(super) async fn admit(site: Arc<Site>, route: &Route, peer: SocketAddr, request: Request) -> Result<Self> {
-        let (daemon, (parts, body)) = (site.daemon.borrow().clone(), request.into_parts());
+        let daemon = site.daemon.borrow().clone();
+        let (parts, body) = request.into_parts();
         let identity = Identity::of(&daemon.cx, &parts, peer).await?;
         let visitor =
             identity.user.as_ref().map_or_else(|| peer.ip().to_string(), |user| format!("user {}", user.name));
@@ -107,7 +108,8 @@ impl Visit {
             while let Some(field) =
                 form.next_field().await.map_err(|error| refuse(error.status(), error.body_text()))?
             {
-                let (name, file) = (field.name().unwrap_or_default().to_owned(), field.file_name().map(str::to_owned));
+                let name = field.name().unwrap_or_default().to_owned();
+                let file = field.file_name().map(str::to_owned);
                 match (file, field.bytes().await.map_err(|_| too_large(LARGEST_FILE))?) {
                     (Some(file), bytes) => {
                         self.file = (file.chars().filter(|c| !c.is_control()).take(200).collect(), bytes)
@@ -186,11 +188,13 @@ pub struct Failure {
 
 impl From<anyhow::Error> for Failure {
     fn from(error: anyhow::Error) -> Self {
-        let (mut detail, mut problems) = (format!("{error:#}"), Vec::new());
+        let mut detail = format!("{error:#}");
+        let mut problems = Vec::new();
         let status = if let Some(Refused(status, _)) = error.downcast_ref() {
             *status
         } else if let Some(refusal) = error.downcast_ref::<Refusal>() {
-            (detail, problems) = (detail.lines().last().unwrap_or_default().to_owned(), refusal.problems.clone());
+            detail = detail.lines().last().unwrap_or_default().to_owned();
+            problems = refusal.problems.clone();
             StatusCode::UNPROCESSABLE_ENTITY
         } else if error.is::<store::Error>() {
             tracing::warn!(error = detail, "a request failed");
@@ -210,7 +214,8 @@ impl From<anyhow::Error> for Failure {
 impl Failure {
     /// For the API as RFC 9457 has it, and otherwise as a page.
     pub fn show(self, path: &str, visit: Option<&Visit>) -> Response {
-        let (Self { status, detail, problems }, title) = (&self, self.status.canonical_reason().unwrap_or("Error"));
+        let Self { status, detail, problems } = &self;
+        let title = self.status.canonical_reason().unwrap_or("Error");
         let mut response = if is_api(path) {
             let problem = json!({ "type": "about:blank", "title": title, "status": status.as_u16(), "detail": detail, "errors": problems });
             (*status, [(CONTENT_TYPE, "application/problem+json")], problem.to_string()).into_response()

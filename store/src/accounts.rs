@@ -19,7 +19,8 @@ impl Tx {
         let sql = "select account_id, account, member, market, currency, margin_account from accounts";
         self.each(sql, params![], |row| {
             let id = row.take()?;
-            let (name, member) = (row.take()?, row.take()?);
+            let name = row.take()?;
+            let member = row.take()?;
             accounts.insert(
                 id,
                 Account { name, member, segment: row.word()?, currency: row.word()?, margin_account: row.take()? },

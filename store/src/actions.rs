@@ -41,14 +41,18 @@ pub struct Proposal {
 const COLUMNS: &str = "proposal_id, stage, author, made_at, name, options, summary";
 
 fn read(row: &mut Row<'_>) -> Result<Proposal> {
-    let (id, stage, author, made_at) = (row.take()?, row.word()?, row.take()?, row.take()?);
+    let id = row.take()?;
+    let stage = row.word()?;
+    let author = row.take()?;
+    let made_at = row.take()?;
     Ok(Proposal { id, stage, author, made_at, name: row.take()?, options: row.take()?, summary: row.take()? })
 }
 
 impl Tx {
     /// Returns its id.
     pub async fn log_action(&mut self, Action { time, author, action, is_done, detail }: &Action) -> Result<i64> {
-        let (id, outcome) = (self.next_id("action_log", "action_id").await?, if *is_done { "done" } else { "refused" });
+        let id = self.next_id("action_log", "action_id").await?;
+        let outcome = if *is_done { "done" } else { "refused" };
         let row = params![id, *time, author, action, outcome, detail];
         self.insert("action_log (action_id, time, author, action, outcome, detail)", [*row]).await.map(|()| id)
     }
@@ -56,7 +60,9 @@ impl Tx {
     pub async fn action(&mut self, id: i64) -> Result<Option<Action>> {
         let sql = "select time, author, action, outcome, detail from action_log where action_id = $1";
         self.first(sql, params![id], |row| {
-            let (time, author, action) = (row.take()?, row.take()?, row.take()?);
+            let time = row.take()?;
+            let author = row.take()?;
+            let action = row.take()?;
             Ok(Action { time, author, action, is_done: row.take::<String>()? == "done", detail: row.take()? })
         })
         .await

@@ -184,7 +184,10 @@ impl Tx {
         let sql = "select e.event_id, e.alert_id, e.event, e.happened_at, a.kind, a.subject, e.message, a.cleared_at
             from alert_events e join alert_log a on a.alert_id = e.alert_id where e.event_id > $1 order by e.event_id";
         self.all(sql, params![event_id], |row| {
-            let (id, alert_id, step, time) = (row.take()?, row.take()?, row.word()?, row.take()?);
+            let id = row.take()?;
+            let alert_id = row.take()?;
+            let step = row.word()?;
+            let time = row.take()?;
             Ok(Event { id, alert_id, step, time, alert: Alert::read(row)?, cleared_at: row.take()? })
         })
         .await

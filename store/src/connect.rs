@@ -125,13 +125,15 @@ impl Store {
 
     /// Waits for the turn to write. Dropping the transaction rolls it back.
     pub async fn write(&self) -> Result<Tx> {
-        let (fuse, turn) = (self.fuse.clone(), Some(self.turn.clone().lock_owned().await));
+        let fuse = self.fuse.clone();
+        let turn = Some(self.turn.clone().lock_owned().await);
         match &self.pool {
             Pool::Sqlite(pool) => Ok(Tx::new(Engine::Sqlite(pool.begin_with("begin immediate").await?), fuse, turn)),
             Pool::Postgres(pool) => {
                 // Read committed, so that what follows the lock sees the previous writer's work.
                 let engine = Engine::Postgres(pool.begin_with("begin isolation level read committed").await?);
-                let (mut tx, wait) = (Tx::new(engine, fuse, turn), LOCK_WAIT.as_millis());
+                let mut tx = Tx::new(engine, fuse, turn);
+                let wait = LOCK_WAIT.as_millis();
                 tx.execute(&format!("set local lock_timeout = {wait}"), params![]).await?;
                 // A writer whose machine has died must not keep its turn.
                 tx.execute(&format!("set local idle_in_transaction_session_timeout = {}", wait / 2), params![]).await?;

@@ -57,8 +57,11 @@ impl Tx {
         let sql =
             format!("select {STRESSED} from stress_log where business_date between $1 and $2 order by 1, 2, 3, 4");
         self.all(&sql, params![first, last], |row| {
-            let (day, scenario, service, member, currency) =
-                (row.take()?, row.take()?, row.take()?, row.take()?, row.word()?);
+            let day = row.take()?;
+            let scenario = row.take()?;
+            let service = row.take()?;
+            let member = row.take()?;
+            let currency = row.word()?;
             Ok(Stressed {
                 day,
                 scenario,
@@ -101,8 +104,11 @@ impl Tx {
         let sql =
             format!("select {NOTIFIED} from fund_notices where notice_date = ({latest}) order by service, member");
         self.all(&sql, params![given_by, due_by], |row| {
-            let (date, due, currency, service, member) =
-                (row.take()?, row.take()?, row.word()?, row.take()?, row.take()?);
+            let date = row.take()?;
+            let due = row.take()?;
+            let currency = row.word()?;
+            let service = row.take()?;
+            let member = row.take()?;
             let contribution = Contribution {
                 service,
                 member,
@@ -128,7 +134,10 @@ impl Tx {
                 on p.business_date = m.business_date and p.margin_account = m.margin_account and m.basis = 'model'
             where m.occasion = 'end_of_day' and m.business_date between $1 and $2";
         self.each(sql, params![first, last], |row| {
-            let (day, margin_account, product, currency) = (row.take()?, row.take()?, row.take()?, row.word()?);
+            let day = row.take()?;
+            let margin_account = row.take()?;
+            let product = row.take()?;
+            let currency = row.word()?;
             let amount = row.take::<Decimal>()? + row.take::<Option<Decimal>>()?.unwrap_or_default();
             visit(InitialMargin { day, margin_account, product, currency, amount })
         })

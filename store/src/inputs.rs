@@ -239,8 +239,8 @@ impl Tx {
         as_of: SourceId,
     ) -> Result<Current<V>> {
         let things = V::KEY.iter().copied().filter(|key| *key != column).collect::<Vec<_>>().join(", ");
-        let (current, mut values) =
-            (is_current::<V>(), vec![as_of.into(), during.start().value(), during.end().value()]);
+        let current = is_current::<V>();
+        let mut values = vec![as_of.into(), during.start().value(), during.end().value()];
         let one = only.map(|_| format!("{} = $4 and", V::KEY[0])).unwrap_or_default();
         values.extend(only.map(Value::from));
         let latest = format!(
@@ -265,7 +265,9 @@ impl Tx {
     async fn versions<V: Input>(&mut self, condition: &str, values: &[Value<'_>]) -> Result<Versions<V>> {
         let columns = [&["source_id", "line", "withdrawn"], V::KEY, V::FIELDS].concat().join(", ");
         self.all(&format!("select {columns} from {} v where {condition}", V::TABLE), values, |row| {
-            let (origin, withdrawn, key) = (row.origin()?, row.take::<i64>()?, V::read_key(row)?);
+            let origin = row.origin()?;
+            let withdrawn = row.take::<i64>()?;
+            let key = V::read_key(row)?;
             Ok(Version { key, value: (withdrawn == 0).then(|| V::read(row)).transpose()?, origin })
         })
         .await

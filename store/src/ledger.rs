@@ -39,7 +39,8 @@ pub struct Posted {
 impl Posting {
     fn seal(&self, previous: &[u8], entry_ids: impl IntoIterator<Item = i64>) -> Vec<u8> {
         let Self { run, series, settles_date, business_date, value_date, cash } = self;
-        let (kind, Denomination { currency, decimals }) = (cash.kind, cash.denomination);
+        let kind = cash.kind;
+        let Denomination { currency, decimals } = cash.denomination;
         let mut hash = Sha256::new_with_prefix(previous);
         cash.due.inspect(|due| hash.update(format!("{due} ")));
         hash.update(format!(
@@ -57,8 +58,13 @@ const COLUMNS: &str = "posting_id, run_id, series_id, settles_date, business_dat
     due_date, first_entry_id, last_entry_id, seal";
 
 fn read_posting(row: &mut Row<'_>) -> Result<Posted> {
-    let (id, run, series) = (row.take()?, row.take()?, row.take()?);
-    let (settles_date, business_date, value_date, kind) = (row.take()?, row.take()?, row.take()?, row.word()?);
+    let id = row.take()?;
+    let run = row.take()?;
+    let series = row.take()?;
+    let settles_date = row.take()?;
+    let business_date = row.take()?;
+    let value_date = row.take()?;
+    let kind = row.word()?;
     let cash = Cash { kind, denomination: row.denomination()?, due: row.take()?, entries: Vec::new() };
     let posting = Posting { run, series, settles_date, business_date, value_date, cash };
     Ok(Posted { id, posting, entry_ids: Vec::new(), range: row.take()?..=row.take()?, seal: row.take()? })
@@ -86,11 +92,13 @@ impl Tx {
         if postings.is_empty() {
             return Ok(());
         }
-        let (mut seal, mut next_entry) = (self.seal().await?, self.next_id("entries", "entry_id").await?);
+        let mut seal = self.seal().await?;
+        let mut next_entry = self.next_id("entries", "entry_id").await?;
         let mut sealed = Vec::new();
         for (id, posting) in (self.next_id("postings", "posting_id").await?..).zip(postings) {
             let ids = next_entry..next_entry + posting.cash.entries.len() as i64;
-            (seal, next_entry) = (posting.seal(&seal, ids.clone()), ids.end);
+            seal = posting.seal(&seal, ids.clone());
+            next_entry = ids.end;
             sealed.push((id, posting, ids, seal.clone()));
         }
         let heads = sealed.iter().map(|(id, p, ids, seal)| {

@@ -61,7 +61,9 @@ impl Figures {
 }
 
 fn read(row: &mut Row<'_>) -> Result<(String, Evaluated, Figures)> {
-    let (name, time, day) = (row.take()?, row.take()?, row.take()?);
+    let name = row.take()?;
+    let time = row.take()?;
+    let day = row.take()?;
     let evaluated = Evaluated { time, day, occasion: row.word()?, as_of: row.take()?, run: row.take()? };
     let figures = Figures {
         currency: row.word()?,
@@ -80,8 +82,8 @@ fn read(row: &mut Row<'_>) -> Result<(String, Evaluated, Figures)> {
 impl Tx {
     /// They replace those of the same account, time and occasion.
     pub async fn add_margins(&mut self, at: Evaluated, margins: &[(&str, Figures)]) -> Result<()> {
-        let (same, moment) =
-            ("from margin_log where time = $1 and occasion = $2", params![at.time, at.occasion.as_str()]);
+        let same = "from margin_log where time = $1 and occasion = $2";
+        let moment = params![at.time, at.occasion.as_str()];
         for name in self.all(&format!("select margin_account {same}"), moment, |row| row.take::<String>()).await? {
             if margins.iter().any(|(own, _)| *own == name) {
                 self.execute(

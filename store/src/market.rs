@@ -173,7 +173,9 @@ impl Tx {
             scope.sql()
         );
         self.all(&sql, params![first, last, as_of], |row| {
-            let (series, day, reason): (_, _, Option<String>) = (row.take()?, row.take()?, row.take()?);
+            let series: _ = row.take()?;
+            let day: _ = row.take()?;
+            let reason: Option<String> = row.take()?;
             let key = PriceKey { series, day, is_override: reason.is_some() };
             Ok(Version {
                 key,
@@ -235,7 +237,9 @@ impl Tx {
         let sql = "select quote_date, underlying, expiry, type, strike, bid, ask, source_id, line
             from option_quote_versions where quote_date between $1 and $2 and source_id <= $3 order by version_id";
         self.all(sql, params![first, last, as_of], |row| {
-            let (day, underlying, expiry) = (row.take()?, row.take()?, row.take()?);
+            let day = row.take()?;
+            let underlying = row.take()?;
+            let expiry = row.take()?;
             let key = ChainKey { day, underlying, expiry, right: row.word()?, strike: row.take()? };
             let sides = Sides { bid: row.take()?, ask: row.take()?, last: None };
             Ok(Version { key, value: sides.given(), origin: row.origin()? })
@@ -245,7 +249,8 @@ impl Tx {
 
     pub async fn add_option_quotes(&mut self, versions: &[Version<ChainKey, Sides>]) -> Result<()> {
         let rows = versions.iter().map(|Version { key, value, origin }| {
-            let (ChainKey { day, underlying, expiry, right, strike }, sides) = (key, value.unwrap_or_default());
+            let ChainKey { day, underlying, expiry, right, strike } = key;
+            let sides = value.unwrap_or_default();
             *params![
                 origin.source,
                 origin.line,

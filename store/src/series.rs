@@ -98,7 +98,8 @@ impl Tx {
     pub async fn directory(&mut self, catalogue: &Catalogue) -> Result<Directory> {
         let mut directory = Directory::default();
         self.each("select series_id, name from series_names", params![], |row| {
-            let (id, name): (_, String) = (row.take()?, row.take()?);
+            let id: _ = row.take()?;
+            let name: String = row.take()?;
             directory.insert(id, Series::parse(&name, catalogue).map_err(|_| name));
             Ok::<_, Error>(())
         })

@@ -19,7 +19,10 @@ use crate::{Error, Result, Tx};
 const CLOSE: &str = "business_date, price, method, stale_days, market_price, discount";
 
 fn read_close(row: &mut Row<'_>) -> Result<Close> {
-    let (day, price, method, stale_days) = (row.take()?, row.take()?, row.word()?, row.take()?);
+    let day = row.take()?;
+    let price = row.take()?;
+    let method = row.word()?;
+    let stale_days = row.take()?;
     Ok(Close { day, price, method, stale_days, market_price: row.take()?, discount: row.take()? })
 }
 
@@ -75,7 +78,8 @@ impl Tx {
     pub async fn positions(&mut self) -> Result<Positions> {
         let mut positions = Positions::new();
         self.each_packed("series_id, account_id, lots, cost", "from holdings group by series_id", params![], |row| {
-            let (series, account) = (SeriesId(row.take()?), AccountId(row.take()?));
+            let series = SeriesId(row.take()?);
+            let account = AccountId(row.take()?);
             positions.entry(series).or_default().push(Position {
                 account,
                 lots: Lots::new(row.take()?),
@@ -113,8 +117,10 @@ impl Tx {
             scope.sql()
         );
         self.all(&sql, params![day], |row| {
-            let (series, account, id, leg): (_, _, Option<String>, Option<String>) =
-                (row.take()?, row.take()?, row.take()?, row.take()?);
+            let series: _ = row.take()?;
+            let account: _ = row.take()?;
+            let id: Option<String> = row.take()?;
+            let leg: Option<String> = row.take()?;
             let trade = id.zip(leg.map(|leg| leg.parse()).transpose().map_err(Error::corrupt)?);
             Ok((
                 series,
@@ -141,7 +147,8 @@ impl Tx {
     ) -> Result<()> {
         self.execute("delete from delivery_steps where series_id = $1 and business_date = $2", params![series, day])
             .await?;
-        let (currency, decimals) = (paid_in.currency.as_str(), i64::from(paid_in.decimals));
+        let currency = paid_in.currency.as_str();
+        let decimals = i64::from(paid_in.decimals);
         let rows = (1_i64..).zip(steps).map(|(position, Delivery { account, trade, step, date, quantity, minor })| {
             let (id, leg) = trade.as_ref().map(|(id, leg)| (id, leg.as_str())).unzip();
             *params![

@@ -40,8 +40,11 @@ impl Tx {
             if paid.is_some() { "value_date" } else { "business_date" }
         );
         self.all(&sql, params![account, paid.unwrap_or(posted)], |row| {
-            let (id, series, kind, corrects, value_date) =
-                (row.take()?, row.take()?, row.word()?, row.take()?, row.take()?);
+            let id = row.take()?;
+            let series = row.take()?;
+            let kind = row.word()?;
+            let corrects = row.take()?;
+            let value_date = row.take()?;
             Ok(StatementLine { id, series, kind, corrects, value_date, amount: read_money(row)? })
         })
         .await

@@ -59,8 +59,9 @@ impl Tx {
         let mut touches = Touches::default();
         let sql = "select series_id, index_name, is_price, first_day, last_day from touches where source_id > $1";
         self.each(sql, params![source], |row| {
-            let (series, index, is_price): (Option<SeriesId>, Option<String>, i64) =
-                (row.take()?, row.take()?, row.take()?);
+            let series: Option<SeriesId> = row.take()?;
+            let index: Option<String> = row.take()?;
+            let is_price: i64 = row.take()?;
             for day in [row.take()?, row.take()?] {
                 series.inspect(|series| {
                     widen(if is_price == 0 { &mut touches.series } else { &mut touches.prices }, *series, day)

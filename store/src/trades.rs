@@ -55,13 +55,18 @@ const STANDING: &str = "t.source_id <= $1 and t.status <> 'cancel'
 const PACKED: &str = "side, account_id, series_id, lots, price";
 
 fn unpack_terms(row: &mut Packed<'_>, day: NaiveDate) -> Result<Terms> {
-    let (account, series) = (AccountId(row.take()?), SeriesId(row.take()?));
+    let account = AccountId(row.take()?);
+    let series = SeriesId(row.take()?);
     Ok(Terms { day, account, series, lots: Lots::new(row.take()?), price: Price::trusted(row.take()?) })
 }
 
 fn read_version(row: &mut Row<'_>) -> Result<TradeVersion> {
-    let (version, replaces, trade_id) = (row.take()?, row.take()?, row.take()?);
-    let (side, status, day) = (row.word()?, row.word()?, row.take()?);
+    let version = row.take()?;
+    let replaces = row.take()?;
+    let trade_id = row.take()?;
+    let side = row.word()?;
+    let status = row.word()?;
+    let day = row.take()?;
     let terms = Terms { day, account: row.take()?, series: row.take()?, lots: row.take()?, price: row.take()? };
     Ok(TradeVersion { version, replaces, trade_id, side, status, terms, origin: row.origin()? })
 }
@@ -96,7 +101,9 @@ impl Tx {
     /// The versions are numbered without a gap from [`next_trade_version`](Self::next_trade_version).
     pub async fn add_trades<'a>(&mut self, versions: impl Iterator<Item = TradeVersion<&'a str>>) -> Result<()> {
         let rows = versions.map(|TradeVersion { replaces, trade_id, side, status, terms, origin, .. }| {
-            let (side, status, Terms { day, account, series, lots, price }) = (side.as_str(), status.as_str(), terms);
+            let side = side.as_str();
+            let status = status.as_str();
+            let Terms { day, account, series, lots, price } = terms;
             *params![replaces, trade_id, side, status, day, account, series, lots, price, origin.source, origin.line]
         });
         self.append("trade_versions", "version_id", COLUMNS, rows).await
@@ -140,7 +147,8 @@ impl Tx {
             scope.sql()
         );
         self.each_packed(&format!("trade_date, {PACKED}"), &rest, params![as_of, day], |row| {
-            let (day, side) = (row.take()?, row.take()?);
+            let day = row.take()?;
+            let side = row.take()?;
             visit(side, unpack_terms(row, day)?)
         })
         .await

@@ -67,7 +67,8 @@ impl Tx {
 
     /// A new password ends the user's sessions, and leaves its tokens.
     pub async fn save_user(&mut self, user: &User) -> Result<()> {
-        let (folded, User { name, role, member, password_hash }) = (fold(&user.name), user);
+        let folded = fold(&user.name);
+        let User { name, role, member, password_hash } = user;
         let sql = format!(
             "insert into users (folded, {COLUMNS}) values ($1, $2, $3, $4, $5)
             on conflict (folded) do update set password_hash = excluded.password_hash"

@@ -69,14 +69,19 @@ fn due(leg: &Series, price: Decimal) -> Decimal {
 
 fn each_product_and_period_pays_the_settlement_price_less_the_trade_price(house: House) {
     let catalogue = Catalogue::built_in().unwrap();
-    let (mut accounts, mut trades, mut closes, mut exercises) =
-        (String::new(), String::new(), BTreeMap::new(), String::new());
-    let (mut expected, all) = (BTreeMap::new(), one_of_each(&catalogue));
+    let mut accounts = String::new();
+    let mut trades = String::new();
+    let mut closes = BTreeMap::new();
+    let mut exercises = String::new();
+    let mut expected = BTreeMap::new();
+    let all = one_of_each(&catalogue);
     assert!(
         all.len() > 250 && Tenor::ALL.iter().all(|tenor| all.iter().any(|series| series.period().tenor() == *tenor))
     );
     for (number, series) in all.iter().enumerate() {
-        let (product, day, price) = (series.product(), series.last_trading_day(), series.tick() * Decimal::from(3));
+        let product = series.product();
+        let day = series.last_trading_day();
+        let price = series.tick() * Decimal::from(3);
         for side in ["buy", "sell"] {
             writeln!(accounts, "{side}{number},M,{},USD", product.segment).unwrap();
             writeln!(trades, "T{number},{day},{side}{number},{series},{side},{LOTS},{price}").unwrap();
@@ -117,8 +122,8 @@ fn each_product_and_period_pays_the_settlement_price_less_the_trade_price(house:
     assert_eq!(paid.len(), all.len());
     for row in paid {
         let [account, cents, entries] = row.split(' ').collect::<Vec<_>>()[..] else { panic!("{row}") };
-        let ((series, total), [cents, entries]) =
-            (expected[account], [cents, entries].map(|text| text.parse::<Decimal>().unwrap()));
+        let (series, total) = expected[account];
+        let [cents, entries] = [cents, entries].map(|text| text.parse::<Decimal>().unwrap());
         assert!(
             (cents - total * Decimal::ONE_HUNDRED).abs() <= entries / Decimal::TWO,
             "{series}: {cents} cents, not {total}"

@@ -91,7 +91,8 @@ fn explain_shows_the_inputs_as_they_stood(house: House) {
     house.write("revised.csv", format!("{CLOSES}\n\n2019-06-03,FPSA AUG19,61.20,Provider's error"));
     house.ok("import revised.csv --author Åse");
     house.ok("run --date 2019-06-05");
-    let (original, correction) = (house.ok("explain 3"), house.ok("explain 7"));
+    let original = house.ok("explain 3");
+    let correction = house.ok("explain 7");
     assert_says(&original, "ANNA pays NOK 5,000.00 on 2019-06-05");
     assert_says(&original, "= 1000 × (10 × (60.5 − 61))");
     assert!(!original.contains("revised.csv"));

@@ -66,7 +66,9 @@ fn a_bad_config_is_refused_and_the_old_one_kept() {
 
 #[test]
 fn a_failed_run_is_an_alert_by_signed_webhook_slack_and_mail() {
-    let (hook, slack, (smtp, mails)) = (Server::giving([ok("")]), Server::giving([ok("")]), mail_server());
+    let hook = Server::giving([ok("")]);
+    let slack = Server::giving([ok("")]);
+    let (smtp, mails) = mail_server();
     let targets = format!(
         "[[alert]]\nwebhook = '{}'\nsecret.file = 'key'\n[[alert]]\nwebhook.env = 'HOOK'\nformat = 'slack'\n\
         [[alert]]\nsmtp = '{smtp}'\nfrom = 'settled@example.com'\nto = ['ops@example.com']\nkinds = ['run_failed']\n",
@@ -139,7 +141,8 @@ fn when_the_leader_is_killed_another_takes_over_and_no_day_is_doubled_or_skipped
     assert!(!second.leads());
 
     // The leader dies inside its run: it has posted the day, and waits to record the run.
-    let (url, (release, released)) = (house.url.clone(), std::sync::mpsc::channel::<()>());
+    let url = house.url.clone();
+    let (release, released) = std::sync::mpsc::channel::<()>();
     let blocker = std::thread::spawn(move || {
         block_on(async {
             let mut connection = <sqlx::PgConnection as sqlx::Connection>::connect(&url).await.unwrap();
@@ -175,7 +178,8 @@ fn when_the_leader_is_killed_another_takes_over_and_no_day_is_doubled_or_skipped
 #[ignore = "starts a Postgres server"]
 fn it_outlives_a_database_restart() {
     let house = prepared(House::on_postgres(), "");
-    let (daemon, postgres) = (house.serve(), house.postgres.clone().unwrap());
+    let daemon = house.serve();
+    let postgres = house.postgres.clone().unwrap();
     wait_until("it leads", || daemon.leads());
     postgres.stop().unwrap();
     house.set_clock("2019-06-05 19:00");

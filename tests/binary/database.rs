@@ -83,10 +83,8 @@ fn at_once(house: &House, arguments: &str) {
 
 fn runs_at_the_same_time_post_once(house: House) {
     house.write("accounts.csv", ACCOUNTS);
-    let (trades, closes) = (
-        house.file(TRADES, &cross("T1", "2019-06-03", "FPSA AUG19", "10", "60")),
-        house.file(CLOSES, "2019-06-03,FPSA AUG19,61"),
-    );
+    let trades = house.file(TRADES, &cross("T1", "2019-06-03", "FPSA AUG19", "10", "60"));
+    let closes = house.file(CLOSES, "2019-06-03,FPSA AUG19,61");
     at_once(&house, &format!("import accounts.csv {trades} {closes}"));
     at_once(&house, "run --date 2019-06-03");
     assert_eq!(house.ledger(), ["2019-06-03 2019-06-04 FPSA AUG19 mark_to_market 10000.00"]);

@@ -68,8 +68,10 @@ fn start(house: &House, arguments: &str) -> Child {
 
 /// `SETTLED_KILLS=200` is the long mode.
 fn a_kill_at_any_moment_leaves_all_or_nothing(house: House) {
-    let (market, seed) = (Market::open(&house), Seed::given());
-    let (mut rng, mut kills) = (fastrand::Rng::with_seed(seed.0), 0);
+    let market = Market::open(&house);
+    let seed = Seed::given();
+    let mut rng = fastrand::Rng::with_seed(seed.0);
+    let mut kills = 0;
     let mut takes = [Duration::from_millis(100); 2];
     for at in 0.. {
         let jobs = [(market.import(&house, at), days_imported as fn(&House) -> usize), (market.run(at), days_settled)];
@@ -102,7 +104,8 @@ fn two_writers_go_on_beside_a_slow_reader(house: House) {
     let report = "report settlements --format csv";
     let before = house.ok(report);
     let mut reader = house.command(report).stdout(Stdio::piped()).spawn().unwrap();
-    let (mut pipe, mut read) = (reader.stdout.take().unwrap(), vec![0; 100]);
+    let mut pipe = reader.stdout.take().unwrap();
+    let mut read = vec![0; 100];
     pipe.read_exact(&mut read).unwrap();
 
     for at in 3..6 {
@@ -128,7 +131,8 @@ fn two_writers_go_on_beside_a_slow_reader(house: House) {
 #[ignore = "starts a Postgres server"]
 fn postgres_restarts_in_the_middle_of_a_run() {
     let house = House::on_postgres();
-    let (market, server) = (Market::open(&house), house.postgres.as_ref().unwrap());
+    let market = Market::open(&house);
+    let server = house.postgres.as_ref().unwrap();
     for job in [market.import(&house, 0), market.run(0), market.import(&house, 1)] {
         house.ok(&job);
     }
@@ -155,15 +159,16 @@ fn postgres_restarts_in_the_middle_of_a_run() {
 fn a_full_disk_fails_the_job_and_loses_nothing() {
     // The test starts itself again where it may mount, with the small disk as its place for scratch files.
     let Some(disk) = std::env::var_os("SMALL_DISK") else {
-        let (folder, script) =
-            (tempfile::tempdir().unwrap(), r#"mount -t tmpfs -o size=24m none "$TMPDIR" && exec "$@""#);
+        let folder = tempfile::tempdir().unwrap();
+        let script = r#"mount -t tmpfs -o size=24m none "$TMPDIR" && exec "$@""#;
         let mut again = Command::new("unshare");
         again.args(["--map-root-user", "--mount", "sh", "-c", script, "sh"]).arg(std::env::current_exe().unwrap());
         again.args(["--ignored", "a_full_disk"]).envs(["TMPDIR", "SMALL_DISK"].map(|name| (name, folder.path())));
         let output = again.output().unwrap();
         return assert_says(&String::from_utf8_lossy(&[output.stdout, output.stderr].concat()), "ok. 1 passed");
     };
-    let (house, ballast) = (House::on_sqlite(), std::path::Path::new(&disk).join("ballast"));
+    let house = House::on_sqlite();
+    let ballast = std::path::Path::new(&disk).join("ballast");
     let market = Market::open(&house);
     let backed_up = |house: &House| usize::from(house.path("copy.db").exists());
     let jobs = [

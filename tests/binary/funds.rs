@@ -127,7 +127,8 @@ fn a_house_can_write_a_fifth_rule_set() {
 
 #[test]
 fn a_member_in_another_spelling_is_refused() {
-    let (house, example) = (House::on_sqlite(), include_str!("../../examples/default.toml"));
+    let house = House::on_sqlite();
+    let example = include_str!("../../examples/default.toml");
     for (right, wrong, says) in [
         ("defaulter = \"VEST", "defaulter = \"Vest", "unknown defaulter Vest; did you mean VEST?"),
         ("member = \"SYD", "member = \"Syd", "SYD and Syd must be spelled alike"),

@@ -200,7 +200,8 @@ fn a_what_if_stores_nothing(house: House) {
 }
 
 fn the_daemon_calls_on_a_price_move_and_sees_the_call_met(house: House) {
-    let (house, hook) = (house.with_margin(), Server::giving([ok("")]));
+    let house = house.with_margin();
+    let hook = Server::giving([ok("")]);
     house.write(
         "settled.toml",
         format!("[[alert]]\nwebhook = '{}'\nkinds = ['margin_call', 'margin_call_overdue']", hook.url),

@@ -55,7 +55,8 @@ fn a_worldscale_premium_is_adjusted_for_a_new_flat_rate(house: House) {
 
 fn european_options_deliver_futures_to_those_who_exercise_and_are_assigned(house: House) {
     let house = house.with_accounts();
-    let (call, put) = ("NSPB Q319 EC30", "NBP JUL19 EP35");
+    let call = "NSPB Q319 EC30";
+    let put = "NBP JUL19 EP35";
     let written = format!("T2,2019-06-19,ANNA,{call},buy,1,2\nT2,2019-06-19,CLEO,{call},sell,1,2\n");
     house.import(
         TRADES,

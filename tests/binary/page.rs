@@ -11,7 +11,8 @@ fn an_operators_morning() {
     house.add_user("ola --role operator");
     house.write("settled.toml", "[daemon]\napprove_overrides = true");
     house.set_clock("2019-06-04 10:00");
-    let (daemon, browser) = (house.serve(), Browser::start());
+    let daemon = house.serve();
+    let browser = Browser::start();
     browser.open(&format!("http://{}/", daemon.address));
     browser.log_in("kari");
     browser.sees("All is well");

@@ -91,8 +91,8 @@ fn fix_reports_follow_one_another_back_to_their_trade(house: House) {
         format!("<TrdCaptRpt {terms} LastQty='{lots}' LastPx='60' TrdDt='2019-06-03'>{sides}")
     };
     assert_says(&house.refuses(&report("RptID='R5' TransTyp='2' RptRefID='R1'", 5), ""), "it is cancelled");
-    let (second, third) =
-        (report("RptID='B' TransTyp='2' RptRefID='A'", 2), report("RptID='C' TransTyp='2' RptRefID='B'", 3));
+    let second = report("RptID='B' TransTyp='2' RptRefID='A'", 2);
+    let third = report("RptID='C' TransTyp='2' RptRefID='B'", 3);
     house.import("<FIXML>", &format!("{}{third}{second}{second}</FIXML>", report("RptID='A'", 1)));
     assert_eq!(house.sql("select trade_id, lots from trades"), ["A 3"], "out of order, and sent twice");
 }
@@ -154,7 +154,8 @@ fn each_way_of_saying_no_data_is_no_failure() {
 
 #[test]
 fn a_feed_that_hangs_does_not_hold_up_another() {
-    let (house, (tell, told)) = (House::on_sqlite(), std::sync::mpsc::channel::<()>());
+    let house = House::on_sqlite();
+    let (tell, told) = std::sync::mpsc::channel::<()>();
     let told = std::sync::Mutex::new(told);
     let hanging = Server::start(move |_| told.lock().unwrap().recv().map(|()| Vec::new()).unwrap_or_default());
     let other =
@@ -167,7 +168,8 @@ fn a_feed_that_hangs_does_not_hold_up_another() {
 
 #[test]
 fn a_key_goes_to_its_publisher_and_nowhere_else() {
-    let (house, elsewhere) = (House::on_sqlite(), Server::giving([ok(BDI)]));
+    let house = House::on_sqlite();
+    let elsewhere = Server::giving([ok(BDI)]);
     house.write("key", "s3cret+key=\n");
     let moved = |query| reply(302, &format!("Location: {}/{query}\r\n", elsewhere.url), "");
     let publisher = Server::giving([reply(301, "Location: /new\r\n", ""), moved("")]);

@@ -82,7 +82,8 @@ fn netting_takes_notional_off_the_book_and_moves_no_cash(house: House) {
         ("F", "sell", 20, "0.6"),
     ];
     let trades = deals.map(deal).concat();
-    let (unnetted, house) = (september(house.sibling(), &trades), september(house, &trades));
+    let unnetted = september(house.sibling(), &trades);
+    let house = september(house, &trades);
     let net = |status, contracts| house.exits(status, &format!("net anna {contracts} --date 2018-09-14"));
     assert_says(&net(0, "A B"), "NET-1 is full, at an equal rate");
     assert_says(&net(0, "C D"), "NET-2 is partial, at an equal rate");

@@ -153,8 +153,8 @@ fn file_of(event: &Event, theme: Theme, inputs: &mut Inputs, catalogue: &Catalog
     let is_repo = |id| theme.market == "financial" && id >= 6;
     let (header, key, rows, withdrawal) = match *event {
         Event::Trade { id, day: offset, series, buyer, hundredths, price } if is_repo(id) => {
-            let (date, term) =
-                (catalogue.calendar("Denmark").unwrap().on_or_after(day(offset)), ["O/N", "S/N", "S/W"][series % 3]);
+            let date = catalogue.calendar("Denmark").unwrap().on_or_after(day(offset));
+            let term = ["O/N", "S/N", "S/W"][series % 3];
             let side = |side, at: usize| {
                 format!(
                     "R{id},{date},{},{side},DK0007770010,{hundredths}000000,99,{price},{term}",
@@ -186,7 +186,8 @@ fn file_of(event: &Event, theme: Theme, inputs: &mut Inputs, catalogue: &Catalog
             (TRADES, id.to_string(), None, format!("T{id},,,,buy,,,cancel\nT{id},,,,sell,,,cancel"))
         }
         Event::Close { day: offset, series, overrides, tenths } => {
-            let (key, reason) = (format!("{},{}", day(offset), named(series)), if overrides { "Why" } else { "" });
+            let key = format!("{},{}", day(offset), named(series));
+            let reason = if overrides { "Why" } else { "" };
             (
                 CLOSES,
                 format!("{key}{reason}"),
@@ -233,7 +234,9 @@ async fn open(house: &House, theme: Theme) -> Context {
 }
 
 async fn live_through(events: &[Event], theme: Theme, live: &House, fresh: &House) {
-    let (cx, mut inputs, mut today) = (open(live, theme).await, Inputs::new(), 0);
+    let cx = open(live, theme).await;
+    let mut inputs = Inputs::new();
+    let mut today = 0;
     for event in events {
         if let Event::Run { days_on } = event {
             today = DAYS.min(today + days_on);
@@ -271,7 +274,8 @@ fn any_order_of_events_ends_in_the_ledger_of_the_final_inputs(house: House) {
     let corrections = std::cell::Cell::new(0);
     let outcome = TestRunner::new(config).run(&(0..THEMES.len(), proptest::collection::vec(event(), 30..70)), |(theme, events)| {
         let theme = THEMES[theme];
-        let (live, fresh) = (house.sibling(), house.sibling());
+        let live = house.sibling();
+        let fresh = house.sibling();
         block_on(live_through(&events, theme, &live, &fresh));
         // A jump is judged as a fixing arrives, and so depends on the order.
         let alerts = "select kind, subject, message from alerts where status = 'standing' and kind <> 'fixing_jump' order by 1, 2";

@@ -57,10 +57,8 @@ fn a_product_from_the_config_is_not_forgotten_without_it(house: House) {
     let config = "currency.JPY = { calendar = 'London', decimals = 0 }\n\
         product.X9 = { family = 'timecharter', name = 'Made up', index = 'BDI', currency = 'JPY' }";
     house.write("house.toml", config);
-    let (trades, closes) = (
-        house.file(TRADES, &cross("T1", "2019-06-03", "X9 JUL19", "0.1", "100")),
-        house.file(CLOSES, "2019-06-03,X9 JUL19,75"),
-    );
+    let trades = house.file(TRADES, &cross("T1", "2019-06-03", "X9 JUL19", "0.1", "100"));
+    let closes = house.file(CLOSES, "2019-06-03,X9 JUL19,75");
     house.ok(&format!("--config house.toml import {trades} {closes}"));
     assert_says(&house.exits(1, "run --date 2019-06-03"), "X9 JUL19, which the catalogue does not know");
     house.ok("--config house.toml run --date 2019-06-03");

@@ -39,7 +39,8 @@ fn a_backup_replaces_nothing_and_needs_a_house() {
 fn the_manuals_steps_restore_postgres() {
     let mut house = House::on_postgres().with_two_days();
     assert_says(&house.exits(1, "backup copy.db"), "pg_dump");
-    let (ledger, server) = (house.ledger(), house.postgres.clone().unwrap());
+    let ledger = house.ledger();
+    let server = house.postgres.clone().unwrap();
     let steps = blocks("docs/backup.md", "sh").into_iter().find(|block| block.contains("pg_restore")).unwrap();
     shell(&house, &steps.replace("postgres://settled@db.example.com/", &server.url("")));
     house.url = server.url("restored");
@@ -72,7 +73,8 @@ fn each_stored_format_opens_whole(house: House) {
     };
     assert_eq!(checksums(&migrated).len(), FORMATS.len(), "each format needs a stored database");
     for format in FORMATS {
-        let (path, old) = (fixture(&house, format), house.sibling());
+        let path = fixture(&house, format);
+        let old = house.sibling();
         if !path.exists() && std::env::var_os("STORE_FORMAT").is_some() {
             store(&house.sibling().with_a_row_in_every_table(), &path);
         }

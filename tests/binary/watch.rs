@@ -34,8 +34,10 @@ fn file(
     cx: &Context,
 ) -> Option<(&'static str, String)> {
     let local = cx.catalogue.house.local(cx.clock.now() + TimeDelta::minutes(minutes));
-    let (time, day) = (local.format("%Y-%m-%dT%H:%M"), local.date());
-    let (series, account) = (SERIES[series], ["ANNA", "BERG", "CLEO"][account]);
+    let time = local.format("%Y-%m-%dT%H:%M");
+    let day = local.date();
+    let series = SERIES[series];
+    let account = ["ANNA", "BERG", "CLEO"][account];
     let yesterday = day.pred_opt()?;
     Some(match kind {
         0..=4 => ("time,series,bid,ask,last,status", format!("{time},{series},,,{figure},")),
@@ -63,7 +65,8 @@ async fn follow(house: &House, events: &[Event]) -> usize {
         progress: indicatif::ProgressBar::hidden(),
     };
     let fresh = async || Watch::load(&cx, &mut cx.store.read().await.unwrap(), cx.clock.now()).await.unwrap();
-    let (mut watch, mut changes) = (fresh().await, 0);
+    let mut watch = fresh().await;
+    let mut changes = 0;
     for (number, &event) in events.iter().enumerate() {
         match file(event, number, &cx) {
             Some((header, row)) => {

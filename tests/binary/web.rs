@@ -34,15 +34,18 @@ fn with_three(house: House) -> House {
 }
 
 fn every_route_answers_each_role_as_it_should(house: House) {
-    let (house, feed) = (with_three(house), Server::giving([ok("index,date,value\nBDI,2019-06-04,1100\n")]));
+    let house = with_three(house);
+    let feed = Server::giving([ok("index,date,value\nBDI,2019-06-04,1100\n")]);
     ["viewer --role viewer", "operator --role operator", "syd --role member --member syd"]
         .iter()
         .for_each(|user| house.add_user(user));
     let daemon = served(&house, &format!("[[feed]]\nname = 'own'\nurl = '{}'", feed.url));
     let clients = [daemon.client(), daemon.logged_in("syd"), daemon.logged_in("viewer"), daemon.logged_in("operator")];
     // For nobody, the member SYD, a viewer and an operator. 303 sends nobody to log in, and an operator back to the page.
-    let (all, staff, nords, acts) =
-        ([303, 200, 200, 200], [303, 403, 200, 200], [303, 404, 200, 200], [303, 403, 403, 303]);
+    let all = [303, 200, 200, 200];
+    let staff = [303, 403, 200, 200];
+    let nords = [303, 404, 200, 200];
+    let acts = [303, 403, 403, 303];
     let expected = [
         ("GET /", [303, 303, 200, 200]),
         ("GET /pulse", all),
@@ -202,7 +205,8 @@ fn forms_logins_tokens_and_bodies_are_guarded() {
     let house = with_three(House::on_sqlite());
     house.add_user("kari --role operator");
     let daemon = served(&house, "");
-    let (mut kari, token) = (daemon.logged_in("kari"), house.token("kari"));
+    let mut kari = daemon.logged_in("kari");
+    let token = house.token("kari");
     assert_eq!(kari.with("Sec-Fetch-Site: cross-site").form("/run", &[]).status, 403);
     assert_eq!(kari.form("/run", &[("date", &"9".repeat(20_000))]).status, 413);
     assert_eq!(kari.get("/api/v1/trades?limit=10001").status, 400);
@@ -225,7 +229,8 @@ fn forms_logins_tokens_and_bodies_are_guarded() {
 
 #[test]
 fn a_name_stays_text_in_pages_mails_and_spreadsheets() {
-    let (house, (smtp, mails)) = (House::on_sqlite().with_accounts(), mail_server());
+    let house = House::on_sqlite().with_accounts();
+    let (smtp, mails) = mail_server();
     house.import("account,member,market,currency", "<script>,<b>,seafood,NOK\n=1+1,<b>,seafood,NOK");
     house.import(TRADES, "T1,2019-06-04,<script>,FPSA AUG19,buy,1,60\nT1,2019-06-04,=1+1,FPSA AUG19,sell,1,60");
     house.import(CLOSES, "2019-06-03,FPSA AUG19,61\n2019-06-04,FPSA AUG19,61");

@@ -45,7 +45,8 @@ fn closes(day: usize) -> String {
 }
 
 fn a_week_unattended_gives_the_ledger_made_by_hand(house: House) {
-    let (by_hand, house) = (house.sibling().with_accounts(), house.with_accounts());
+    let by_hand = house.sibling().with_accounts();
+    let house = house.with_accounts();
     let history: String =
         (2..27).filter(|day| day % 7 != 4 && day % 7 != 5).map(|day| format!("BDI,2025-01-{day:02},1000\n")).collect();
     let trades = cross("T1", DAYS[0], "BDI JAN25", "10", "990") + &cross("T2", DAYS[0], "BDI FEB25", "5", "1090");
@@ -61,8 +62,11 @@ fn a_week_unattended_gives_the_ledger_made_by_hand(house: House) {
         by_hand.ok(&format!("run --date {date}"));
     }
 
-    let (index, curve, is_down) = (Publisher::default(), Publisher::default(), Arc::new(AtomicBool::new(false)));
-    let (down, heard) = (is_down.clone(), Arc::new(Mutex::new(Vec::new())));
+    let index = Publisher::default();
+    let curve = Publisher::default();
+    let is_down = Arc::new(AtomicBool::new(false));
+    let down = is_down.clone();
+    let heard = Arc::new(Mutex::new(Vec::new()));
     let hears = heard.clone();
     let webhook = Server::start(move |asked| {
         if down.load(Ordering::SeqCst) {

@@ -170,7 +170,8 @@ fn time_and_offset(text: &str) -> Option<(NaiveTime, Option<FixedOffset>)> {
     let mut zone = rest.as_str();
     if let Some((half @ ("AM" | "PM"), after)) = zone.split_at_checked(2) {
         let hour = Some(time.hour()).filter(|hour| (1..=12).contains(hour))?;
-        (time, zone) = (time.with_hour(hour % 12 + if half == "PM" { 12 } else { 0 })?, after.trim());
+        time = time.with_hour(hour % 12 + if half == "PM" { 12 } else { 0 })?;
+        zone = after.trim();
     }
     let offset = match zone {
         "" => None,

@@ -32,7 +32,8 @@ fn bare(text: &str, mark: DecimalMark) -> Option<Decimal> {
     if text.len() > 18 {
         return None;
     }
-    let (mut mantissa, mut scale) = (0_i64, None);
+    let mut mantissa = 0_i64;
+    let mut scale = None;
     for byte in text.bytes() {
         match byte {
             b'0'..=b'9' => (mantissa, scale) = (mantissa * 10 + i64::from(byte - b'0'), scale.map(|scale| scale + 1)),
@@ -42,7 +43,8 @@ fn bare(text: &str, mark: DecimalMark) -> Option<Decimal> {
     }
     let mut scale = scale.unwrap_or(0);
     while scale > 0 && mantissa % 10 == 0 {
-        (mantissa, scale) = (mantissa / 10, scale - 1);
+        mantissa = mantissa / 10;
+        scale = scale - 1;
     }
     (mantissa > 0).then(|| Decimal::new(mantissa, scale))
 }

@@ -118,7 +118,9 @@ fn stock_trade(row: &mut Row<'_, '_>, records: &mut Records) -> Result<(), Probl
     let key = (row.day("time")?, stock(row)?, row.name("trade_id")?.to_owned());
     records.stock_trades.push(given(row, key, |row| {
         let mut side = |column| row.optional(column, |row, column| positive(row, column).map(Price::trusted));
-        let (bid, ask, price) = (side("bid")?, side("ask")?, Price::trusted(positive(row, "price")?));
+        let bid = side("bid")?;
+        let ask = side("ask")?;
+        let price = Price::trusted(positive(row, "price")?);
         let matching = row.optional("matching", |row, column| row.word(column))?.unwrap_or(Matching::Automatic);
         Ok(StockTrade { time: row.instant("time")?, price, volume: positive(row, "volume")?, matching, bid, ask })
     })?);
@@ -126,7 +128,8 @@ fn stock_trade(row: &mut Row<'_, '_>, records: &mut Records) -> Result<(), Probl
 }
 
 fn action(row: &mut Row<'_, '_>, records: &mut Records) -> Result<(), Problem> {
-    let (ex_date, kind) = (row.day("ex_date")?, row.word("event")?);
+    let ex_date = row.day("ex_date")?;
+    let kind = row.word("event")?;
     records.actions.push(given(row, (ex_date, stock(row)?, kind), |row| {
         let alternative = row.optional("alternative", |row, column| row.whole(column))?;
         let successor =
@@ -155,7 +158,8 @@ fn action(row: &mut Row<'_, '_>, records: &mut Records) -> Result<(), Problem> {
 fn share_delivery(row: &mut Row<'_, '_>, records: &mut Records) -> Result<(), Problem> {
     records.share_deliveries.push(given(row, (row.name("trade_id")?.to_owned(),), |row| {
         let product = row.check("stock", row.catalogue.product(row.name("stock")?))?;
-        let (trade_date, settlement_date) = (row.market_day("trade_date")?, row.market_day("settlement_date")?);
+        let trade_date = row.market_day("trade_date")?;
+        let settlement_date = row.market_day("settlement_date")?;
         if product.equity().is_none() {
             return Err(row.problem("stock", format!("{} is not a stock", product.code)));
         } else if settlement_date < trade_date {

@@ -73,7 +73,8 @@ fn risk_parameters(row: &mut Row<'_, '_>, records: &mut Records) -> Result<(), P
     let key = (product.code.clone(), row.day("date")?);
     records.risks.push(given(row, key, |row| {
         let percent = |column| row.price(column, PERCENT).map(|percent| percent.get());
-        let (risk_interval, volatility_shift) = (percent("risk_interval")?, percent("volatility_shift")?);
+        let risk_interval = percent("risk_interval")?;
+        let volatility_shift = percent("volatility_shift")?;
         let risk = Risk { risk_interval, volatility_shift, offset: percent("offset")? };
         risk.checked().map_err(|(column, cause)| row.problem(column, cause))
     })?);

@@ -238,7 +238,9 @@ fn quote(row: &mut Row<'_, '_>, records: &mut Records) -> Result<(), Problem> {
     let mut quote = Quote { time, series: series.clone(), bid: None, ask: None, last: None, source };
     if status(row)? != Status::Cancel {
         let mut side = |column| row.optional(column, |row, column| row.price(column, unit_of(&series)));
-        (quote.bid, quote.ask, quote.last) = (side("bid")?, side("ask")?, side("last")?);
+        quote.bid = side("bid")?;
+        quote.ask = side("ask")?;
+        quote.last = side("last")?;
         match (quote.bid, quote.ask, quote.last) {
             (None, None, None) => return Err(row.problem("bid", "bid, ask and last are all blank")),
             (Some(bid), Some(ask), _) if bid > ask => {

@@ -57,7 +57,9 @@ fn option_quote(row: &mut Row<'_, '_>, records: &mut Records) -> Result<(), Prob
         "P" | "p" => Right::Put,
         _ => row.word("type")?,
     };
-    let (day, expiry, strike) = (row.day("date")?, row.day("expiry")?, row.price("strike", unit)?);
+    let day = row.day("date")?;
+    let expiry = row.day("expiry")?;
+    let strike = row.price("strike", unit)?;
     if expiry < day {
         return Err(row.problem("expiry", format!("{expiry} is before the quote's date, {day}")));
     }
@@ -68,14 +70,16 @@ fn option_quote(row: &mut Row<'_, '_>, records: &mut Records) -> Result<(), Prob
         Some(price) if price.get().is_sign_negative() => Err(row.problem(column, format!("{price} is below zero"))),
         price => Ok(price),
     };
-    let (bid, ask) = (side("bid")?, side("ask")?);
+    let bid = side("bid")?;
+    let ask = side("ask")?;
     let key = ChainKey { day, underlying, expiry, right, strike };
     records.option_quotes.push((row.line, OptionQuote { key, bid, ask }));
     Ok(())
 }
 
 fn volatility(row: &mut Row<'_, '_>, records: &mut Records) -> Result<(), Problem> {
-    let (day, series) = (row.market_day("date")?, row.series("series", Some("date"))?);
+    let day = row.market_day("date")?;
+    let series = row.series("series", Some("date"))?;
     if !series.product().has_options() || series.is_perpetual() {
         return Err(row.problem("series", format!("{} has no options", series.product().code)));
     }
@@ -91,7 +95,8 @@ fn volatility(row: &mut Row<'_, '_>, records: &mut Records) -> Result<(), Proble
 }
 
 fn exercise(row: &mut Row<'_, '_>, records: &mut Records) -> Result<(), Problem> {
-    let (day, series) = (row.market_day("date")?, row.series("series", Some("date"))?);
+    let day = row.market_day("date")?;
+    let series = row.series("series", Some("date"))?;
     let listed = series.equity().filter(|rules| series.option().is_some() && rules.options == Some(Payoff::Delivery));
     if listed.is_some_and(|rules| rules.american) {
         row.check("date", trade::check_day(&series, day))?;

@@ -148,7 +148,8 @@ fn money(currency: &Currency) -> Unit<'_> {
 
 fn repo(row: &mut Row<'_, '_>, records: &mut Records) -> Result<(), Problem> {
     records.repos.push(given(row, (row.name("trade_id")?.to_owned(), side(row)?), |row| {
-        let (isin, trade_date): (Isin, _) = (row.word("isin")?, row.market_day("trade_date")?);
+        let isin: Isin = row.word("isin")?;
+        let trade_date: _ = row.market_day("trade_date")?;
         let series = Series::repos(isin, row.catalogue);
         let Some((product, Contract::Repo(rules))) =
             series.as_ref().map(|series| (series.product(), &series.product().contract))
@@ -158,7 +159,8 @@ fn repo(row: &mut Row<'_, '_>, records: &mut Records) -> Result<(), Problem> {
         let term = row
             .optional("term", |row, column| row.word::<Term>(column))?
             .map(|term| term.days(trade_date, &product.calendar));
-        let (start, end) = (row.optional("start_date", Row::day)?, row.optional("end_date", Row::day)?);
+        let start = row.optional("start_date", Row::day)?;
+        let end = row.optional("end_date", Row::day)?;
         let (start_date, end_date) = match (term, start.zip(end)) {
             (Some(days), _) if start.is_none_or(|day| day == days.0) && end.is_none_or(|day| day == days.1) => days,
             (Some((first, last)), _) => {

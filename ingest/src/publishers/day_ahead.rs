@@ -28,7 +28,8 @@ impl Area {
         names: impl IntoIterator<Item = &'a str>,
         reading: &mut Reading<'_>,
     ) -> Result<Vec<Self>, Problem> {
-        let (names, catalogue) = (BTreeSet::from_iter(names), reading.catalogue);
+        let names = BTreeSet::from_iter(names);
+        let catalogue = reading.catalogue;
         let named = reading.options.index.as_ref().map(|_| reading.options.named_index(catalogue)).transpose()?;
         let mut areas = Vec::new();
         for name in &names {
@@ -65,7 +66,9 @@ impl Area {
         let peak = self.base.peak.as_ref().and_then(|code| reading.catalogue.index(code).ok());
         for (day, hours) in self.prices.days() {
             if self.prices.spot(day, Load::Base).is_none() {
-                let (code, hours, of) = (&self.base.code, hours.normalize(), Load::Base.hours(day));
+                let code = &self.base.code;
+                let hours = hours.normalize();
+                let of = Load::Base.hours(day);
                 reading
                     .part
                     .notes

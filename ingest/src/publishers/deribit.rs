@@ -15,7 +15,8 @@ const TOO_MANY_REQUESTS: &str = "10028";
 
 pub fn book_summary(reply: Node<'_>, reading: &mut Reading<'_>) -> Result<(), Problem> {
     if let Some(error) = reply.get("error") {
-        let (code, message) = (error.text_of("code"), error.text_of("message"));
+        let code = error.text_of("code");
+        let message = error.text_of("message");
         let problem = Problem::new(format!("Deribit answers error {code}, {message}"));
         return Err(Problem { is_passing: code == TOO_MANY_REQUESTS, ..problem });
     }
@@ -28,7 +29,8 @@ pub fn book_summary(reply: Node<'_>, reading: &mut Reading<'_>) -> Result<(), Pr
 
 /// `BTC-9SEP26-73000-P`, on the UTC day of the snapshot. A `d` in the strike is its decimal point.
 fn key_of(book: Node<'_>) -> Result<ChainKey, Problem> {
-    let (name, time) = (book.need("instrument_name")?, book.need("creation_timestamp")?);
+    let name = book.need("instrument_name")?;
+    let time = book.need("creation_timestamp")?;
     let day =
         DateTime::from_timestamp_millis(time.word()?).and_then(|t| Stamp::unambiguous(&t.date_naive().to_string()));
     let day = day.ok_or_else(|| time.problem("is not a time"))?.date();

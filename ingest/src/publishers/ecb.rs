@@ -16,7 +16,8 @@ pub fn xml(envelope: Node<'_>, reading: &mut Reading<'_>) -> Result<(), Problem>
     for day in envelope.need("Cube")?.all("Cube") {
         let date = day.need("time")?.day()?;
         for rate in day.all("Cube") {
-            let (currency, value) = (rate.need("currency")?.text(), rate.need("rate")?);
+            let currency = rate.need("currency")?.text();
+            let value = rate.need("rate")?;
             if !UNPUBLISHED.contains(&value.text()) {
                 reading.add_fixing(&format!("EUR/{currency}"), date, value)?;
             }

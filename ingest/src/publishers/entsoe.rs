@@ -40,7 +40,8 @@ pub fn prices(document: Node<'_>, reading: &mut Reading<'_>) -> Result<(), Probl
     }
     for mut area in Area::among(by_area.keys().copied(), reading)? {
         for series in by_area.get(area.name.as_str()).into_iter().flatten() {
-            let (currency, per) = (series.need("currency_Unit.name")?, series.need("price_Measure_Unit.name")?);
+            let currency = series.need("currency_Unit.name")?;
+            let per = series.need("price_Measure_Unit.name")?;
             area.check_unit(&format!("{}/{}", currency.text(), per.text())).map_err(|cause| series.problem(cause))?;
             series.need("Period")?;
             let repeats = series.text_of("curveType") == "A03";
@@ -53,8 +54,10 @@ pub fn prices(document: Node<'_>, reading: &mut Reading<'_>) -> Result<(), Probl
 
 /// Where a point `repeats`, it holds until the next one or the period's end.
 fn add_period(area: &mut Area, period: Node<'_>, repeats: bool) -> Result<(), Problem> {
-    let (interval, resolution) = (period.need("timeInterval")?, period.need("resolution")?);
-    let (start, end) = (interval.need("start")?.instant()?, interval.need("end")?.instant()?);
+    let interval = period.need("timeInterval")?;
+    let resolution = period.need("resolution")?;
+    let start = interval.need("start")?.instant()?;
+    let end = interval.need("end")?.instant()?;
     let step = TimeDelta::minutes(match resolution.text() {
         "PT15M" => 15,
         "PT30M" => 30,

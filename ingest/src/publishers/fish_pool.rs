@@ -29,7 +29,8 @@ pub const WORKBOOK: Layout = Layout {
 };
 
 fn week(row: &mut Row<'_, '_>, records: &mut Records) -> Result<(), Problem> {
-    let (year, week) = (row.whole("Year")?, row.whole("Week")?);
+    let year = row.whole("Year")?;
+    let week = row.whole("Week")?;
     let monday = week_of(year, week).ok_or_else(|| row.problem("Week", format!("{year} has no week {week}")))?;
     for (column, code) in [("NOK/kg", "FPI"), ("EUR/kg", "FPIEUR")] {
         // A week may be listed before it is published.

@@ -34,7 +34,8 @@ pub fn is_fix(text: &str) -> bool {
 /// A log may put a time before each message, and bars in place of SOH. The checksum is of the bytes as sent.
 pub fn messages(bytes: &[u8], options: &Options, catalogue: &Catalogue) -> Result<Part, Problem> {
     limits::ROWS.check(bytes.iter().filter(|byte| **byte == b'\n').count())?;
-    let (mut reports, mut others) = (Vec::new(), 0);
+    let mut reports = Vec::new();
+    let mut others = 0;
     let separator = if bytes.contains(&SOH) { SOH } else { b'|' };
     for (line, text) in (1..).zip(bytes.split(|byte| *byte == b'\n')) {
         let text: Vec<u8> = text.iter().map(|byte| if *byte == separator { SOH } else { *byte }).collect();
@@ -59,7 +60,8 @@ fn next_message(text: &[u8]) -> Result<(String, &[u8]), String> {
     let start = text.windows(5).position(|start| start == b"8=FIX").ok_or("this is not a FIX message")?;
     let message = &text[start..];
     let mut head = message.split_inclusive(|byte| *byte == SOH);
-    let (version, length) = (head.next().unwrap_or_default(), head.next().unwrap_or_default());
+    let version = head.next().unwrap_or_default();
+    let length = head.next().unwrap_or_default();
     let stated =
         str::from_utf8(length).ok().and_then(|field| field.strip_prefix("9=")?.strip_suffix('\x01')?.parse().ok());
     let stated: u32 = stated.ok_or("the second field is not the body length (9)")?;
@@ -84,7 +86,8 @@ fn report_of(body: &str) -> Result<Option<Report>, String> {
     if first("35") != "AE" {
         return Ok(None);
     }
-    let (mut sides, mut party) = (Vec::<(String, String)>::new(), "");
+    let mut sides = Vec::<(String, String)>::new();
+    let mut party = "";
     for &(tag, value) in &fields {
         match (tag, sides.last_mut()) {
             ("54", _) => sides.push((value.to_owned(), String::new())),

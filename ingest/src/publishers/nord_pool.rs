@@ -17,7 +17,8 @@ const LISTS: [&str; 4] = ["multiAreaEntries", "multiIndexEntries", "multiDataEnt
 pub fn day(reply: Node<'_>, reading: &mut Reading<'_>) -> Result<(), Problem> {
     let list = LISTS.into_iter().find(|name| reply.has(name));
     let list = list.ok_or_else(|| reply.problem("there is no list of prices; the layout may have changed"))?;
-    let (date, market) = (reply.text_of("deliveryDateCET"), reply.text_of("market"));
+    let date = reply.text_of("deliveryDateCET");
+    let market = reply.text_of("market");
     if !market.is_empty() && !market.ends_with("DayAhead") {
         return Err(reply.problem(format!("the market is {market}, not DayAhead")));
     }

@@ -60,7 +60,8 @@ pub fn xml(message: Node<'_>, reading: &mut Reading<'_>) -> Result<(), Problem> 
 /// SDMX's code 100 is "no results".
 pub fn error(reply: Node<'_>, reading: &mut Reading<'_>) -> Result<(), Problem> {
     let error = reply.get("errors").map_or_else(|| reply.need("ErrorMessage"), Ok)?;
-    let (code, said) = (error.text_of("code"), error.get("Text").map_or(error.text_of("message"), Node::text));
+    let code = error.text_of("code");
+    let said = error.get("Text").map_or(error.text_of("message"), Node::text);
     if code != "100" {
         return Err(Problem::new(format!("the publisher answers error {code}: {said}")));
     }

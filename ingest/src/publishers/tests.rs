@@ -22,7 +22,9 @@ fn read_with(bytes: impl AsRef<[u8]>, options: &Options) -> Vec<String> {
         lines.extend(records.fixings.iter().map(|(_, f)| format!("{} {} {}", f.index.code, f.day, shown(f.value))));
         lines.extend(records.prices.iter().map(|(_, p)| format!("{} {} {}", p.series, p.day, shown(p.price))));
         lines.extend(records.option_quotes.iter().map(|(_, q)| {
-            let (k, bid, ask) = (&q.key, shown(q.bid), shown(q.ask));
+            let k = &q.key;
+            let bid = shown(q.bid);
+            let ask = shown(q.ask);
             format!("{} {} {} {} {} {bid} {ask}", k.day, k.underlying, k.expiry, k.right, k.strike)
         }));
         lines.extend(records.trades.iter().filter_map(|(_, t)| {

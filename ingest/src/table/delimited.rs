@@ -29,7 +29,8 @@ pub fn read(text: &str) -> Result<Table, Problem> {
 
     let mut table = Table { delimiter: Some(delimiter), text: String::with_capacity(text.len()), ..Table::default() };
     table.ends.reserve(cells + 1);
-    let (mut reader, mut record) = (reader(&text, delimiter), csv::StringRecord::new());
+    let mut reader = reader(&text, delimiter);
+    let mut record = csv::StringRecord::new();
     while reader.read_record(&mut record).map_err(Problem::new)? {
         let line = record.position().map_or(0, |start| {
             let blank_lines = text.bytes().skip(start.byte() as usize).take_while(|byte| *byte == b'\n').count();

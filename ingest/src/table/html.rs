@@ -25,9 +25,14 @@ pub fn not_data(page: &str) -> Problem {
 pub fn tables(page: &str) -> Result<Vec<Table>, Problem> {
     let mut reader = Reader::from_str(page);
     let config = reader.config_mut();
-    (config.check_end_names, config.allow_unmatched_ends, config.allow_dangling_amp) = (false, true, true);
-    let (mut tables, mut open, mut cell) = (Vec::new(), None::<Table>, None::<String>);
-    let (mut line, mut row_line) = (1, 1);
+    config.check_end_names = false;
+    config.allow_unmatched_ends = true;
+    config.allow_dangling_amp = true;
+    let mut tables = Vec::new();
+    let mut open = None::<Table>;
+    let mut cell = None::<String>;
+    let mut line = 1;
+    let mut row_line = 1;
     loop {
         let event = reader.read_event().map_err(|_| not_data(page))?;
         let tag = match &event {

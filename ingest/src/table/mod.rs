@@ -130,7 +130,8 @@ impl<'a> Cells<'a> {
         if column >= self.len {
             return Cell::default();
         }
-        let (table, at) = (self.table, self.first + column);
+        let table = self.table;
+        let at = self.first + column;
         Cell { text: &table.text[table.start_of(at)..table.ends[at] as usize], is_number: table.is_number[at] }
     }
 

@@ -9,9 +9,11 @@ use crate::{Problem, limits};
 
 /// `content` is the workbook's content.xml. Where it is malformed, the real reader will say so.
 pub fn check_size(content: impl Read) -> Result<(), Problem> {
-    let (mut reader, mut buffer) = (Reader::from_reader(BufReader::new(content)), Vec::new());
+    let mut reader = Reader::from_reader(BufReader::new(content));
+    let mut buffer = Vec::new();
     reader.config_mut().check_end_names = false;
-    let (mut earlier_cells, mut bytes) = (0, 0);
+    let mut earlier_cells = 0;
+    let mut bytes = 0;
     let [mut row, mut column, mut height, mut width] = [0_u64; 4];
     let [mut row_repeats, mut column_repeats] = [1_u64; 2];
     loop {
@@ -23,7 +25,8 @@ pub fn check_size(content: impl Read) -> Result<(), Problem> {
                 "table:table" => (earlier_cells, row, height, width) = (earlier_cells + height * width, 0, 0, 0),
                 "table:table-row" => {
                     row_repeats = count(&tag, "table:number-rows-repeated");
-                    (row, column) = (row + row_repeats, 0);
+                    row = row + row_repeats;
+                    column = 0;
                 }
                 "table:table-cell" | "table:covered-table-cell" => {
                     column_repeats = count(&tag, "table:number-columns-repeated");
@@ -38,7 +41,8 @@ pub fn check_size(content: impl Read) -> Result<(), Problem> {
             Ok(_) => {}
         }
         if length > 0 {
-            (height, width) = (row, width.max(column));
+            height = row;
+            width = width.max(column);
             limits::DENSE_CELLS.check(height.saturating_mul(width).saturating_add(earlier_cells))?;
             bytes = length.saturating_mul(row_repeats * column_repeats).saturating_add(bytes);
             limits::UNPACKED.check(bytes)?;

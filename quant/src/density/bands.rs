@@ -33,7 +33,8 @@ pub fn draws<T: Send>(chain: &Chain, count: usize, seed: u64, fit: impl Fn(&Chai
 impl Density {
     /// Even steps over all but the outermost thousandths.
     pub fn prices_to_show(&self) -> impl Iterator<Item = f64> + use<> {
-        let (low, high) = (self.quantile(0.001), self.quantile(0.999));
+        let low = self.quantile(0.001);
+        let high = self.quantile(0.999);
         (0..=POINTS).map(move |step| low + (high - low) * f64::from(step) / f64::from(POINTS))
     }
 }

@@ -43,7 +43,8 @@ impl Market {
 
     /// None if no call has that delta.
     pub fn strike(&self, delta: f64, volatility: f64) -> Option<f64> {
-        let (share, deviation) = (delta / self.carry(), volatility * self.years.sqrt());
+        let share = delta / self.carry();
+        let deviation = volatility * self.years.sqrt();
         let d1 = (share > 0.0 && share < 1.0).then(|| DefaultSpecialFn::inverse_norm_cdf(share))?;
         Some(self.forward * (deviation * (deviation / 2.0 - d1)).exp())
     }

@@ -37,12 +37,15 @@ fn parts(unknowns: &[f64]) -> Vec<Part> {
 
 /// Half the sum of squared errors in units of the forward, with Gauss and Newton's second derivative.
 fn errors(chain: &Chain, unknowns: &[f64]) -> Local {
-    let (parts, size, discount) = (parts(unknowns), unknowns.len(), chain.discount());
+    let parts = parts(unknowns);
+    let size = unknowns.len();
+    let discount = chain.discount();
     let mut sum = Local { value: 0.0, gradient: DVector::zeros(size), hessian: DMatrix::zeros(size, size) };
     // Each part's value, and its slopes by the logarithms of its mean and deviation.
     let mut add = |by_part: &[[f64; 3]; 3], scale: f64, target: f64| {
         let model: f64 = parts.iter().zip(by_part).map(|(part, own)| part.weight * own[0]).sum();
-        let (error, mut slopes) = (scale * model - target, [0.0; MOST_UNKNOWNS]);
+        let error = scale * model - target;
+        let mut slopes = [0.0; MOST_UNKNOWNS];
         for (j, (part, own)) in parts.iter().zip(by_part).enumerate() {
             slopes[1 + 3 * j..][..3]
                 .copy_from_slice(&[own[0] - model, own[1], own[2]].map(|x| x * part.weight * scale));
@@ -58,11 +61,14 @@ fn errors(chain: &Chain, unknowns: &[f64]) -> Local {
     means.iter_mut().zip(&parts).for_each(|(own, part)| *own = [part.mean, part.mean, 0.0]);
     add(&means, 1.0, 1.0);
     for quotes in chain.strikes() {
-        let (strike, mut calls, mut puts) = (quotes[0].strike / chain.forward, means, means);
+        let strike = quotes[0].strike / chain.forward;
+        let mut calls = means;
+        let mut puts = means;
         let log_strike = strike.ln();
         for (j, Part { mean, deviation, .. }) in parts.iter().enumerate() {
             let d1 = (unknowns[2 + 3 * j] - log_strike) / deviation + deviation / 2.0;
-            let (held, vega) = (mean * normal_cdf(d1), mean * normal_pdf(d1) * deviation);
+            let held = mean * normal_cdf(d1);
+            let vega = mean * normal_pdf(d1) * deviation;
             calls[j] = [held - strike * normal_cdf(d1 - deviation), held, vega];
             puts[j] = [calls[j][0] - mean + strike, held - mean, vega];
         }
@@ -74,7 +80,8 @@ fn errors(chain: &Chain, unknowns: &[f64]) -> Local {
 impl Mixture {
     /// The best of several starts: the second part lies below or above the first, and weighs little or much.
     pub fn fit(chain: &Chain, count: usize) -> Result<Self, String> {
-        let (count, spread) = (count.clamp(1, 3), chain.at_the_money());
+        let count = count.clamp(1, 3);
+        let spread = chain.at_the_money();
         chain.require_strikes(2 * count)?;
         let start = |(odds, shift): (f64, f64)| {
             let parts = [[0.0, -shift * odds.exp(), -0.3], [odds, shift, 0.3], [odds - 1.0, 2.0 * shift, 0.6]];
@@ -110,7 +117,8 @@ impl Mixture {
     }
 
     pub(super) fn density(self, chain: &Chain) -> Density {
-        let (parts, forward) = (self.parts(), chain.forward);
+        let parts = self.parts();
+        let forward = chain.forward;
         let widest = parts.iter().map(|part| part.deviation + part.mean.ln().abs() / 7.0).fold(0.0, f64::max);
         let mean = forward * parts.iter().map(|part| part.weight * part.mean).sum::<f64>();
         let time_value = |strike: f64| {

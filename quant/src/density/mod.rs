@@ -119,7 +119,8 @@ impl Density {
     fn bin(&self, at: usize) -> (f64, f64) {
         let here = self.points[at].0;
         let reach = |other: Option<usize>| Some((self.points.get(other?)?.0 - here).abs() / 2.0);
-        let (below, above) = (reach(at.checked_sub(1)), reach(Some(at + 1)));
+        let below = reach(at.checked_sub(1));
+        let above = reach(Some(at + 1));
         (here - below.or(above).unwrap_or(0.0), here + above.or(below).unwrap_or(0.0))
     }
 

@@ -54,7 +54,9 @@ fn quoted_range(chain: &Chain) -> (f64, f64) {
 }
 
 pub fn spline(chain: &Chain, fit: f64, tails: Tails) -> Result<Density, String> {
-    let (spline, forward, carry) = (smoothed(chain, fit)?, chain.forward, chain.discount());
+    let spline = smoothed(chain, fit)?;
+    let forward = chain.forward;
+    let carry = chain.discount();
     let over_delta = |delta| if tails == Tails::Continued { spline.at(delta) } else { spline.straight_at(delta) };
     let grid = grid(forward, chain.at_the_money(), over_delta(0.0).max(over_delta(carry)));
     let smile = |strike| at_strike(forward, carry, strike, over_delta);
@@ -66,14 +68,16 @@ pub fn spline(chain: &Chain, fit: f64, tails: Tails) -> Result<Density, String> 
 }
 
 pub fn shimko(chain: &Chain, tails: Tails) -> Result<Density, String> {
-    let (forward, (low, high)) = (chain.forward, quoted_range(chain));
+    let forward = chain.forward;
+    let (low, high) = quoted_range(chain);
     let moneyness = |strike: f64| strike / forward - 1.0;
     let observe = |strike, deviation| (deviation, vec![moneyness(strike), moneyness(strike).powi(2)]);
     let points: Vec<_> =
         chain.out_of_the_money().filter_map(|q| Some(observe(q.strike, chain.deviation(q)?))).collect();
     let terms = forecast::regress(&points, 0)?.coefficients;
     let parabola = |strike| terms[0] + moneyness(strike) * (terms[1] + moneyness(strike) * terms[2]);
-    let (grid, smile) = (grid(forward, chain.at_the_money(), parabola(low).max(parabola(high))), |k| Some(parabola(k)));
+    let grid = grid(forward, chain.at_the_money(), parabola(low).max(parabola(high)));
+    let smile = |k| Some(parabola(k));
     let further = (high - low) / 4.0;
     let density = match tails {
         Tails::Continued => Density::of_smile(forward, &grid, smile),

@@ -52,8 +52,8 @@ impl Density {
         let Some(peak) = peak.filter(|_| self.mass() > 0.0 && is_sound(&price) && is_sound(&log_return)) else {
             return Err("the density has no spread to measure: the quotes are too few, or allow arbitrage".to_owned());
         };
-        let (rise, fall) =
-            (1.0 - self.below(self.forward * (1.0 + LARGE_MOVE)), self.below(self.forward * (1.0 - LARGE_MOVE)));
+        let rise = 1.0 - self.below(self.forward * (1.0 + LARGE_MOVE));
+        let fall = self.below(self.forward * (1.0 - LARGE_MOVE));
         Ok(Statistics {
             price,
             log_return,
@@ -64,12 +64,15 @@ impl Density {
     }
 
     fn moments(&self, of: impl Fn(f64) -> f64) -> Moments {
-        let (mass, values) = (self.mass(), Vec::from_iter(self.points.iter().map(|(price, own)| (of(*price), own))));
+        let mass = self.mass();
+        let values = Vec::from_iter(self.points.iter().map(|(price, own)| (of(*price), own)));
         let about =
             |centre: f64, power| values.iter().map(|(x, own)| *own * (x - centre).powi(power)).sum::<f64>() / mass;
-        let (mean, median) = (about(0.0, 1), of(self.quantile(0.5)));
+        let mean = about(0.0, 1);
+        let median = of(self.quantile(0.5));
         let sd = about(mean, 2).sqrt();
-        let (skewness, kurtosis) = (about(mean, 3) / sd.powi(3), about(mean, 4) / sd.powi(4));
+        let skewness = about(mean, 3) / sd.powi(3);
+        let kurtosis = about(mean, 4) / sd.powi(4);
         Moments { mean, sd, skewness, excess_kurtosis: kurtosis - 3.0, median, pearson_skew: (mean - median) / sd }
     }
 
@@ -102,7 +105,8 @@ impl Density {
 
     /// Each way in which it is not a true density of the forward.
     pub fn warnings(&self, statistics: &Statistics) -> Vec<String> {
-        let (mass, off) = (self.mass(), statistics.price.mean / self.forward - 1.0);
+        let mass = self.mass();
+        let off = statistics.price.mean / self.forward - 1.0;
         let negative = self.negative().map(|(mass, near)| {
             format!(
                 "the density is negative, by {:.4}% in all and most near {near:.4}: it allows arbitrage",

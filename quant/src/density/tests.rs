@@ -39,7 +39,8 @@ fn every_method_returns_the_lognormal_from_a_flat_smile() {
         [[1, 2, 3].map(Method::Mixture), splines, parabolas].concat().into_iter().map(|own| Density::fit(&chain, own));
     let coarse = [Method::Histogram, Method::Tree(0.998, 100)].map(|own| (Density::fit(&chain, own), 50.0));
     for (density, slack) in fine.chain([market.malz(), market.malz_spline()]).map(|own| (own, 1.0)).chain(coarse) {
-        let (density, within) = (density.unwrap(), 1e-5 * slack);
+        let density = density.unwrap();
+        let within = 1e-5 * slack;
         let found = density.statistics().unwrap();
         assert_eq!(density.warnings(&found), [""; 0]);
         assert_near(found.price.mean, 100.0, 10.0 * within);
@@ -90,7 +91,8 @@ fn bands_follow_their_seed_and_tell_a_change() {
         let wide = quotes(parts).into_iter().map(|own| Quote { bid: own.bid - 0.05, ask: own.ask + 0.05, ..own });
         Chain::new(&wide.collect::<Vec<_>>(), 0.25, 0.04, None).unwrap()
     };
-    let (chain, method) = (spread(&[(1.0, 100.0, 0.1)]), Method::Mixture(1));
+    let chain = spread(&[(1.0, 100.0, 0.1)]);
+    let method = Method::Mixture(1);
     let fitted = Density::fit(&chain, method).unwrap();
     let bands = |seed| Bands::of(&chain, method, &fitted, 100, seed).unwrap();
     let [first, again, other] = [1, 1, 2].map(|seed| bands(seed).around(|own| own.log_return.sd));
@@ -104,7 +106,8 @@ fn bands_follow_their_seed_and_tell_a_change() {
 #[test]
 fn beber_s_one_step_trees() {
     // Examples 3 and 8: a stock at 10 goes to 14 or 6, and the call struck at 10 pays 4.
-    let (growth, forward) = (0.1_f64.exp(), 10.0 * 0.1_f64.exp());
+    let growth = 0.1_f64.exp();
+    let forward = 10.0 * 0.1_f64.exp();
     let two_states = Density::new(forward, vec![(6.0, (14.0 - forward) / 8.0), (14.0, (forward - 6.0) / 8.0)]);
     assert_near(two_states.value(true, 10.0) / growth, 2.29, 5e-3);
     assert_near((1.0 - two_states.below(10.0)) / growth, 0.57, 5e-3);

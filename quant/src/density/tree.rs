@@ -21,8 +21,11 @@ impl Level {
 
     /// `growth` is that of money over the step. `premium` is today's price of a call or put that expires after it.
     pub fn next(&self, growth: f64, premium: impl Fn(bool, f64) -> f64) -> Self {
-        let (forwards, prices) = (Vec::from_iter(self.nodes.iter().map(|node| node * growth)), &self.state_prices);
-        let (count, middle, mut overrides) = (forwards.len(), forwards.len() / 2, self.overrides);
+        let forwards = Vec::from_iter(self.nodes.iter().map(|node| node * growth));
+        let prices = &self.state_prices;
+        let count = forwards.len();
+        let middle = forwards.len() / 2;
+        let mut overrides = self.overrides;
         // What is left of the option struck at a node's forward, once the nodes beyond it have been paid.
         let own = |is_call: bool, i: usize| {
             let others = forwards.iter().zip(prices).map(|(f, price)| price * black(is_call, *f, forwards[i], 0.0));
@@ -30,30 +33,35 @@ impl Level {
         };
         // A node lies between the forwards of its two parents.
         let mut placed = |at: usize, found: f64, outermost: f64| {
-            let (below, above) = (at.checked_sub(1).map(|i| forwards[i]), forwards.get(at).copied());
+            let below = at.checked_sub(1).map(|i| forwards[i]);
+            let above = forwards.get(at).copied();
             if found > below.unwrap_or(0.0) && found < above.unwrap_or(f64::INFINITY) {
                 return found;
             }
             overrides += 1;
             below.zip(above).map_or(outermost, |(below, above)| below.midpoint(above))
         };
-        let (mut nodes, centre) = (vec![0.0; count + 1], forwards[middle]);
+        let mut nodes = vec![0.0; count + 1];
+        let centre = forwards[middle];
         if count % 2 == 0 {
             let mean =
                 forwards.iter().zip(prices).map(|(f, price)| f * price).sum::<f64>() / prices.iter().sum::<f64>();
             nodes[middle] = placed(middle, mean, mean);
         } else {
-            let (call, held) = (own(true, middle), prices[middle] * centre);
+            let call = own(true, middle);
+            let held = prices[middle] * centre;
             nodes[middle] = placed(middle, centre * (held - call) / (held + call), centre / 2.0);
             nodes[middle + 1] = placed(middle + 1, centre * centre / nodes[middle], centre * 2.0);
         }
         for i in count.div_ceil(2)..count {
-            let (call, pull) = (own(true, i), prices[i] * (forwards[i] - nodes[i]));
+            let call = own(true, i);
+            let pull = prices[i] * (forwards[i] - nodes[i]);
             let spaced = forwards[i] * forwards[i] / nodes[i];
             nodes[i + 1] = placed(i + 1, (call * nodes[i] - pull * forwards[i]) / (call - pull), spaced);
         }
         for i in (0..middle).rev() {
-            let (put, pull) = (own(false, i), prices[i] * (nodes[i + 1] - forwards[i]));
+            let put = own(false, i);
+            let pull = prices[i] * (nodes[i + 1] - forwards[i]);
             let spaced = forwards[i] * forwards[i] / nodes[i + 1];
             nodes[i] = placed(i, (pull * forwards[i] - put * nodes[i + 1]) / (pull - put), spaced);
         }
@@ -69,7 +77,8 @@ impl Level {
 
 /// The tree is of the forward, and the expiry's smile serves at each step.
 pub(super) fn density(chain: &Chain, fit: f64, steps: usize) -> Result<Density, String> {
-    let (spline, forward) = (smile::smoothed(chain, fit)?, chain.forward);
+    let spline = smile::smoothed(chain, fit)?;
+    let forward = chain.forward;
     let deviation = |strike| smile::at_strike(forward, chain.discount(), strike, |delta| spline.straight_at(delta));
     let last = (1..=steps).fold(Level::root(forward), |level, step| {
         let variance = |strike| deviation(strike).unwrap_or(0.0).powi(2) * step as f64 / steps as f64;

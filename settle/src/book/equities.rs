@@ -66,12 +66,14 @@ impl Book {
             return self.pass_a_day(rules, session, outcome);
         };
         outcome.whole(|outcome| self.end(rules, &end, session, outcome))?;
-        (self.holdings, outcome.priced) = (Holdings::default(), Some(end.value));
+        self.holdings = Holdings::default();
+        outcome.priced = Some(end.value);
         Ok(())
     }
 
     fn pass_a_day(&mut self, rules: &EquityRules, session: &Session<'_>, outcome: &mut Outcome) -> Result<(), Blocked> {
-        let (series, is_exposed) = (self.series.clone(), self.is_exposed());
+        let series = self.series.clone();
+        let is_exposed = self.is_exposed();
         let quoted = session.quoted(&series).cloned().filter(|_| session.day < series.final_settlement_day());
         if let Some(option) = series.option() {
             if let Some(exercised) = session.market.exercised.get(&series).filter(|_| is_exposed) {
@@ -111,7 +113,9 @@ impl Book {
 
     /// None unless the contracts end today.
     fn ending(&self, rules: &EquityRules, session: &Session<'_>) -> Result<Option<End>, Blocked> {
-        let (series, day, expiry) = (&self.series, session.day, self.series.final_settlement_day());
+        let series = &self.series;
+        let day = session.day;
+        let expiry = self.series.final_settlement_day();
         let terms = series.option().zip(rules.options);
         if let Some(action) = session
             .market
@@ -135,7 +139,8 @@ impl Book {
         }
         let mut value = session.fixing(series, rules)?;
         if let Some((option, payoff)) = terms {
-            let (fixing, gain) = (value.close.price, option.payoff(value.close.price));
+            let fixing = value.close.price;
+            let gain = option.payoff(value.close.price);
             value.close.price =
                 if payoff == Payoff::Binary { Price::trusted(u8::from(gain > Price::ZERO).into()) } else { gain };
             value.working.insert(0, Line::plain(format!("What the option is worth against {fixing}")));
@@ -152,7 +157,8 @@ impl Book {
         session: &Session<'_>,
         outcome: &mut Outcome,
     ) -> Result<(), Blocked> {
-        let (price, size) = (value.close.price, self.series.size());
+        let price = value.close.price;
+        let size = self.series.size();
         let held = self
             .holdings
             .iter()
@@ -175,7 +181,8 @@ impl Book {
             None if !self.series.is_forward() => self.mark(value, &(size.into(), Vec::new()), outcome)?,
             option => {
                 for (account, holding) in self.holdings.iter() {
-                    let (lots, cost) = (holding.position()?.get(), holding.cost.plus(holding.traded_worth)?);
+                    let lots = holding.position()?.get();
+                    let cost = holding.cost.plus(holding.traded_worth)?;
                     let (kind, formula) = match option {
                         Some(_) => (
                             Kind::Exercise,
@@ -233,7 +240,8 @@ impl Book {
         session: &Session<'_>,
         outcome: &mut Outcome,
     ) -> Result<(), Blocked> {
-        let (product, quantity) = (self.series.product(), lots.times(self.series.size())?.normalize());
+        let product = self.series.product();
+        let quantity = lots.times(self.series.size())?.normalize();
         let date = product.payable_from(product.calendar.shift(session.day, rules.delivery_lag.into()));
         let formula = [
             format!("− stocks received × price ({step})"),

@@ -28,12 +28,14 @@ impl Book {
         let mut exposures = Vec::new();
         for (account, holding) in self.holdings.iter() {
             let carried = if is_forward { holding.cost } else { holding.lots.get().times(marked)? };
-            let (lots, basis) = (holding.position()?.get(), carried.plus(holding.traded_worth)?);
+            let lots = holding.position()?.get();
+            let basis = carried.plus(holding.traded_worth)?;
             exposures.push(Exposure { account, lots, basis });
         }
         for deal in &self.deals {
             let close = self.close.filter(|close| deal.day <= close.day && close.discount.is_some());
-            let (lots, rate) = (deal.lots.get(), close.map_or(deal.rate, |close| close.price));
+            let lots = deal.lots.get();
+            let rate = close.map_or(deal.rate, |close| close.price);
             exposures.push(Exposure { account: deal.account, lots, basis: lots.times(rate.get())? });
         }
         Ok(exposures)

@@ -10,7 +10,8 @@ use crate::working::{Line, factor};
 impl Book {
     /// Payment and delivery are instructed on the last trading day, for the delivery day.
     pub(super) fn settle_forwards(&mut self, session: &Session<'_>, outcome: &mut Outcome) -> Result<(), Blocked> {
-        let (last_trading_day, date) = (self.series.last_trading_day(), self.series.final_settlement_day());
+        let last_trading_day = self.series.last_trading_day();
+        let date = self.series.final_settlement_day();
         let quoted = session.quoted(&self.series).cloned();
         outcome.priced = match session.day < last_trading_day {
             true => self.close_or_notice(quoted.ok_or_else(|| "there is no price".to_owned()), session.day),
@@ -28,7 +29,8 @@ impl Book {
                     let due = (Kind::Delivery, Some(date));
                     let paid = outcome
                         .pay(due, account, (-size.times(holding.cost)?).into(), || formula.map(Line::plain).into())?;
-                    let (quantity, minor) = (holding.lots.get().times(size)?, paid.minor);
+                    let quantity = holding.lots.get().times(size)?;
+                    let minor = paid.minor;
                     outcome.deliveries.push(Delivery {
                         account,
                         trade: None,

@@ -64,7 +64,8 @@ impl Book {
         session: &Session<'_>,
         outcome: &mut Outcome,
     ) -> Result<(), Blocked> {
-        let (series, day) = (&self.series, session.day);
+        let series = &self.series;
+        let day = session.day;
         let is_final = day == series.final_settlement_day();
         if self.deals.is_empty() {
             outcome.priced = session.quoted(series).filter(|_| !is_final).cloned();
@@ -98,7 +99,8 @@ impl Book {
 
     /// The fixing from its day on; before that the close, or the curve's, or the previous.
     fn forward_rate(&self, curves: &Curves, session: &Session<'_>) -> Result<Priced, Blocked> {
-        let (series, day) = (&self.series, session.day);
+        let series = &self.series;
+        let day = session.day;
         let is_due = day >= series.last_trading_day();
         if let Some(mut fixed) = is_due.then(|| session.settlement(series).ok()).flatten() {
             fixed.close.method = Method::Derived;
@@ -121,10 +123,13 @@ impl Book {
         previous_rate: Option<(NaiveDate, Sourced)>,
         outcome: &mut Outcome,
     ) -> Result<(), Overflow> {
-        let (series, account, days) = (&self.series, deal.account, period_days(&self.series));
-        let (before, after) = (deal.balance(series, self.close)?.amount(), deal.balance(series, Some(close))?.amount());
-        let (nominal, difference) =
-            (deal.lots.get().times(series.size())?, format!("({} − {})", close.price, factor(deal.rate.get())));
+        let series = &self.series;
+        let account = deal.account;
+        let days = period_days(&self.series);
+        let before = deal.balance(series, self.close)?.amount();
+        let after = deal.balance(series, Some(close))?.amount();
+        let nominal = deal.lots.get().times(series.size())?;
+        let difference = format!("({} − {})", close.price, factor(deal.rate.get()));
 
         if let Some((dated, rate)) = previous_rate.filter(|_| !before.is_zero()) {
             let nights = (series.product().calendar.after(close.day) - close.day).num_days();

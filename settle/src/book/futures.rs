@@ -53,7 +53,8 @@ impl Book {
         (size, rates): &(Ratio, Vec<Line>),
         outcome: &mut Outcome,
     ) -> Result<(), Blocked> {
-        let (product, close) = (self.series.product(), priced.close);
+        let product = self.series.product();
+        let close = priced.close;
         let kind = if close.method == Method::Final { Kind::Final } else { Kind::MarkToMarket };
         let now = worth(product, close.price)?;
         let change = self.close.map_or(Ok(Decimal::ZERO), |previous| now.minus(worth(product, previous.price)?))?;

@@ -75,7 +75,8 @@ impl Holdings {
 
     pub fn carry(&mut self, Position { account, lots, cost }: Position) {
         self.change(account, |holding| {
-            (holding.lots, holding.cost) = (holding.lots.plus(lots)?, holding.cost.plus(cost)?);
+            holding.lots = holding.lots.plus(lots)?;
+            holding.cost = holding.cost.plus(cost)?;
             Ok(())
         });
     }
@@ -90,8 +91,8 @@ impl Holdings {
                 holding.lots = holding.lots.plus(lots)?;
                 holding.cost = if booking.keeps_cost { holding.cost.plus(worth()?)? } else { holding.cost };
             } else {
-                (holding.traded, holding.traded_worth) =
-                    (holding.traded.plus(lots)?, holding.traded_worth.plus(worth()?)?);
+                holding.traded = holding.traded.plus(lots)?;
+                holding.traded_worth = holding.traded_worth.plus(worth()?)?;
                 holding.has_trades = true;
             }
             Ok(())

@@ -104,7 +104,8 @@ impl Book {
 
     /// Adds signed lots. Unless an earlier day has settled them, the next one will.
     pub fn trade(&mut self, day: NaiveDate, account: AccountId, lots: Lots, price: Price) {
-        let (series, product) = (&self.series, self.series.product());
+        let series = &self.series;
+        let product = self.series.product();
         let is_forward = series.is_forward();
         let is_settled = if is_forward || series.option().is_some() {
             day < self.opened
@@ -137,7 +138,8 @@ impl Book {
     /// Sets the close and makes the day's cash. There is no outcome on a day that is not a clearing day,
     /// or when nothing has happened.
     pub fn settle(&mut self, session: &Session<'_>) -> Option<Outcome> {
-        let (series, exposed) = (self.series.clone(), self.is_exposed());
+        let series = self.series.clone();
+        let exposed = self.is_exposed();
         if session.day > series.final_settlement_day() {
             if exposed {
                 self.blocked.get_or_insert(Blocked::TradedAfterFinal(series.final_settlement_day()));
@@ -183,13 +185,16 @@ impl Book {
 
     /// What settling the day needs, once its trades are booked.
     pub fn needs(&self, session: &Session<'_>) -> Vec<Need> {
-        let (series, day, product) = (&self.series, session.day, self.series.product());
+        let series = &self.series;
+        let day = session.day;
+        let product = self.series.product();
         if !self.is_exposed() || !product.calendar.is_open(day) || day > series.final_settlement_day() {
             return Vec::new();
         }
         let mut needs = Vec::new();
         let mut need = |input, is_met| needs.push(Need { series: series.clone(), input, is_met });
-        let (is_trading, is_final) = (day <= series.last_trading_day(), day == series.final_settlement_day());
+        let is_trading = day <= series.last_trading_day();
+        let is_final = day == series.final_settlement_day();
         let is_fixed = series.is_by_trade() && day >= series.last_trading_day();
         if is_trading && !is_final && !is_fixed {
             let mut trial = self.clone();

@@ -64,7 +64,8 @@ impl Book {
         outcome: &mut Outcome,
     ) -> Result<(), Blocked> {
         let settlement = session.settlement(&self.series.underlying())?;
-        let (at, payoff) = (settlement.close.price, option.payoff(settlement.close.price));
+        let at = settlement.close.price;
+        let payoff = option.payoff(settlement.close.price);
         let (size, rates) = size_on(&self.series, session.day, session.market)?;
         let (formula, figures) = match option.right {
             Right::Call => ("settlement price − strike", format!("{at} − {}", option.strike)),
@@ -113,6 +114,7 @@ impl Book {
 
 fn at_expiry(mut future: Priced, payoff: Price) -> Priced {
     future.working.insert(0, Line::plain(format!("What the option is worth against {}", future.close.price)));
-    (future.close.price, future.close.method) = (payoff, Method::Final);
+    future.close.price = payoff;
+    future.close.method = Method::Final;
     future
 }

@@ -41,10 +41,12 @@ impl Book {
 }
 
 fn instruct(trade: &RepoTrade, rules: &RepoRules, outcome: &mut Outcome) -> Result<(), Blocked> {
-    let (RepoTrade { id, account, repo, origin, .. }, denomination) = (trade, outcome.denomination);
+    let RepoTrade { id, account, repo, origin, .. } = trade;
+    let denomination = outcome.denomination;
     let legs = trade.legs.as_ref().map_err(|cause| Blocked::Unfit(format!("repo {id}: {cause}")))?;
     for (leg, consideration) in [Leg::Start, Leg::End].into_iter().zip(legs) {
-        let (kind, date) = (if leg == Leg::Start { Kind::RepoStart } else { Kind::RepoEnd }, consideration.date);
+        let kind = if leg == Leg::Start { Kind::RepoStart } else { Kind::RepoEnd };
+        let date = consideration.date;
         let receives_bonds = (trade.side == Side::Buy) == (leg == Leg::Start);
         let sign = if receives_bonds { Decimal::NEGATIVE_ONE } else { Decimal::ONE };
         outcome.pay((kind, Some(date)), *account, consideration.exact.times(sign)?, || {
@@ -53,13 +55,15 @@ fn instruct(trade: &RepoTrade, rules: &RepoRules, outcome: &mut Outcome) -> Resu
                 format!("{id}: {} {} at {} and {}%; it {verb}", trade.side, repo.nominal, repo.clean_price, repo.rate);
             [Line::citing(terms, *origin)].into_iter().chain(consideration.working.iter().cloned()).collect()
         })?;
-        let (mut done, mut paid) = (Decimal::ZERO, 0);
+        let mut done = Decimal::ZERO;
+        let mut paid = 0;
         while done < repo.nominal {
             let part = (repo.nominal - done).min(rules.split_at.0);
             done = done.plus(part)?;
             let so_far = denomination.share(consideration.amount, done, repo.nominal)?.minor;
             let minor = (so_far - std::mem::replace(&mut paid, so_far)) * if receives_bonds { -1 } else { 1 };
-            let (trade, step) = (Some((id.clone(), leg)), Step::Instructed);
+            let trade = Some((id.clone(), leg));
+            let step = Step::Instructed;
             outcome.deliveries.push(Delivery { account: *account, trade, step, date, quantity: -part * sign, minor });
         }
     }

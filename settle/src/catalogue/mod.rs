@@ -144,13 +144,15 @@ impl Catalogue {
     /// Every pair of ISO currencies is an index, as `EUR/NOK` is NOK for one EUR. So is each bond's price.
     fn known_index(&self, folded: &str) -> Option<Arc<Index>> {
         self.indices.get(folded).cloned().or_else(|| {
-            let (code, published) = (folded.to_owned(), Published::Daily(self.calendar("TARGET").ok()?.clone()));
+            let code = folded.to_owned();
+            let published = Published::Daily(self.calendar("TARGET").ok()?.clone());
             if folded.parse::<Isin>().is_ok() {
                 return Some(Arc::new(Index::plain(code, "Clean price".to_owned(), "%".to_owned(), published)));
             }
             let iso = |code: &str| code.parse().ok().filter(|currency: &Currency| currency.is_iso());
             let (base, quote) = folded.split_once('/').filter(|(base, quote)| base != quote)?;
-            let (base, quote) = (iso(base)?, iso(quote)?);
+            let base = iso(base)?;
+            let quote = iso(quote)?;
             let pair = Index::plain(code, format!("{quote} for one {base}"), format!("{quote}/{base}"), published);
             Some(Arc::new(Index { tolerance: self.house.fx_tolerance, ..pair }))
         })

@@ -92,7 +92,9 @@ impl CurvesSpec {
             quotes.sort_by_key(|(months, _)| *months);
             Checked::Ok(quotes)
         };
-        let (ois, fras, swaps) = (quotes(self.ois, 1)?, quotes(self.fras, 3)?, quotes(self.swaps, 3)?);
+        let ois = quotes(self.ois, 1)?;
+        let fras = quotes(self.fras, 3)?;
+        let swaps = quotes(self.swaps, 3)?;
         for mut curve in [ois.clone(), [&fras[..], &swaps].concat()] {
             curve.sort_by_key(|(months, _)| *months);
             if let Some([(months, a), (_, b)]) = curve.windows(2).find(|pair| pair[0].0 == pair[1].0) {
@@ -121,7 +123,8 @@ impl ProductSpec {
             _ => Some(catalogue.index(self.index.as_deref().unwrap_or(code))?),
         };
         let currency = catalogue.currency(&self.currency)?.clone();
-        let (volatility_shift, offset) = (self.volatility_shift, self.offset);
+        let volatility_shift = self.volatility_shift;
+        let offset = self.offset;
         let risk = self.risk_interval.map(|risk_interval| Risk { risk_interval, volatility_shift, offset }.checked());
         let product = Product {
             code: code.to_owned(),

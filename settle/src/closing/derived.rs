@@ -39,7 +39,9 @@ impl Session<'_> {
 
     fn spread(&self, strip: &Series) -> Result<Option<(Priced, Vec<Series>)>, Overflow> {
         let Some(whole) = self.quoted(strip) else { return Ok(None) };
-        let (mut known, mut open, mut open_weight) = (Mean::default(), Vec::new(), 0);
+        let mut known = Mean::default();
+        let mut open = Vec::new();
+        let mut open_weight = 0;
         let mut working =
             vec![Line::plain("The price at which the months average to their strip"), whole.cited(strip, "")];
         for month in strip.legs() {
@@ -76,7 +78,8 @@ impl Session<'_> {
 
     /// A strip that has no close of its own is the mean of its months.
     pub(super) fn of_months(&self, strip: &Series) -> Result<Option<Priced>, Blocked> {
-        let (mut mean, mut working) = (Mean::default(), Vec::new());
+        let mut mean = Mean::default();
+        let mut working = Vec::new();
         for month in strip.legs() {
             let Some(own) = self.future(&month, None)? else { return Ok(None) };
             mean.add(own.close.price.get(), weight(&month))?;
@@ -107,7 +110,8 @@ impl Session<'_> {
         let covers: Vec<(&Series, &Priced)> = self.prices.iter().filter(is_cover).collect();
         let market_price = previous.map(|close| close.market_price.unwrap_or(close.price));
         let days = index_days(series, self.market, self.day);
-        let (mut mean, mut working) = (Mean::default(), Vec::new());
+        let mut mean = Mean::default();
+        let mut working = Vec::new();
         // A fixing from before the period stands in only once the period has one of its own.
         let has_begun = days.iter().any(IndexDay::is_fixed);
         for day in &days {

@@ -9,7 +9,8 @@ use crate::{Price, Series};
 impl Session<'_> {
     /// That of the expiry day itself: an earlier price could exercise an option that is worthless.
     pub(crate) fn fixing(&self, series: &Series, rules: &EquityRules) -> Result<Priced, Blocked> {
-        let (product, expiry) = (series.product(), series.final_settlement_day());
+        let product = series.product();
+        let expiry = series.final_settlement_day();
         let early = self.market.actions.iter().find(|action| {
             action.is_of(series) && !action.bears_on(series) && (action.ex_date..=action.effective).contains(&expiry)
         });
@@ -46,7 +47,8 @@ impl Session<'_> {
 
     /// The stock's latest price, carried to expiry at the currency's rate. No cash moves on it.
     pub(crate) fn carried(&self, series: &Series) -> Option<Priced> {
-        let (product, day) = (series.product(), self.day);
+        let product = series.product();
+        let day = self.day;
         let (dated, price, mut working) =
             spot(product.index.as_ref().filter(|_| series.equity().is_some())?, self.market, day)?;
         // A price from before an action says nothing of the stock after it.

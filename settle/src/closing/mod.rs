@@ -108,7 +108,8 @@ impl Priced {
         let previous = previous?;
         let working = vec![Line::plain("There was no price that day, so the previous close stands")];
         let mut stale = Self::new(day, previous.price, Method::Stale, working);
-        (stale.close.stale_days, stale.close.market_price) = (previous.stale_days + 1, previous.market_price);
+        stale.close.stale_days = previous.stale_days + 1;
+        stale.close.market_price = previous.market_price;
         Some(stale)
     }
 }

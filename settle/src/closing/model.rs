@@ -78,7 +78,8 @@ impl Session<'_> {
 
     /// The option's own, or its future's, or that of the shortest strip that holds it.
     fn given_volatility(&self, series: &Series, working: &mut Vec<Line>) -> Option<f64> {
-        let (period, future) = (series.period(), series.underlying());
+        let period = series.period();
+        let future = series.underlying();
         let holds = |other: &Series| {
             let is_within =
                 other.period().first_day() <= period.first_day() && period.last_day() <= other.period().last_day();
@@ -109,7 +110,8 @@ impl Session<'_> {
         let mut points = Vec::new();
         for (other, price, line) in closes.chain(chain) {
             let Some(OptionTerms { right, strike, .. }) = other.option() else { continue };
-            let (is_call, strike) = (right == crate::option::Right::Call, strike.float());
+            let is_call = right == crate::option::Right::Call;
+            let strike = strike.float();
             let contract = quant::option::Contract { is_call, strike, ..model.contract.clone() };
             let is_in_the_money = is_call == (strike < forward);
             points.extend(
@@ -120,8 +122,10 @@ impl Session<'_> {
         points.sort_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
         points.dedup_by_key(|point| point.0);
         let strike = model.contract.strike;
-        let (below, above) = (points.iter().rfind(|p| p.0 <= strike), points.iter().find(|p| p.0 >= strike));
-        let (low, high) = (below.or(above)?, above.or(below)?);
+        let below = points.iter().rfind(|p| p.0 <= strike);
+        let above = points.iter().find(|p| p.0 >= strike);
+        let low = below.or(above)?;
+        let high = above.or(below)?;
         let volatility =
             if high.0 > low.0 { low.2 + (high.2 - low.2) * (strike - low.0) / (high.0 - low.0) } else { low.2 };
         working.push(Line::plain(format!("Volatility {:.4}%, implied by", volatility * 100.0)));

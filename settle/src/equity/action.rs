@@ -104,7 +104,8 @@ pub(super) fn need(name: &str, figure: Option<Decimal>) -> Result<Decimal, Strin
 
 impl Adjustment {
     fn same(working: &str) -> Self {
-        let (above, below) = (Decimal::ONE, Decimal::ONE);
+        let above = Decimal::ONE;
+        let below = Decimal::ONE;
         Self {
             factor: None,
             less: Decimal::ZERO,
@@ -175,7 +176,8 @@ impl Action {
 
     /// The stock's theoretical value after a rights issue.
     pub fn ex_rights(&self, price: Decimal) -> Result<Decimal, String> {
-        let ((after, before), paid) = (self.counts()?, self.subscription_price.ok_or("it needs subscription_price")?);
+        let (after, before) = self.counts()?;
+        let paid = self.subscription_price.ok_or("it needs subscription_price")?;
         Ok((before * price + (after - before) * paid) / after)
     }
 
@@ -250,7 +252,8 @@ impl Action {
         };
         let successor = || self.successor.clone().map(Some).ok_or("it needs a successor");
         let rights = |grows| {
-            let (before, theoretical) = (before()?, self.ex_rights(before()?)?);
+            let before = before()?;
+            let theoretical = self.ex_rights(before)?;
             let factor = before.checked_div(theoretical).ok_or("the stock is left no value")?;
             Ok::<_, String>(Adjustment::over(factor, grows, format!("{before} / {}", rounded(theoretical, 6))))
         };
@@ -280,7 +283,9 @@ impl Action {
                 Adjustment::over(before()? / after()?, Grows::Size, format!("{} / {}", before()?, after()?))
             }
             (Kind::Demerger, Some(3)) => {
-                let (above, below, split_off) = (after()?, before()?, Some(need("ratio", self.ratio)?));
+                let above = after()?;
+                let below = before()?;
+                let split_off = Some(need("ratio", self.ratio)?);
                 Adjustment {
                     above,
                     below,
@@ -295,13 +300,15 @@ impl Action {
                     Adjustment { successor: successor()?, ..Adjustment::same("a basket becomes the underlying") }
                 }
                 (None, Some(price)) => {
-                    let (paid, ratio) = (self.subscription_price.unwrap_or_default(), need("ratio", self.ratio)?);
+                    let paid = self.subscription_price.unwrap_or_default();
+                    let ratio = need("ratio", self.ratio)?;
                     Adjustment::less((price - paid) / ratio, format!("({price} − {paid}) / {ratio}"))
                 }
                 (None, None) => rights(Grows::Size)?,
             },
             (Kind::Dividend, None) => {
-                let (price, paid) = (before()?, need("dividend", self.dividend)?);
+                let price = before()?;
+                let paid = need("dividend", self.dividend)?;
                 let ordinary =
                     if is_whole_dividend { Decimal::ZERO } else { paid.min(price * Decimal::new(5, 2)).normalize() };
                 Adjustment::times(
@@ -310,7 +317,8 @@ impl Action {
                 )
             }
             (Kind::CapitalReduction, None) => {
-                let (price, repaid) = (before()?, need("amount", self.amount)?);
+                let price = before()?;
+                let repaid = need("amount", self.amount)?;
                 Adjustment::times((price - repaid) / price, format!("({price} − {repaid}) / {price}"))
             }
             (Kind::Merger, None | Some(1 | 2)) => {
@@ -349,14 +357,13 @@ impl Action {
         days: i64,
     ) -> Result<Price, String> {
         let spot = (self.amount.ok_or("it needs amount")? - self.dividend.unwrap_or_default()).as_f64();
-        let (rate, years) = (self.rate.unwrap_or_default().as_f64() / 100.0, days.max(0) as f64 / 365.0);
+        let rate = self.rate.unwrap_or_default().as_f64() / 100.0;
+        let years = days.max(0) as f64 / 365.0;
         let value = match option {
             None => Some(spot * quant::exp(rate * years)),
             Some((right, strike, payoff)) => {
-                let (volatility, sign) = (
-                    need("volatility", self.volatility)?.as_f64() / 100.0,
-                    if right == Right::Call { 1.0 } else { -1.0 },
-                );
+                let volatility = need("volatility", self.volatility)?.as_f64() / 100.0;
+                let sign = if right == Right::Call { 1.0 } else { -1.0 };
                 let gain = |price: f64| (sign * (price - strike.float())).max(0.0);
                 let paid = |price| if payoff == Payoff::Binary { f64::from(gain(price) > 0.0) } else { gain(price) };
                 Binomial { spot: spot.max(0.0), volatility, rate, years, is_american }.price(TREE_STEPS, paid)
@@ -382,8 +389,8 @@ impl Announced {
     }
 
     pub fn fair_value(&self, series: &Series) -> Result<Price, String> {
-        let (rules, days) =
-            (series.equity().copied().unwrap_or_default(), (series.final_settlement_day() - self.effective).num_days());
+        let rules = series.equity().copied().unwrap_or_default();
+        let days = (series.final_settlement_day() - self.effective).num_days();
         self.action.fair_value(
             series.option().zip(rules.options).map(|(own, payoff)| (own.right, own.strike, payoff)),
             rules.american,

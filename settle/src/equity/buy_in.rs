@@ -96,7 +96,8 @@ impl Claim {
         } else {
             rounded(self.value * (quantity / self.outstanding), 10)
         };
-        (self.outstanding, self.value) = (self.outstanding - quantity, self.value - value);
+        self.outstanding = self.outstanding - quantity;
+        self.value = self.value - value;
         if let Some(paid) = paid {
             self.excess += paid - value;
             self.working.push(format!(
@@ -171,8 +172,8 @@ struct Process<'a> {
 impl BuyIn {
     /// Whether its events are in order, whatever the prices.
     pub fn check(&self, product: &Product) -> Result<(), String> {
-        let (mut process, last) =
-            (self.begin(product), self.events.last().map_or(self.delivery.settlement_date, |event| event.date));
+        let mut process = self.begin(product);
+        let last = self.events.last().map_or(self.delivery.settlement_date, |event| event.date);
         self.events
             .first()
             .filter(|first| first.date < self.delivery.settlement_date)
@@ -181,8 +182,9 @@ impl BuyIn {
     }
 
     fn begin<'a>(&'a self, product: &'a Product) -> Process<'a> {
-        let (calendar, currency, (claim, cash, steps)) =
-            (&*product.payment_calendar, product.denomination.currency, Default::default());
+        let calendar = &*product.payment_calendar;
+        let currency = product.denomination.currency;
+        let (claim, cash, steps) = Default::default();
         Process {
             own: self,
             calendar,
@@ -205,15 +207,17 @@ impl BuyIn {
         day: NaiveDate,
         outcome: &mut Outcome,
     ) -> Result<Option<(&'static str, String)>, String> {
-        let (mut process, due, since) =
-            (self.begin(product), self.delivery.settlement_date, product.calendar.shift(day, -1));
+        let mut process = self.begin(product);
+        let due = self.delivery.settlement_date;
+        let since = product.calendar.shift(day, -1);
         let last = self.events.last().map_or(due, |event| event.date);
         for date in days(due, day) {
             if process.claim.outstanding.is_zero() && date > last {
                 break;
             }
             process.pass(date, true)?;
-            let (cash, steps) = (std::mem::take(&mut process.cash), std::mem::take(&mut process.steps));
+            let cash = std::mem::take(&mut process.cash);
+            let steps = std::mem::take(&mut process.steps);
             for (account, sign) in
                 [(self.seller, Decimal::NEGATIVE_ONE), (self.buyer, Decimal::ONE)].into_iter().filter(|_| date > since)
             {
@@ -257,7 +261,8 @@ impl BuyIn {
 
 impl Process<'_> {
     fn pass(&mut self, day: NaiveDate, is_priced: bool) -> Result<(), String> {
-        let (own, due) = (self.own, self.own.delivery.settlement_date);
+        let own = self.own;
+        let due = self.own.delivery.settlement_date;
         let (failure, others): (Vec<_>, Vec<_>) =
             own.events.iter().filter(|event| event.date == day).partition(|event| event.event == Event::Failed);
         let record = |process: &mut Self, events: Vec<&Recorded>| {
@@ -292,7 +297,8 @@ impl Process<'_> {
         if !self.claim.outstanding.is_zero()
             && self.notified.is_some_and(|notice| day == self.calendar.shift(notice, BUY_IN_ENDS))
         {
-            let (left, original) = (self.claim.outstanding, self.claim.value / self.claim.outstanding);
+            let left = self.claim.outstanding;
+            let original = self.claim.value / self.claim.outstanding;
             let (dated, close) = self
                 .offer
                 .map(|offer| (day, offer))
@@ -330,14 +336,13 @@ impl Process<'_> {
     }
 
     fn record(&mut self, Recorded { date, event, particulars, origin }: &Recorded) -> Result<(), String> {
-        let (delivery, date) = (&self.own.delivery, *date);
+        let delivery = &self.own.delivery;
+        let date = *date;
         let has_failed = self.own.events.iter().any(|event| event.event == Event::Failed);
-        let (earliest, starts) = (
-            self.calendar.shift(delivery.settlement_date, NOTICE_FROM),
-            self.notified.map(|notice| self.calendar.shift(notice, BUY_IN_FROM)),
-        );
-        let (quantity, amount) =
-            (particulars.quantity.unwrap_or(self.claim.outstanding), || need("an amount", particulars.amount));
+        let earliest = self.calendar.shift(delivery.settlement_date, NOTICE_FROM);
+        let starts = self.notified.map(|notice| self.calendar.shift(notice, BUY_IN_FROM));
+        let quantity = particulars.quantity.unwrap_or(self.claim.outstanding);
+        let amount = || need("an amount", particulars.amount);
         let cited = |why: &str| vec![Line::citing(format!("{}: {event}{why}", self.own.trade_id), *origin)];
         match event {
             _ if !self.calendar.is_open(date) => return Err("it is not a bank day".to_owned()),

@@ -100,12 +100,16 @@ pub struct Traded {
 impl Traded {
     pub fn of(mut trades: Vec<&StockTrade>) -> Result<Self, Overflow> {
         trades.sort_by_key(|trade| trade.time);
-        let (mut day, mut value, mut volume) = (Self::default(), Decimal::ZERO, Decimal::ZERO);
+        let mut day = Self::default();
+        let mut value = Decimal::ZERO;
+        let mut volume = Decimal::ZERO;
         for trade in trades {
             let own = trade.price.get().times(trade.volume)?;
             day.turnover = day.turnover.plus(own)?;
             if trade.matching == Matching::Automatic {
-                (value, volume, day.last) = (value.plus(own)?, volume.plus(trade.volume)?, Some(trade.price));
+                value = value.plus(own)?;
+                volume = volume.plus(trade.volume)?;
+                day.last = Some(trade.price);
                 day.for_index = Some(
                     trade
                         .price
@@ -131,10 +135,13 @@ pub fn spot(index: &Index, market: &Market, day: NaiveDate) -> Option<(NaiveDate
         ));
     }
     index.basket.first()?;
-    let (mut oldest, mut sum, mut working) = (day, Decimal::ZERO, Vec::new());
+    let mut oldest = day;
+    let mut sum = Decimal::ZERO;
+    let mut working = Vec::new();
     for (part, count) in &index.basket {
         let (dated, fixing) = market.latest(part, day)?;
-        (oldest, sum) = (oldest.min(dated), sum.plus(count.times(fixing.value.get()).ok()?).ok()?);
+        oldest = oldest.min(dated);
+        sum = sum.plus(count.times(fixing.value.get()).ok()?).ok()?;
         working.push(Line::citing(format!("{count} × {} {} of {dated}", part.code, fixing.value), fixing.origin));
     }
     Some((oldest, Price::trusted(sum), working))

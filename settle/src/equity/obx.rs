@@ -39,7 +39,8 @@ pub fn select(trading: &Trading, trading_days: usize) -> Vec<(String, Decimal, u
     let mut stocks: BTreeMap<&String, (Decimal, usize)> = BTreeMap::new();
     for (stock, traded) in trading.values().flatten() {
         let (turnover, days) = stocks.entry(stock).or_default();
-        (*turnover, *days) = (turnover.saturating_add(traded.turnover), *days + 1);
+        *turnover = turnover.saturating_add(traded.turnover);
+        *days = *days + 1;
     }
     let often = stocks.into_iter().filter(|(_, (_, days))| days * 100 >= trading_days * LEAST_TRADED);
     let mut ranked: Vec<_> = often.map(|(stock, (turnover, days))| (stock.clone(), turnover, days)).collect();
@@ -68,10 +69,8 @@ pub fn cap(values: &Figures, is_foreign: impl Fn(&str) -> bool) -> Result<Figure
     }));
     let mut capped = Vec::new();
     loop {
-        let (left, value) = (
-            100 - capped.iter().map(|(_, _, cap)| cap).sum::<i64>(),
-            free.iter().map(|(_, value, _)| value).sum::<Decimal>(),
-        );
+        let left = 100 - capped.iter().map(|(_, _, cap)| cap).sum::<i64>();
+        let value = free.iter().map(|(_, value, _)| value).sum::<Decimal>();
         if value.is_zero() {
             return Err(format!("{} stocks are too few to keep within the caps", values.len()));
         }
@@ -129,7 +128,9 @@ impl Obx {
     }
 
     pub fn compose(&mut self, stocks: BTreeMap<String, Constituent>, factors: Figures) {
-        (self.stocks, self.factors, self.coming) = (stocks, factors, BTreeMap::new());
+        self.stocks = stocks;
+        self.factors = factors;
+        self.coming = BTreeMap::new();
     }
 
     fn price(&self, stock: &str) -> Result<Decimal, String> {
@@ -148,7 +149,8 @@ impl Obx {
         actions: &[Announced],
         calendar: &Calendar,
     ) -> Result<Level, String> {
-        let (mut notes, mut resting) = (Vec::new(), Vec::new());
+        let mut notes = Vec::new();
+        let mut resting = Vec::new();
         if let Some(factors) = self.coming.remove(&day) {
             self.factors = factors;
             notes.push("capped anew".to_owned());
@@ -174,12 +176,11 @@ impl Obx {
         };
         let before = need("a market value", Some(values(&self.prices).values().sum()))?;
         self.observe(traded);
-        let (now, chained) = (values(&self.prices), |value: Decimal| {
-            self.value.checked_mul(value / before).ok_or("the index is too large")
-        });
+        let now = values(&self.prices);
+        let chained = |value: Decimal| self.value.checked_mul(value / before).ok_or("the index is too large");
         let total = need("a market value", Some(now.values().sum()))?;
-        let (close, fixing) =
-            (rounded(chained(total)?, 6), rounded(chained(values(&self.averages).values().sum())?, 2));
+        let close = rounded(chained(total)?, 6);
+        let fixing = rounded(chained(values(&self.averages).values().sum())?, 2);
         let weights =
             Figures::from_iter(now.into_iter().map(|(stock, value)| (stock, value * Decimal::ONE_HUNDRED / total)));
 

@@ -81,7 +81,8 @@ pub fn successors(
             format!("no product on {stock} has the terms of {}; add one to the config", series.product().code)
         })
     };
-    let (strike, size) = (series.option().map_or(Decimal::ONE, |option| option.strike.get()), series.size());
+    let strike = series.option().map_or(Decimal::ONE, |option| option.strike.get());
+    let size = series.size();
     // A binary option pays the same whatever the stock is worth.
     let is_binary = series.option().is_some() && rules.options == Some(super::Payoff::Binary);
     let stays = adjustment.successor.as_ref().filter(|_| adjustment.split_off.is_none());
@@ -97,7 +98,8 @@ pub fn successors(
 impl Register {
     /// At the end of `last`. On each day actions come first, then trades, then exercises.
     pub fn of(mut entries: Entries<'_>, last: NaiveDate) -> Result<Self, Overflow> {
-        let (mut register, mut trades) = (Self::default(), std::mem::take(&mut entries.trades));
+        let mut register = Self::default();
+        let mut trades = std::mem::take(&mut entries.trades);
         trades.sort_by_key(|(_, holding)| holding.day);
         let mut trades = trades.into_iter().peekable();
         let days = entries

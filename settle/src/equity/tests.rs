@@ -152,8 +152,9 @@ fn index(prices: &Figures) -> Obx {
 
 #[test]
 fn a_weight_past_its_trigger_is_capped_two_days_later() {
-    let (mut index, oslo, risen) =
-        (index(&figures(&[10; 8])), catalogue().calendar("Oslo").unwrap().clone(), traded(&figures(&[50])));
+    let mut index = index(&figures(&[10; 8]));
+    let oslo = catalogue().calendar("Oslo").unwrap().clone();
+    let risen = traded(&figures(&[50]));
     let levels =
         ["2019-06-03", "2019-06-04", "2019-06-05"].map(|date| index.pass(day(date), &risen, &[], &oslo).unwrap());
     assert_eq!(levels.each_ref().map(|level| level.close), [150.into(); 3]);
@@ -163,7 +164,8 @@ fn a_weight_past_its_trigger_is_capped_two_days_later() {
 
 #[test]
 fn the_selection_takes_the_25_most_traded_of_those_that_trade_often() {
-    let (mut trading, all) = (obx::Trading::new(), figures(&Vec::from_iter(1..=27)));
+    let mut trading = obx::Trading::new();
+    let all = figures(&Vec::from_iter(1..=27));
     for (number, date) in day("2019-05-01").iter_days().take(10).enumerate() {
         let mut own = traded(&all);
         own.retain(|stock, _| !(stock == "Z" && number >= 5 || stock == "Y" && number >= 6));
@@ -179,9 +181,13 @@ proptest! {
     /// The stock falls to its theoretical price, and a forward or a call is worth as much as before.
     #[test]
     fn an_adjustment_keeps_a_positions_value(which in 0..7_usize, before in 1..20_i64, new in 1..20_i64, cents in 5000..50_000_i64, strike in 10..500_i64, part in 1..40_i64) {
-        let (price, strike) = (Decimal::new(cents, 2), Decimal::from(strike));
-        let (paid, old, all) = (price * Decimal::new(part, 2), Decimal::from(before), Decimal::from(before + new));
-        let (issue, diluted) = (format!("shares = {before}, new_shares = {new}, subscription_price = {paid}, vwap = {price}"), (old * price + (all - old) * paid) / all);
+        let price = Decimal::new(cents, 2);
+        let strike = Decimal::from(strike);
+        let paid = price * Decimal::new(part, 2);
+        let old = Decimal::from(before);
+        let all = Decimal::from(before + new);
+        let issue = format!("shares = {before}, new_shares = {new}, subscription_price = {paid}, vwap = {price}");
+        let diluted = (old * price + (all - old) * paid) / all;
         let (kind, figures, after) = [
             (Kind::ScripIssue, format!("shares = {before}, new_shares = {new}"), price * old / all),
             (Kind::ReverseSplit, format!("shares = {all}, shares_after = {before}"), price * all / old),
@@ -192,7 +198,9 @@ proptest! {
             (Kind::Demerger, format!("alternative = 4, vwap = {price}, vwap_after = {}", price - paid), price - paid),
         ][which].clone();
         let own = action(&figures).adjustment(kind, true).unwrap().unwrap();
-        let (lots, size, gain) = (own.lots(Decimal::ONE), own.size(Decimal::ONE_HUNDRED), after - own.price(strike));
+        let lots = own.lots(Decimal::ONE);
+        let size = own.size(Decimal::ONE_HUNDRED);
+        let gain = after - own.price(strike);
         // Half a share, half a cent on each, and the factor's sixth decimal.
         let rounding = gain.abs() / Decimal::TWO + lots * size * Decimal::new(5, 3) + Decimal::new(1, 1);
         prop_assert!((lots * size * gain - Decimal::ONE_HUNDRED * (price - strike)).abs() <= rounding);
@@ -200,8 +208,10 @@ proptest! {
 
     #[test]
     fn a_split_or_a_rights_issue_leaves_the_index_unchanged(prices in prop::collection::vec(50..100_i64, 8), before in 1..20_i64, new in 1..20_i64, paid in 0..50_i64) {
-        let (mut prices, date) = (figures(&prices), day("2019-06-03"));
-        let (mut index, kind) = (index(&prices), if paid == 0 || paid % 2 == 1 { Kind::Split } else { Kind::RightsIssue });
+        let mut prices = figures(&prices);
+        let date = day("2019-06-03");
+        let mut index = index(&prices);
+        let kind = if paid == 0 || paid % 2 == 1 { Kind::Split } else { Kind::RightsIssue };
         let raised = if kind == Kind::Split { 0 } else { new * paid };
         prices.insert("A".to_owned(), (prices["A"] * Decimal::from(before) + Decimal::from(raised)) / Decimal::from(before + new));
         let action = action(&format!("shares = {before}, new_shares = {new}, subscription_price = {paid}"));

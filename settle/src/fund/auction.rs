@@ -50,7 +50,9 @@ pub struct Judged {
 }
 
 pub fn judge(cycles: &[Cycle]) -> Result<(Vec<Judged>, Seniority), Error> {
-    let (mut left, mut judged, mut seniority) = (Decimal::ONE_HUNDRED, Vec::new(), Seniority::new());
+    let mut left = Decimal::ONE_HUNDRED;
+    let mut judged = Vec::new();
+    let mut seniority = Seniority::new();
     for (number, cycle) in (1..).zip(cycles) {
         let unfit = |error: Error| Error::Unfit(format!("cycle {number}: {error}"));
         let (tiers, sold) = cycle.tiers().map_err(unfit)?;
@@ -93,7 +95,8 @@ impl Cycle {
             if let Some(unknown) = bid.bucket.as_ref().filter(|bucket| !self.buckets.contains_key(*bucket)) {
                 return Err(Error::Unfit(format!("{} bids for {unknown}, which is no bucket", bid.member)));
             }
-            let (price, leader) = (checked("price", bid.price, true)?, best.entry(bid.bucket.as_ref()).or_insert(bid));
+            let price = checked("price", bid.price, true)?;
+            let leader = best.entry(bid.bucket.as_ref()).or_insert(bid);
             *leader = if price > leader.price { bid } else { leader };
         }
         let portfolio = best.remove(&None);

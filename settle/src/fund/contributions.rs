@@ -74,8 +74,8 @@ pub fn contributions(
         None => mean(record.days(weight)),
     };
     let averages: Amounts = members.iter().map(|(member, record)| (member.clone(), average(record))).collect();
-    let (margins, capitals) =
-        (averages.values().sum::<Decimal>(), members.values().map(|record| record.risk_capital).sum::<Decimal>());
+    let margins = averages.values().sum::<Decimal>();
+    let capitals = members.values().map(|record| record.risk_capital).sum::<Decimal>();
     let blend = rules.of_stress.as_ref().map_or(Decimal::ZERO, |sizing| sizing.risk_capital_weight);
     if !blend.is_zero() && capitals.is_zero() && !margins.is_zero() {
         return Err(Error::Unfit(format!("these rules weigh risk capital, and {name} has none; import it")));
@@ -87,9 +87,11 @@ pub fn contributions(
     });
     let shares = share(size, &weighed.collect())?;
 
-    let (mut all, mut pool) = (Vec::new(), Vec::new());
+    let mut all = Vec::new();
+    let mut pool = Vec::new();
     for (member, record) in members {
-        let (average_margin, minimum) = (averages[member], record.minimum(service));
+        let average_margin = averages[member];
+        let minimum = record.minimum(service);
         let required = match &rules.of_margin {
             Some(rule) => {
                 ((average_margin * rule.percent / Decimal::ONE_HUNDRED).max(minimum) / rule.rounded_up_to).ceil()
@@ -99,8 +101,8 @@ pub fn contributions(
             None => shares[member].max(cents(minimum * Decimal::ONE_HUNDRED / (Decimal::ONE_HUNDRED + rules.mutual))),
         };
         let is_least = rules.of_margin.is_none() && required > shares[member];
-        let (mutual, member) =
-            (if is_least { cents(minimum - required) } else { percent(required, rules.mutual) }, member.clone());
+        let mutual = if is_least { cents(minimum - required) } else { percent(required, rules.mutual) };
+        let member = member.clone();
         let own = Contribution {
             service: name.to_owned(),
             member,

@@ -249,7 +249,8 @@ impl Rules {
 
     /// The latest day of notice up to `day`, and its due date.
     pub fn notice_by(&self, day: NaiveDate, calendar: &Calendar) -> Option<(NaiveDate, NaiveDate)> {
-        let (Notice { months, after_month, days }, next) = (&self.notice, day.with_day(1)? + Months::new(2));
+        let Notice { months, after_month, days } = &self.notice;
+        let next = day.with_day(1)? + Months::new(2);
         let firsts = (0..15)
             .map(|back| next - Months::new(back))
             .filter(|first| months.is_empty() || months.contains(&first.month()));

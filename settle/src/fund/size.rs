@@ -48,7 +48,8 @@ pub fn size(rules: &Rules, history: &[Exposures], buffer: Decimal, rates: &Rates
         |amount, service: &String| rates.convert(amount, rules.services[service].currency, rules.currency).map(cents);
     let to_service =
         |amount, service: &String| rates.convert(amount, rules.currency, rules.services[service].currency).map(cents);
-    let (mut services, mut joint) = (BTreeMap::new(), Decimal::ZERO);
+    let mut services = BTreeMap::new();
+    let mut joint = Decimal::ZERO;
     for (name, service) in &rules.services {
         let all = history.iter().filter_map(|exposures| exposures.get(name)).map(|members| covers(members.values()));
         let [cover_one, cover_two] =
@@ -73,9 +74,10 @@ pub fn size(rules: &Rules, history: &[Exposures], buffer: Decimal, rates: &Rates
             .map(|(name, size)| Ok((name.clone(), to_house(size.fund, name)?)))
             .collect::<Result<Amounts, Error>>()
     };
-    let (capital, with_mutual) =
-        (rules.junior_capital + rules.senior_capital, Decimal::ONE + rules.mutual / Decimal::ONE_HUNDRED);
-    let (least, mut senior_capital) = (funds(&services)?, rules.senior_capital);
+    let capital = rules.junior_capital + rules.senior_capital;
+    let with_mutual = Decimal::ONE + rules.mutual / Decimal::ONE_HUNDRED;
+    let least = funds(&services)?;
+    let mut senior_capital = rules.senior_capital;
     let behind = match sizing.cover_two {
         CoverTwo::OwnCapital => share(capital, &least)?,
         _ => least
@@ -97,14 +99,16 @@ pub fn size(rules: &Rules, history: &[Exposures], buffer: Decimal, rates: &Rates
                 services.iter_mut().zip(share(cents(shortfall / with_mutual), &raised)?.into_values())
             {
                 let part = to_service(part, name)?;
-                (size.top_up, size.fund) = (size.top_up + part, size.fund + part);
+                size.top_up = size.top_up + part;
+                size.fund = size.fund + part;
             }
         }
         CoverTwo::OwnCapital => {}
     }
     for (name, size) in &mut services {
         size.buffer = percent(size.fund * with_mutual + to_service(behind[name], name)?, buffer);
-        (size.top_up, size.fund) = (cents(size.top_up), size.fund + size.buffer);
+        size.top_up = cents(size.top_up);
+        size.fund = size.fund + size.buffer;
         size.mutual = percent(size.fund, rules.mutual);
     }
     Ok(Sizes { services, senior_capital: cents(senior_capital) })

@@ -27,8 +27,11 @@ pub struct Closing {
 
 /// The trades, and in words each position that is left.
 pub fn terminate(failed: &Holders, others: &Holders, marker: &Marker<'_>, seed: u64) -> (Vec<Closing>, Vec<String>) {
-    let (mut closings, mut left, mut others) = (Vec::new(), Vec::new(), others.clone());
-    let (held, day) = (Vec::from_iter(failed), marker.session.day);
+    let mut closings = Vec::new();
+    let mut left = Vec::new();
+    let mut others = others.clone();
+    let held = Vec::from_iter(failed);
+    let day = marker.session.day;
     for kin in held.chunk_by(|a, b| a.0.underlying() == b.0.underlying()) {
         let net: Vec<_> = kin.iter().map(|(series, accounts)| (*series, accounts.values().sum())).collect();
         let prices = match prices(&net, marker) {
@@ -43,7 +46,8 @@ pub fn terminate(failed: &Holders, others: &Holders, marker: &Marker<'_>, seed: 
                 left.push(format!("{series}: no opposite trade can close it on {day}"));
                 continue;
             }
-            let (mut draws, opposite) = (Draws::new(seed, series, day), others.entry((*series).clone()).or_default());
+            let mut draws = Draws::new(seed, series, day);
+            let opposite = others.entry((*series).clone()).or_default();
             for (defaulter, position) in *accounts {
                 let drawn = draw(*position, opposite, &mut draws);
                 let rest = position + drawn.values().sum::<Decimal>();
@@ -67,16 +71,15 @@ pub fn terminate(failed: &Holders, others: &Holders, marker: &Marker<'_>, seed: 
 
 /// With replacement: each step goes to any account that still has an opposite position, with equal chance.
 fn draw(mut position: Decimal, others: &mut BTreeMap<String, Decimal>, draws: &mut Draws) -> BTreeMap<String, Decimal> {
-    let (sign, mut drawn) = (
-        if position > Decimal::ZERO { Decimal::NEGATIVE_ONE } else { Decimal::ONE },
-        BTreeMap::<String, Decimal>::new(),
-    );
+    let sign = if position > Decimal::ZERO { Decimal::NEGATIVE_ONE } else { Decimal::ONE };
+    let mut drawn = BTreeMap::<String, Decimal>::new();
     let mut open: Vec<_> = others.iter_mut().filter(|(_, lots)| **lots * sign > Decimal::ZERO).collect();
     for _ in 0..MOST_STEPS {
         let Some(place) = draws.among(open.len()).filter(|_| !position.is_zero()) else { break };
         let (account, held) = &mut open[place];
         let lots = STEP.min(position.abs()).min(held.abs()) * sign;
-        (position, **held) = (position + lots, **held - lots);
+        position = position + lots;
+        **held = **held - lots;
         *drawn.entry((*account).clone()).or_default() += lots;
         if held.is_zero() {
             open.remove(place);
@@ -89,7 +92,8 @@ fn draw(mut position: Decimal, others: &mut BTreeMap<String, Decimal>, draws: &m
 /// costs the defaulter most. Prices are rounded to the tick.
 fn prices(net: &[(&Series, Decimal)], marker: &Marker<'_>) -> Result<Vec<Price>, String> {
     let Some((first, _)) = net.first() else { return Ok(Vec::new()) };
-    let (future, mut worst) = (marker.mark(&first.underlying())?, None::<(Decimal, Vec<Decimal>)>);
+    let future = marker.mark(&first.underlying())?;
+    let mut worst = None::<(Decimal, Vec<Decimal>)>;
     for (way, shift) in [(-1, -1.0), (-1, 1.0), (1, -1.0), (1, 1.0)] {
         let forward = future.price.get() + future.interval * Decimal::from(way) / Decimal::TWO;
         let price = |(series, _): &(&Series, _)| {

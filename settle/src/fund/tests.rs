@@ -270,15 +270,19 @@ proptest! {
         set in 0..4_usize, figures in prop::array::uniform24(money()), recoveries in prop::array::uniform3(money()),
     ) {
         let name = ["oslo", "nasdaq-2011", "nasdaq-2017", "nasdaq-2023"][set];
-        let (rules, mut figures) = (rules(name), figures.into_iter().cycle());
+        let rules = rules(name);
+        let mut figures = figures.into_iter().cycle();
         let mut next = || figures.next().unwrap();
-        let (mut resources, mut failure) = (Resources { junior_capital: next(), senior_capital: next(), ..Resources::default() }, failure("2024-03-04", &[]));
+        let mut resources = Resources { junior_capital: next(), senior_capital: next(), ..Resources::default() };
+        let mut failure = failure("2024-03-04", &[]);
         for service in rules.services.keys() {
             resources.sizes.insert(service.clone(), next());
             resources.contributions.insert(service.clone(), ["A", "B", "C"].map(|member| (member.to_owned(), next())).into());
             failure.services.insert(service.clone(), CloseOut { close_out: -next() * Decimal::TEN, margin: next() - next(), contribution: next() });
         }
-        (resources.mutual, resources.pool, failure.collateral) = ([("A".into(), next()), ("B".into(), next())].into(), [("C".into(), next())].into(), next());
+        resources.mutual = [("A".into(), next()), ("B".into(), next())].into();
+        resources.pool = [("C".into(), next())].into();
+        failure.collateral = next();
         let mut payments = fall(name, &resources, &failure, &[]);
         let sum = |counts: &dyn Fn(&Payment) -> bool| payments.iter().filter(|p| counts(p)).map(|p| p.amount).sum::<Decimal>();
         let loss = (-failure.collateral - failure.services.values().map(|own| own.close_out).sum::<Decimal>()).max(0.into());

@@ -135,7 +135,8 @@ pub fn allocate(
 
 impl Fall<'_> {
     fn apply(&mut self, layer: Layer) -> Result<(), Overflow> {
-        let (rules, resources) = (self.rules, self.resources);
+        let rules = self.rules;
+        let resources = self.resources;
         match layer.original().unwrap_or(layer) {
             Layer::DefaulterContribution => {
                 let own = Amounts::from_iter(
@@ -168,7 +169,8 @@ impl Fall<'_> {
                 Ok(())
             }
             Layer::LossSharingPool => rules.pool.iter().try_for_each(|pool| {
-                let (held, left) = (self.held_by(layer, &resources.pool, None), self.left.get(&pool.service).copied());
+                let held = self.held_by(layer, &resources.pool, None);
+                let left = self.left.get(&pool.service).copied();
                 self.pay_pro_rata(layer, &pool.service, left.unwrap_or_default(), &held).map(drop)
             }),
             _ => resources
@@ -225,8 +227,8 @@ impl Fall<'_> {
 
     /// Each service has first call on its part. With `passes`, what one leaves goes to the others by their funds' sizes.
     fn spread(&self, parts: &Amounts, passes: bool) -> Result<Amounts, Overflow> {
-        let (mut taken, mut offered) =
-            (Amounts::from_iter(self.left.keys().map(|service| (service.clone(), ZERO))), parts.clone());
+        let mut taken = Amounts::from_iter(self.left.keys().map(|service| (service.clone(), ZERO)));
+        let mut offered = parts.clone();
         loop {
             taken.iter_mut().for_each(|(service, taken)| {
                 *taken = self.left[service].min(*taken + offered.get(service).unwrap_or(&ZERO))
@@ -340,7 +342,8 @@ pub fn recover(rules: &Rules, payments: &[Payment], mut amount: Decimal) -> Resu
             .filter(|p| p.layer == layer)
             .for_each(|p| *owed.entry((&p.service, &p.payer)).or_default() += p.amount);
         let all: Decimal = owed.values().sum();
-        let (taken, weights) = (amount.min(all), Vec::from_iter(owed.values().copied()));
+        let taken = amount.min(all);
+        let weights = Vec::from_iter(owed.values().copied());
         for (((service, payer), own), part) in owed.into_iter().zip(crate::number::apportion(taken, &weights, CENT)?) {
             let [taken, own, all] = [taken, own, all].map(|sum| grouped(cents(sum)));
             let working = format!("recovered: {taken} × {own} / {all}");

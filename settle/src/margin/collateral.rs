@@ -68,7 +68,8 @@ impl Terms {
         let (rule, origin) = self.assets.get(asset).ok_or_else(|| lacks("no collateral rule"))?;
         let is_cash = asset == rule.currency.as_str();
         let price = (!is_cash).then(|| self.bond_prices.get(asset).ok_or_else(|| lacks("no price dated before today")));
-        let (price, percent) = (price.transpose()?, Decimal::new(1, 2));
+        let price = price.transpose()?;
+        let percent = Decimal::new(1, 2);
         let factor = price.map_or(Decimal::ONE, |(_, price)| price.value.get() * percent);
         let kept = quantity.checked_mul(factor * (Decimal::ONE_HUNDRED - rule.haircut) * percent);
         let whole =

@@ -56,7 +56,8 @@ impl Deficit {
             return Ok(Self::default());
         };
         // The share is worked in an account's own currency, where a conversion cannot blur its edge.
-        let (mut deficit, mut owed) = (Decimal::ZERO, Decimal::ZERO);
+        let mut deficit = Decimal::ZERO;
+        let mut owed = Decimal::ZERO;
         for &(short, owes, currency) in accounts {
             deficit = deficit.saturating_add(rates.convert(short, currency, own)?);
             owed = owed.saturating_add(rates.convert(owes, currency, own)?);

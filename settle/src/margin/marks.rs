@@ -48,12 +48,15 @@ impl Marker<'_> {
 
     /// The error says what is lacking.
     pub fn mark(&self, series: &Series) -> Result<Mark, String> {
-        let (future, (risk, _)) = (series.underlying(), self.risk(series)?);
+        let future = series.underlying();
+        let (risk, _) = self.risk(series)?;
         let (given, line) =
             self.price(&future).ok_or_else(|| format!("{future} has no price, nor has any neighbour"))?;
-        let (mut working, price) = (vec![line], self.shocked(&future, given, risk).map_err(text)?);
+        let mut working = vec![line];
+        let price = self.shocked(&future, given, risk).map_err(text)?;
         working.extend((price != given).then(|| Line::plain(format!("Suppose it at {price}"))));
-        let (size, interval) = (self.size(series)?, interval(series, price, risk).map_err(text)?);
+        let size = self.size(series)?;
+        let interval = interval(series, price, risk).map_err(text)?;
         let mut mark =
             Mark { price, size, worth: worth(series.product(), price).map_err(text)?, interval, gains: None, working };
         if series.option().is_some() {
@@ -70,7 +73,8 @@ impl Marker<'_> {
     }
 
     fn shocked(&self, future: &Series, given: Price, risk: Risk) -> Result<Price, Overflow> {
-        let (shock, months) = (self.shocks.of(future), future.legs());
+        let shock = self.shocks.of(future);
+        let months = future.legs();
         let change = match shock {
             _ if months.iter().any(|month| self.shocks.of(month) != shock) => {
                 let mut mean = Mean::default();
@@ -110,7 +114,8 @@ impl Marker<'_> {
             )
         };
         let cited = |priced: &Priced| (priced.close.price, priced.cited(series, ""));
-        let (close, session) = (self.closes.get(series), &self.session);
+        let close = self.closes.get(series);
+        let session = &self.session;
         let quoted = || session.quoted(series).map(cited).or_else(|| session.of_twin(series).ok()?.as_ref().map(cited));
         close.filter(|close| close.day == session.day).map(closed).or_else(quoted).or_else(|| close.map(closed))
     }
@@ -176,13 +181,16 @@ impl Marker<'_> {
 
     /// `mark` has the future's figures, and gets the option's. `given` is the future's price before any shock.
     fn revalue_option(&self, series: &Series, given: Price, risk: Risk, mark: &mut Mark) -> Result<(), String> {
-        let ((valuation, then), forward, own) =
-            (self.valuation(series, given)?, mark.price.float(), self.own_price(series));
-        let (contract, volatility) = (&valuation.model.contract, valuation.volatility);
+        let (valuation, then) = self.valuation(series, given)?;
+        let forward = mark.price.float();
+        let own = self.own_price(series);
+        let contract = &valuation.model.contract;
+        let volatility = valuation.volatility;
         let shift = risk.volatility_shift.as_f64() / 100.0;
         let [lower, same, higher] =
             [1.0 - shift, 1.0, 1.0 + shift].map(|factor| contract.variance(volatility * factor));
-        let (now, interval) = (contract.price_at(forward, same), mark.interval.as_f64());
+        let now = contract.price_at(forward, same);
+        let interval = mark.interval.as_f64();
         let mut gains = [Decimal::ZERO; SCENARIOS.len()];
         for (gain, scenario) in gains.iter_mut().zip(SCENARIOS) {
             let variance = [lower, same, higher][(scenario.volatility + 1) as usize];
@@ -195,7 +203,9 @@ impl Marker<'_> {
             }
             None => exact(now)?,
         };
-        (mark.price, mark.worth, mark.gains) = (Price::trusted(price), price, Some(gains.into()));
+        mark.price = Price::trusted(price);
+        mark.worth = price;
+        mark.gains = Some(gains.into());
         mark.working.push(Line::plain(format!(
             "{series} is worth {} at {:.2}% volatility",
             mark.price,

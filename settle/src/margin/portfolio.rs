@@ -75,7 +75,8 @@ impl Portfolio {
     }
 
     pub fn margin(&self, terms: &Terms, held_in: Denomination) -> Margin {
-        let (mut totals, mut gaps) = ([Decimal::ZERO; 2], Vec::new());
+        let mut totals = [Decimal::ZERO; 2];
+        let mut gaps = Vec::new();
         if let Some((Requirement { requirement }, _)) = self.imported {
             totals = [requirement, (-requirement).max(Decimal::ZERO)];
         } else {

@@ -43,7 +43,8 @@ impl Roster {
     pub fn new(accounts: &Accounts, catalogue: &Catalogue) -> Result<Self, Unknown> {
         let mut held: BTreeMap<&str, Vec<(AccountId, &Account)>> = BTreeMap::new();
         accounts.with_ids().for_each(|entry| held.entry(&entry.1.margin_account).or_default().push(entry));
-        let (mut roster, limits) = (Self::default(), &catalogue.limits);
+        let mut roster = Self::default();
+        let limits = &catalogue.limits;
         let mut groups: BTreeMap<&str, (Vec<Seat>, Vec<Segment>)> = BTreeMap::new();
         for (seat, (name, own)) in (0..).map(Seat).zip(held) {
             let Some((_, lead)) = own.iter().min_by_key(|(_, a)| (a.name != name, &a.name)) else { continue };

@@ -134,7 +134,8 @@ impl Sums {
             self.end_period(period)?;
         }
         let units = product(of.lots, mark.size)?;
-        let (value, risk) = (product(units, mark.worth)?, product(units, slope)?);
+        let value = product(units, mark.worth)?;
+        let risk = product(units, slope)?;
         add(if held.series.option().is_some() { &mut self.option_value } else { &mut self.unsettled }, value)?;
         add(&mut self.unsettled, -product(of.basis, mark.size)?)?;
         add(&mut self.period.1, risk)?;
@@ -152,7 +153,8 @@ impl Sums {
         let Some(curved) = &self.curved else {
             return Ok((self.straight.abs(), if self.straight.is_sign_positive() { DOWN } else { UP }));
         };
-        let (mut worst, third) = ((Decimal::ZERO, UP), self.straight / Decimal::from(3));
+        let mut worst = (Decimal::ZERO, UP);
+        let third = self.straight / Decimal::from(3);
         for (scenario, mut gain) in SCENARIOS.into_iter().zip(**curved) {
             let is_whole = scenario.thirds % 3 == 0;
             let (step, steps) = if is_whole { (self.straight, scenario.thirds / 3) } else { (third, scenario.thirds) };

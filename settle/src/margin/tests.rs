@@ -13,8 +13,11 @@ const TODAY: &str = "2019-06-04";
 
 /// One account's part. Each position is a series, its lots, and its close if it has one.
 fn part(positions: &[(&str, &str, &str)], risk: [&str; 3], market: &Market) -> Part {
-    let (catalogue, mut accounts, name) = (catalogue(), Accounts::default(), || "A".to_owned());
-    let (segment, currency) = (Segment::Freight, "USD".parse().unwrap());
+    let catalogue = catalogue();
+    let mut accounts = Accounts::default();
+    let name = || "A".to_owned();
+    let segment = Segment::Freight;
+    let currency = "USD".parse().unwrap();
     accounts.insert(AccountId(1), Account { name: name(), member: name(), segment, currency, margin_account: name() });
     let close = |text| Priced::new(day(TODAY), price(text), Method::Provider, Vec::new()).close;
     let priced = positions.iter().filter(|(.., text)| !text.is_empty());

@@ -46,7 +46,8 @@ fn third(weekday: Weekday, month_start: NaiveDate) -> NaiveDate {
 
 impl KeyDays {
     pub fn of(product: &Product, period: Period, style: Option<Style>) -> Self {
-        let (calendar, first) = (&product.calendar, period.first_day());
+        let calendar = &product.calendar;
+        let first = period.first_day();
         let imm = third(Weekday::Wed, first);
         let (delivery, last_trading, final_settlement) = match &product.contract {
             Contract::Future => {
@@ -87,7 +88,8 @@ impl KeyDays {
 }
 
 fn delivery(product: &Product, period: Period) -> Span {
-    let (first, last) = (period.first_day(), period.last_day());
+    let first = period.first_day();
+    let last = period.last_day();
     let weeks = |first, after| {
         let first_monday = |month_start| monday_of(weekday_from(month_start, Weekday::Wed));
         (first_monday(first), first_monday(after) - Days::new(1))
@@ -109,7 +111,8 @@ fn last_index_day(product: &Product, delivery: Span) -> NaiveDate {
 }
 
 fn final_day(product: &Product, delivery: Span) -> NaiveDate {
-    let (calendar, (_, last)) = (&product.calendar, delivery);
+    let calendar = &product.calendar;
+    let (_, last) = delivery;
     match product.final_day {
         FinalDayRule::LastIndexDay => calendar.on_or_before(last_index_day(product, delivery)),
         FinalDayRule::AfterLastIndexDay => calendar.after(last_index_day(product, delivery)),
@@ -119,7 +122,8 @@ fn final_day(product: &Product, delivery: Span) -> NaiveDate {
 }
 
 fn last_trading_day(product: &Product, period: Period) -> NaiveDate {
-    let (calendar, span) = (&product.calendar, delivery(product, period));
+    let calendar = &product.calendar;
+    let span = delivery(product, period);
     let first_month = period.legs().next().unwrap_or(period);
     match product.last_trading.get(&period.tenor()).unwrap_or(&TradingEnds::WithFirstMonth) {
         TradingEnds::WithFirstMonth if period.is_strip() => last_trading_day(product, first_month),

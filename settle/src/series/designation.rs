@@ -76,7 +76,8 @@ impl Series {
         day: Option<NaiveDate>,
     ) -> Option<Result<Self, SeriesError>> {
         catalogue.products().rev().find_map(|product| {
-            let (rules, rest) = (product.equity()?, folded.strip_prefix(&fold(&product.code))?);
+            let rules = product.equity()?;
+            let rest = folded.strip_prefix(&fold(&product.code))?;
             let (year, rest) =
                 rest.split_at(rest.find(|c: char| !c.is_ascii_digit()).filter(|digits| (1..=2).contains(digits))?);
             let place = u32::from(rest.bytes().next().filter(|letter| (b'A'..=b'X').contains(letter))? - b'A');
@@ -85,7 +86,8 @@ impl Series {
             let strike =
                 if strike.is_empty() { None } else { Some(Price::new(Decimal::from_str_exact(strike).ok()?).ok()?) };
             let refuse = |cause: &str| Some(Err(SeriesError::NotTraded(product.code.clone(), cause.to_owned())));
-            let (month, digits) = (place % 12 + 1, year.parse::<i32>().ok()?);
+            let month = place % 12 + 1;
+            let digits = year.parse::<i32>().ok()?;
             let year = match day {
                 _ if year.len() == 2 => 2000 + digits,
                 Some(day) => {

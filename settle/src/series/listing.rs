@@ -45,7 +45,8 @@ pub fn on_offer(product: &Arc<Product>, day: NaiveDate, options: bool) -> Vec<Se
 }
 
 fn is_offered(series: &Series, day: NaiveDate) -> bool {
-    let (period, working) = (series.period(), days::working(series.product()));
+    let period = series.period();
+    let working = days::working(series.product());
     let first = period.first_day();
     match period.tenor() {
         Tenor::Spot => first == day,

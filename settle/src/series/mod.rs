@@ -57,7 +57,8 @@ impl Series {
         if product.equity().is_some_and(|rules| rules.futures.is_none()) {
             return refuse("has only options, as in NHY9L100".to_owned());
         }
-        let (tenor, mut listed) = (period.tenor(), &product.listed);
+        let tenor = period.tenor();
+        let mut listed = &product.listed;
         match (option, &product.options) {
             (None, _) => {}
             (Some(_), None) => return refuse("has no options".to_owned()),
@@ -163,7 +164,8 @@ impl Series {
     /// The value of one lot per unit of price, but for a flat rate. Where each month gets a strip's lots,
     /// that is all its months'.
     pub fn size(&self) -> Decimal {
-        let (product, (first, last)) = (self.product(), self.delivery());
+        let product = self.product();
+        let (first, last) = self.delivery();
         let units = match (product.per, &product.index) {
             (Per::Hour, Some(index)) => days(first, last).map(|day| index.weight(day)).sum(),
             (Per::Day, _) => days(first, last).count() as u32,
@@ -192,9 +194,12 @@ impl Series {
 
     /// The lots that each of the [`legs`](Self::legs) gets on the trade day. A month may get none.
     pub fn split(&self, lots: Lots) -> impl Iterator<Item = Lots> {
-        let (period, split) = (self.period(), if self.is_strip() { self.product().split } else { Split::SameLots });
+        let period = self.period();
+        let split = if self.is_strip() { self.product().split } else { Split::SameLots };
         let count = if self.is_strip() { period.tenor().months() } else { 1 };
-        let (traded, step, months) = (lots.get().abs(), self.product().lot_step, Decimal::from(count));
+        let traded = lots.get().abs();
+        let step = self.product().lot_step;
+        let months = Decimal::from(count);
         let share_of_days = [Decimal::ONE, Decimal::new(5, 1)]
             .into_iter()
             .find(|share| share * Decimal::from(period.calendar_days()) == traded);
@@ -212,7 +217,8 @@ impl Series {
 
     /// Whether one's close can bear on the other's: they share a day, and a product or a twin.
     pub fn overlaps(&self, other: &Self) -> bool {
-        let ((first, last), (other_first, other_last)) = (self.delivery(), other.delivery());
+        let (first, last) = self.delivery();
+        let (other_first, other_last) = other.delivery();
         let [route, other_route] =
             [self, other].map(|series| &series.product().twin.as_deref().unwrap_or(series.product()).code);
         // A corporate action or a forward's quote may carry a price from one stock product to another.
@@ -223,7 +229,9 @@ impl Series {
 
     /// The first day whose result may change with the fixings of an index from `first` up to, but not including, `reach`.
     pub fn first_day_reading(&self, index: &str, first: NaiveDate, reach: NaiveDate) -> Option<NaiveDate> {
-        let (product, final_day, is_option) = (self.product(), self.final_settlement_day(), self.option().is_some());
+        let product = self.product();
+        let final_day = self.final_settlement_day();
+        let is_option = self.option().is_some();
         let is_its = |own: &&Arc<Index>| own.code == index;
         let is_daily = product.daily_indices().chain(product.rate.iter().filter(|_| is_option)).any(|own| is_its(&own));
         // A buy-in reads exchange rates, and the closes of whatever its stock has merged into.
@@ -233,7 +241,8 @@ impl Series {
         }
         product.spot_indices().find(is_its)?;
         // Gas is dated up to a long weekend early, and a rate is fixed before its period.
-        let (start, end) = (self.delivery().0 - Days::new(7), self.delivery().1);
+        let start = self.delivery().0 - Days::new(7);
+        let end = self.delivery().1;
         let is_read_early = is_option || self.last_trading_day() < final_day;
         (first <= end && start < reach).then_some(if is_read_early {
             first.max(start).min(final_day)

@@ -17,8 +17,10 @@ use crate::jobs::density::{self, Choice, Fit, density_chart, smile_chart};
 fn markets(figures: &Figures) -> Result<BTreeMap<ChainId, Market>, Problem> {
     let percent =
         |column: &str| Ok::<_, Problem>(Vec::from_iter(figures.numbers(column)?.iter().map(|own| own / 100.0)));
-    let (forwards, years, rates, levels) =
-        (figures.numbers("forward")?, figures.numbers("years")?, percent("foreign_rate")?, percent("atm")?);
+    let forwards = figures.numbers("forward")?;
+    let years = figures.numbers("years")?;
+    let rates = percent("foreign_rate")?;
+    let levels = percent("atm")?;
     let days: Vec<NaiveDate> = figures.dates()?.ok_or_else(|| Problem::new("there is no column date"))?;
     let mut wings = Vec::new();
     for delta in [10, 25, 35] {
@@ -71,7 +73,8 @@ pub fn run(args: &Args) -> Result<Exit> {
     }
     let (id, market) = markets.get_key_value(choice.one(markets.keys())?).context("there are no quotes")?;
     let fit = fit(market).map_err(|cause| anyhow!("the quotes of {}: {cause}", id.day))?;
-    let (mut figures, rate) = (args.describe(id, &fit), args.rate.map(|percent| percent / 100.0));
+    let mut figures = args.describe(id, &fit);
+    let rate = args.rate.map(|percent| percent / 100.0);
     let knots = market
         .knots()
         .into_iter()

@@ -106,7 +106,8 @@ pub fn compared(earlier: &ChainId, then: &Fit, bands: &Bands, now: &Fit) -> Valu
         "share_outside_band": bands.left_by(&now.density),
     });
     let change = |(name, measure): Measure| {
-        let ((low, high), now) = (bands.around(measure), measure(&now.statistics));
+        let (low, high) = bands.around(measure);
+        let now = measure(&now.statistics);
         (
             name,
             json!({ "then": measure(&then.statistics), "low": low, "high": high, "now": now, "changed": !(low..=high).contains(&now) }),

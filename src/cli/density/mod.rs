@@ -220,7 +220,9 @@ impl Args {
         choice.underlying = Some(self.source.clone());
         let read = globals.with_house(async |cx| {
             let mut tx = cx.store.read().await?;
-            let (known, as_of, mut chains) = (tx.chains().await?, tx.last_source().await?, Chains::new());
+            let known = tx.chains().await?;
+            let as_of = tx.last_source().await?;
+            let mut chains = Chains::new();
             let meant = if self.all { choice.all(&known) } else { choice.one(&known).map(|id| vec![id]) };
             let meant = meant.with_context(|| format!("{} is no file, and in the database", self.source))?;
             for day in std::collections::BTreeSet::from_iter(meant.iter().map(|id| id.day).chain(self.compare)) {

@@ -128,7 +128,8 @@ fn seed_or_new(seed: Option<u64>) -> Result<u64> {
 
 impl Args {
     pub async fn run(self, globals: &Globals) -> Result<Exit> {
-        let (Config { funds, catalogue, .. }, output) = (globals.config()?, &self.output);
+        let Config { funds, catalogue, .. } = globals.config()?;
+        let output = &self.output;
         let in_file = |file: &PathBuf| file.display().to_string();
         match &self.verb {
             Verb::Size { file: Some(file) } => {
@@ -216,7 +217,8 @@ impl Args {
                     .as_ref()
                     .map(|file| read_toml::<scenario::Auction>(file)?.seniority(fund.rules))
                     .transpose()?;
-                let (member, close_outs) = (member.clone().unwrap_or_default(), close_out.iter().cloned().collect());
+                let member = member.clone().unwrap_or_default();
+                let close_outs = close_out.iter().cloned().collect();
                 let failure = fund
                     .failure(
                         &mut tx,
@@ -230,10 +232,8 @@ impl Args {
                     fund.recorded(&mut tx).await?.len() as u32 + 1
                 };
                 tx.commit().await?;
-                let (loss, cost) = (
-                    payments.iter().map(|p| p.amount).sum::<Decimal>(),
-                    -failure.services.values().map(|own| own.close_out).sum::<Decimal>(),
-                );
+                let loss = payments.iter().map(|p| p.amount).sum::<Decimal>();
+                let cost = -failure.services.values().map(|own| own.close_out).sum::<Decimal>();
                 after_commit(show::payments(payments.into_iter().map(|payment| (id, payment)), output));
                 let [cost, collateral, loss] =
                     [cost, failure.collateral, loss].map(|sum| grouped(settle::fund::cents(sum)));

@@ -104,8 +104,8 @@ impl Waterfall {
             collateral: self.collateral,
             services: self.services,
         };
-        let (mut seniority, mut earlier) =
-            (self.auction.map(|auction| auction.seniority(&rules)).transpose()?, Vec::new());
+        let mut seniority = self.auction.map(|auction| auction.seniority(&rules)).transpose()?;
+        let mut earlier = Vec::new();
         for Later { date, defaulter, collateral, services } in [first].into_iter().chain(self.later) {
             let mut failure = Failure {
                 date,
@@ -123,8 +123,8 @@ impl Waterfall {
                     own.defaulter_contribution.or(paid_in).unwrap_or_default(),
                     false,
                 )?;
-                let (close_out, margin) =
-                    (checked("close_out", own.close_out, true)?, checked("margin", own.margin, true)?);
+                let close_out = checked("close_out", own.close_out, true)?;
+                let margin = checked("margin", own.margin, true)?;
                 failure.services.insert(name, CloseOut { close_out, margin, contribution });
             }
             let payments = allocate(&rules, catalogue.calendar(&rules.calendar)?, &resources, &failure, &earlier)?;
@@ -158,8 +158,8 @@ impl Waterfall {
     }
 
     fn resources(&self, rules: &Rules) -> Result<Resources> {
-        let (junior_capital, senior_capital) =
-            (self.junior_capital.unwrap_or(rules.junior_capital), self.senior_capital.unwrap_or(rules.senior_capital));
+        let junior_capital = self.junior_capital.unwrap_or(rules.junior_capital);
+        let senior_capital = self.senior_capital.unwrap_or(rules.senior_capital);
         let mut resources =
             Resources { junior_capital, senior_capital, pool: self.pool.clone(), ..Resources::default() };
         for (name, own) in &self.services {
@@ -200,7 +200,8 @@ pub struct Sizing {
 
 impl Sizing {
     pub fn size(self, funds: &Funds) -> Result<(Rules, Sizes)> {
-        let (mut rules, mut rates) = (funds.rules(self.rules.as_deref())?.clone(), Rates::default());
+        let mut rules = funds.rules(self.rules.as_deref())?.clone();
+        let mut rates = Rates::default();
         rules.junior_capital = checked("junior_capital", self.junior_capital.unwrap_or(rules.junior_capital), false)?;
         rules.senior_capital = checked("senior_capital", self.senior_capital.unwrap_or(rules.senior_capital), false)?;
         rules.check_buffer(self.buffer)?;
@@ -238,7 +239,8 @@ struct Members {
 
 impl Contributions {
     pub fn share(self, funds: &Funds) -> Result<Vec<(settle::Currency, Contribution)>> {
-        let (rules, mut all) = (funds.rules(self.rules.as_deref())?, Vec::new());
+        let rules = funds.rules(self.rules.as_deref())?;
+        let mut all = Vec::new();
         for (name, Members { fund_size, members }) in self.services {
             ensure!(fund_size.is_some() || rules.of_stress.is_none(), "services.{name} needs a fund_size");
             check_all(
@@ -290,7 +292,8 @@ impl Termination {
         let failed =
             self.defaulter.iter().map(|(name, lots)| Ok((series(name)?, [("defaulter".to_owned(), *lots)].into())));
         let others = self.others.iter().map(|(name, accounts)| Ok((series(name)?, accounts.clone())));
-        let (session, none) = (Session::new(self.date, &market, &catalogue.house), Shocks::default());
+        let session = Session::new(self.date, &market, &catalogue.house);
+        let none = Shocks::default();
         let marker = Marker { session, closes: &BTreeMap::new(), risks: &BTreeMap::new(), shocks: &none };
         Ok(terminate(&failed.collect::<Result<Holders>>()?, &others.collect::<Result<_>>()?, &marker, seed))
     }

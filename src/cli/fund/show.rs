@@ -154,16 +154,15 @@ pub fn auction(cycles: &[Cycle], output: &Output) -> Result<()> {
         ("tier_2", Type::Number),
         ("tier_1", Type::Number),
     ];
-    let ((judged, seniority), share) = (judge(cycles)?, |share: Decimal| Number(share.round_dp(4).normalize()));
+    let (judged, seniority) = judge(cycles)?;
+    let share = |share: Decimal| Number(share.round_dp(4).normalize());
     let sold = (1..).zip(&judged).map(|(number, own)| {
         [Cell::Integer(number), share(own.share), text(if own.buckets_win { "buckets" } else { "portfolio" })]
     });
     let bids = (1..).zip(cycles.iter().zip(&judged)).flat_map(|(number, (cycle, own))| {
         cycle.bids.iter().zip(&own.tiers).map(move |(bid, tier)| {
-            let (bucket, tier) = (
-                bid.bucket.as_ref().map_or(Cell::Empty, text),
-                tier.map_or(Cell::Empty, |tier| Cell::Integer(tier as i64)),
-            );
+            let bucket = bid.bucket.as_ref().map_or(Cell::Empty, text);
+            let tier = tier.map_or(Cell::Empty, |tier| Cell::Integer(tier as i64));
             [Cell::Integer(number), text(&bid.member), bucket, Number(bid.price), tier]
         })
     });

@@ -97,8 +97,8 @@ impl Args {
             file.placed(self.of_file(&file.figures()?))?
         } else {
             let stored = globals.with_house(async |cx| {
-                let (index, mut tx) =
-                    (cx.catalogue.index(source).context("there is no such file")?, cx.store.read().await?);
+                let index = cx.catalogue.index(source).context("there is no such file")?;
+                let mut tx = cx.store.read().await?;
                 let as_of = tx.last_source().await?;
                 let fixings = tx.fixings(&index.code, DAWN, self.date.unwrap_or(DUSK), as_of).await?;
                 Ok(fixings.iter().map(|(day, fixing)| (day.to_string(), fixing.value.float())).collect())

@@ -99,7 +99,8 @@ fn test(outcomes: &[f64], forecasts: &[(&str, Vec<f64>)], lags: usize, normal: N
     let rows = outcomes.iter().enumerate().map(|(row, came)| (*came, forecasts.iter().map(|own| own.1[row]).collect()));
     let fit = regress(&rows.collect::<Vec<_>>(), lags).map_err(|cause| anyhow!(cause))?;
     let estimate = |at: usize| {
-        let (value, error) = (fit.coefficients[at], fit.standard_errors[at]);
+        let value = fit.coefficients[at];
+        let error = fit.standard_errors[at];
         json!({ "coefficient": value, "standard_error": error, "t_against_0": value / error })
     };
     let mut figures =

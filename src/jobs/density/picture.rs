@@ -14,7 +14,8 @@ pub fn smile_chart(fit: &Fit, quoted: &[(f64, f64)]) -> Option<Chart> {
     let quotes =
         Trace::new("Quotes", Style::Dots, of_chain.chain(quoted.iter().map(|(strike, own)| (*strike, own * 100.0))));
     let strikes = || quotes.points.iter().map(|point| point.0);
-    let (low, high) = (strikes().reduce(f64::min)?, strikes().reduce(f64::max)?);
+    let low = strikes().reduce(f64::min)?;
+    let high = strikes().reduce(f64::max)?;
     let strikes = (0..=100).map(|step| low + (high - low) * f64::from(step) / 100.0);
     let fitted = strikes.filter_map(|strike| Some((strike, percent(fit.density.deviation(strike)?))));
     Chart::lines(
@@ -26,7 +27,8 @@ pub fn smile_chart(fit: &Fit, quoted: &[(f64, f64)]) -> Option<Chart> {
 
 /// In probability for each 1% of the forward, which reads the same at any price.
 pub fn density_chart(fit: &Fit, bands: Option<&Bands>) -> Option<Chart> {
-    let (density, band) = (&fit.density, bands.map_or(&[][..], |bands| &bands.density));
+    let density = &fit.density;
+    let band = bands.map_or(&[][..], |bands| &bands.density);
     let point = |price: f64, height: f64| (price, height * density.forward);
     let line = density.prices_to_show().map(|price| point(price, density.at(price)));
     let around = band.iter().map(|own| point(own.0, own.1)).chain(band.iter().rev().map(|own| point(own.0, own.2)));

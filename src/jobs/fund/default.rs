@@ -43,7 +43,8 @@ pub struct Recorded {
 
 impl Fund<'_> {
     pub async fn recorded(&self, tx: &mut Tx) -> Result<Vec<Recorded>> {
-        let (as_of, mut all) = (tx.last_source().await?, BTreeMap::<u32, Recorded>::new());
+        let as_of = tx.last_source().await?;
+        let mut all = BTreeMap::<u32, Recorded>::new();
         for ((id, step, layer, service, payer), (Drawing { date, defaulter, amount, working, .. }, _)) in
             tx.current(as_of).await?
         {
@@ -68,7 +69,8 @@ impl Fund<'_> {
 
     /// The members' part is what they were last notified, in the rules' currency.
     pub async fn resources(&self, tx: &mut Tx) -> Result<Resources> {
-        let (rules, notice) = (self.rules, tx.notice(self.day, DUSK).await?);
+        let rules = self.rules;
+        let notice = tx.notice(self.day, DUSK).await?;
         ensure!(
             !notice.is_empty(),
             "no contributions are notified by {}; run `settled fund contributions --notify`",
@@ -82,7 +84,8 @@ impl Fund<'_> {
         };
         let mut resources = Resources { junior_capital: rules.junior_capital, senior_capital, ..Resources::default() };
         for own in notice {
-            let (service, member) = (own.contribution.service, own.contribution.member);
+            let service = own.contribution.service;
+            let member = own.contribution.member;
             let [required, mutual] = [own.contribution.required, own.contribution.mutual]
                 .map(|sum| self.rates.convert(sum, own.currency, rules.currency).map(cents));
             *resources.mutual.entry(member.clone()).or_default() += mutual?;
@@ -99,7 +102,8 @@ impl Fund<'_> {
 
     /// The defaulter's margin, collateral and deposits are the book's.
     pub async fn failure(&self, tx: &mut Tx, claim: Claim) -> Result<Failure> {
-        let (rules, mut watch) = (self.rules, self.watch(tx).await?);
+        let rules = self.rules;
+        let mut watch = self.watch(tx).await?;
         let defaulter =
             spelled("member", &claim.member, watch.inputs().accounts.iter().map(|account| &account.member))?;
         let mut failure = Failure { date: self.day, defaulter, seniority: claim.seniority, ..Failure::default() };
@@ -107,7 +111,8 @@ impl Fund<'_> {
             watch.desk.roster.seats().filter(|seat| watch.desk.roster[*seat].member == failure.defaulter).collect();
         let in_house = |amount, currency| self.rates.convert(amount, currency, rules.currency).map(cents);
         for &seat in &seats {
-            let (account, margin) = (&watch.desk.roster[seat], &watch.desk.margins[seat.0]);
+            let account = &watch.desk.roster[seat];
+            let margin = &watch.desk.margins[seat.0];
             if let Some(gap) = margin.gaps.first().filter(|_| claim.close_outs.is_empty() || claim.collateral.is_none())
             {
                 bail!(
@@ -126,11 +131,10 @@ impl Fund<'_> {
             );
             failure.collateral += in_house(all.total, account.denomination.currency)?;
             for (currency, cash) in &watch.desk.portfolios[seat.0].cash {
-                let (own, cash) = (
-                    failure.services.entry(rules.service_of(account.segment).to_owned()).or_default(),
-                    in_house(*cash, *currency)?,
-                );
-                (own.margin, own.close_out) = (own.margin + cash, own.close_out + cash);
+                let own = failure.services.entry(rules.service_of(account.segment).to_owned()).or_default();
+                let cash = in_house(*cash, *currency)?;
+                own.margin = own.margin + cash;
+                own.close_out = own.close_out + cash;
             }
         }
         let calm = self.value(&watch)?;
@@ -146,10 +150,11 @@ impl Fund<'_> {
         for (key @ (_, service), [value, _]) in
             self.value(&watch)?.into_iter().filter(|((seat, _), _)| seats.contains(seat))
         {
-            let (own, currency, [before, margin]) =
-                (failure.services.entry(service.to_owned()).or_default(), rules.services[service].currency, calm[&key]);
-            (own.margin, own.close_out) =
-                (own.margin + in_house(before - margin, currency)?, own.close_out + in_house(value, currency)?);
+            let own = failure.services.entry(service.to_owned()).or_default();
+            let currency = rules.services[service].currency;
+            let [before, margin] = calm[&key];
+            own.margin = own.margin + in_house(before - margin, currency)?;
+            own.close_out = own.close_out + in_house(value, currency)?;
         }
         for ((_, service), deposit) in
             self.deposits(tx).await?.into_iter().filter(|((member, _), _)| *member == failure.defaulter)
@@ -232,10 +237,8 @@ impl Fund<'_> {
         payments: &[Payment],
         due: impl Fn(&Payment) -> Option<i32>,
     ) -> Result<()> {
-        let (accounts, header) = (
-            tx.accounts().await?,
-            "default_id,step,layer,service,payer,date,defaulter,currency,amount,account,due,working",
-        );
+        let accounts = tx.accounts().await?;
+        let header = "default_id,step,layer,service,payer,date,defaulter,currency,amount,account,due,working";
         let mut rows = vec![header.split(',').map(str::to_owned).collect()];
         for payment @ Payment { layer, service, payer, amount, working } in payments {
             let days = due(payment).filter(|_| layer.is_members());

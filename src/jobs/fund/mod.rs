@@ -35,8 +35,10 @@ pub struct Fund<'a> {
 impl<'a> Fund<'a> {
     /// On the last settled day, unless another is given.
     pub async fn open(cx: &'a Context, funds: &'a Funds, tx: &mut Tx, day: Option<NaiveDate>) -> Result<Self> {
-        let (rules, last) = (funds.rules(None)?, tx.last_run().await?.context("nothing has been settled yet")?);
-        let (day, as_of) = (day.unwrap_or(last.day), tx.last_source().await?);
+        let rules = funds.rules(None)?;
+        let last = tx.last_run().await?.context("nothing has been settled yet")?;
+        let day = day.unwrap_or(last.day);
+        let as_of = tx.last_source().await?;
         anyhow::ensure!(day <= cx.today(), "{day} is in the future");
         let currencies: BTreeSet<Currency> =
             cx.catalogue.currencies().chain(rules.services.values().map(|service| service.currency)).collect();

@@ -75,12 +75,11 @@ impl Fund<'_> {
     /// As a notice given on the day.
     pub async fn contributions(&self, tx: &mut Tx) -> Result<Vec<Notified>> {
         let sizes = if self.rules.of_stress.is_some() { Some(self.sizes(tx).await?.0) } else { None };
-        let (due, mut notice) = (self.calendar.shift(self.day, self.rules.notice.days.into()), Vec::new());
+        let due = self.calendar.shift(self.day, self.rules.notice.days.into());
+        let mut notice = Vec::new();
         for (service, members) in self.records(tx).await? {
-            let (size, currency) = (
-                sizes.as_ref().map_or(Decimal::ZERO, |sizes| sizes.services[service].fund),
-                self.rules.services[service].currency,
-            );
+            let size = sizes.as_ref().map_or(Decimal::ZERO, |sizes| sizes.services[service].fund);
+            let currency = self.rules.services[service].currency;
             let own = contributions(self.rules, service, size, &members)?;
             notice.extend(own.into_iter().map(|contribution| Notified { date: self.day, due, currency, contribution }));
         }
@@ -89,8 +88,10 @@ impl Fund<'_> {
 
     /// By service, each member that has an account or a position there. Past margins are converted at the day's rates.
     async fn records(&self, tx: &mut Tx) -> Result<BTreeMap<&str, BTreeMap<String, Record>>> {
-        let (rules, choice, accounts, as_of) =
-            (self.rules, &self.funds.fund, tx.accounts().await?, tx.last_source().await?);
+        let rules = self.rules;
+        let choice = &self.funds.fund;
+        let accounts = tx.accounts().await?;
+        let as_of = tx.last_source().await?;
         let first = match (&rules.of_stress, &rules.of_margin) {
             (Some(sizing), _) => self.day - Months::new(sizing.average_months.into()) + Days::new(1),
             (_, rule) => self
@@ -106,7 +107,8 @@ impl Fund<'_> {
                 .map(|name| spelled("member", name, accounts.iter().map(|a| &a.member)))
                 .collect::<Result<Vec<_>, _>>()
         };
-        let (general, pool) = (members(&choice.general_members)?, members(&choice.pool_members)?);
+        let general = members(&choice.general_members)?;
+        let pool = members(&choice.pool_members)?;
 
         let mut margins: BTreeMap<(&str, &str), BTreeMap<NaiveDate, [Decimal; 2]>> = accounts
             .iter()
@@ -137,7 +139,8 @@ impl Fund<'_> {
             .into_iter()
             .filter(|default| default.earlier.date <= self.day)
             .map(|default| fold(&default.earlier.defaulter));
-        let (failed, mut records) = (BTreeSet::from_iter(failed), BTreeMap::<_, BTreeMap<_, _>>::new());
+        let failed = BTreeSet::from_iter(failed);
+        let mut records = BTreeMap::<_, BTreeMap<_, _>>::new();
         for ((service, member), by_day) in
             margins.into_iter().filter(|((_, member), _)| !failed.contains(&fold(member)))
         {
@@ -173,8 +176,8 @@ impl Fund<'_> {
         let (notice, Some(day)) = (tx.notice(self.day, DUSK).await?, tx.last_stress_day().await?) else {
             return Ok(Vec::new());
         };
-        let (scenarios, mut behind) =
-            (by_scenario(&tx.stress_between(day, day).await?), self.rules.junior_capital + self.rules.senior_capital);
+        let scenarios = by_scenario(&tx.stress_between(day, day).await?);
+        let mut behind = self.rules.junior_capital + self.rules.senior_capital;
         for Notified { currency, contribution, .. } in &notice {
             behind += self.rates.convert(contribution.mutual, *currency, self.rules.currency)?;
         }
@@ -195,7 +198,9 @@ impl Fund<'_> {
 
     /// Members whose deposit is short of what is due, and funds that the latest stress exceeds.
     pub async fn shortfalls(&self, tx: &mut Tx) -> Result<Vec<Alert>> {
-        let (deposits, failed, mut alerts) = (self.deposits(tx).await?, self.recorded(tx).await?, Vec::new());
+        let deposits = self.deposits(tx).await?;
+        let failed = self.recorded(tx).await?;
+        let mut alerts = Vec::new();
         for Notified { due, currency, contribution: own, .. } in tx.notice(self.day, self.day).await? {
             let short = own.required + own.mutual
                 - deposits.get(&(own.member.clone(), own.service.clone())).unwrap_or(&Decimal::ZERO);

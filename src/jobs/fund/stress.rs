@@ -29,7 +29,8 @@ impl<'a> Fund<'a> {
     }
 
     pub async fn stress(&self, tx: &mut Tx, scenarios: &BTreeMap<String, Stress>) -> Result<Results> {
-        let (mut watch, mut results) = (self.watch(tx).await?, Results::default());
+        let mut watch = self.watch(tx).await?;
+        let mut results = Results::default();
         let calm = self.value(&watch)?;
         results.gaps.extend(
             watch
@@ -53,7 +54,8 @@ impl<'a> Fund<'a> {
                 ];
             }
             results.stressed.extend(members.into_iter().map(|((service, member), sums)| {
-                let ([loss, margin, exposure], currency) = (sums.map(cents), self.rules.services[service].currency);
+                let [loss, margin, exposure] = sums.map(cents);
+                let currency = self.rules.services[service].currency;
                 Stressed {
                     day: self.day,
                     scenario: scenario.clone(),
@@ -71,9 +73,12 @@ impl<'a> Fund<'a> {
 
     /// An imported requirement takes the place of the model's margin, in the service of the account's market.
     pub(super) fn value(&self, watch: &Watch) -> Result<Valued<'a>> {
-        let (desk, rules, mut valued) = (&watch.desk, self.rules, Valued::new());
+        let desk = &watch.desk;
+        let rules = self.rules;
+        let mut valued = Valued::new();
         for seat in desk.roster.seats() {
-            let (account, margin) = (&desk.roster[seat], &desk.margins[seat.0]);
+            let account = &desk.roster[seat];
+            let margin = &desk.margins[seat.0];
             let mut add = |market, currency, sums: [Decimal; 2]| {
                 let service = rules.service_of(market);
                 for (total, sum) in valued.entry((seat, service)).or_default().iter_mut().zip(sums) {
@@ -115,7 +120,8 @@ impl<'a> Fund<'a> {
             .filter_map(|held| held.keys().next())
             .filter(|series| given.of(series).is_none())
         {
-            let (product, mut ends) = (series.product(), None);
+            let product = series.product();
+            let mut ends = None;
             if let Some(index) = &product.index {
                 let fixings = tx.fixings(&index.code, from, to, watch.tips.source).await?;
                 ends = fixings

@@ -15,7 +15,9 @@ impl Fund<'_> {
     /// The closing trades, and in words what is left. The same book and seed give the same.
     pub async fn terminate(&self, tx: &mut Tx, member: &str, seed: u64) -> Result<(Vec<Closing>, Vec<String>)> {
         let watch = self.watch(tx).await?;
-        let (accounts, mut failed, mut others) = (&watch.inputs().accounts, Holders::new(), Holders::new());
+        let accounts = &watch.inputs().accounts;
+        let mut failed = Holders::new();
+        let mut others = Holders::new();
         let member = spelled("member", member, accounts.iter().map(|account| &account.member))?;
         for (series, exposed) in watch.desk.exposed.values().flatten() {
             for (exposure, account) in
@@ -36,8 +38,8 @@ pub async fn post_closings(cx: &Context, tx: &mut Tx, closings: &[Closing], day:
     let mut rows = vec!["trade_id,trade_date,account,series,side,lots,price".split(',').map(str::to_owned).collect()];
     let first = tx.next_trade_version().await?;
     for (number, Closing { series, defaulter, drawn, lots, price }) in (first..).zip(closings) {
-        let (id, sides) =
-            (format!("FORCED-{seed}-{number}"), if *lots > Decimal::ZERO { ["buy", "sell"] } else { ["sell", "buy"] });
+        let id = format!("FORCED-{seed}-{number}");
+        let sides = if *lots > Decimal::ZERO { ["buy", "sell"] } else { ["sell", "buy"] };
         for (account, side) in [defaulter, drawn].into_iter().zip(sides) {
             let cells: [&dyn ToString; 7] = [&id, &day, account, series, &side, &lots.abs(), price];
             rows.push(cells.map(ToString::to_string).into());

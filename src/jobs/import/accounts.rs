@@ -23,8 +23,9 @@ pub async fn store(tx: &mut Tx, mut accounts: Accounts, parts: &[Rows], verdicts
     for (part, verdict) in parts.iter().zip(verdicts) {
         let mut lines = BTreeMap::new();
         for (line, given) in &part.records.accounts {
-            let (name, member, margin_account) =
-                (spelled(&given.name), spelled(&given.member), spelled(&given.margin_account));
+            let name = spelled(&given.name);
+            let member = spelled(&given.member);
+            let margin_account = spelled(&given.margin_account);
             let account = Account { name, member, margin_account, ..*given };
             let first_line = *lines.entry(account.name.clone()).or_insert(*line);
             let (id, is_new) = match accounts.find(&account.name) {
@@ -54,8 +55,9 @@ pub fn respell(parts: &mut [Rows], verdicts: &mut [Verdict], accounts: &Accounts
     let spellings = |of: fn(&Account) -> &String| {
         BTreeMap::from_iter(accounts.iter().map(|account| (fold(of(account)), of(account))))
     };
-    let (names, members, margined) =
-        (spellings(|a| &a.name), spellings(|a| &a.member), spellings(|a| &a.margin_account));
+    let names = spellings(|a| &a.name);
+    let members = spellings(|a| &a.member);
+    let margined = spellings(|a| &a.margin_account);
     for (Rows { records, .. }, verdict) in parts.iter_mut().zip(verdicts) {
         let mut known = |(what, column), among: &BTreeMap<String, &String>, line, name: &mut String| {
             let known = among.get(&fold(name));

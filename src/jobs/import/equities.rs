@@ -21,7 +21,8 @@ pub async fn store_stock_trades(batch: &mut Batch<'_>) -> Result<Vec<(Origin, Fi
     let changes = inputs::store(batch, |records| &records.stock_trades).await?;
     let days: BTreeMap<_, _> =
         changes.into_iter().map(|change| ((change.key.0, change.key.1), change.origin)).collect();
-    let (mut derived, mut read) = (Vec::new(), (DAWN, Vec::new()));
+    let mut derived = Vec::new();
+    let mut read = (DAWN, Vec::new());
     for ((day, stock), origin) in days {
         let Some(index) = batch.cx.catalogue.index(&stock).ok().filter(|index| index.vwap.is_some()) else { continue };
         if read.0 != day {
@@ -29,7 +30,8 @@ pub async fn store_stock_trades(batch: &mut Batch<'_>) -> Result<Vec<(Origin, Fi
             read = (day, batch.tx.versions_between::<StockTrade>(&key, &key).await?);
         }
         let versions = Vec::from_iter(read.1.iter().filter(|version| version.key.1 == stock).cloned());
-        let (origins, trades) = (Vec::from_iter(versions.iter().map(|version| version.origin)), standing(versions));
+        let origins = Vec::from_iter(versions.iter().map(|version| version.origin));
+        let trades = standing(versions);
         let traded = Traded::of(trades.values().map(|(trade, _)| trade).collect())?;
         for (index, value) in
             index.vwap.clone().map(|vwap| (vwap, traded.vwap)).into_iter().chain([(index, traded.last)])
@@ -86,7 +88,8 @@ async fn follow_actions(
     }
     let register = stored.register(batch.tx, &actions, first, DUSK).await?;
     for change in exercises.iter().filter(|change| change.value.is_some()) {
-        let ((day, name, account), origin) = (&change.key, change.origin);
+        let (day, name, account) = &change.key;
+        let origin = change.origin;
         let Some(option) = Some(Series::parse(name, &batch.cx.catalogue)?).filter(|series| series.equity().is_some())
         else {
             continue;

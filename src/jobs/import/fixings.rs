@@ -21,7 +21,9 @@ const RECENT: Days = Days::new(31);
 
 /// `from_panels` are those that the house has fixed from quotes, each in the part that gave its last quote.
 pub async fn store(batch: &mut Batch<'_>, from_panels: Vec<(Origin, Fixing)>, accepts_late: bool) -> Result<()> {
-    let (mut given, mut asked, mut indices) = (Vec::new(), Touches::default(), BTreeMap::<&str, &Arc<Index>>::new());
+    let mut given = Vec::new();
+    let mut asked = Touches::default();
+    let mut indices = BTreeMap::<&str, &Arc<Index>>::new();
     for part in batch.parts {
         let fixed = from_panels
             .iter()
@@ -83,11 +85,14 @@ async fn watch_jumps(
     else {
         return Ok(());
     };
-    let (code, now, as_of) = (&index.code, cx.clock.now(), tx.last_source().await?);
+    let code = &index.code;
+    let now = cx.clock.now();
+    let as_of = tx.last_source().await?;
     let fixings = tx.fixings(code, first, last + RECENT, as_of).await?;
     let jump_on = |day: NaiveDate| {
         let (before, previous) = fixings.range(day - RECENT..day).next_back()?;
-        let (previous, value) = (previous.value, fixings.get(&day)?.value);
+        let previous = previous.value;
+        let value = fixings.get(&day)?.value;
         let message =
             format!("{code} for {day} is {value}, against {previous} for {before}: beyond its tolerance, {tolerance}");
         tolerance.is_exceeded(previous, value).then(|| Alert::new(AlertKind::FixingJump, subject(code, day), message))

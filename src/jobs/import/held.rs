@@ -23,18 +23,21 @@ pub async fn hold_back(
     given: &mut [Vec<Row>],
     accepts_late: bool,
 ) -> Result<()> {
-    let (now, as_of) = (batch.cx.clock.now(), batch.tx.last_source().await?);
+    let now = batch.cx.clock.now();
+    let as_of = batch.tx.last_source().await?;
     let latest: BTreeMap<_, _> = stored.iter().map(|version| (&version.key, version.value)).collect();
     if latest.is_empty() {
         return Ok(());
     }
-    let (waiting, mut versions) = (batch.tx.current::<HeldFixing>(as_of).await?, Vec::new());
+    let waiting = batch.tx.current::<HeldFixing>(as_of).await?;
+    let mut versions = Vec::new();
     for (number, rows) in given.iter_mut().enumerate() {
         let before = rows.len();
         for row in std::mem::take(rows) {
-            let (FixingKey { index, day }, origin) = (&row.key, row.origin);
-            let (key, is_correction) =
-                ((index.clone(), *day), latest.get(&row.key).is_some_and(|value| *value != row.value));
+            let FixingKey { index, day } = &row.key;
+            let origin = row.origin;
+            let key = (index.clone(), *day);
+            let is_correction = latest.get(&row.key).is_some_and(|value| *value != row.value);
             let held = waiting.get(&key).map(|(held, _)| held.value);
             match is_correction
                 .then(|| limit(batch, &row.key))

@@ -19,8 +19,8 @@ pub async fn store<V: Input>(batch: &mut Batch<'_>, of: fn(&Records) -> &Vec<Giv
             |row: &Given<V>| Version { key: row.key.clone(), value: row.value.clone(), origin: part.origin(row.line) };
         of(&part.records).iter().map(version).collect()
     });
-    let (describe, show) =
-        (|key: &V::Key| in_words(&V::key_values(key)), |value: &V| in_words(&V::values(Some(value))));
+    let describe = |key: &V::Key| in_words(&V::key_values(key));
+    let show = |value: &V| in_words(&V::values(Some(value)));
     let changes = changes(batch, stored, given.collect(), describe, show).await?;
     batch.tx.add_versions(&changes).await?;
     Ok(changes)

@@ -71,7 +71,8 @@ async fn check_abandoned(batch: &mut Batch<'_>, mut gone: BTreeSet<String>) -> R
     batch.accounts.iter().for_each(|account| _ = gone.remove(&account.margin_account));
     let first = batch.parts.iter().find_map(|part| Some(part.origin(part.records.accounts.first()?.0)));
     for (name, origin) in gone.into_iter().filter_map(|name| Some((name, first?))) {
-        let (now, ever) = (batch.tx.last_source().await?, settle::calendar::EVER);
+        let now = batch.tx.last_source().await?;
+        let ever = settle::calendar::EVER;
         let held = batch.tx.holding::<Balance, _>("time", ever, Some(&name), now).await?;
         let is_called = batch.tx.outstanding_calls().await?.iter().any(|call| call.margin_account == name);
         if is_called || held.values().any(|(balance, _)| !balance.quantity.is_zero()) {

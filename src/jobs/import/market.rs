@@ -16,7 +16,8 @@ pub fn span<T: Ord + Copy>(items: impl Iterator<Item = T> + Clone) -> Option<(T,
 }
 
 pub async fn store_prices(batch: &mut Batch<'_>) -> Result<()> {
-    let (mut given, mut names) = (Vec::new(), BTreeMap::<SeriesId, _>::new());
+    let mut given = Vec::new();
+    let mut names = BTreeMap::<SeriesId, _>::new();
     for (part, verdict) in batch.parts.iter().zip(&mut *batch.verdicts) {
         let mut rows = Vec::new();
         for (line, row) in &part.records.prices {
@@ -64,7 +65,8 @@ fn unused_prices(prices: &[(u32, ClosingPrice)]) -> Vec<String> {
 }
 
 pub async fn store_quotes(batch: &mut Batch<'_>) -> Result<()> {
-    let (mut given, mut names) = (Vec::new(), BTreeMap::<SeriesId, _>::new());
+    let mut given = Vec::new();
+    let mut names = BTreeMap::<SeriesId, _>::new();
     for part in batch.parts {
         // Rows that share an instant are one quote, in which the later row's figures are the latest.
         let mut merged: BTreeMap<QuoteKey, (Sides, u32)> = BTreeMap::new();
@@ -84,7 +86,8 @@ pub async fn store_quotes(batch: &mut Batch<'_>) -> Result<()> {
         given.push(Vec::from_iter(merged.into_iter().map(version)));
     }
     let Some((first, last)) = span(given.iter().flatten().map(|row| row.key.time)) else { return Ok(()) };
-    let (now, house) = (batch.tx.last_source().await?, batch.cx.catalogue.house);
+    let now = batch.tx.last_source().await?;
+    let house = batch.cx.catalogue.house;
     let stored = batch.tx.quote_versions(first, last, &Scope::All, now).await?;
     let describe = |key: &QuoteKey| format!("{} {}", names[&key.series], house.local(key.time));
     let changes = changes(batch, stored, given, describe, Sides::to_string).await?;

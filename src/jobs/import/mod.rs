@@ -90,8 +90,8 @@ impl Import {
 
     /// On one line.
     pub fn summary(&self) -> String {
-        let (tally, formats) =
-            (self.tally(), BTreeSet::from_iter(self.files.iter().flat_map(|file| file.formats.iter().copied())));
+        let tally = self.tally();
+        let formats = BTreeSet::from_iter(self.files.iter().flat_map(|file| file.formats.iter().copied()));
         let [new, changed, unchanged] = [tally.new, tally.changed, tally.unchanged].map(grouped);
         let counts = format!("{new} new, {changed} changed, {unchanged} unchanged");
         let counts =
@@ -172,7 +172,9 @@ pub async fn import(cx: &Context, files: Vec<File>, request: Request) -> Result<
 }
 
 pub async fn import_in(cx: &Context, tx: &mut Tx, files: Vec<Parsed>, request: Request) -> Result<Import> {
-    let (mut imported, mut parts, mut verdicts) = (Vec::new(), Vec::new(), Vec::new());
+    let mut imported = Vec::new();
+    let mut parts = Vec::new();
+    let mut verdicts = Vec::new();
     let last_event = tx.last_event().await?;
     for (file, Parsed { name, options, packed, document }) in files.into_iter().enumerate() {
         for refused in tx.open_subjects(AlertKind::FileRefused).await?.iter().filter(|kept| is_kept_as(&name, kept)) {
@@ -223,7 +225,9 @@ pub async fn import_in(cx: &Context, tx: &mut Tx, files: Vec<Parsed>, request: R
                         is_entered: Authority::of(&source) == Authority::Operator,
                         records: part.records,
                     });
-                    let (rows, problems, notes) = (part.rows, part.problems, part.notes);
+                    let rows = part.rows;
+                    let problems = part.problems;
+                    let notes = part.notes;
                     verdicts.push(Verdict { file, place, rows, problems, notes, tally: Tally::default() });
                 }
             }

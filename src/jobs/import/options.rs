@@ -60,7 +60,8 @@ pub async fn store_exercises(batch: &mut Batch<'_>) -> Result<Versions<Exercise>
         let option = Series::parse(&name, &batch.cx.catalogue)?;
         let id = batch.number(&option).await?;
         batch.touches.touch_series(id, day);
-        let (holder, now) = (batch.accounts.require(&account)?.0, batch.tx.last_source().await?);
+        let holder = batch.accounts.require(&account)?.0;
+        let now = batch.tx.last_source().await?;
         let trades = batch.tx.trade_list(Some(holder), DAWN..=day, &batch.directory.scope([&option]), now).await?;
         let held =
             trades.iter().try_fold(Lots::default(), |held, trade| held.plus(trade.side.signed(trade.terms.lots)))?;

@@ -68,7 +68,8 @@ async fn check_netting(batch: &mut Batch<'_>, id: &String) -> Result<Result<Stri
     if let Some(((other, trade), _)) = all.iter().find(is_taken) {
         return Ok(Err(format!("{trade} is netted already, in {other}")));
     }
-    let (account, day) = (batch.accounts.require(&netting.account)?.0, netting.netting_date);
+    let account = batch.accounts.require(&netting.account)?.0;
+    let day = netting.netting_date;
     let mut netted = netted_into(batch.tx, day, now).await?;
     netted.retain(|_, into| into != id);
     let mut contracts = Vec::new();

@@ -43,7 +43,8 @@ pub async fn trace(tx: &mut Tx, parts: &mut [Rows], verdicts: &mut [Verdict]) ->
         }
         // Each report applies after the one that it refers to, wherever it stands in the file.
         part.records.trades.sort_by_key(|(_, trade)| traced.get(&*trade.id).map(|traced| traced.depth));
-        let (mut trades, mut seen) = (Vec::new(), BTreeMap::new());
+        let mut trades = Vec::new();
+        let mut seen = BTreeMap::new();
         for (line, mut trade) in part.records.trades.drain(..) {
             if let Some(Traced { trade: id, is_repeat, .. }) = traced.get(&*trade.id) {
                 if seen

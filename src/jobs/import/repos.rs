@@ -28,7 +28,8 @@ pub async fn store(batch: &mut Batch<'_>) -> Result<()> {
         return Ok(());
     }
     let now = batch.tx.last_source().await?;
-    let (repos, lists) = (Repos::load(batch.tx, now).await?, batch.tx.current::<Eligible>(now).await?);
+    let repos = Repos::load(batch.tx, now).await?;
+    let lists = batch.tx.current::<Eligible>(now).await?;
 
     for Version { key: (isin, start), origin, .. } in &coupons {
         match repos.securities.get(isin).map(|security| &security.bond) {
@@ -58,7 +59,8 @@ pub async fn store(batch: &mut Batch<'_>) -> Result<()> {
     }
     for (repo, origin) in trades.iter().filter_map(|trade| Some((trade.value.as_ref()?, trade.origin))) {
         let series = touch(batch, repo).await?;
-        let (segment, market) = (batch.accounts.require(&repo.account)?.1.segment, series.product().segment);
+        let segment = batch.accounts.require(&repo.account)?.1.segment;
+        let market = series.product().segment;
         let list = lists.keys().map(|(date, _)| *date).rfind(|date| *date <= repo.trade_date);
         if !segment.may_hold(market) {
             batch.refuse(origin, "account", format!("{} is a {segment} account, and repos are {market}", repo.account));
@@ -95,7 +97,8 @@ async fn store_trades(batch: &mut Batch<'_>) -> Result<Versions<Repo>> {
     let mut changes = Vec::new();
     for rows in rows.chunk_by(|a, b| a.2.key == b.2.key) {
         let history = histories.entry(rows[0].2.key.clone()).or_default();
-        let (before, mut latest) = (history.last().cloned(), None);
+        let before = history.last().cloned();
+        let mut latest = None;
         for &(at, origin, row) in rows {
             let name = in_words(&Repo::key_values(&row.key));
             match (row.status, history.last()) {
@@ -147,8 +150,8 @@ async fn check_fails(
     repos: &Repos,
     changed: BTreeMap<(&String, settle::fail::Leg), (bool, Origin)>,
 ) -> Result<()> {
-    let (fails, now) =
-        (repos.fails(batch.tx, &batch.cx.catalogue, &batch.accounts).await?, batch.tx.last_source().await?);
+    let fails = repos.fails(batch.tx, &batch.cx.catalogue, &batch.accounts).await?;
+    let now = batch.tx.last_source().await?;
     let mut touched = BTreeSet::new();
     for ((id, leg), (is_recorded, origin)) in changed {
         let mut all = fails.iter().flat_map(|(series, fails)| fails.iter().map(move |fail| (series, fail)));

@@ -70,7 +70,8 @@ pub async fn store(Batch { cx, tx, parts, verdicts, accounts, directory, touches
             .collect();
 
         // Each is checked only as it is asked for, while the database writes those before it.
-        let (mut rest, mut versions) = (batch.iter(), Vec::new());
+        let mut rest = batch.iter();
+        let mut versions = Vec::new();
         let next_version = || {
             while versions.is_empty() {
                 let rows = rest.next()?;
@@ -107,9 +108,10 @@ impl<'a> Registrar<'a, '_> {
                 Err(problem) => self.verdicts[row.part as usize].problems.push(problem.on_line(row.line)),
                 Ok(None) => self.verdicts[row.part as usize].tally.unchanged += 1,
                 Ok(Some((status, terms))) => {
-                    let (version, (trade_id, side)) = (self.next_version, row.key());
-                    let (replaces, origin) =
-                        (history.last().map(|state| state.version), self.parts[row.part as usize].origin(row.line));
+                    let version = self.next_version;
+                    let (trade_id, side) = row.key();
+                    let replaces = history.last().map(|state| state.version);
+                    let origin = self.parts[row.part as usize].origin(row.line);
                     versions.push(TradeVersion { version, replaces, trade_id, side, status, terms, origin });
                     history.push(State { version, status, terms });
                     self.next_version += 1;
@@ -191,7 +193,8 @@ impl<'a> Registrar<'a, '_> {
     }
 
     fn terms(&mut self, deal: &'a Deal) -> Result<Terms, Problem> {
-        let ((account, segment), product) = (self.account(&deal.account)?, deal.series.product());
+        let (account, segment) = self.account(&deal.account)?;
+        let product = deal.series.product();
         if !segment.may_hold(product.segment) {
             let cause = format!("{} is a {segment} account, and {} is {}", deal.account, product.code, product.segment);
             return Err(Problem::new(cause).in_column("account"));

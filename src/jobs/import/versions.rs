@@ -64,7 +64,9 @@ pub async fn changes<K: Ord + Clone, V: PartialEq + Clone>(
     show: impl Fn(&V) -> String,
 ) -> Result<Vec<Version<K, V>>> {
     let mut latest: BTreeMap<_, _> = stored.into_iter().map(|v| (v.key, (v.value, v.origin.source))).collect();
-    let (mut changes, mut authorities, now) = (Vec::new(), BTreeMap::new(), cx.clock.now());
+    let mut changes = Vec::new();
+    let mut authorities = BTreeMap::new();
+    let now = cx.clock.now();
     let open_disputes = tx.open_subjects(AlertKind::ValueDisputed).await?;
     for ((rows, part), verdict) in given.into_iter().zip(*parts).zip(&mut **verdicts) {
         let mut disputes = Vec::new();
@@ -79,7 +81,8 @@ pub async fn changes<K: Ord + Clone, V: PartialEq + Clone>(
             if let Some(holder) = holder.as_ref().filter(|holder| differs && !part.authority.may_replace(holder)) {
                 let [offered, stands] =
                     [row.value.as_ref(), value].map(|value| value.map_or("no value".to_owned(), &show));
-                let (key, by) = (describe(&row.key), &part.authority);
+                let key = describe(&row.key);
+                let by = &part.authority;
                 let message = format!("{key}: {offered} from {by} was not taken, and {stands} from {holder} stands");
                 disputes.push(Alert::new(AlertKind::ValueDisputed, format!("{key} by {by}"), message));
                 continue;
@@ -123,7 +126,8 @@ fn last_of_each_key<K: Ord + Clone, V: PartialEq>(
     rows: Vec<Version<K, V>>,
     verdict: &mut Verdict,
 ) -> Vec<Version<K, V>> {
-    let (mut last, mut overruled) = (BTreeMap::new(), Vec::new());
+    let mut last = BTreeMap::new();
+    let mut overruled = Vec::new();
     for row in rows {
         if let Some(earlier) = last.remove(&row.key).filter(|earlier: &Version<K, V>| earlier.value != row.value) {
             overruled.push(format!("{} by {}", earlier.origin.line, row.origin.line));
@@ -131,8 +135,8 @@ fn last_of_each_key<K: Ord + Clone, V: PartialEq>(
         last.insert(row.key.clone(), row);
     }
     if !overruled.is_empty() {
-        let (count, more) =
-            (counted(overruled.len(), "row is", "rows are"), if overruled.len() > 5 { ", ..." } else { "" });
+        let count = counted(overruled.len(), "row is", "rows are");
+        let more = if overruled.len() > 5 { ", ..." } else { "" };
         overruled.truncate(5);
         verdict.notes.push(format!(
             "{count} overruled by a later one for the same name and day: line {}{more}",

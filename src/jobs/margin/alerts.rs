@@ -69,7 +69,9 @@ pub fn standing(watch: &Watch, open: &[Alert]) -> [(AlertKind, Vec<Alert>); 3] {
 fn warnings(desk: &Desk, open: &[Alert]) -> Vec<Alert> {
     let tested = desk.roster.participants.iter().zip(&desk.tested);
     let warning = tested.filter_map(|(participant, tested)| {
-        let (used, limit, name) = (tested.used?, participant.limit, &participant.name);
+        let used = tested.used?;
+        let limit = participant.limit;
+        let name = &participant.name;
         let is_open = || open.iter().any(|alert| alert.kind == MarginWarning && alert.subject == *name);
         let deficit = tested
             .deficit
@@ -111,8 +113,10 @@ pub fn incomplete(desk: &Desk) -> Vec<Alert> {
 
 /// A product is expected to be quoted if it is today, or if a series that is held last closed on quotes.
 fn stale(watch: &Watch) -> Vec<Alert> {
-    let (desk, catalogue) = (&watch.desk, &watch.inputs().catalogue);
-    let (timing, now) = (catalogue.limits.timing, catalogue.house.local(watch.time));
+    let desk = &watch.desk;
+    let catalogue = &watch.inputs().catalogue;
+    let timing = catalogue.limits.timing;
+    let now = catalogue.house.local(watch.time);
     let mut latest = BTreeMap::new();
     for (series, offered) in &watch.inputs().market.offered {
         let time = offered.quotes.iter().rev().map(|quote| quote.time).find(|time| *time <= watch.time);
@@ -120,7 +124,8 @@ fn stale(watch: &Watch) -> Vec<Alert> {
         *known = time.max(*known);
     }
     let alert = desk.exposed.iter().filter_map(|(code, held)| {
-        let (product, latest) = (held.keys().next()?.product(), latest.get(&**code).copied().flatten());
+        let product = held.keys().next()?.product();
+        let latest = latest.get(&**code).copied().flatten();
         let closed_on_quotes =
             |series| desk.closes.get(series).is_some_and(|c| c.method == Method::Quotes && c.day < desk.day);
         let since = latest.map(|time| catalogue.house.local(time)).max(Some(desk.day.and_time(timing.opens)))?;

@@ -141,7 +141,8 @@ impl Clerk {
         if Some(tx.tips().await?.call_change) != self.seen.map(|seen| seen.0) {
             return Ok(false);
         }
-        let (time, roster) = (watch.time, &watch.desk.roster);
+        let time = watch.time;
+        let roster = &watch.desk.roster;
         for (call, change) in &decisions.changes {
             tx.save_call(call, *change, time, &cx.author).await?;
             alerts::tell(cx, tx, call, *change, time).await?;
@@ -149,7 +150,9 @@ impl Clerk {
         for (kind, due) in &decisions.alerts {
             tx.set_alerts(*kind, due, time).await?;
         }
-        let (day, as_of, run) = (watch.desk.day, watch.tips.source, watch.tips.run);
+        let day = watch.desk.day;
+        let as_of = watch.tips.source;
+        let run = watch.tips.run;
         let named: Vec<_> =
             decisions.figures.iter().map(|(seat, f)| (roster[*seat].name.as_str(), f.clone())).collect();
         tx.add_margins(Evaluated { time, day, occasion: Occasion::Intraday, as_of, run }, &named).await?;
@@ -183,7 +186,8 @@ impl Docket<'_> {
 
     /// A further call is for the deficit less the outstanding ones, and only if that is itself a breach.
     pub fn issue_if_breached(&mut self, number: usize) {
-        let (desk, participant) = (&self.watch.desk, &self.watch.desk.roster.participants[number]);
+        let desk = &self.watch.desk;
+        let participant = &self.watch.desk.roster.participants[number];
         if desk.tested[number].state != State::Breach {
             return;
         }
@@ -198,7 +202,8 @@ impl Docket<'_> {
     }
 
     pub fn issue(&mut self, seat: Seat, amount: Decimal, reason: Option<String>) {
-        let (watch, calls) = (self.watch, self.calls.entry(seat).or_default());
+        let watch = self.watch;
+        let calls = self.calls.entry(seat).or_default();
         let call = Call {
             id: self.next_call,
             margin_account: watch.desk.roster[seat].name.clone(),

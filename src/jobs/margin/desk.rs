@@ -59,8 +59,8 @@ pub struct Desk {
 impl Desk {
     pub fn new(inputs: &Inputs) -> Result<Self> {
         let roster = Roster::new(&inputs.accounts, &inputs.catalogue)?;
-        let (seats, untouched) =
-            (roster.seats().count(), Tested { deficit: Ok(Deficit::default()), state: State::Within, used: None });
+        let seats = roster.seats().count();
+        let untouched = Tested { deficit: Ok(Deficit::default()), state: State::Within, used: None };
         let (terms, shocks, risks, exposed, closes) = Default::default();
         Ok(Self {
             day: DAWN,
@@ -79,10 +79,14 @@ impl Desk {
 
     /// Begins a day with empty portfolios, and reads its parameters, rules, rates and bond prices.
     pub async fn begin(&mut self, tx: &mut Tx, inputs: &mut Inputs, day: NaiveDate) -> Result<()> {
-        (self.day, self.terms, self.exposed, self.closes) = (day, Terms::default(), BTreeMap::new(), BTreeMap::new());
+        self.day = day;
+        self.terms = Terms::default();
+        self.exposed = BTreeMap::new();
+        self.closes = BTreeMap::new();
         self.portfolios.fill(Portfolio::default());
         self.is_stale.fill(true);
-        let (catalogue, as_of) = (inputs.catalogue.clone(), inputs.as_of);
+        let catalogue = inputs.catalogue.clone();
+        let as_of = inputs.as_of;
         let risks = tx.holding::<Risk, _>("date", DAWN..=day, None, as_of).await?;
         self.risks = risks.into_iter().map(|((product, _), risk)| (product, risk)).collect();
         self.terms.assets =
@@ -195,11 +199,12 @@ impl Desk {
         only: Option<Seat>,
     ) -> Result<()> {
         for Seat(seat) in self.roster.seats().filter(|seat| only.is_none_or(|only| only == *seat)) {
-            (self.portfolios[seat].balances, self.portfolios[seat].imported, self.is_stale[seat]) =
-                (Balances::new(), None, true);
+            self.portfolios[seat].balances = Balances::new();
+            self.portfolios[seat].imported = None;
+            self.is_stale[seat] = true;
         }
-        let (name, today) =
-            (only.map(|seat| self.roster[seat].name.as_str()), inputs.catalogue.house.start_of(self.day));
+        let name = only.map(|seat| self.roster[seat].name.as_str());
+        let today = inputs.catalogue.house.start_of(self.day);
         for (owner, balances) in balances(tx, name, time, inputs.as_of).await? {
             if let Some(Seat(seat)) = self.roster.find(&owner) {
                 self.portfolios[seat].balances = balances;
@@ -220,7 +225,8 @@ impl Desk {
 
     /// Values the products that are `wanted` anew, at the prices up to a time.
     pub fn scan(&mut self, inputs: &Inputs, time: Option<DateTime<Utc>>, wanted: impl Fn(&str) -> bool) {
-        let (marker, mut scanned) = (self.marker(inputs, time), Vec::new());
+        let marker = self.marker(inputs, time);
+        let mut scanned = Vec::new();
         for (code, product) in self.exposed.iter().filter(|(code, _)| wanted(code)) {
             let held = product.iter().map(|(series, Exposed { exposures, fault })| Held {
                 series,
@@ -268,10 +274,12 @@ impl Desk {
     }
 
     pub fn figures(&self, seat: Seat) -> Figures {
-        let (account, margin) = (&self.roster[seat], &self.margins[seat.0]);
+        let account = &self.roster[seat];
+        let margin = &self.margins[seat.0];
         let Margin { requirement, initial_margin, collateral, deficit, is_imported, .. } = *margin;
         let Tested { state, used, .. } = self.tested[account.participant];
-        let (currency, is_complete) = (account.denomination.currency, margin.gaps.is_empty());
+        let currency = account.denomination.currency;
+        let is_complete = margin.gaps.is_empty();
         Figures {
             currency,
             requirement,

@@ -56,8 +56,10 @@ impl EndOfDay {
 
     /// For the day that was read, which the replay has just settled.
     pub async fn store(&mut self, tx: &mut Tx, replay: &Replay) -> Result<()> {
-        let (time, day) = (self.time(&replay.inputs), self.desk.day);
-        let (desk, inputs) = (&mut self.desk, &replay.inputs);
+        let time = self.time(&replay.inputs);
+        let day = self.desk.day;
+        let desk = &mut self.desk;
+        let inputs = &replay.inputs;
         self.unpaid.retain(|posting| posting.value_date > day);
         for posting in &self.unpaid {
             desk.owe(inputs.directory.series(posting.series)?, &posting.cash);
@@ -66,10 +68,11 @@ impl EndOfDay {
         desk.scan(inputs, None, |_| true);
         desk.total();
 
-        let (mut figures, mut parts) = (Vec::new(), Vec::new());
+        let mut figures = Vec::new();
+        let mut parts = Vec::new();
         for seat in desk.roster.seats() {
-            let (name, portfolio @ Portfolio { cash, imported, balances, .. }) =
-                (desk.roster[seat].name.as_str(), &desk.portfolios[seat.0]);
+            let name = desk.roster[seat].name.as_str();
+            let portfolio @ Portfolio { cash, imported, balances, .. } = &desk.portfolios[seat.0];
             let is_empty = portfolio.parts.is_empty() && cash.is_empty() && imported.is_none() && balances.is_empty();
             // One that has emptied gets a last row, or its old figures would seem to stand.
             if !is_empty || self.open.as_ref().is_some_and(|open| open.contains(name)) {

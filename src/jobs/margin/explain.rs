@@ -14,7 +14,8 @@ use crate::jobs::explain::{Explanation, Section};
 
 /// Figures that are stored for that very time are explained on the inputs that they had.
 pub async fn explain(cx: &Context, name: &str, time: DateTime<Utc>) -> Result<Explanation> {
-    let (mut tx, day) = (cx.store.read().await?, cx.catalogue.house.day_of(time));
+    let mut tx = cx.store.read().await?;
+    let day = cx.catalogue.house.day_of(time);
     let roster = settle::margin::Roster::new(&tx.accounts().await?, &cx.catalogue)?;
     let seat = roster.require(name)?;
     let stored = tx.margins_of(&roster[seat].name, day, day).await?.into_iter().rfind(|(at, _)| at.time == time);
@@ -23,9 +24,11 @@ pub async fn explain(cx: &Context, name: &str, time: DateTime<Utc>) -> Result<Ex
     let is_end_of_day = stored.as_ref().is_some_and(|(at, _)| at.occasion == store::margins::Occasion::EndOfDay);
     let watch = Watch::load_known(cx, &mut tx, time, tips, is_end_of_day).await?;
 
-    let (desk, account) = (&watch.desk, &roster[seat]);
-    let (portfolio, margin, currency) =
-        (&desk.portfolios[seat.0], &desk.margins[seat.0], account.denomination.currency);
+    let desk = &watch.desk;
+    let account = &roster[seat];
+    let portfolio = &desk.portfolios[seat.0];
+    let margin = &desk.margins[seat.0];
+    let currency = account.denomination.currency;
     let mut sections = Vec::new();
     if portfolio.imported.is_none() {
         sections.extend(portfolio.parts.iter().map(|(code, part)| product(&watch, seat, code, part)));
@@ -58,7 +61,9 @@ pub async fn explain(cx: &Context, name: &str, time: DateTime<Utc>) -> Result<Ex
 }
 
 fn product(watch: &Watch, seat: Seat, code: &str, part: &Part) -> Section {
-    let (desk, marker, mut lines) = (&watch.desk, watch.marker(), Vec::new());
+    let desk = &watch.desk;
+    let marker = watch.marker();
+    let mut lines = Vec::new();
     let mut offset = Decimal::ZERO;
     for (series, exposed) in desk.exposed.get(code).into_iter().flatten() {
         let own = exposed.exposures.iter().filter(|exposure| desk.roster.seat_of(exposure.account) == Some(seat));
@@ -84,7 +89,8 @@ fn product(watch: &Watch, seat: Seat, code: &str, part: &Part) -> Section {
         }
     }
     let worst = part.worst.map_or("no scenario loses".to_owned(), |worst| format!("the worst scenario is {worst}"));
-    let (long, short) = (grouped(part.long.amount()), grouped(part.short.amount()));
+    let long = grouped(part.long.amount());
+    let short = grouped(part.short.amount());
     let mut figures = vec![
         format!("Scan risk {}: {worst}", part.scan_risk),
         format!(
@@ -102,8 +108,10 @@ fn product(watch: &Watch, seat: Seat, code: &str, part: &Part) -> Section {
 }
 
 fn requirement(watch: &Watch, seat: Seat) -> Section {
-    let (desk, mut lines) = (&watch.desk, Vec::new());
-    let (portfolio, currency) = (&desk.portfolios[seat.0], desk.roster[seat].denomination.currency);
+    let desk = &watch.desk;
+    let mut lines = Vec::new();
+    let portfolio = &desk.portfolios[seat.0];
+    let currency = desk.roster[seat].denomination.currency;
     if let Some((_, origin)) = portfolio.imported {
         lines.push(Line::citing("Imported, in place of the model's", origin));
     } else {
@@ -118,9 +126,12 @@ fn requirement(watch: &Watch, seat: Seat) -> Section {
 }
 
 fn limit(watch: &Watch, seat: Seat) -> Section {
-    let (desk, account) = (&watch.desk, &watch.desk.roster[seat]);
-    let (participant, tested) = (&desk.roster.participants[account.participant], desk.tested[account.participant]);
-    let (limit, currency) = (participant.limit, participant.limit.currency);
+    let desk = &watch.desk;
+    let account = &watch.desk.roster[seat];
+    let participant = &desk.roster.participants[account.participant];
+    let tested = desk.tested[account.participant];
+    let limit = participant.limit;
+    let currency = participant.limit.currency;
     let [absolute, ceiling] = [limit.absolute, limit.ceiling].map(grouped);
     let mut lines = vec![Line::plain(format!(
         "A breach exceeds both {currency} {absolute} and {}% of the requirement, or {currency} {ceiling} alone",
@@ -132,7 +143,8 @@ fn limit(watch: &Watch, seat: Seat) -> Section {
     }
     match tested.deficit {
         Ok(deficit) => {
-            let (amount, share) = (grouped(deficit.amount.round_dp(2)), deficit.share.round_dp(2));
+            let amount = grouped(deficit.amount.round_dp(2));
+            let share = deficit.share.round_dp(2);
             lines.push(Line::plain(format!("The deficit is {currency} {amount}, and {share}% of the requirement")));
             lines.extend(
                 desk.terms.rates.working(account.denomination.currency, currency).into_iter().map(Line::indented),

@@ -101,9 +101,11 @@ pub async fn act(cx: &Context, name: &str, time: Option<DateTime<Utc>>, action: 
     if let Some(why) = overtaken(cx, &mut tx, &watch).await? {
         bail!("{why}, so no call can change at that time");
     }
-    let (roster, mut docket) = (&watch.desk.roster, clerk.docket(&watch));
+    let roster = &watch.desk.roster;
+    let mut docket = clerk.docket(&watch);
     let seat = roster.require(name)?;
-    let (account, margin) = (&roster[seat], &watch.desk.margins[seat.0]);
+    let account = &roster[seat];
+    let margin = &watch.desk.margins[seat.0];
     ensure!(
         docket.has_calls(seat) || matches!(action, Action::Issue { .. }),
         "{} has no open or overdue call",
@@ -145,7 +147,8 @@ async fn overtaken(cx: &Context, tx: &mut Tx, watch: &Watch) -> Result<Option<St
 }
 
 async fn open(cx: &Context, tx: &mut Tx, time: Option<DateTime<Utc>>) -> Result<(Watch, Clerk)> {
-    let (now, mut clerk) = (cx.clock.now(), Clerk::default());
+    let now = cx.clock.now();
+    let mut clerk = Clerk::default();
     let time = time.unwrap_or(now);
     ensure!(time <= now, "{} is in the future", cx.catalogue.house.local(time));
     let watch = Watch::load(cx, tx, time).await?;

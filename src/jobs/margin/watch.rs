@@ -56,7 +56,8 @@ impl Watch {
         tips: Tips,
         is_settled: bool,
     ) -> Result<Self> {
-        let (day, last_run) = (cx.catalogue.house.day_of(time), tx.run(tips.run).await?);
+        let day = cx.catalogue.house.day_of(time);
+        let last_run = tx.run(tips.run).await?;
         let opens =
             if is_settled { day + Days::new(1) } else { first_open_day(time, last_run.as_ref(), &cx.catalogue) };
         let mut replay = Replay::new(tx, &cx.catalogue, tips.source).await?;
@@ -110,7 +111,9 @@ impl Watch {
 
     /// Takes in what has been stored since, and what has fallen due up to `time`.
     pub async fn advance(&mut self, cx: &Context, tx: &mut Tx, time: DateTime<Utc>) -> Result<()> {
-        let (tips, house, day) = (tx.tips().await?, &cx.catalogue.house, self.desk.day);
+        let tips = tx.tips().await?;
+        let house = &cx.catalogue.house;
+        let day = self.desk.day;
         let touches = tx.touches_after(self.tips.source).await?;
         let rules = |tips: Tips| (tips.run, tips.accounts, tips.margin_rules);
         if rules(tips) != rules(self.tips)
@@ -125,7 +128,8 @@ impl Watch {
             *self = Self::load_known(cx, tx, time, tips, false).await?;
             return Ok(());
         }
-        let (since, known) = (std::mem::replace(&mut self.time, time), std::mem::replace(&mut self.tips, tips));
+        let since = std::mem::replace(&mut self.time, time);
+        let known = std::mem::replace(&mut self.tips, tips);
         self.replay.inputs.as_of = tips.source;
         if tips.series != known.series {
             self.replay.inputs.directory = tx.directory(&cx.catalogue).await?.into();
@@ -203,7 +207,8 @@ impl Watch {
             for (leg, lots) in series.legs().into_iter().zip(series.split(lots)) {
                 let book = self.replay.books.entry(leg.clone()).or_insert_with(|| Book::new(leg, None, self.opens));
                 if series.is_by_trade() {
-                    let (trade_id, origin) = (String::new(), Origin { source: self.tips.source, line: 0 });
+                    let trade_id = String::new();
+                    let origin = Origin { source: self.tips.source, line: 0 };
                     book.deal(settle::book::Deal { trade_id, day: self.opens, account, lots, rate, origin });
                 } else {
                     book.trade(self.opens, account, lots, rate);
@@ -226,7 +231,9 @@ async fn open_books(
     last: Option<&Run>,
     opens: NaiveDate,
 ) -> Result<Vec<(Series, Cash)>> {
-    let (directory, as_of, mut unposted) = (replay.inputs.directory.clone(), replay.inputs.as_of, Vec::new());
+    let directory = replay.inputs.directory.clone();
+    let as_of = replay.inputs.as_of;
+    let mut unposted = Vec::new();
     let is_latest = last.map(|run| run.id) == tx.last_run().await?.map(|run| run.id);
     let first = match last {
         None => tx.first_day(&Scope::All, as_of).await?.unwrap_or(opens).min(opens),

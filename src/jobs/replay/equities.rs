@@ -13,7 +13,8 @@ impl Inputs {
     pub(super) async fn read_moves(&mut self, tx: &mut Tx, day: NaiveDate) -> Result<()> {
         self.moves = Register::default();
         if self.has_equities() {
-            let (market, catalogue) = (&self.market, &self.catalogue);
+            let market = &self.market;
+            let catalogue = &self.catalogue;
             let mut live = self
                 .directory
                 .iter()

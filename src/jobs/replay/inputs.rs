@@ -47,7 +47,8 @@ pub struct Inputs {
 impl Inputs {
     /// Inputs that arrived after `as_of` are not seen.
     pub async fn new(tx: &mut Tx, catalogue: &Arc<Catalogue>, as_of: SourceId) -> Result<Self> {
-        let (directory, accounts) = (tx.directory(catalogue).await?.into(), tx.accounts().await?);
+        let directory = tx.directory(catalogue).await?.into();
+        let accounts = tx.accounts().await?;
         let (market, fixings_read, repos, moves) = Default::default();
         let mut inputs =
             Self { catalogue: catalogue.clone(), directory, accounts, as_of, market, fixings_read, repos, moves };
@@ -116,7 +117,8 @@ impl Inputs {
             }
         }
         let house = &self.catalogue.house;
-        let (first, last) = (house.start_of(day), house.start_of(day + Days::new(1)) - TimeDelta::microseconds(1));
+        let first = house.start_of(day);
+        let last = house.start_of(day + Days::new(1)) - TimeDelta::microseconds(1);
         for (key, (sides, origin)) in standing(tx.quote_versions(first, last, scope, self.as_of).await?) {
             let quote =
                 Quote { time: key.time, by: key.quoted_by, bid: sides.bid, ask: sides.ask, last: sides.last, origin };
@@ -165,7 +167,8 @@ impl Inputs {
         day: NaiveDate,
         series: impl Iterator<Item = &'s Series>,
     ) -> Result<()> {
-        let (mut products, mut has_options) = (BTreeMap::new(), false);
+        let mut products = BTreeMap::new();
+        let mut has_options = false;
         self.market.exercised =
             self.moves.exercised.iter().map(|((_, series), own)| (series.clone(), own.clone())).collect();
         for series in series {
@@ -188,7 +191,8 @@ impl Inputs {
     }
 
     pub async fn read_fixings(&mut self, tx: &mut Tx, index: &Index, day: NaiveDate) -> Result<()> {
-        let (first, last) = (day - Days::new(FIXINGS_READ.0), day + Days::new(FIXINGS_READ.1));
+        let first = day - Days::new(FIXINGS_READ.0);
+        let last = day + Days::new(FIXINGS_READ.1);
         if !self.fixings_read.get(&index.code).is_some_and(|read| read.contains(&first) && read.contains(&last)) {
             self.market
                 .fixings
@@ -223,7 +227,8 @@ impl Inputs {
 
     /// Who exercises a European option, and who is assigned.
     pub async fn exercised(&self, tx: &mut Tx, option: &Series) -> Result<Exercised> {
-        let (name, expiry) = (option.to_string(), option.final_settlement_day());
+        let name = option.to_string();
+        let expiry = option.final_settlement_day();
         let instructions = tx.current_with::<Exercise>("date", &expiry, self.as_of).await?;
         // By name, which unlike an id is the same in every database.
         let mut holdings = BTreeMap::new();
@@ -237,7 +242,8 @@ impl Inputs {
         }
         let too_large = |overflow| Error::Corrupt(format!("{name}: {overflow}"));
         for trade in tx.trade_list(None, DAWN..=expiry, &self.directory.scope([option]), self.as_of).await? {
-            let (account, none) = (trade.terms.account, Lots::default());
+            let account = trade.terms.account;
+            let none = Lots::default();
             let (_, position, _) = holdings.entry(self.accounts.name(account)).or_insert((account, none, none));
             *position = position.plus(trade.side.signed(trade.terms.lots)).map_err(too_large)?;
         }

@@ -78,10 +78,8 @@ impl Replay {
         for &series in series {
             books.insert(series.clone(), self.stored_book(tx, series, day).await?);
         }
-        let (directory, scope) = (
-            &*self.inputs.directory,
-            self.inputs.directory.scope(books.keys().filter(|series| series.equity().is_none())),
-        );
+        let directory = &*self.inputs.directory;
+        let scope = self.inputs.directory.scope(books.keys().filter(|series| series.equity().is_none()));
         self.inputs.book_register(tx, &mut books, day).await?;
         tx.trades_before(day, &scope, self.inputs.as_of, |side, terms| {
             book_trades(&mut books, directory, &[(side, terms)])
@@ -141,7 +139,8 @@ impl Replay {
 
     /// Adds a day's trades to books that are kept elsewhere.
     pub async fn book_day(&self, tx: &mut Tx, books: &mut Books, day: NaiveDate) -> Result<()> {
-        let (directory, scope) = (&*self.inputs.directory, self.inputs.directory.scope(books.keys()));
+        let directory = &*self.inputs.directory;
+        let scope = self.inputs.directory.scope(books.keys());
         self.inputs.book_transfers(tx, books).await?;
         tx.trades_on(day, &scope, self.inputs.as_of, |side, terms| book_trades(books, directory, &[(side, terms)]))
             .await?;
@@ -162,7 +161,8 @@ impl Replay {
 
     /// The part of [`load`](Self::load) that needs the database.
     pub async fn read(&mut self, tx: &mut Tx, day: NaiveDate, reach: Reach) -> Result<Traded> {
-        let (directory, is_all) = (&*self.inputs.directory.clone(), reach != Reach::OpenBooks);
+        let directory = &*self.inputs.directory.clone();
+        let is_all = reach != Reach::OpenBooks;
         self.inputs.read_day(tx, day, &if is_all { Scope::All } else { directory.kin(self.books.keys()) }).await?;
         let mut trades = Vec::new();
         tx.trades_on(day, &self.scope(reach), self.inputs.as_of, |side, terms| {
@@ -204,8 +204,8 @@ impl Replay {
 
     /// The trades that do not offset are read with their ids.
     async fn book_deals(&self, tx: &mut Tx, books: &mut Books, days: RangeInclusive<NaiveDate>) -> Result<()> {
-        let (directory, by_trade) =
-            (&*self.inputs.directory, Vec::from_iter(books.keys().filter(|series| series.is_by_trade())));
+        let directory = &*self.inputs.directory;
+        let by_trade = Vec::from_iter(books.keys().filter(|series| series.is_by_trade()));
         if by_trade.is_empty() {
             return Ok(());
         }
@@ -227,8 +227,8 @@ impl Replay {
         let mut delivered = Vec::new();
         let has_expired = |series: &&Series| series.is_european() && days.contains(&series.final_settlement_day());
         for option in self.inputs.directory.iter().filter(has_expired) {
-            let (strip, is_call) =
-                (option.underlying(), option.option().is_some_and(|terms| terms.right == Right::Call));
+            let strip = option.underlying();
+            let is_call = option.option().is_some_and(|terms| terms.right == Right::Call);
             let futures = strip.legs();
             if futures.iter().any(&wanted) {
                 for (account, lots) in self.inputs.exercised(tx, option).await?.lots {
@@ -250,7 +250,8 @@ impl Replay {
 
     pub fn settle(&mut self, day: NaiveDate) -> BTreeMap<Series, Outcome> {
         self.adjusted.extend(self.inputs.has_equities().then(|| (day, self.inputs.moves.transfers.clone())));
-        let (session, mut outcomes) = (self.inputs.session(day), BTreeMap::new());
+        let session = self.inputs.session(day);
+        let mut outcomes = BTreeMap::new();
         for (series, book) in &mut self.books {
             let outcome = book.settle(&session);
             // An equity contract may move without a trade.

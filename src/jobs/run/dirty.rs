@@ -27,7 +27,8 @@ fn mark(dirty: &mut Dirty, series: &Series, day: NaiveDate, last: &Run) {
 
 /// The series whose inputs changed since the last run, and those that it left unfinished.
 pub async fn by_inputs(tx: &mut Tx, directory: &Directory, last: &Run, as_of: SourceId) -> Result<Dirty> {
-    let (mut dirty, touches) = (Dirty::new(), tx.touches_after(last.as_of).await?);
+    let mut dirty = Dirty::new();
+    let touches = tx.touches_after(last.as_of).await?;
     let is_past = |(_, span): &(_, Span)| span.first <= last.day;
     for (id, span) in touches.series.into_iter().filter(is_past) {
         directory.legs(id)?.iter().for_each(|leg| mark(&mut dirty, leg, span.first, last));
@@ -70,7 +71,8 @@ pub async fn by_inputs(tx: &mut Tx, directory: &Directory, last: &Run, as_of: So
 /// Recomputes what has changed since the last run, and opens the other books as that run left them.
 /// Returns the corrections that are due, each with the day that it corrects.
 pub async fn catch_up(tx: &mut Tx, replay: &mut Replay, last: &Run) -> Result<Vec<(NaiveDate, Series, Cash)>> {
-    let (directory, mut due) = (replay.inputs.directory.clone(), Vec::new());
+    let directory = replay.inputs.directory.clone();
+    let mut due = Vec::new();
     let dirty = by_inputs(tx, &directory, last, replay.inputs.as_of).await?;
     let collect = async |tx: &mut Tx, day, scope, outcomes| {
         for Difference { series, cash, .. } in compare(tx, &directory, day, &scope, &outcomes).await? {

@@ -48,7 +48,8 @@ pub async fn run(cx: &Context, request: &Request) -> Result<Option<Settled>> {
 
 /// Runs within a write transaction, which a dry run then drops.
 pub async fn run_in(cx: &Context, tx: &mut Tx, request: &Request) -> Result<Option<Settled>> {
-    let (catalogue, started_at) = (&*cx.catalogue, cx.clock.now());
+    let catalogue = &*cx.catalogue;
+    let started_at = cx.clock.now();
     let today = catalogue.house.day_of(started_at);
     let asked = request.date.unwrap_or(today);
     let last = tx.last_run().await?;

@@ -51,7 +51,9 @@ impl<'a> Poster<'a> {
     }
 
     pub fn date(&mut self, day: NaiveDate, outcomes: BTreeMap<Series, Outcome>) -> Result<SettledDay> {
-        let (mut postings, mut closes, mut deliveries) = (Vec::new(), Vec::new(), Vec::new());
+        let mut postings = Vec::new();
+        let mut closes = Vec::new();
+        let mut deliveries = Vec::new();
         for (series, outcome) in outcomes {
             let id = self.directory.id(&series)?;
             closes.extend(outcome.close().map(|close| (id, close)));
@@ -73,7 +75,8 @@ impl<'a> Poster<'a> {
 
     /// Corrections go on the product's first clearing day in the run.
     pub async fn post_corrections(&mut self, tx: &mut Tx, day: NaiveDate, differences: Vec<Difference>) -> Result<()> {
-        let (mut postings, mut closes) = (Vec::new(), Vec::new());
+        let mut postings = Vec::new();
+        let mut closes = Vec::new();
         for Difference { series, cash, stored_close, due_close, deliveries } in differences {
             let id = self.directory.id(&series)?;
             if let Some(deliveries) = deliveries {
@@ -99,7 +102,9 @@ impl<'a> Poster<'a> {
         business_date: NaiveDate,
         cash: Cash,
     ) -> Result<Posting> {
-        let (denomination, kind, corrects) = (cash.denomination, cash.kind, settles_date < self.first);
+        let denomination = cash.denomination;
+        let kind = cash.kind;
+        let corrects = settles_date < self.first;
         let empty = Total { denomination, kind, corrects, entries: 0, to_accounts: 0, from_accounts: 0 };
         let total = self.totals.entry((denomination, corrects, kind)).or_insert(empty);
         for entry in &cash.entries {

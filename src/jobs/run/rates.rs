@@ -22,7 +22,8 @@ pub async fn netted_into(
     day: NaiveDate,
     as_of: SourceId,
 ) -> Result<BTreeMap<(AccountId, String), String>> {
-    let (accounts, nettings) = (tx.accounts().await?, tx.current::<Netting>(as_of).await?);
+    let accounts = tx.accounts().await?;
+    let nettings = tx.current::<Netting>(as_of).await?;
     let in_force = nettings.into_iter().filter(|(_, (netting, _))| netting.netting_date <= day);
     Ok(in_force
         .filter_map(|((id, trade), (netting, _))| Some(((accounts.find(&netting.account)?.0, trade), id)))
@@ -31,7 +32,8 @@ pub async fn netted_into(
 
 /// Every book with such contracts is open in every run.
 pub async fn save_contracts(tx: &mut Tx, replay: &Replay, day: NaiveDate) -> Result<()> {
-    let (netted, mut rows) = (netted_into(tx, day, replay.inputs.as_of).await?, Vec::new());
+    let netted = netted_into(tx, day, replay.inputs.as_of).await?;
+    let mut rows = Vec::new();
     for (series, book) in replay.books.iter().filter(|(_, book)| !book.deals().is_empty()) {
         // An amount that is too large has blocked the series, which says so.
         for contract in open_contracts(series, book.deals(), book.close(), &netted).unwrap_or_default() {
@@ -81,9 +83,13 @@ pub async fn save_curves(
 }
 
 fn point(product: &str, curve: Which, fitted: &Fitted, pillar: &Pillar) -> Option<CurvePoint> {
-    let (day, end, discount) = (fitted.day, pillar.end, fitted.discount(pillar.end));
+    let day = fitted.day;
+    let end = pillar.end;
+    let discount = fitted.discount(pillar.end);
     let zero_rate = Price::from_float(-quant::ln(discount) * 36_500.0 / (end - day).num_days() as f64, 8)?;
-    let (product, quote, rate) = (product.to_owned(), pillar.index.clone(), pillar.quote.value);
+    let product = product.to_owned();
+    let quote = pillar.index.clone();
+    let rate = pillar.quote.value;
     Some(CurvePoint {
         day,
         product,

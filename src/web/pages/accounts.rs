@@ -58,7 +58,8 @@ pub async fn members(visit: &Visit) -> Result<Response> {
 
 pub async fn account(visit: &Visit) -> Result<Response> {
     let mut tx = visit.cx.store.read().await?;
-    let (accounts, day) = (tx.accounts().await?, visit.day(&mut tx).await?);
+    let accounts = tx.accounts().await?;
+    let day = visit.day(&mut tx).await?;
     let seen = accounts.iter().filter(|account| visit.member().is_none_or(|member| account.member == member));
     let name = spelled("account", visit.need("name")?, seen.map(|account| &account.name))?;
     let (id, account) = accounts.require(&name)?;
@@ -67,7 +68,8 @@ pub async fn account(visit: &Visit) -> Result<Response> {
     page.filter = Some(Form::get("/account").hidden("name", &name).field("date", "date", "Day", day));
 
     let paid = visit.date("paid")?;
-    let (entries, mut totals) = (tx.entries_of(id, day, paid).await?, BTreeMap::<_, Decimal>::new());
+    let entries = tx.entries_of(id, day, paid).await?;
+    let mut totals = BTreeMap::<_, Decimal>::new();
     entries
         .iter()
         .for_each(|entry| *totals.entry(entry.amount.denomination.currency).or_default() += entry.amount.amount());
@@ -130,15 +132,18 @@ pub async fn account(visit: &Visit) -> Result<Response> {
 
 /// The day's entries, as `report settlements` gives them.
 pub async fn statement(visit: &Visit) -> Result<Response> {
-    let (cx, mut tx) = (&visit.cx, visit.cx.store.read().await?);
-    let (report, day) = (Report::named("settlements").context("a report is missing")?, visit.day(&mut tx).await?);
+    let cx = &visit.cx;
+    let mut tx = visit.cx.store.read().await?;
+    let report = Report::named("settlements").context("a report is missing")?;
+    let day = visit.day(&mut tx).await?;
     let query =
         Query { account: Some(visit.need("name")?.to_owned()), within: visit.member().map(str::to_owned), ..on(day) };
     let (format, extension, kind) = match visit.get("format") {
         Some("xlsx") => (Format::Xlsx, "xlsx", "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"),
         _ => (Format::Csv, "csv", "text/csv; charset=utf-8"),
     };
-    let (filter, mut bytes) = (query.filter(&mut tx, report, &cx.catalogue).await?, Vec::new());
+    let filter = query.filter(&mut tx, report, &cx.catalogue).await?;
+    let mut bytes = Vec::new();
     let mut writer = Writer::new(format, report.columns, cx.catalogue.house.zone, &mut bytes)?;
     tx.report(report, &filter, &cx.catalogue.house, |cells| writer.row(&cells)).await?;
     writer.finish()?;

@@ -15,7 +15,8 @@ use crate::web::visit::Visit;
 const DRAWS: usize = 60;
 
 pub async fn show(visit: &Visit) -> Result<Response> {
-    let (mut tx, mut page) = (visit.cx.store.read().await?, Page::new("Densities", "Densities"));
+    let mut tx = visit.cx.store.read().await?;
+    let mut page = Page::new("Densities", "Densities");
     let chains = tx.chains().await?;
     let Some(latest) = chains.last() else {
         page.panel("Option chains").note("None is stored. Import one, or configure a feed that pulls it.");
@@ -23,7 +24,8 @@ pub async fn show(visit: &Visit) -> Result<Response> {
     };
     // The form keeps its date and expiry when the underlying changes, so one that no longer fits gives way.
     let underlying = Some(visit.get("underlying").unwrap_or(&latest.underlying).to_owned());
-    let (day, expiry) = (visit.date("date")?, visit.date("expiry")?);
+    let day = visit.date("date")?;
+    let expiry = visit.date("expiry")?;
     let choose = |(day, expiry)| Choice { underlying: underlying.clone(), day, expiry }.one(&chains).ok();
     let id = [(day, expiry), (day, None), (None, None)].into_iter().find_map(choose).unwrap_or(latest).clone();
     let own = || chains.iter().filter(|chain| chain.underlying == id.underlying);
@@ -60,7 +62,8 @@ fn describe(page: &mut Page, fit: &Fit, bands: &Result<Option<Bands>, String>) {
             .and_then(|own| own.round_sf(5))
             .map_or_else(Cell::default, |own| figure(own.round_dp(4).normalize()))
     };
-    let (density, of) = (&fit.density, &fit.statistics);
+    let density = &fit.density;
+    let of = &fit.statistics;
     page.half("Smile").chart(smile_chart(fit, &[]), "No quote has a volatility.");
     page.half("Density").chart(density_chart(fit, bands.as_ref().ok().and_then(Option::as_ref)), "");
     let warnings: Vec<_> = fit.warnings.iter().chain(bands.as_ref().err()).cloned().collect();

@@ -43,7 +43,8 @@ async fn show(visit: &Visit, tab: &'static str, explanation: Explanation) -> Res
 }
 
 pub async fn entry(visit: &Visit) -> Result<Response> {
-    let (id, mut tx) = (visit.id()?, visit.cx.store.read().await?);
+    let id = visit.id()?;
+    let mut tx = visit.cx.store.read().await?;
     let found = visit.rows_after(&mut tx, "settlements", id.saturating_sub(1), 1).await?;
     if found.first().is_none_or(|row| row.plain("entry_id") != id.to_string()) {
         return Err(refuse(StatusCode::NOT_FOUND, format!("there is no entry {id}")));
@@ -53,7 +54,8 @@ pub async fn entry(visit: &Visit) -> Result<Response> {
 }
 
 pub async fn margin(visit: &Visit) -> Result<Response> {
-    let (cx, accounts) = (&visit.cx, visit.cx.store.read().await?.accounts().await?);
+    let cx = &visit.cx;
+    let accounts = visit.cx.store.read().await?.accounts().await?;
     let name = spelled("margin account", visit.need("account")?, accounts.margin_accounts(visit.member()).into_iter())?;
     let time = visit.get("at").map(|at| ingest::instant(at, cx.catalogue.house.zone)).transpose();
     let time =
@@ -62,9 +64,7 @@ pub async fn margin(visit: &Visit) -> Result<Response> {
 }
 
 pub async fn close(visit: &Visit) -> Result<Response> {
-    let (series, day) = (
-        Series::parse(visit.need("series")?, &visit.cx.catalogue)?,
-        visit.day(&mut visit.cx.store.read().await?).await?,
-    );
+    let series = Series::parse(visit.need("series")?, &visit.cx.catalogue)?;
+    let day = visit.day(&mut visit.cx.store.read().await?).await?;
     show(visit, "Prices", explain_close(&visit.cx, &series, day).await?).await
 }

@@ -15,7 +15,8 @@ use crate::web::view::{Form, Page, Tone, figure, meter, state, text};
 use crate::web::visit::Visit;
 
 pub async fn show(visit: &Visit) -> Result<Response> {
-    let (mut tx, mut page) = (visit.cx.store.read().await?, Page::new("Fund", "Default fund"));
+    let mut tx = visit.cx.store.read().await?;
+    let mut page = Page::new("Fund", "Default fund");
     let notice = tx.notice(visit.today(), DUSK).await?;
     let (Some(first), Some(day)) = (notice.first(), tx.last_stress_day().await?) else {
         page.panel("No fund yet").note("Name its rules under [fund] in the config, and the daemon stresses the book and gives notice after the next run.");
@@ -42,7 +43,8 @@ pub async fn show(visit: &Visit) -> Result<Response> {
     page.panel(format!("Cover against the worst stress of {day}")).table(headings, rows, "");
 
     let (title, payments) = waterfall(visit, &fund, &mut tx, day, &mut page).await?;
-    let (loss, mut reached) = (payments.iter().map(|payment| payment.amount).sum::<Decimal>().as_f64(), 0.0);
+    let loss = payments.iter().map(|payment| payment.amount).sum::<Decimal>().as_f64();
+    let mut reached = 0.0;
     let mut bars = vec![("loss".to_owned(), 0.0, loss)];
     for layer in payments.chunk_by(|a, b| a.layer == b.layer) {
         let paid = layer.iter().map(|payment| payment.amount).sum::<Decimal>().as_f64();
@@ -60,8 +62,9 @@ pub async fn show(visit: &Visit) -> Result<Response> {
 
     let deposits = fund.deposits(&mut tx).await?;
     let rows = notice.iter().take(MOST_ROWS as usize).map(|own| {
-        let (member, service, required) =
-            (&own.contribution.member, &own.contribution.service, own.contribution.required + own.contribution.mutual);
+        let member = &own.contribution.member;
+        let service = &own.contribution.service;
+        let required = own.contribution.required + own.contribution.mutual;
         let held = cents(deposits.get(&(member.clone(), service.clone())).copied().unwrap_or_default());
         let verdict = match held >= required {
             true => state(Tone::Good, "paid"),
@@ -83,7 +86,8 @@ async fn waterfall(
     day: chrono::NaiveDate,
     page: &mut Page,
 ) -> Result<(String, Vec<Payment>)> {
-    let (stressed, recorded) = (tx.stress_between(day, day).await?, fund.recorded(tx).await?);
+    let stressed = tx.stress_between(day, day).await?;
+    let recorded = fund.recorded(tx).await?;
     let in_house = |amount, currency| fund.rates.convert(amount, currency, fund.rules.currency).map(cents);
     let asked = stressed.iter().filter(|row| visit.get("member").is_none_or(|member| row.member == member));
     let worst = asked.max_by_key(|row| in_house(row.exposure, row.currency).ok());

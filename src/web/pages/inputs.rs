@@ -19,7 +19,8 @@ const LINES_SHOWN: usize = 40;
 const LONGEST_LINE: usize = 2000;
 
 pub async fn show(visit: &Visit) -> Result<Response> {
-    let (mut tx, mut page) = (visit.cx.store.read().await?, Page::new("Inputs", "Inputs"));
+    let mut tx = visit.cx.store.read().await?;
+    let mut page = Page::new("Inputs", "Inputs");
     let to = visit.date("date")?;
     page.filter = Some(Form::get("/inputs").field("date", "date", "Up to", to.unwrap_or(visit.today())));
     if visit.is_operator() {
@@ -98,7 +99,8 @@ pub async fn proposal(visit: &Visit) -> Result<Response> {
 }
 
 async fn kept(visit: &Visit) -> Result<(Source, Vec<u8>)> {
-    let (mut tx, id) = (visit.cx.store.read().await?, visit.id()?);
+    let mut tx = visit.cx.store.read().await?;
+    let id = visit.id()?;
     let source = tx
         .source(SourceId(id))
         .await?
@@ -108,7 +110,8 @@ async fn kept(visit: &Visit) -> Result<(Source, Vec<u8>)> {
 }
 
 pub async fn source(visit: &Visit) -> Result<Response> {
-    let ((source, bytes), id) = (kept(visit).await?, visit.id()?);
+    let (source, bytes) = kept(visit).await?;
+    let id = visit.id()?;
     let mut page = Page::new("Inputs", &source.name);
     page.about = source.sheet.map_or(format!("source {id}"), |sheet| format!("source {id}, sheet {sheet}"));
     let facts = [
@@ -136,8 +139,8 @@ fn excerpt(panel: &mut Panel, bytes: &[u8], cited: usize) {
         panel.note("It is not plain text, so it cannot be shown here.");
         return;
     }
-    let (first, lines) =
-        (cited.saturating_sub(LINES_SHOWN / 4), (1..).zip(bytes.split_inclusive(|byte| *byte == b'\n')));
+    let first = cited.saturating_sub(LINES_SHOWN / 4);
+    let lines = (1..).zip(bytes.split_inclusive(|byte| *byte == b'\n'));
     panel.working(lines.filter(|(number, _)| *number == 1 || *number >= first).take(LINES_SHOWN).map(
         |(number, line)| {
             let shown = String::from_utf8_lossy(&line[..line.len().min(LONGEST_LINE)]);
@@ -150,7 +153,8 @@ fn excerpt(panel: &mut Panel, bytes: &[u8], cited: usize) {
 }
 
 pub async fn audit(visit: &Visit) -> Result<Response> {
-    let (mut tx, mut page) = (visit.cx.store.read().await?, Page::new("Audit", "Audit log"));
+    let mut tx = visit.cx.store.read().await?;
+    let mut page = Page::new("Audit", "Audit log");
     let to = visit.date("date")?;
     page.filter = Some(Form::get("/audit").field("date", "date", "Up to", to.unwrap_or(visit.today())));
     let actions = visit.rows(&mut tx, "actions", Query { to, ..Query::default() }, 2 * LISTED).await?;

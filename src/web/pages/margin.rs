@@ -50,11 +50,15 @@ fn standing(figures: &Figures) -> crate::web::view::Cell {
 }
 
 pub async fn show(visit: &Visit) -> Result<Response> {
-    let (cx, mut tx, mut page) = (&visit.cx, visit.cx.store.read().await?, Page::new("Margin", "Margin"));
+    let cx = &visit.cx;
+    let mut tx = visit.cx.store.read().await?;
+    let mut page = Page::new("Margin", "Margin");
     page.pulse = Some(super::today::beat(visit, &mut tx).await?);
     let accounts = tx.accounts().await?;
-    let (seen, house) = (accounts.margin_accounts(visit.member()), &cx.catalogue.house);
-    let (mut latest, mut outstanding) = (tx.latest_margins(cx.clock.now()).await?, tx.outstanding_calls().await?);
+    let seen = accounts.margin_accounts(visit.member());
+    let house = &cx.catalogue.house;
+    let mut latest = tx.latest_margins(cx.clock.now()).await?;
+    let mut outstanding = tx.outstanding_calls().await?;
     latest.retain(|(name, ..)| seen.contains(name));
     outstanding.retain(|call| seen.contains(&call.margin_account));
     latest.sort_by_key(|(_, _, f)| {

@@ -79,10 +79,8 @@ impl Visit {
         query: Query,
         bound: impl FnOnce(Filter) -> Filter,
     ) -> Result<Vec<Row<'_>>> {
-        let (report, query) = (
-            Report::named(name).context("a report is missing")?,
-            Query { within: self.member().map(str::to_owned), ..query },
-        );
+        let report = Report::named(name).context("a report is missing")?;
+        let query = Query { within: self.member().map(str::to_owned), ..query };
         let filter = bound(query.filter(tx, report, &self.cx.catalogue).await?);
         let rows = tx.rows(report, &filter, &self.cx.catalogue.house).await?;
         Ok(rows.into_iter().map(|cells| Row { visit: self, report, cells }).collect())

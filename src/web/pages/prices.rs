@@ -17,8 +17,10 @@ use crate::web::view::{Cell, Form, Page, Tone, figure, state, text, url};
 use crate::web::visit::Visit;
 
 pub async fn show(visit: &Visit) -> Result<Response> {
-    let (cx, mut tx) = (&visit.cx, visit.cx.store.read().await?);
-    let (day, as_of) = (visit.day(&mut tx).await?, tx.last_source().await?);
+    let cx = &visit.cx;
+    let mut tx = visit.cx.store.read().await?;
+    let day = visit.day(&mut tx).await?;
+    let as_of = tx.last_source().await?;
     let mut inputs = Inputs::new(&mut tx, &cx.catalogue, as_of).await?;
     let directory = inputs.directory.clone();
     let codes: BTreeSet<_> =
@@ -34,7 +36,8 @@ pub async fn show(visit: &Visit) -> Result<Response> {
     );
 
     let own: Vec<_> = directory.iter().filter(|series| series.product().code == product.code).collect();
-    let (scope, before) = (directory.kin(own.iter().copied()), product.calendar.shift(day, -1));
+    let scope = directory.kin(own.iter().copied());
+    let before = product.calendar.shift(day, -1);
     let mut closes_on = async |day| {
         let closes = tx
             .closes_on(day, &scope)
@@ -45,7 +48,8 @@ pub async fn show(visit: &Visit) -> Result<Response> {
             closes.filter(|(series, _)| series.product().code == product.code),
         ))
     };
-    let (closes, earlier) = (closes_on(day).await?, closes_on(before).await?);
+    let closes = closes_on(day).await?;
+    let earlier = closes_on(before).await?;
     let curve = |closes: &std::collections::BTreeMap<&Series, Close>| {
         let months =
             closes.iter().filter(|(series, _)| series.option().is_none() && series.period().tenor() == Tenor::Month);
@@ -72,7 +76,8 @@ pub async fn show(visit: &Visit) -> Result<Response> {
         page.half(format!("{}, in {}", index.name, index.unit)).chart(chart, "It has no recent fixing.");
     }
 
-    let (session, mut rows) = (inputs.session(day), Vec::new());
+    let session = inputs.session(day);
+    let mut rows = Vec::new();
     for (series, close) in closes.iter().take(MOST_ROWS as usize) {
         let change = earlier.get(series).map(|earlier| figure((close.price.get() - earlier.price.get()).normalize()));
         let origin = session.quoted(series).and_then(|priced| priced.working.iter().find_map(|line| line.origin));
@@ -128,7 +133,8 @@ pub async fn show(visit: &Visit) -> Result<Response> {
 
 /// Each index day up to `day`, with its fixing and the mean up to it.
 fn running(series: &Series, market: &Market, day: NaiveDate) -> Vec<(NaiveDate, Cell, Cell)> {
-    let (mut mean, decimals) = (Mean::default(), series.product().settlement_decimals);
+    let mut mean = Mean::default();
+    let decimals = series.product().settlement_decimals;
     let days = index_days(series, market, day).into_iter().filter(|index_day| index_day.dated <= day);
     days.map(|index_day| {
         let value = index_day.value().ok().flatten().filter(|value| mean.add(*value, index_day.weight).is_ok());

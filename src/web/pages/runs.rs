@@ -28,7 +28,8 @@ fn duration(run: &Row<'_>) -> Cell {
 }
 
 pub async fn list(visit: &Visit) -> Result<Response> {
-    let (mut tx, mut page) = (visit.cx.store.read().await?, Page::new("Runs", "Runs"));
+    let mut tx = visit.cx.store.read().await?;
+    let mut page = Page::new("Runs", "Runs");
     let day = visit.date("date")?.unwrap_or(visit.today());
     page.filter = Some(Form::get("/runs").field("date", "date", "Up to", day));
     let runs = visit.rows(&mut tx, "runs", Query { to: Some(day), ..Query::default() }, RUNS_SHOWN).await?;
@@ -72,7 +73,8 @@ pub async fn list(visit: &Visit) -> Result<Response> {
 }
 
 pub async fn one(visit: &Visit) -> Result<Response> {
-    let (mut tx, id) = (visit.cx.store.read().await?, visit.id()?);
+    let mut tx = visit.cx.store.read().await?;
+    let id = visit.id()?;
     let query = || Query { run: Some(id), ..Query::default() };
     let run = visit.rows(&mut tx, "runs", query(), 1).await?.pop();
     let run = run.ok_or_else(|| refuse(StatusCode::NOT_FOUND, format!("there is no run {id}")))?;
@@ -124,8 +126,10 @@ pub async fn one(visit: &Visit) -> Result<Response> {
 }
 
 pub async fn preview(visit: &Visit) -> Result<Response> {
-    let (mut tx, mut page) = (visit.cx.store.read().await?, Page::new("Runs", "What a re-run would post"));
-    let (due, accounts) = (pending(&visit.cx, &mut tx).await?, tx.accounts().await?);
+    let mut tx = visit.cx.store.read().await?;
+    let mut page = Page::new("Runs", "What a re-run would post");
+    let due = pending(&visit.cx, &mut tx).await?;
+    let accounts = tx.accounts().await?;
     let entries =
         || due.iter().flat_map(|(day, series, cash)| cash.entries.iter().map(move |entry| (day, series, cash, entry)));
     page.verdict = Some(match entries().count() {

@@ -49,7 +49,8 @@ impl Needs {
 }
 
 async fn next(visit: &Visit, tx: &mut Tx) -> Result<(Option<Run>, NaiveDate)> {
-    let (last, catalogue) = (tx.last_run().await?, &visit.cx.catalogue);
+    let last = tx.last_run().await?;
+    let catalogue = &visit.cx.catalogue;
     let day =
         last.as_ref().map_or(catalogue.clearing_day_on_or_before(visit.today()), |last| next_day(last, catalogue));
     Ok((last, day))
@@ -57,8 +58,11 @@ async fn next(visit: &Visit, tx: &mut Tx) -> Result<(Option<Run>, NaiveDate)> {
 
 /// Starts to find the needs again if they are out of date.
 async fn refresh_needs(visit: &Visit, tx: &mut Tx) -> Result<()> {
-    let ((_, day), tips) = (next(visit, tx).await?, tx.tips().await?);
-    let (key, site, cx) = (Some((day, tips.source, tips.run)), visit.site.clone(), visit.cx.clone());
+    let (_, day) = next(visit, tx).await?;
+    let tips = tx.tips().await?;
+    let key = Some((day, tips.source, tips.run));
+    let site = visit.site.clone();
+    let cx = visit.cx.clone();
     {
         let mut found = visit.site.needs.lock();
         if found.key == key || (found.key.is_some() && found.free_at.is_none_or(|time| time > Instant::now())) {
@@ -79,7 +83,8 @@ async fn refresh_needs(visit: &Visit, tx: &mut Tx) -> Result<()> {
 
 /// Changes with anything that a live page shows, and with each minute.
 pub async fn beat(visit: &Visit, tx: &mut Tx) -> Result<String> {
-    let (minute, count) = (visit.cx.clock.now().timestamp() / 60, visit.site.needs.lock().count);
+    let minute = visit.cx.clock.now().timestamp() / 60;
+    let count = visit.site.needs.lock().count;
     Ok(sha256(format!("{:?} {} {minute} {count}", tx.tips().await?, tx.pulse().await?).as_bytes()))
 }
 
@@ -95,7 +100,8 @@ pub async fn show(visit: &Visit) -> Result<Response> {
     if visit.member().is_some() {
         return Ok(Redirect::to("/members").into_response());
     }
-    let (mut tx, mut page) = (visit.cx.store.read().await?, Page::new("Today", "Today"));
+    let mut tx = visit.cx.store.read().await?;
+    let mut page = Page::new("Today", "Today");
     refresh_needs(visit, &mut tx).await?;
     page.pulse = Some(beat(visit, &mut tx).await?);
     page.about = visit.cx.catalogue.house.local(visit.cx.clock.now()).format("%A %-d %B %Y, %H:%M").to_string();

@@ -95,7 +95,8 @@ impl Report {
     }
 
     fn query<'a>(&self, filter: &'a Filter, house: &House) -> (String, Vec<Value<'a>>) {
-        let (mut conditions, mut values) = (vec!["1 = 1".to_owned()], Vec::new());
+        let mut conditions = vec!["1 = 1".to_owned()];
+        let mut values = Vec::new();
         let mut bind = |value: Value<'a>| {
             values.push(value);
             format!("${}", values.len())
@@ -126,7 +127,8 @@ impl Report {
 
         let mut window = String::new();
         if let Some((after, rows)) = &filter.page {
-            let (first, mut passed) = (self.order[0], after.as_ref().map_or(0, |after| after.passed));
+            let first = self.order[0];
+            let mut passed = after.as_ref().map_or(0, |after| after.passed);
             conditions.extend(after.as_ref().map(|after| match &after.key {
                 Cell::Integer(id) => {
                     passed = 0;

@@ -50,7 +50,8 @@ impl Tx {
         [table, id, columns]: [&'static str; 3],
         rows: Vec<[i64; N]>,
     ) -> Result<()> {
-        let (first, mut engine) = (self.next_id(table, id).await?, self.take_engine().await?);
+        let first = self.next_id(table, id).await?;
+        let mut engine = self.take_engine().await?;
         let rows = rows.into_iter().map(integers);
         self.behind =
             Some(tokio::spawn(async move { engine.append([table, id, columns], first, rows).await.map(|()| engine) }));
@@ -82,7 +83,8 @@ async fn insert_batches<'a, const N: usize>(
     target: &str,
     mut rows: impl Iterator<Item = [Value<'a>; N]>,
 ) -> Result<()> {
-    let (mut batch, mut done) = (Vec::new(), 0);
+    let mut batch = Vec::new();
+    let mut done = 0;
     let mut prepare = move || {
         if done == batch.len() {
             batch.clear();

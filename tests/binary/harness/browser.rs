@@ -35,7 +35,8 @@ impl Browser {
             "--disable-background-networking",
             "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
         ];
-        let (runtime, mut builder) = (Runtime::new().unwrap(), ClientBuilder::new(HttpConnector::new()));
+        let runtime = Runtime::new().unwrap();
+        let mut builder = ClientBuilder::new(HttpConnector::new());
         builder.capabilities(json!({ "goog:chromeOptions": { "args": arguments } }).as_object().unwrap().clone());
         let client = runtime.block_on(builder.connect(&format!("http://127.0.0.1:{port}"))).unwrap();
         Self { driver, runtime, client }

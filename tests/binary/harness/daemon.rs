@@ -73,7 +73,8 @@ impl Daemon {
 
     /// The whole response.
     pub fn get(&self, path: &str) -> String {
-        let (mut stream, mut response) = (TcpStream::connect(&self.address).unwrap(), String::new());
+        let mut stream = TcpStream::connect(&self.address).unwrap();
+        let mut response = String::new();
         write!(stream, "GET {path} HTTP/1.0\r\nHost: {}\r\n\r\n", self.address).unwrap();
         stream.read_to_string(&mut response).unwrap();
         response

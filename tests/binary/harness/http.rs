@@ -74,7 +74,8 @@ impl Client {
     }
 
     pub fn send(&self, method: &str, path: &str, kind: &str, body: &[u8]) -> Answer {
-        let (mut stream, mut bytes) = (TcpStream::connect(&self.address).unwrap(), Vec::new());
+        let mut stream = TcpStream::connect(&self.address).unwrap();
+        let mut bytes = Vec::new();
         let host = if self.headers.contains("Host:") { String::new() } else { format!("Host: {}\r\n", self.address) };
         let head = format!(
             "{method} {path} HTTP/1.0\r\n{host}{}Content-Type: {kind}\r\nContent-Length: {}\r\n\r\n",

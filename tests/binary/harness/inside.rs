@@ -24,14 +24,16 @@ pub const OUTCOMES: [&str; 6] = [
 impl House {
     pub async fn context(&self) -> Context {
         let store = Store::open(&self.url.parse().unwrap()).await.unwrap();
-        let (catalogue, progress) = (Catalogue::built_in().unwrap().into(), indicatif::ProgressBar::hidden());
+        let catalogue = Catalogue::built_in().unwrap().into();
+        let progress = indicatif::ProgressBar::hidden();
         Context { store, catalogue, clock: Clock::System, author: "tester".into(), progress }
     }
 
     #[track_caller]
     pub fn assert_ends_as(&self, fresh: &Self) {
         for sql in OUTCOMES {
-            let (own, due) = (self.sql(sql), fresh.sql(sql));
+            let own = self.sql(sql);
+            let due = fresh.sql(sql);
             assert_eq!(own.iter().zip(&due).find(|(own, due)| own != due), None, "{sql}");
             assert_eq!(own.len(), due.len(), "{sql}");
         }

@@ -40,7 +40,8 @@ pub fn cut_off(body: &str) -> Vec<u8> {
 }
 
 fn listen(serve: impl Fn(TcpStream) -> std::io::Result<()> + Send + Sync + 'static) -> String {
-    let (listener, serve) = (TcpListener::bind("127.0.0.1:0").unwrap(), Arc::new(serve));
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let serve = Arc::new(serve);
     let address = listener.local_addr().unwrap().to_string();
     std::thread::spawn(move || {
         for (stream, serve) in listener.incoming().flatten().zip(std::iter::repeat(serve)) {

@@ -35,7 +35,8 @@ async fn persist(cx: &Context, rng: &mut Rng, reach: u32, job: impl AsyncFn(&Con
 }
 
 async fn live_through(world: &World, rng: &mut Rng, cx: &Context) {
-    let (mut sent, mut crashes) = (Vec::<String>::new(), 0);
+    let mut sent = Vec::<String>::new();
+    let mut crashes = 0;
     for today in days(START, END) {
         let mut files = world.post_of(today, rng);
         // An old file comes again, and must not undo what has been corrected since.
@@ -56,9 +57,12 @@ async fn live_through(world: &World, rng: &mut Rng, cx: &Context) {
 fn months_of_bad_post_and_crashes_end_as_a_fresh_replay(house: House) {
     let first = Seed::given().0;
     for seed in (first..).take(setting("SETTLED_SEEDS", 1) as usize).map(Seed) {
-        let (live, fresh, mut rng) = (house.sibling(), house.sibling(), Rng::with_seed(seed.0));
+        let live = house.sibling();
+        let fresh = house.sibling();
+        let mut rng = Rng::with_seed(seed.0);
         let world = block_on(async {
-            let (live, fresh) = (live.context().await, fresh.context().await);
+            let live = live.context().await;
+            let fresh = fresh.context().await;
             let world = World::new(&live.catalogue, &mut rng);
             for file in World::founding_files() {
                 load(&live, &file, false).await.unwrap();

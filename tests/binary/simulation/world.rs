@@ -48,7 +48,8 @@ impl World {
     }
 
     pub fn new(catalogue: &Catalogue, rng: &mut Rng) -> Self {
-        let (mut world, mut closes) = (Self { facts: Vec::new(), products: Vec::new() }, BTreeSet::new());
+        let mut world = Self { facts: Vec::new(), products: Vec::new() };
+        let mut closes = BTreeSet::new();
         for product in catalogue.products() {
             let names = match product.contract {
                 Contract::Repo(_) => world.add_repos(product, rng),
@@ -101,9 +102,11 @@ impl World {
             .filter(|day| product.calendar.closure(*day).is_none())
             .collect();
         for number in 0..3 {
-            let (id, day) = (self.facts.len(), *rng.choice(&open).unwrap());
+            let id = self.facts.len();
+            let day = *rng.choice(&open).unwrap();
             self.add(TRADES, day, rng, number == 0, |rng| {
-                let (buyer, lots) = (rng.u8(..3), product.lot_step * Decimal::from(rng.u32(100..400)));
+                let buyer = rng.u8(..3);
+                let lots = product.lot_step * Decimal::from(rng.u32(100..400));
                 let level = if series.option().is_some() { Decimal::ONE } else { figure(level_of(product), rng) };
                 let price = (level / series.tick()).ceil() * series.tick();
                 let side = |side, at: u8| format!("T{id},{day},{market}{},{series},{side},{lots},{price}", at % 3);
@@ -124,7 +127,8 @@ impl World {
     }
 
     fn add_drawing(&mut self, product: &Product, rng: &mut Rng) -> Vec<String> {
-        let (id, currency) = (self.facts.len(), product.denomination.currency);
+        let id = self.facts.len();
+        let currency = product.denomination.currency;
         let day = product.calendar.on_or_after(START + Days::new(rng.u64(..40)));
         self.add(DRAWINGS, day, rng, true, |rng| {
             format!(
@@ -141,7 +145,8 @@ impl World {
         for day in
             days(START, series.last_trading_day().min(END)).filter(|day| product.calendar.closure(*day).is_none())
         {
-            let (is_first, level) = (day == product.calendar.on_or_after(START), level_of(product));
+            let is_first = day == product.calendar.on_or_after(START);
+            let level = level_of(product);
             if is_first || rng.u8(..4) > 0 {
                 self.add(CLOSES, day, rng, is_first, |rng| format!("{day},{series},{},", figure(level, rng)));
             }
@@ -212,7 +217,8 @@ fn traded(product: &Arc<Product>, catalogue: &Catalogue, rng: &mut Rng) -> BTree
     futures.retain(|series| series.legs().len() <= 3);
     futures.sort_by_key(Series::final_settlement_day);
     let option = rng.choice(on_offer(product, from, true).into_iter().take(2).collect::<Vec<_>>()).map(|call| {
-        let (right, strike) = ([Right::Call, Right::Put][rng.usize(..2)], Price::new(50.into()).unwrap());
+        let right = [Right::Call, Right::Put][rng.usize(..2)];
+        let strike = Price::new(50.into()).unwrap();
         call.underlying().with_option(OptionTerms { right, strike, style: call.option().unwrap().style }).unwrap()
     });
     [futures.first().cloned(), rng.choice(futures.iter().take(6).collect::<Vec<_>>()).cloned(), option]
