@@ -5,19 +5,20 @@ use std::fmt::Debug;
 use chrono::{DateTime, NaiveDate, Utc};
 use rust_decimal::Decimal;
 
-use crate::bond::{Bond, Isin};
-use crate::equity::StockTrade;
-use crate::equity::action::{self, Action};
-use crate::equity::buy_in::ShareDelivery;
-use crate::equity::obx::Constituent;
-use crate::fail::{Event, Leg, Particulars};
-use crate::fund::{Deposit, Drawing, Layer, RiskCapital};
-use crate::margin::collateral::{AssetRule, Balance};
-use crate::margin::{Requirement, Risk};
-use crate::number::Exact;
-use crate::repo::Repo;
-use crate::trade::Side;
-use crate::{Lots, Price};
+use crate::basics::number::{Exact, Lots, Price};
+use crate::day::action;
+use crate::day::action::Action;
+use crate::day::drawing::Drawing;
+use crate::day::fails::{Event, Leg, Particulars, ShareDelivery};
+use crate::day::obx::Constituent;
+use crate::day::stock::StockTrade;
+use crate::risk::fund::{Deposit, Layer, RiskCapital};
+use crate::risk::margin::Requirement;
+use crate::risk::margin::collateral::{AssetRule, Balance};
+use crate::terms::bond::{Bond, Isin};
+use crate::terms::repo::Repo;
+use crate::terms::risk::Risk;
+use crate::terms::trade::Side;
 
 /// What a key holds. Series and accounts go by their names as printed.
 pub trait Keyed: Clone + PartialEq + Debug {

@@ -1,50 +1,40 @@
-//! The clearing rules. Exact decimals throughout, but for what `quant` is asked; no I/O, no clock and no async.
+//! The clearing rules. They use exact decimals, except in what they ask of `quant`, and no I/O, clock or async.
 //!
 //! A [`Catalogue`] says what can be traded. A [`Book`] holds the positions in one [`Series`] and
 //! turns each day's trades and [`Market`] into a closing price and cash.
+//!
+//! The source is in six layers, listed below from the bottom up. A layer imports only from itself and from those
+//! before it, and `tests/layers.rs` holds that. Other crates see one module for each subject, whichever layers it spans.
 
-pub mod account;
-pub mod bond;
-pub mod book;
-pub mod calendar;
-pub mod catalogue;
+mod basics;
+
+mod terms;
+
+mod day;
+
 pub mod closing;
-pub mod curves;
-mod draw;
-pub mod equity;
-pub mod fail;
-pub mod fund;
-pub mod fx;
-pub mod index;
-pub mod inputs;
-pub mod ledger;
-pub mod margin;
-pub mod market;
-pub mod money;
-pub mod names;
-pub mod need;
-pub mod netting;
-pub mod number;
-pub mod option;
-pub mod period;
-pub mod power;
-pub mod product;
-pub mod repo;
-pub mod series;
-pub mod spot;
-pub mod trade;
-pub mod working;
 
+mod contracts;
+
+mod risk;
+
+pub mod inputs;
+mod subjects;
 #[cfg(test)]
 mod testing;
 
-pub use account::{Account, AccountId};
-pub use book::Book;
-pub use calendar::Calendar;
-pub use catalogue::Catalogue;
-pub use index::Index;
-pub use market::{Market, Origin, SourceId};
-pub use money::{Currency, Money};
-pub use number::{Lots, Price};
-pub use product::Product;
-pub use series::Series;
+pub use basics::account::{Account, AccountId};
+pub use basics::calendar::Calendar;
+pub use basics::money::{Currency, Money};
+pub use basics::number::{Lots, Price};
+pub use basics::source::{Origin, SourceId};
+pub use basics::{account, calendar, fx, money, names, number, period, power, working};
+pub use contracts::{Book, netting};
+pub use day::market::Market;
+pub use day::{need, spot};
+pub use subjects::{book, curves, equity, fail, fund, margin, market, option, repo};
+pub use terms::catalogue::Catalogue;
+pub use terms::index::Index;
+pub use terms::product::Product;
+pub use terms::series::Series;
+pub use terms::{bond, catalogue, index, ledger, product, series, trade};

@@ -5,9 +5,12 @@ use std::sync::LazyLock;
 use chrono::NaiveDate;
 use rust_decimal::Decimal;
 
-use crate::bond::{Bond, BondKind, Security};
-use crate::market::Sourced;
-use crate::{Catalogue, Lots, Market, Origin, Price, Series, SourceId};
+use crate::basics::number::{Lots, Price};
+use crate::basics::source::{Origin, SourceId, Sourced};
+use crate::day::market::Market;
+use crate::terms::bond::{Bond, BondKind, Security};
+use crate::terms::catalogue::Catalogue;
+use crate::terms::series::Series;
 
 pub const ORIGIN: Origin = Origin { source: SourceId(1), line: 1 };
 

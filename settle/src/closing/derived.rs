@@ -1,12 +1,12 @@
 //! Closes that follow from other series' closes, and from the fixings so far.
 
 use super::{Close, Method, Priced, Session, WORKED_DECIMALS};
-use crate::book::Blocked;
-use crate::number::{Exact, Overflow};
-use crate::product::Split;
-use crate::spot::{IndexDay, Mean, flat_rate, index_days};
-use crate::working::Line;
-use crate::{Price, Series};
+use crate::basics::number::{Exact, Overflow, Price};
+use crate::basics::working::Line;
+use crate::day::blocked::Blocked;
+use crate::day::spot::{IndexDay, Mean, flat_rate, index_days};
+use crate::terms::product::Split;
+use crate::terms::series::Series;
 
 /// A month's share of its strip: its hours or days for power and gas, and otherwise an equal one.
 pub fn weight(month: &Series) -> u32 {

@@ -1,10 +1,12 @@
 //! The closes and the fixing of equity derivatives (A.2.2.14).
 
 use super::{Method, Priced, Session, WORKED_DECIMALS};
-use crate::book::Blocked;
-use crate::equity::{EquityRules, Linear, spot};
-use crate::working::Line;
-use crate::{Price, Series};
+use crate::basics::number::Price;
+use crate::basics::working::Line;
+use crate::day::blocked::Blocked;
+use crate::day::stock::spot;
+use crate::terms::equity::{EquityRules, Linear};
+use crate::terms::series::Series;
 
 impl Session<'_> {
     /// That of the expiry day itself: an earlier price could exercise an option that is worthless.

@@ -1,8 +1,10 @@
-//! The closing price of a series on a day (NOS 5.2 to 5.4).
+//! Layer 4: the closing price of a series on a day (NOS 5.2 to 5.4).
 
+pub(crate) mod curves;
 mod derived;
 mod equity;
 mod model;
+pub(crate) mod option_model;
 mod quotes;
 
 use std::collections::BTreeMap;
@@ -10,16 +12,18 @@ use std::collections::BTreeMap;
 use chrono::{DateTime, NaiveDate, Utc};
 use rust_decimal::Decimal;
 
+use crate::basics::number::Price;
+use crate::basics::working::Line;
+use crate::day::blocked::Blocked;
+use crate::day::market::{Market, Offered};
+use crate::day::need::StandIn;
+use crate::day::spot::{IndexDay, SettlementPrice};
+use crate::terms::catalogue::House;
+use crate::terms::series::Series;
+use crate::vocabulary;
+
 pub(crate) use derived::weight;
 pub use model::Valuation;
-
-use crate::book::Blocked;
-use crate::catalogue::House;
-use crate::market::Offered;
-use crate::need::StandIn;
-use crate::spot::{IndexDay, SettlementPrice};
-use crate::working::Line;
-use crate::{Market, Price, Series, vocabulary};
 
 /// A price that is worked out, and has no rounding of its own in the rules, has this many decimals.
 pub(crate) const WORKED_DECIMALS: u32 = 6;

@@ -1,10 +1,12 @@
 //! An option's close from its model (NOS 5.4), and the volatility that goes into it.
 
+use super::option_model::Model;
 use super::{Method, Priced, Session, WORKED_DECIMALS};
-use crate::market::Sourced;
-use crate::option::{Model, OptionTerms, Style};
-use crate::working::Line;
-use crate::{Price, Series};
+use crate::basics::number::Price;
+use crate::basics::source::Sourced;
+use crate::basics::working::Line;
+use crate::terms::option::{OptionTerms, Style};
+use crate::terms::series::Series;
 
 /// All that an option is valued on.
 #[derive(Debug, Clone)]
@@ -110,7 +112,7 @@ impl Session<'_> {
         let mut points = Vec::new();
         for (other, price, line) in closes.chain(chain) {
             let Some(OptionTerms { right, strike, .. }) = other.option() else { continue };
-            let is_call = right == crate::option::Right::Call;
+            let is_call = right == crate::terms::option::Right::Call;
             let strike = strike.float();
             let contract = quant::option::Contract { is_call, strike, ..model.contract.clone() };
             let is_in_the_money = is_call == (strike < forward);

@@ -4,12 +4,13 @@ use std::collections::BTreeMap;
 
 use chrono::{NaiveDate, TimeDelta};
 
-use crate::catalogue::House;
-use crate::draw::Draws;
-use crate::market::Quote;
-use crate::product::Contract;
-use crate::working::Line;
-use crate::{Price, Series};
+use crate::basics::number::Price;
+use crate::basics::working::Line;
+use crate::day::market::Quote;
+use crate::terms::catalogue::House;
+use crate::terms::draw::Draws;
+use crate::terms::product::Contract;
+use crate::terms::series::Series;
 
 /// `quotes` is in order of time. Those after the end of clearing hours do not count.
 pub fn read(quotes: &[Quote], series: &Series, day: NaiveDate, house: &House) -> Option<(Price, Vec<Line>)> {

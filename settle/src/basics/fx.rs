@@ -1,0 +1,85 @@
+//! Exchange rates: as published, inverted, or crossed through the euro.
+
+use std::collections::BTreeMap;
+
+use chrono::NaiveDate;
+use rust_decimal::Decimal;
+
+use crate::basics::money::Currency;
+use crate::basics::source::Sourced;
+use crate::basics::working::Line;
+
+/// The latest fixing of each pair, with its date. `(EUR, NOK)` is NOK for one EUR.
+#[derive(Debug, Clone, Default)]
+pub struct Rates(BTreeMap<(Currency, Currency), (NaiveDate, Sourced)>);
+
+/// One published rate on the way, and whether it divides.
+type Hop = ((Currency, Currency), NaiveDate, Sourced, bool);
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+#[error("there is no exchange rate from {0} to {1}")]
+pub struct NoRate(pub Currency, pub Currency);
+
+impl Rates {
+    /// A rate that is not above zero is no rate.
+    pub fn insert(&mut self, pair: (Currency, Currency), dated: NaiveDate, rate: Sourced) {
+        if rate.value.get() > Decimal::ZERO {
+            self.0.insert(pair, (dated, rate));
+        }
+    }
+
+    /// Unrounded. It divides last, so that an amount that comes out even is exact.
+    pub fn convert(&self, amount: Decimal, from: Currency, to: Currency) -> Result<Decimal, NoRate> {
+        if from == to || amount.is_zero() {
+            return Ok(amount);
+        }
+        let converted = || {
+            let mut way = self.way(from, to)?;
+            way.sort_by_key(|hop| hop.is_some_and(|(.., divides)| divides));
+            way.into_iter().flatten().try_fold(amount, |amount, (.., rate, divides)| match divides {
+                true => amount.checked_div(rate.value.get()),
+                false => amount.checked_mul(rate.value.get()),
+            })
+        };
+        converted().ok_or(NoRate(from, to))
+    }
+
+    /// The rates that [`convert`](Self::convert) uses.
+    pub fn working(&self, from: Currency, to: Currency) -> Vec<Line> {
+        let line = |((base, quote), dated, rate, _): Hop| {
+            Line::citing(format!("{base}/{quote} {} of {dated}", rate.value), rate.origin)
+        };
+        self.way(from, to).filter(|_| from != to).into_iter().flatten().flatten().map(line).collect()
+    }
+
+    /// The way whose oldest rate is the latest; of equals, the shorter.
+    fn way(&self, from: Currency, to: Currency) -> Option<[Option<Hop>; 2]> {
+        let crossed = || Some([Some(self.hop(from, Currency::EUR)?), Some(self.hop(Currency::EUR, to)?)]);
+        let ways = [crossed(), self.hop(from, to).map(|hop| [Some(hop), None])];
+        ways.into_iter().flatten().max_by_key(|way| way.iter().flatten().map(|hop| hop.1).min())
+    }
+
+    fn hop(&self, from: Currency, to: Currency) -> Option<Hop> {
+        let of = |(pair, divides)| self.0.get(&pair).map(|&(dated, rate)| (pair, dated, rate, divides));
+        [((to, from), true), ((from, to), false)].into_iter().filter_map(of).max_by_key(|hop| hop.1)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::*;
+
+    #[test]
+    fn the_freshest_way_is_taken_whether_inverted_or_crossed() {
+        let [nok, usd, sek]: [Currency; 3] = ["NOK", "USD", "SEK"].map(|code| code.parse().unwrap());
+        let mut rates = Rates::default();
+        let mut add = |pair, date, rate| rates.insert(pair, day(date), Sourced { value: price(rate), origin: ORIGIN });
+        add((Currency::EUR, nok), "2019-03-04", "12");
+        add((Currency::EUR, usd), "2019-03-04", "1.2");
+        add((usd, nok), "2019-03-01", "8");
+        assert_eq!(rates.convert(decimal("30"), nok, Currency::EUR), Ok(decimal("2.5")));
+        assert_eq!(rates.convert(decimal("10"), nok, usd), Ok(decimal("1")));
+        assert_eq!(rates.convert(decimal("1"), nok, sek), Err(NoRate(nok, sek)));
+    }
+}

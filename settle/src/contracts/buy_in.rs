@@ -1,0 +1,378 @@
+//! NOREX's Buy-in Procedure and Guideline: what a buyer may claim for shares that do not come.
+//!
+//! Each failed delivery is a process of its own, so in a chain no seller is liable beyond its own buyer.
+
+use chrono::NaiveDate;
+use rust_decimal::Decimal;
+use serde::Deserialize;
+
+use super::{Delivery, Outcome, Step};
+use crate::basics::calendar::{Calendar, days};
+use crate::basics::money::{Currency, grouped};
+use crate::basics::number::Price;
+use crate::basics::source::Sourced;
+use crate::basics::working::Line;
+use crate::day::action::{Action, Kind, need, rounded};
+use crate::day::fails::{BuyIn, Event, Leg, Recorded};
+use crate::terms::ledger;
+use crate::terms::product::Product;
+
+/// Bank days: from the settlement day S to the earliest notice N; from N to the buy-in's start and end; and from
+/// the calculation to its payment.
+const NOTICE_FROM: i32 = 3;
+const BUY_IN_FROM: i32 = 4;
+const BUY_IN_ENDS: i32 = 20;
+const PAID_WITHIN: i32 = 10;
+/// In euros, for each notice.
+pub const FEE: Decimal = Decimal::from_parts(200, 0, 0, false, 0);
+const ZERO: Decimal = Decimal::ZERO;
+
+#[derive(Debug, Clone, Copy, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Purchase {
+    pub quantity: Decimal,
+    pub price: Decimal,
+}
+
+/// A claim as it builds up. Quantities are in shares as they are by then.
+#[derive(Debug, Clone, Default)]
+pub struct Claim {
+    pub outstanding: Decimal,
+    /// The original value of what is outstanding.
+    pub value: Decimal,
+    /// What purchases have cost beyond their original value.
+    excess: Decimal,
+    /// For dividends and rights that the buyer has gone without.
+    pub compensation: Decimal,
+    pub working: Vec<String>,
+}
+
+/// What a holder gets for each share, which a buyer without them is owed. `close` is that before the ex-date.
+pub fn entitlement(kind: Kind, action: &Action, close: Option<Decimal>) -> Result<Decimal, String> {
+    let close = || need("the close before the ex-date", close.or(action.vwap));
+    let value = match kind {
+        Kind::Dividend => return need("dividend", action.dividend),
+        Kind::CapitalReduction => return need("amount", action.amount),
+        Kind::RightsIssue => close()? - action.ex_rights(close()?)?,
+        Kind::Redemption => {
+            (need("amount", action.amount)? - close()?)
+                / need("a ratio beyond 1", action.ratio.map(|rights| rights - Decimal::ONE))?
+        }
+        Kind::Demerger | Kind::OtherIssue => close()? - need("vwap_after", action.vwap_after)?,
+        _ => ZERO,
+    };
+    Ok(rounded(value, 2).max(ZERO))
+}
+
+impl Claim {
+    pub fn new(quantity: Decimal, price: Decimal) -> Self {
+        Self { outstanding: quantity, value: quantity * price, ..Self::default() }
+    }
+
+    /// Takes shares off what is outstanding, and returns their original value. With `paid` they were bought in.
+    pub fn settle(&mut self, quantity: Decimal, paid: Option<Decimal>) -> Result<Decimal, String> {
+        if quantity <= ZERO || quantity > self.outstanding {
+            return Err(format!(
+                "the quantity must be above zero, and at most the {} outstanding",
+                self.outstanding.normalize()
+            ));
+        }
+        let value = if quantity == self.outstanding {
+            self.value
+        } else {
+            rounded(self.value * (quantity / self.outstanding), 10)
+        };
+        self.outstanding = self.outstanding - quantity;
+        self.value = self.value - value;
+        if let Some(paid) = paid {
+            self.excess += paid - value;
+            self.working.push(format!(
+                "{} at a cost of {}, less their original {}",
+                grouped(quantity),
+                grouped(paid.normalize()),
+                grouped(value.normalize())
+            ));
+        }
+        Ok(value)
+    }
+
+    pub fn apply(&mut self, kind: Kind, action: &Action, close: Option<Decimal>) -> Result<(), String> {
+        let each = entitlement(kind, action, close)?;
+        self.compensation += each * self.outstanding;
+        self.working
+            .extend((!each.is_zero()).then(|| format!("{kind}: {each} for each of {}", grouped(self.outstanding))));
+        let (after, before) = match kind {
+            Kind::Split | Kind::ReverseSplit | Kind::ScripIssue => action.counts()?,
+            Kind::Merger => (need("ratio", action.ratio)?, Decimal::ONE),
+            _ => return Ok(()),
+        };
+        self.outstanding = rounded(
+            self.outstanding
+                .checked_mul(after / before)
+                .filter(|shares| *shares < Decimal::from(1_000_000_000_000_i64))
+                .ok_or("too many shares")?,
+            6,
+        );
+        self.working.push(format!("{kind}: {} shares are then outstanding", grouped(self.outstanding)));
+        Ok(())
+    }
+
+    /// Once nothing is outstanding. A fall in the price gives nobody a claim.
+    pub fn price_difference(&self) -> Decimal {
+        self.excess.max(ZERO)
+    }
+}
+
+struct Process<'a> {
+    own: &'a BuyIn,
+    calendar: &'a Calendar,
+    currency: Currency,
+    claim: Claim,
+    notified: Option<NaiveDate>,
+    is_agreed: bool,
+    /// The offer that has ended the stock.
+    offer: Option<Sourced>,
+    is_calculated: bool,
+    /// Of the day in hand: what the seller pays the buyer, and the steps.
+    cash: Vec<(ledger::Kind, NaiveDate, Decimal, Vec<Line>)>,
+    steps: Vec<(Step, Decimal)>,
+}
+
+impl BuyIn {
+    /// Whether its events are in order, whatever the prices.
+    pub fn check(&self, product: &Product) -> Result<(), String> {
+        let mut process = self.begin(product);
+        let last = self.events.last().map_or(self.delivery.settlement_date, |event| event.date);
+        self.events
+            .first()
+            .filter(|first| first.date < self.delivery.settlement_date)
+            .map_or(Ok(()), |first| Err(format!("{} is before the settlement day", first.date)))?;
+        days(self.delivery.settlement_date, last).try_for_each(|day| process.pass(day, false))
+    }
+
+    fn begin<'a>(&'a self, product: &'a Product) -> Process<'a> {
+        let calendar = &*product.payment_calendar;
+        let currency = product.denomination.currency;
+        let (claim, cash, steps) = Default::default();
+        Process {
+            own: self,
+            calendar,
+            currency,
+            claim,
+            notified: None,
+            is_agreed: false,
+            offer: None,
+            is_calculated: false,
+            cash,
+            steps,
+        }
+    }
+
+    /// Adds what happens on `day`, and on the bank days since the product's last. Returns the next deadline, by a word and
+    /// in a sentence, if anything is outstanding.
+    pub(crate) fn follow(
+        &self,
+        product: &Product,
+        day: NaiveDate,
+        outcome: &mut Outcome,
+    ) -> Result<Option<(&'static str, String)>, String> {
+        let mut process = self.begin(product);
+        let due = self.delivery.settlement_date;
+        let since = product.calendar.shift(day, -1);
+        let last = self.events.last().map_or(due, |event| event.date);
+        for date in days(due, day) {
+            if process.claim.outstanding.is_zero() && date > last {
+                break;
+            }
+            process.pass(date, true)?;
+            let cash = std::mem::take(&mut process.cash);
+            let steps = std::mem::take(&mut process.steps);
+            for (account, sign) in
+                [(self.seller, Decimal::NEGATIVE_ONE), (self.buyer, Decimal::ONE)].into_iter().filter(|_| date > since)
+            {
+                for (kind, paid_on, amount, working) in cash.iter().filter(|(_, _, amount, _)| !amount.is_zero()) {
+                    outcome
+                        .pay((*kind, Some(*paid_on)), account, (amount * sign).into(), || working.clone())
+                        .map_err(|error| error.to_string())?;
+                }
+                let trade = Some((self.trade_id.clone(), Leg::Start));
+                outcome.deliveries.extend(steps.iter().map(|&(step, quantity)| Delivery {
+                    account,
+                    trade: trade.clone(),
+                    step,
+                    date,
+                    quantity: quantity * sign,
+                    minor: 0,
+                }));
+            }
+        }
+        let shift = |from, days| process.calendar.shift(from, days);
+        let next = match process.notified {
+            None if day < shift(due, NOTICE_FROM) => {
+                ("failed", format!("the buyer may give notice from {}", shift(due, NOTICE_FROM)))
+            }
+            None => ("notice", "the buyer may now give notice".to_owned()),
+            Some(notice) if day < shift(notice, BUY_IN_FROM) => {
+                ("notified", format!("the buy-in begins on {}", shift(notice, BUY_IN_FROM)))
+            }
+            Some(notice) if day < shift(notice, BUY_IN_ENDS - 1) => {
+                ("buy-in", format!("the buy-in runs until {}", shift(notice, BUY_IN_ENDS)))
+            }
+            Some(notice) => {
+                ("ending", format!("what is not bought by {} is settled in cash", shift(notice, BUY_IN_ENDS)))
+            }
+        };
+        let outstanding = process.claim.outstanding;
+        Ok((!outstanding.is_zero())
+            .then(|| (next.0, format!("{} shares are undelivered since {due}; {}", grouped(outstanding), next.1))))
+    }
+}
+
+impl Process<'_> {
+    fn pass(&mut self, day: NaiveDate, is_priced: bool) -> Result<(), String> {
+        let own = self.own;
+        let due = self.own.delivery.settlement_date;
+        let (failure, others): (Vec<_>, Vec<_>) =
+            own.events.iter().filter(|event| event.date == day).partition(|event| event.event == Event::Failed);
+        let record = |process: &mut Self, events: Vec<&Recorded>| {
+            events.into_iter().try_for_each(|event| {
+                process.record(event).map_err(|cause| format!("{} on {day}: {cause}", event.event))
+            })
+        };
+        record(self, failure)?;
+        // What went ex between the trade and its settlement is the buyer's too.
+        for action in own
+            .actions
+            .iter()
+            .filter(|action| action.ex_date > own.delivery.trade_date && action.ex_date.max(due) == day)
+        {
+            let close = own.closes.range(..action.ex_date).next_back().map(|(_, close)| close.value.get());
+            let applied =
+                self.claim.apply(action.kind, &action.action, close).map_err(|cause| format!("{action}: {cause}"));
+            applied
+                .or_else(|cause| if is_priced && !self.claim.outstanding.is_zero() { Err(cause) } else { Ok(()) })?;
+            self.offer = action
+                .action
+                .amount
+                .filter(|_| action.ends_contracts())
+                .map(|offer| Sourced { value: Price::trusted(offer), origin: action.origin })
+                .or(self.offer);
+        }
+        record(self, others)?;
+        let mut working = vec![Line::citing(
+            format!("{}: {} shares at {}", own.trade_id, grouped(own.delivery.quantity), own.delivery.price),
+            own.origin,
+        )];
+        if !self.claim.outstanding.is_zero()
+            && self.notified.is_some_and(|notice| day == self.calendar.shift(notice, BUY_IN_ENDS))
+        {
+            let left = self.claim.outstanding;
+            let original = self.claim.value / self.claim.outstanding;
+            let (dated, close) = self
+                .offer
+                .map(|offer| (day, offer))
+                .or(own.closes.range(..=day).next_back().map(|(dated, close)| (*dated, *close)))
+                .unzip();
+            // Without that day's close: the last price, but not below the original.
+            let price = close.map_or(original, |close| {
+                if dated == Some(day) { close.value.get() } else { close.value.get().max(original) }
+            });
+            working.extend(close.zip(dated).map(|(close, dated)| {
+                Line::citing(format!("N+{BUY_IN_ENDS}: the price of {dated} is {}", close.value), close.origin)
+            }));
+            self.claim.settle(left, Some(rounded(left * price, 10)))?;
+            self.steps.push((Step::Compensated, left));
+        }
+        if self.claim.outstanding.is_zero() && !self.is_calculated && !self.steps.is_empty() {
+            self.is_calculated = true;
+            working.extend(self.claim.working.iter().map(Line::plain));
+            let paid_on = self.calendar.shift(day, PAID_WITHIN);
+            self.cash.push((
+                ledger::Kind::BuyIn,
+                paid_on,
+                self.claim.price_difference() + self.claim.compensation,
+                working,
+            ));
+            if self.notified.is_some() && is_priced {
+                let fee = own.rates.convert(FEE, Currency::EUR, self.currency).map_err(|none| none.to_string())?;
+                let working = [Line::plain(format!("{}: the fee of EUR {FEE}", own.trade_id))]
+                    .into_iter()
+                    .chain(own.rates.working(Currency::EUR, self.currency));
+                self.cash.push((ledger::Kind::DeliveryCost, paid_on, rounded(fee, 10), working.collect()));
+            }
+        }
+        Ok(())
+    }
+
+    fn record(&mut self, Recorded { date, event, particulars, origin }: &Recorded) -> Result<(), String> {
+        let delivery = &self.own.delivery;
+        let date = *date;
+        let has_failed = self.own.events.iter().any(|event| event.event == Event::Failed);
+        let earliest = self.calendar.shift(delivery.settlement_date, NOTICE_FROM);
+        let starts = self.notified.map(|notice| self.calendar.shift(notice, BUY_IN_FROM));
+        let quantity = particulars.quantity.unwrap_or(self.claim.outstanding);
+        let amount = || need("an amount", particulars.amount);
+        let cited = |why: &str| vec![Line::citing(format!("{}: {event}{why}", self.own.trade_id), *origin)];
+        match event {
+            _ if !self.calendar.is_open(date) => return Err("it is not a bank day".to_owned()),
+            Event::Failed if date != delivery.settlement_date => {
+                return Err(format!("the delivery was due on {}", delivery.settlement_date));
+            }
+            Event::Failed => {
+                let quantity = Some(particulars.quantity.unwrap_or(delivery.quantity))
+                    .filter(|own| *own > ZERO && *own <= delivery.quantity);
+                self.claim = Claim::new(
+                    quantity.ok_or(format!("the quantity must be from 1 to {}", delivery.quantity))?,
+                    delivery.price.get(),
+                );
+                self.cash.extend(delivery.series.as_ref().map(|_| {
+                    (ledger::Kind::FailedDelivery, date, self.claim.value, cited(", and its payment is taken back"))
+                }));
+                self.steps.push((Step::Failed, self.claim.outstanding));
+            }
+            _ if !has_failed => return Err(format!("no failure is recorded on {}", delivery.settlement_date)),
+            Event::Cost | Event::Claim => self.cash.push((
+                ledger::Kind::DeliveryCost,
+                self.calendar.shift(date, PAID_WITHIN),
+                amount()?,
+                cited(", the buyer's costs"),
+            )),
+            _ if self.claim.outstanding.is_zero() => return Err("nothing is outstanding by then".to_owned()),
+            Event::Notified if date < earliest || self.notified.is_some() => {
+                return Err(format!("notice is given once, from {earliest}"));
+            }
+            Event::Notified => {
+                self.notified = Some(date);
+                self.steps.push((Step::Notified, self.claim.outstanding));
+            }
+            Event::Agreed => self.is_agreed = true,
+            Event::Postponed => return Err("a buy-in of shares is not postponed".to_owned()),
+            Event::Delivered if starts.is_some_and(|starts| date > starts) && !self.is_agreed => {
+                return Err(
+                    "once the buy-in has begun, a delivery needs the buyer's approval; record `agreed`".to_owned()
+                );
+            }
+            Event::Delivered => {
+                let value = self.claim.settle(quantity, None)?;
+                self.cash.extend(
+                    delivery
+                        .series
+                        .as_ref()
+                        .map(|_| (ledger::Kind::LateDelivery, date, -value, cited(", on the original terms"))),
+                );
+                self.steps.push((
+                    if self.claim.outstanding.is_zero() { Step::Delivered } else { Step::PartlyDelivered },
+                    quantity,
+                ));
+            }
+            Event::BoughtIn if starts.is_none_or(|starts| date < starts) => {
+                return Err(format!("the buy-in begins {BUY_IN_FROM} bank days after the notice"));
+            }
+            Event::BoughtIn => {
+                self.claim.settle(quantity, Some(amount()?))?;
+                self.steps.push((Step::BoughtIn, quantity));
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,277 @@
+//! A failed delivery, from the day it was due until it is delivered, bought in or compensated.
+//!
+//! The cash of a delivery moves only against what is delivered. So a failure takes back the payment
+//! that was posted for it, and each later delivery posts its share again.
+
+use chrono::NaiveDate;
+use rust_decimal::Decimal;
+
+use super::{Delivery, Outcome, Step};
+use crate::basics::calendar::Calendar;
+use crate::basics::money::{Money, grouped};
+use crate::basics::number::{Exact, Overflow};
+use crate::basics::source::Sourced;
+use crate::basics::working::Line;
+use crate::day::fails::{Event, Fail, Leg, Particulars, Recorded};
+use crate::terms::ledger::Kind;
+use crate::terms::series::Series;
+
+/// Bank days after the settlement day, S.
+const BUY_IN_FROM: i32 = 4;
+pub const COMPENSATED_ON: i32 = 8;
+/// Bank days after the last settlement.
+const CLAIM_WITHIN: i32 = 5;
+
+/// A fail while its events are gone through. Only those of `day` reach the outcome.
+struct Following<'a> {
+    fail: &'a Fail,
+    calendar: &'a Calendar,
+    day: NaiveDate,
+    outcome: &'a mut Outcome,
+    outstanding: Decimal,
+    step: Step,
+    is_agreed: bool,
+    last_settled: Option<NaiveDate>,
+}
+
+impl Fail {
+    /// Whether its events are in order, whatever the price.
+    pub fn check(&self, series: &Series) -> Result<(), String> {
+        let priced = Self {
+            price: self.events.first().map(|e| Sourced { value: crate::basics::number::Price::ZERO, origin: e.origin }),
+            ..self.clone()
+        };
+        let last = self.events.last().map_or(self.due, |event| event.date);
+        priced.follow(series, last, &mut Outcome::new(self.amount.denomination, None)).map(drop)
+    }
+
+    /// Adds what happens on `day`, and returns where it then stands if anything is outstanding.
+    pub(crate) fn follow(
+        &self,
+        series: &Series,
+        day: NaiveDate,
+        outcome: &mut Outcome,
+    ) -> Result<Option<(Step, String)>, String> {
+        let calendar = &series.product().calendar;
+        let buy_in = calendar.shift(self.due, BUY_IN_FROM);
+        let deadline = calendar.shift(self.due, COMPENSATED_ON);
+        let mut state = Following {
+            fail: self,
+            calendar,
+            day,
+            outcome,
+            outstanding: 0.into(),
+            step: Step::Instructed,
+            is_agreed: false,
+            last_settled: None,
+        };
+        let first = self.events.first().map_or(self.due, |event| event.date);
+        let mut events = self.events.iter().peekable();
+        for date in crate::basics::calendar::days(first, day) {
+            while let Some(recorded) = events.next_if(|event| event.date == date) {
+                state
+                    .apply(recorded, buy_in, deadline)
+                    .map_err(|cause| format!("{} on {date}: {cause}", recorded.event))?;
+            }
+            if date == buy_in && !state.outstanding.is_zero() && state.step != Step::Postponed {
+                state.record(date, Step::BuyInDue, date, state.outstanding, 0);
+            }
+            if date == deadline && !state.outstanding.is_zero() {
+                state.compensate(date).map_err(|overflow| overflow.to_string())??;
+            }
+        }
+        let next = match state.step {
+            Step::Failed => format!("notify the failing member; the buy-in begins on {buy_in}"),
+            _ if day < buy_in => format!("the buy-in begins on {buy_in}"),
+            _ => format!("what is not settled by {deadline} is compensated in cash"),
+        };
+        let text = format!("{} is undelivered since {}; {next}", grouped(state.outstanding), self.due);
+        Ok((!state.outstanding.is_zero()).then_some((if day < buy_in { Step::Failed } else { Step::BuyInDue }, text)))
+    }
+}
+
+impl Following<'_> {
+    fn apply(&mut self, recorded: &Recorded, buy_in: NaiveDate, deadline: NaiveDate) -> Result<(), String> {
+        let &Recorded { date, event, origin, .. } = recorded;
+        let fail = self.fail;
+        let Particulars { quantity, amount, new_date } = recorded.particulars;
+        let most = if event == Event::Failed { fail.quantity } else { self.outstanding };
+        let quantity = quantity.unwrap_or(most);
+        let is_cost = matches!(event, Event::Cost | Event::Claim);
+        let claim_by =
+            self.last_settled.filter(|_| self.outstanding.is_zero()).map(|day| self.calendar.shift(day, CLAIM_WITHIN));
+        let faults = [
+            (!self.calendar.is_open(date), "it is not a bank day".to_owned()),
+            (event == Event::Failed && date != fail.due, format!("the delivery was due on {}", fail.due)),
+            (
+                event != Event::Failed && self.step == Step::Instructed,
+                format!("no failure is recorded on {}", fail.due),
+            ),
+            (!is_cost && most.is_zero(), "nothing is outstanding by then".to_owned()),
+            (
+                !is_cost && (quantity <= Decimal::ZERO || quantity > most),
+                format!("the quantity must be from 1 to {most}"),
+            ),
+            (
+                (is_cost || event == Event::BoughtIn) && amount.is_none_or(|amount| amount <= Decimal::ZERO),
+                "it needs an amount above zero".to_owned(),
+            ),
+            (
+                event == Event::BoughtIn && date < buy_in && !self.is_agreed,
+                format!("the buy-in begins on {buy_in}, unless it is agreed"),
+            ),
+            (
+                event == Event::Delivered && (date > buy_in || self.is_agreed) && self.step != Step::Postponed,
+                "the member may not deliver once the buy-in has begun, unless settlement is postponed".to_owned(),
+            ),
+            (
+                event == Event::Postponed && new_date.is_none_or(|new| new <= date || new > deadline),
+                format!("it needs a later new_date, up to {deadline}"),
+            ),
+            (
+                event == Event::Claim && claim_by.is_some_and(|by| date > by),
+                format!("a claim had to come within {CLAIM_WITHIN} bank days of the last settlement"),
+            ),
+        ];
+        if let Some((_, fault)) = faults.into_iter().find(|(is_so, _)| *is_so) {
+            return Err(fault);
+        }
+        self.post(
+            recorded,
+            quantity,
+            amount.unwrap_or_default(),
+            Line::citing(format!("{}: {event}", fail.name()), origin),
+        )
+        .map_err(|e| e.to_string())
+    }
+
+    fn post(&mut self, recorded: &Recorded, quantity: Decimal, amount: Decimal, cited: Line) -> Result<(), Overflow> {
+        let date = recorded.date;
+        let fail = self.fail;
+        match recorded.event {
+            Event::Failed => {
+                self.outstanding = quantity;
+                let share = self.share(fail.amount, quantity)?;
+                let why = format!("the payment for {} of {} is taken back", grouped(quantity), grouped(fail.quantity));
+                self.pay(
+                    date,
+                    (Kind::FailedDelivery, Some(date)),
+                    [-share.amount(), share.amount()],
+                    &[cited, Line::plain(why)],
+                )?;
+                self.record(date, Step::Failed, date, quantity, share.minor);
+            }
+            Event::Notified => self.record(date, Step::Notified, date, self.outstanding, 0),
+            Event::Agreed => self.is_agreed = true,
+            Event::Postponed => {
+                self.record(date, Step::Postponed, recorded.particulars.new_date.unwrap_or(date), self.outstanding, 0)
+            }
+            Event::Delivered | Event::BoughtIn => {
+                // As the difference of two shares, so that the parts sum to what was taken back.
+                let before = self.share(fail.amount, self.outstanding)?;
+                let was = self.step;
+                self.outstanding = self.outstanding.minus(quantity)?;
+                let share =
+                    fail.amount.denomination.minor(before.minor - self.share(fail.amount, self.outstanding)?.minor);
+                let why = Line::plain(format!(
+                    "the payment for {} of {}, on the original terms",
+                    grouped(quantity),
+                    grouped(fail.quantity)
+                ));
+                self.pay(
+                    date,
+                    (Kind::LateDelivery, Some(date)),
+                    [share.amount(), -share.amount()],
+                    &[cited.clone(), why],
+                )?;
+                let step = match recorded.event {
+                    _ if !self.outstanding.is_zero() => Step::PartlyDelivered,
+                    Event::BoughtIn => Step::BoughtIn,
+                    _ => Step::Delivered,
+                };
+                self.record(date, step, date, quantity, share.minor);
+                self.last_settled = Some(date);
+                self.step = if was == Step::Postponed { was } else { step };
+                if recorded.event == Event::BoughtIn {
+                    self.pay(
+                        date,
+                        (Kind::BuyIn, Some(date)),
+                        [-amount, Decimal::ZERO],
+                        &[cited, Line::plain("what the house paid in the market")],
+                    )?;
+                }
+            }
+            Event::Cost => self.pay(date, (Kind::DeliveryCost, None), [-amount, Decimal::ZERO], &[cited])?,
+            Event::Claim => self.pay(date, (Kind::DeliveryCost, None), [-amount, amount], &[cited])?,
+        }
+        Ok(())
+    }
+
+    /// The higher of 5% of the settlement amount, and 105% of the latest price less that amount.
+    fn compensate(&mut self, date: NaiveDate) -> Result<Result<(), String>, Overflow> {
+        let fail = self.fail;
+        let quantity = self.outstanding;
+        let Some(price) = fail.price else {
+            return Ok(Err(format!("the bond has no price up to {date}; import it as a fixing under its ISIN")));
+        };
+        let owed = self.share(fail.amount, quantity)?.amount();
+        let at_market = price.value.get().times(quantity)?.times(Decimal::new(105, 4))?.minus(owed)?;
+        let compensation = at_market.max(owed.times(Decimal::new(5, 2))?);
+        let working = [
+            Line::plain(format!("{}: {} is undelivered on S+{COMPENSATED_ON}", fail.name(), grouped(quantity))),
+            Line::citing(format!("max(5% × {owed}, 105% × {} / 100 × {quantity} − {owed})", price.value), price.origin),
+        ];
+        self.pay(date, (Kind::Compensation, None), [-compensation, compensation], &working)?;
+        self.record(date, Step::Compensated, date, quantity, 0);
+        if let Some((end_date, end)) = fail.end {
+            let lapsed = self.share(end, quantity)?;
+            let why = Line::plain(format!(
+                "{}: the end lapses for the {} that never started",
+                fail.trade_id,
+                grouped(quantity)
+            ));
+            // An end that is past was paid on its day, and is paid back T+1.
+            let due = Some(end_date).filter(|end_date| *end_date > date);
+            self.pay(date, (Kind::FailedDelivery, due), [lapsed.amount(), -lapsed.amount()], &[why])?;
+            self.deliver(date, Leg::End, Step::Lapsed, end_date, -quantity, -lapsed.minor);
+        }
+        self.outstanding = Decimal::ZERO;
+        self.last_settled = Some(date);
+        Ok(Ok(()))
+    }
+
+    fn share(&self, of: Money, quantity: Decimal) -> Result<Money, Overflow> {
+        of.denomination.share(of, quantity, self.fail.quantity)
+    }
+
+    /// The amounts are the deliverer's and the receiver's.
+    fn pay(
+        &mut self,
+        on: NaiveDate,
+        what: (Kind, Option<NaiveDate>),
+        amounts: [Decimal; 2],
+        working: &[Line],
+    ) -> Result<(), Overflow> {
+        for (account, amount) in [self.fail.deliverer, self.fail.receiver].into_iter().zip(amounts) {
+            if let Some(account) = account.filter(|_| on == self.day && !amount.is_zero()) {
+                self.outcome.pay(what, account, amount.into(), || working.to_vec())?;
+            }
+        }
+        Ok(())
+    }
+
+    fn record(&mut self, on: NaiveDate, step: Step, date: NaiveDate, quantity: Decimal, minor: i64) {
+        self.step = step;
+        self.deliver(on, self.fail.leg, step, date, quantity, minor);
+    }
+
+    fn deliver(&mut self, on: NaiveDate, leg: Leg, step: Step, date: NaiveDate, quantity: Decimal, minor: i64) {
+        for (account, sign) in [(self.fail.deliverer, -1), (self.fail.receiver, 1)] {
+            if let Some(account) = account.filter(|_| on == self.day) {
+                let trade = Some((self.fail.trade_id.clone(), leg));
+                let quantity = quantity * Decimal::from(sign);
+                self.outcome.deliveries.push(Delivery { account, trade, step, date, quantity, minor: -minor * sign });
+            }
+        }
+    }
+}

@@ -1,0 +1,413 @@
+//! Corporate actions, and how each adjusts a contract (A.2.2).
+
+use chrono::NaiveDate;
+use quant::binomial::Binomial;
+use rust_decimal::{Decimal, RoundingStrategy};
+use serde::Deserialize;
+
+use crate::basics::number::Price;
+use crate::basics::source::Origin;
+use crate::terms::equity::Payoff;
+use crate::terms::option::Right;
+use crate::terms::series::Series;
+use crate::vocabulary;
+
+const TREE_STEPS: u16 = 500;
+/// So that no product of two figures can overflow.
+const LARGEST: i64 = 100_000_000_000;
+
+vocabulary! {
+    pub enum Kind {
+        Dividend = "dividend",
+        CapitalReduction = "capital_reduction",
+        ScripIssue = "scrip_issue",
+        Split = "split",
+        ReverseSplit = "reverse_split",
+        /// Of stocks of the same class.
+        RightsIssue = "rights_issue",
+        /// Of convertible bonds, warrants or another class.
+        OtherIssue = "other_issue",
+        Demerger = "demerger",
+        /// It bears on buy-ins alone.
+        Redemption = "redemption",
+        Merger = "merger",
+        Currency = "currency",
+        Takeover = "takeover",
+        Delisting = "delisting",
+    }
+}
+
+/// Each kind reads those that it needs.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Action {
+    pub alternative: Option<u32>,
+    /// Before, issued, and after.
+    pub shares: Option<Decimal>,
+    pub new_shares: Option<Decimal>,
+    pub shares_after: Option<Decimal>,
+    pub subscription_price: Option<Decimal>,
+    /// On the trading day before the ex-date, and on the ex-date.
+    pub vwap: Option<Decimal>,
+    pub vwap_after: Option<Decimal>,
+    /// For a takeover, those expected before expiry.
+    pub dividend: Option<Decimal>,
+    /// For each stock: what is repaid, offered or redeemed at; or the new instrument's average price.
+    pub amount: Option<Decimal>,
+    /// New stocks, or units of the new currency, for one old; or the old stocks that one new instrument takes.
+    pub ratio: Option<Decimal>,
+    /// The stock or basket that contracts become, or are split off in.
+    pub successor: Option<String>,
+    /// In percent a year.
+    pub volatility: Option<Decimal>,
+    pub rate: Option<Decimal>,
+}
+
+/// An action as a day's settlement gets it, with the averages that the stock's trades give.
+#[derive(Debug, Clone)]
+pub struct Announced {
+    pub stock: String,
+    pub ex_date: NaiveDate,
+    /// The ex-date, or for some the next trading day.
+    pub effective: NaiveDate,
+    pub kind: Kind,
+    pub action: Action,
+    pub origin: Origin,
+}
+
+/// A contract's price becomes (price − `less`) × `above` / `below`.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Adjustment {
+    /// A, to six decimals.
+    pub factor: Option<Decimal>,
+    pub less: Decimal,
+    above: Decimal,
+    below: Decimal,
+    /// Whether the number of contracts makes up for the price, or the size does, or neither.
+    grows: Option<Grows>,
+    pub successor: Option<String>,
+    /// The old stocks for one new, where a contract of its own is split off in the successor.
+    pub split_off: Option<Decimal>,
+    pub working: String,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Grows {
+    Lots,
+    Size,
+}
+
+pub fn rounded(value: Decimal, decimals: u32) -> Decimal {
+    value.round_dp_with_strategy(decimals, RoundingStrategy::MidpointAwayFromZero).normalize()
+}
+
+pub(crate) fn need(name: &str, figure: Option<Decimal>) -> Result<Decimal, String> {
+    figure.filter(|figure| *figure > Decimal::ZERO).ok_or_else(|| format!("it needs {name}, above zero"))
+}
+
+impl Adjustment {
+    fn same(working: &str) -> Self {
+        let above = Decimal::ONE;
+        let below = Decimal::ONE;
+        Self {
+            factor: None,
+            less: Decimal::ZERO,
+            above,
+            below,
+            grows: None,
+            successor: None,
+            split_off: None,
+            working: working.to_owned(),
+        }
+    }
+
+    /// Prices are divided by A, and `grows` is multiplied by it.
+    fn over(factor: Decimal, grows: Grows, working: String) -> Self {
+        let factor = rounded(factor, 6);
+        Self {
+            factor: Some(factor),
+            below: factor,
+            grows: Some(grows),
+            ..Self::same(&format!("A = {working} = {factor}"))
+        }
+    }
+
+    /// Prices are multiplied by A, and the size is divided by it.
+    fn times(factor: Decimal, working: String) -> Self {
+        let over = Self::over(factor, Grows::Size, working);
+        Self { above: over.below, below: Decimal::ONE, ..over }
+    }
+
+    fn less(right: Decimal, working: String) -> Self {
+        Self { less: right, ..Self::same(&format!("the right is worth {working} = {}", rounded(right, 6))) }
+    }
+
+    /// To two decimals.
+    pub fn price(&self, price: Decimal) -> Decimal {
+        rounded((price - self.less) * self.above / self.below, 2)
+    }
+
+    /// To a whole number.
+    pub fn size(&self, size: Decimal) -> Decimal {
+        if self.grows == Some(Grows::Size) { rounded(size * self.below / self.above, 0) } else { size }
+    }
+
+    /// Unrounded.
+    pub fn lots(&self, lots: Decimal) -> Decimal {
+        if self.grows == Some(Grows::Lots) { rounded(lots * self.below / self.above, 12) } else { lots }
+    }
+
+    /// The price and size of the contract that is split off.
+    pub fn new_contract(&self, price: Decimal, size: Decimal) -> Option<(Decimal, Decimal)> {
+        self.split_off.map(|ratio| (rounded((price - self.price(price)) * ratio, 2), rounded(size / ratio, 0)))
+    }
+}
+
+impl Action {
+    /// Whether it needs the ex-date's prices, and so takes effect on the next trading day.
+    pub fn is_day_after(&self, kind: Kind) -> bool {
+        let is_at_once = self.alternative == Some(1)
+            || (self.alternative == Some(5) && (self.successor.is_some() || self.amount.is_some()));
+        kind == Kind::OtherIssue || (kind == Kind::Demerger && !is_at_once)
+    }
+
+    /// The stocks after and before.
+    pub fn counts(&self) -> Result<(Decimal, Decimal), String> {
+        let before = need("shares", self.shares)?;
+        Ok((need("shares_after or new_shares", self.shares_after.or(self.new_shares.map(|new| before + new)))?, before))
+    }
+
+    /// The stock's theoretical value after a rights issue.
+    pub fn ex_rights(&self, price: Decimal) -> Result<Decimal, String> {
+        let (after, before) = self.counts()?;
+        let paid = self.subscription_price.ok_or("it needs subscription_price")?;
+        Ok((before * price + (after - before) * paid) / after)
+    }
+
+    /// Whether it has what its kind needs, but for the averages, which may be still to come.
+    pub fn check(&self, kind: Kind) -> Result<(), String> {
+        let ample = Some(Decimal::from(LARGEST));
+        Self { vwap: self.vwap.or(ample), vwap_after: self.vwap_after.or(self.vwap).or(ample), ..self.clone() }
+            .adjustment(kind, true)
+            .map(drop)
+    }
+
+    pub fn check_figures(&self) -> Result<(), String> {
+        let Self {
+            shares,
+            new_shares,
+            shares_after,
+            subscription_price,
+            vwap,
+            vwap_after,
+            dividend,
+            amount,
+            ratio,
+            volatility,
+            ..
+        } = *self;
+        let figures = [
+            shares,
+            new_shares,
+            shares_after,
+            subscription_price,
+            vwap,
+            vwap_after,
+            dividend,
+            amount,
+            ratio,
+            volatility,
+            self.rate.map(|r| r.abs()),
+        ];
+        if figures
+            .into_iter()
+            .flatten()
+            .any(|figure| figure < Decimal::ZERO || figure > LARGEST.into() || figure.normalize().scale() > 8)
+        {
+            return Err("its figures are from 0 to 10^11, with at most 8 decimals".to_owned());
+        }
+        Ok(())
+    }
+
+    /// None if contracts stay as they are, or end instead.
+    pub fn adjustment(&self, kind: Kind, is_whole_dividend: bool) -> Result<Option<Adjustment>, String> {
+        self.check_figures()?;
+        let adjustment = self.work_out(kind, is_whole_dividend)?;
+        let is_fit = |own: &Adjustment| {
+            own.above > Decimal::ZERO
+                && (Decimal::new(1, 6)..=Decimal::from(1_000_000)).contains(&(own.below / own.above))
+        };
+        if adjustment.as_ref().is_some_and(|own| !is_fit(own)) {
+            return Err("it leaves the stock next to no value, or its factor is beyond a million".to_owned());
+        }
+        // No price rises, but by a reverse split, a merger or another currency (A.2.2.1 (4)).
+        let is_fall = |own: &Adjustment| own.less > Decimal::ZERO || own.above < own.below;
+        Ok(adjustment.filter(|own| {
+            is_fall(own) || (own.successor.is_some() && own.split_off.is_none()) || kind == Kind::ReverseSplit
+        }))
+    }
+
+    fn work_out(&self, kind: Kind, is_whole_dividend: bool) -> Result<Option<Adjustment>, String> {
+        let before = || need("vwap, or the stock's trades of the day before", self.vwap);
+        let after = || {
+            need("vwap_after, or the stock's trades of the ex-date", self.vwap_after)
+                .map(|after| after + self.dividend.unwrap_or_default())
+        };
+        let successor = || self.successor.clone().map(Some).ok_or("it needs a successor");
+        let rights = |grows| {
+            let before = before()?;
+            let theoretical = self.ex_rights(before)?;
+            let factor = before.checked_div(theoretical).ok_or("the stock is left no value")?;
+            Ok::<_, String>(Adjustment::over(factor, grows, format!("{before} / {}", rounded(theoretical, 6))))
+        };
+        Ok(Some(match (kind, self.alternative) {
+            (Kind::Demerger, Some(1)) | (Kind::Split | Kind::ScripIssue, _) if self.successor.is_some() => {
+                Adjustment { successor: successor()?, ..Adjustment::same("a basket becomes the underlying") }
+            }
+            (Kind::ScripIssue | Kind::Split | Kind::ReverseSplit, None | Some(1 | 2)) => {
+                let (after, before) = self.counts()?;
+                let is_whole = (after % before).is_zero();
+                if (after < before) != (kind == Kind::ReverseSplit) || (self.alternative == Some(1) && !is_whole) {
+                    return Err(format!("{before} stocks that become {after} do not fit that event or alternative"));
+                }
+                let grows = if is_whole && self.alternative != Some(2) { Grows::Lots } else { Grows::Size };
+                Adjustment {
+                    above: before,
+                    below: after,
+                    ..Adjustment::over(after / before, grows, format!("{after} / {before}"))
+                }
+            }
+            (Kind::RightsIssue, Some(1)) => rights(Grows::Lots)?,
+            (Kind::RightsIssue, Some(2)) => rights(Grows::Size)?,
+            (Kind::OtherIssue, Some(1)) | (Kind::Demerger, Some(2)) => {
+                Adjustment::less(before()? - after()?, format!("{} − {}", before()?, after()?))
+            }
+            (Kind::OtherIssue, Some(2)) | (Kind::Demerger, Some(4)) => {
+                Adjustment::over(before()? / after()?, Grows::Size, format!("{} / {}", before()?, after()?))
+            }
+            (Kind::Demerger, Some(3)) => {
+                let above = after()?;
+                let below = before()?;
+                let split_off = Some(need("ratio", self.ratio)?);
+                Adjustment {
+                    above,
+                    below,
+                    split_off,
+                    successor: successor()?,
+                    ..Adjustment::same(&format!("{above} / {below} of a price stays"))
+                }
+            }
+            (Kind::Demerger, Some(1)) => return Err("it needs a successor".to_owned()),
+            (Kind::Demerger, Some(5)) => match (&self.successor, self.amount) {
+                (Some(_), _) => {
+                    Adjustment { successor: successor()?, ..Adjustment::same("a basket becomes the underlying") }
+                }
+                (None, Some(price)) => {
+                    let paid = self.subscription_price.unwrap_or_default();
+                    let ratio = need("ratio", self.ratio)?;
+                    Adjustment::less((price - paid) / ratio, format!("({price} − {paid}) / {ratio}"))
+                }
+                (None, None) => rights(Grows::Size)?,
+            },
+            (Kind::Dividend, None) => {
+                let price = before()?;
+                let paid = need("dividend", self.dividend)?;
+                let ordinary =
+                    if is_whole_dividend { Decimal::ZERO } else { paid.min(price * Decimal::new(5, 2)).normalize() };
+                Adjustment::times(
+                    (price - paid) / (price - ordinary),
+                    format!("({price} − {paid}) / ({price} − {ordinary})"),
+                )
+            }
+            (Kind::CapitalReduction, None) => {
+                let price = before()?;
+                let repaid = need("amount", self.amount)?;
+                Adjustment::times((price - repaid) / price, format!("({price} − {repaid}) / {price}"))
+            }
+            (Kind::Merger, None | Some(1 | 2)) => {
+                let grows = if self.alternative == Some(1) { Grows::Lots } else { Grows::Size };
+                Adjustment {
+                    successor: successor()?,
+                    ..Adjustment::over(need("ratio", self.ratio)?, grows, "the conversion ratio".to_owned())
+                }
+            }
+            (Kind::Currency, None) => {
+                let above = need("ratio", self.ratio)?;
+                Adjustment {
+                    above,
+                    successor: successor()?,
+                    ..Adjustment::same(&format!("prices are converted at {above}"))
+                }
+            }
+            (Kind::Redemption, None) => {
+                return need("amount", self.amount).and(need("ratio", self.ratio)).map(|_| None);
+            }
+            (Kind::Takeover | Kind::Delisting, None) => {
+                return self.amount.map(|_| None).ok_or("it needs amount: the offer, or the fixing value".to_owned());
+            }
+            (Kind::RightsIssue | Kind::OtherIssue, _) => return Err("it needs alternative 1 or 2".to_owned()),
+            (Kind::Demerger, _) => return Err("it needs an alternative from 1 to 5".to_owned()),
+            (_, Some(alternative)) => return Err(format!("it has no alternative {alternative}")),
+        }))
+    }
+
+    /// What ends a contract at a takeover or a delisting (A.2.2.13): an option's value by Cox-Ross-Rubinstein, and
+    /// a future's by its carry. Expected dividends come off the price.
+    pub fn fair_value(
+        &self,
+        option: Option<(Right, Price, Payoff)>,
+        is_american: bool,
+        days: i64,
+    ) -> Result<Price, String> {
+        let spot = (self.amount.ok_or("it needs amount")? - self.dividend.unwrap_or_default()).as_f64();
+        let rate = self.rate.unwrap_or_default().as_f64() / 100.0;
+        let years = days.max(0) as f64 / 365.0;
+        let value = match option {
+            None => Some(spot * quant::exp(rate * years)),
+            Some((right, strike, payoff)) => {
+                let volatility = need("volatility", self.volatility)?.as_f64() / 100.0;
+                let sign = if right == Right::Call { 1.0 } else { -1.0 };
+                let gain = |price: f64| (sign * (price - strike.float())).max(0.0);
+                let paid = |price| if payoff == Payoff::Binary { f64::from(gain(price) > 0.0) } else { gain(price) };
+                Binomial { spot: spot.max(0.0), volatility, rate, years, is_american }.price(TREE_STEPS, paid)
+            }
+        };
+        value
+            .and_then(|value| Price::from_float(value, 2))
+            .ok_or_else(|| "no fair value follows from that volatility and rate".to_owned())
+    }
+}
+
+impl Announced {
+    /// A series that expires while its adjustment is being worked out ends on the day before instead (A.2.2.6 (4)).
+    pub fn bears_on(&self, series: &Series) -> bool {
+        let is_early = self.effective > self.ex_date && series.final_settlement_day() <= self.effective;
+        self.is_of(series) && self.effective <= series.final_settlement_day() && !is_early
+    }
+
+    pub fn is_of(&self, series: &Series) -> bool {
+        !series.is_perpetual()
+            && series.equity().is_some()
+            && series.product().index.as_ref().is_some_and(|index| index.code == self.stock)
+    }
+
+    pub fn fair_value(&self, series: &Series) -> Result<Price, String> {
+        let rules = series.equity().copied().unwrap_or_default();
+        let days = (series.final_settlement_day() - self.effective).num_days();
+        self.action.fair_value(
+            series.option().zip(rules.options).map(|(own, payoff)| (own.right, own.strike, payoff)),
+            rules.american,
+            days,
+        )
+    }
+
+    pub fn ends_contracts(&self) -> bool {
+        matches!(self.kind, Kind::Takeover | Kind::Delisting)
+    }
+}
+
+impl std::fmt::Display for Announced {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "the {} of {} on {}", self.kind.as_str().replace('_', " "), self.stock, self.ex_date)
+    }
+}

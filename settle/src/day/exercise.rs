@@ -1,0 +1,39 @@
+//! Which accounts exercise an option, and which writers are assigned.
+
+use rust_decimal::Decimal;
+
+use crate::basics::account::AccountId;
+use crate::basics::number::{Exact, Lots, Overflow, apportion};
+
+/// Lots exercised (positive) and assigned (negative), by account.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct Exercised {
+    pub lots: Vec<(AccountId, Lots)>,
+    /// Instructions for more than the account holds, which are cut to that.
+    pub cut: Vec<AccountId>,
+}
+
+impl Exercised {
+    /// Each holding is an account, its position and its instruction. Writers are assigned pro rata in whole
+    /// steps, by largest remainder, and a tie goes to the earlier.
+    pub fn of(holdings: &[(AccountId, Lots, Lots)], step: Decimal) -> Result<Self, Overflow> {
+        let mut outcome = Self::default();
+        let none = Lots::default();
+        let mut exercised = Decimal::ZERO;
+        let mut written = Vec::new();
+        for &(account, position, instructed) in holdings {
+            let lots = instructed.min(position.max(none));
+            outcome.cut.extend((lots < instructed).then_some(account));
+            outcome.lots.push((account, lots));
+            exercised = exercised.plus(lots.get())?;
+            written.push((-position).max(none).get());
+        }
+        let all_written = written.iter().try_fold(Decimal::ZERO, |sum, lots| sum.plus(*lots))?;
+        for ((_, lots), assigned) in outcome.lots.iter_mut().zip(apportion(exercised.min(all_written), &written, step)?)
+        {
+            *lots = lots.plus(-Lots::new(assigned))?;
+        }
+        outcome.lots.retain(|(_, lots)| !lots.is_zero());
+        Ok(outcome)
+    }
+}

@@ -1,0 +1,14 @@
+//! Layer 3: the inputs that one day's settlement is given, each with its source.
+
+pub mod action;
+pub mod blocked;
+pub mod drawing;
+pub mod exercise;
+pub mod fails;
+pub mod market;
+pub mod need;
+pub mod obx;
+pub mod register;
+pub mod repo_trade;
+pub mod spot;
+pub mod stock;

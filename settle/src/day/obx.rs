@@ -1,0 +1,223 @@
+//! The OBX index (A.2.3): its selection, its capping, and the chain from day to day.
+
+use std::collections::BTreeMap;
+
+use chrono::{Datelike, Days, NaiveDate, Weekday};
+use rust_decimal::Decimal;
+
+use crate::basics::calendar::{Calendar, weekday_from};
+use crate::day::action::{Announced, Kind, need, rounded};
+use crate::day::stock::Traded;
+
+const CONSTITUENTS: usize = 25;
+/// Of the trading days, in percent.
+const LEAST_TRADED: usize = 60;
+/// In percent: of the largest stock and of any other, and of those outside the EEA together.
+const CAPS: [i64; 2] = [30, 15];
+const TRIGGERS: [i64; 2] = [35, 20];
+const FOREIGN_CAP: i64 = 10;
+/// Trading days from the prices that a capping uses until it takes effect.
+pub const CAPPING_LAG: i32 = 2;
+const EEA: &str = "AT BE BG CY CZ DE DK EE ES FI FR GR HR HU IE IS IT LI LT LU LV MT NL NO PL PT RO SE SI SK";
+
+/// By stock.
+pub type Figures = BTreeMap<String, Decimal>;
+/// By day and stock.
+pub type Trading = BTreeMap<NaiveDate, BTreeMap<String, Traded>>;
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Constituent {
+    /// The free float.
+    pub shares: Decimal,
+    /// Where it counts as registered: the start of its ISIN, unless the exchange says otherwise.
+    pub country: String,
+}
+
+/// The most traded, of those that traded on enough days, with their turnover.
+pub fn select(trading: &Trading, trading_days: usize) -> Vec<(String, Decimal, usize)> {
+    let mut stocks: BTreeMap<&String, (Decimal, usize)> = BTreeMap::new();
+    for (stock, traded) in trading.values().flatten() {
+        let (turnover, days) = stocks.entry(stock).or_default();
+        *turnover = turnover.saturating_add(traded.turnover);
+        *days = *days + 1;
+    }
+    let often = stocks.into_iter().filter(|(_, (_, days))| days * 100 >= trading_days * LEAST_TRADED);
+    let mut ranked: Vec<_> = often.map(|(stock, (turnover, days))| (stock.clone(), turnover, days)).collect();
+    ranked.sort_by_key(|(_, turnover, _)| std::cmp::Reverse(*turnover));
+    ranked.truncate(CONSTITUENTS);
+    ranked
+}
+
+/// The start of the latest June or December up to `day`, and the first trading day after that month's expiry.
+pub fn review(day: NaiveDate, calendar: &Calendar) -> Option<(NaiveDate, NaiveDate)> {
+    let start =
+        std::iter::successors(Some(day), NaiveDate::pred_opt).find(|day| day.day() == 1 && day.month() % 6 == 0)?;
+    Some((start, calendar.after(calendar.on_or_before(weekday_from(start + Days::new(14), Weekday::Thu)))))
+}
+
+/// What each stock's number of shares is multiplied by, so that no weight is past its cap. `values` are uncapped.
+pub fn cap(values: &Figures, is_foreign: impl Fn(&str) -> bool) -> Result<Figures, String> {
+    let (foreign, own): (Vec<_>, Vec<_>) = values.iter().partition(|(stock, _)| is_foreign(stock));
+    let largest = values.iter().max_by_key(|(_, value)| **value).map(|(stock, _)| stock);
+    let mut free: Vec<_> = own
+        .into_iter()
+        .map(|(stock, value)| (vec![stock], *value, CAPS[usize::from(Some(stock) != largest)]))
+        .collect();
+    free.extend((!foreign.is_empty()).then(|| {
+        (foreign.iter().map(|(stock, _)| *stock).collect(), foreign.iter().map(|(_, value)| **value).sum(), FOREIGN_CAP)
+    }));
+    let mut capped = Vec::new();
+    loop {
+        let left = 100 - capped.iter().map(|(_, _, cap)| cap).sum::<i64>();
+        let value = free.iter().map(|(_, value, _)| value).sum::<Decimal>();
+        if value.is_zero() {
+            return Err(format!("{} stocks are too few to keep within the caps", values.len()));
+        }
+        let over: Vec<_> =
+            free.extract_if(.., |(_, own, cap)| *own * Decimal::from(left) > value * Decimal::from(*cap)).collect();
+        if over.is_empty() {
+            let factors = capped
+                .into_iter()
+                .map(|(stocks, own, cap)| (stocks, value * Decimal::from(cap) / Decimal::from(left) / own));
+            let all = factors.chain(free.into_iter().map(|(stocks, ..)| (stocks, Decimal::ONE)));
+            return Ok(all
+                .flat_map(|(stocks, factor)| stocks.into_iter().map(move |stock: &String| (stock.clone(), factor)))
+                .collect());
+        }
+        capped.extend(over);
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Level {
+    pub close: Decimal,
+    /// On each stock's volume-weighted average (A.2.3.5), to two decimals.
+    pub fixing: Decimal,
+    /// In percent.
+    pub weights: Figures,
+    pub notes: Vec<String>,
+}
+
+/// The index at a close.
+#[derive(Debug, Clone, Default)]
+pub struct Obx {
+    pub value: Decimal,
+    stocks: BTreeMap<String, Constituent>,
+    factors: Figures,
+    /// The latest of every stock that has traded, as adjusted since.
+    prices: Figures,
+    averages: Figures,
+    /// Cappings that are triggered, by the day on which they take effect.
+    coming: BTreeMap<NaiveDate, Figures>,
+}
+
+impl Obx {
+    /// Takes in a day's prices without moving the index, as before its first day.
+    pub fn observe(&mut self, traded: &BTreeMap<String, Traded>) {
+        self.prices.extend(traded.iter().filter_map(|(stock, own)| Some((stock.clone(), own.for_index?.get()))));
+        self.averages.extend(traded.iter().filter_map(|(stock, own)| Some((stock.clone(), own.vwap?.get()))));
+    }
+
+    /// The capping of a list, on the prices as they stand.
+    pub fn capping(&self, stocks: &BTreeMap<String, Constituent>) -> Result<Figures, String> {
+        let value = |(stock, own): (&String, &Constituent)| Ok((stock.clone(), self.price(stock)? * own.shares));
+        cap(&stocks.iter().map(value).collect::<Result<_, String>>()?, |stock| {
+            !EEA.split(' ').any(|country| country == stocks[stock].country)
+        })
+    }
+
+    pub fn compose(&mut self, stocks: BTreeMap<String, Constituent>, factors: Figures) {
+        self.stocks = stocks;
+        self.factors = factors;
+        self.coming = BTreeMap::new();
+    }
+
+    fn price(&self, stock: &str) -> Result<Decimal, String> {
+        self.prices
+            .get(stock)
+            .copied()
+            .filter(|price| *price > Decimal::ZERO)
+            .ok_or_else(|| format!("{stock} has no price; import its trades"))
+    }
+
+    /// I(1) = I(0) × MV(1) / MV(0), with MV(0) adjusted for the day's changes of capital.
+    pub fn pass(
+        &mut self,
+        day: NaiveDate,
+        traded: &BTreeMap<String, Traded>,
+        actions: &[Announced],
+        calendar: &Calendar,
+    ) -> Result<Level, String> {
+        let mut notes = Vec::new();
+        let mut resting = Vec::new();
+        if let Some(factors) = self.coming.remove(&day) {
+            self.factors = factors;
+            notes.push("capped anew".to_owned());
+        }
+        for action in Vec::from_iter(
+            actions.iter().filter(|action| action.ex_date == day && self.stocks.contains_key(&action.stock)),
+        ) {
+            self.change(action, &mut resting).map_err(|cause| format!("{action}: {cause}"))?;
+            notes.push(format!("{} {}", action.stock, action.kind));
+        }
+        let held = self.stocks.iter().filter(|(stock, _)| !resting.contains(stock));
+        let shares: Figures = held
+            .map(|(stock, own)| {
+                (stock.clone(), rounded(own.shares * self.factors.get(stock).unwrap_or(&Decimal::ONE), 0))
+            })
+            .collect();
+        let values = |prices: &Figures| {
+            Figures::from_iter(
+                shares
+                    .iter()
+                    .map(|(stock, shares)| (stock.clone(), shares * prices.get(stock).unwrap_or(&Decimal::ZERO))),
+            )
+        };
+        let before = need("a market value", Some(values(&self.prices).values().sum()))?;
+        self.observe(traded);
+        let now = values(&self.prices);
+        let chained = |value: Decimal| self.value.checked_mul(value / before).ok_or("the index is too large");
+        let total = need("a market value", Some(now.values().sum()))?;
+        let close = rounded(chained(total)?, 6);
+        let fixing = rounded(chained(values(&self.averages).values().sum())?, 2);
+        let weights =
+            Figures::from_iter(now.into_iter().map(|(stock, value)| (stock, value * Decimal::ONE_HUNDRED / total)));
+
+        let mut ranked = Vec::from_iter(weights.values());
+        ranked.sort_by(|a, b| b.cmp(a));
+        if self.coming.is_empty() && ranked.into_iter().zip(TRIGGERS).any(|(weight, trigger)| *weight > trigger.into())
+        {
+            self.coming.insert(calendar.shift(day, CAPPING_LAG), self.capping(&self.stocks)?);
+            notes.push("a weight is past its trigger".to_owned());
+        }
+        self.value = close;
+        Ok(Level { close, fixing, weights, notes })
+    }
+
+    /// A.2.3.7. A stock that is demerged rests for the day, and comes back at its new price.
+    fn change(
+        &mut self,
+        Announced { stock, kind, action, .. }: &Announced,
+        resting: &mut Vec<String>,
+    ) -> Result<(), String> {
+        let price = self.price(stock)?;
+        let (adjusted, (after, before)) = match kind {
+            Kind::Dividend => (price - need("dividend", action.dividend)?, (Decimal::ONE, Decimal::ONE)),
+            Kind::CapitalReduction => (price - need("amount", action.amount)?, (Decimal::ONE, Decimal::ONE)),
+            Kind::Split | Kind::ReverseSplit | Kind::ScripIssue => {
+                action.counts().map(|(after, before)| (price * before / after, (after, before)))?
+            }
+            Kind::RightsIssue => (action.ex_rights(price)?.min(price), action.counts()?),
+            Kind::Currency | Kind::Redemption => return Ok(()),
+            Kind::Demerger | Kind::OtherIssue | Kind::Merger | Kind::Takeover | Kind::Delisting => {
+                self.stocks.retain(|own, _| own != stock || matches!(kind, Kind::Demerger | Kind::OtherIssue));
+                resting.push(stock.clone());
+                return Ok(());
+            }
+        };
+        self.prices.insert(stock.clone(), adjusted);
+        self.averages.insert(stock.clone(), adjusted);
+        self.stocks.entry(stock.clone()).and_modify(|own| own.shares = own.shares * after / before);
+        Ok(())
+    }
+}

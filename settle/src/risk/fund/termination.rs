@@ -1,0 +1,122 @@
+//! Forced termination (NOS 7): opposite positions are drawn by lot, and closed at prices that go against the defaulter.
+
+use std::collections::BTreeMap;
+
+use rust_decimal::{Decimal, RoundingStrategy};
+
+use crate::basics::number::Price;
+use crate::risk::margin::Marker;
+use crate::terms::draw::Draws;
+use crate::terms::series::Series;
+
+const STEP: Decimal = Decimal::from_parts(5, 0, 0, false, 0);
+const MOST_STEPS: u32 = 2_000_000;
+const VOLATILITY_SHIFT: f64 = 0.3;
+
+/// By series and account, in signed lots.
+pub type Holders = BTreeMap<Series, BTreeMap<String, Decimal>>;
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Closing {
+    pub series: Series,
+    pub defaulter: String,
+    pub drawn: String,
+    /// What the defaulter buys, or if negative sells.
+    pub lots: Decimal,
+    pub price: Price,
+}
+
+/// The trades, and in words each position that is left.
+pub fn terminate(failed: &Holders, others: &Holders, marker: &Marker<'_>, seed: u64) -> (Vec<Closing>, Vec<String>) {
+    let mut closings = Vec::new();
+    let mut left = Vec::new();
+    let mut others = others.clone();
+    let held = Vec::from_iter(failed);
+    let day = marker.session.day;
+    for kin in held.chunk_by(|a, b| a.0.underlying() == b.0.underlying()) {
+        let net: Vec<_> = kin.iter().map(|(series, accounts)| (*series, accounts.values().sum())).collect();
+        let prices = match prices(&net, marker) {
+            Ok(prices) => prices,
+            Err(cause) => {
+                left.extend(kin.iter().map(|(series, _)| format!("{series}: {cause}")));
+                continue;
+            }
+        };
+        for ((series, accounts), price) in kin.iter().zip(prices) {
+            if series.is_by_trade() || series.isin().is_some() || day > series.last_trading_day() {
+                left.push(format!("{series}: no opposite trade can close it on {day}"));
+                continue;
+            }
+            let mut draws = Draws::new(seed, series, day);
+            let opposite = others.entry((*series).clone()).or_default();
+            for (defaulter, position) in *accounts {
+                let drawn = draw(*position, opposite, &mut draws);
+                let rest = position + drawn.values().sum::<Decimal>();
+                left.extend(
+                    (!rest.is_zero())
+                        .then(|| format!("{series}: {} lots of {defaulter}'s were not drawn", rest.normalize())),
+                );
+                let closing = |(drawn, lots)| Closing {
+                    series: (*series).clone(),
+                    defaulter: defaulter.clone(),
+                    drawn,
+                    lots,
+                    price,
+                };
+                closings.extend(drawn.into_iter().map(closing));
+            }
+        }
+    }
+    (closings, left)
+}
+
+/// With replacement: each step goes to any account that still has an opposite position, with equal chance.
+fn draw(mut position: Decimal, others: &mut BTreeMap<String, Decimal>, draws: &mut Draws) -> BTreeMap<String, Decimal> {
+    let sign = if position > Decimal::ZERO { Decimal::NEGATIVE_ONE } else { Decimal::ONE };
+    let mut drawn = BTreeMap::<String, Decimal>::new();
+    let mut open: Vec<_> = others.iter_mut().filter(|(_, lots)| **lots * sign > Decimal::ZERO).collect();
+    for _ in 0..MOST_STEPS {
+        let Some(place) = draws.among(open.len()).filter(|_| !position.is_zero()) else { break };
+        let (account, held) = &mut open[place];
+        let lots = STEP.min(position.abs()).min(held.abs()) * sign;
+        position = position + lots;
+        **held = **held - lots;
+        *drawn.entry((*account).clone()).or_default() += lots;
+        if held.is_zero() {
+            open.remove(place);
+        }
+    }
+    drawn
+}
+
+/// For a future and its options: half the risk interval and 30% of volatility, each in the one direction that
+/// costs the defaulter most. Prices are rounded to the tick.
+fn prices(net: &[(&Series, Decimal)], marker: &Marker<'_>) -> Result<Vec<Price>, String> {
+    let Some((first, _)) = net.first() else { return Ok(Vec::new()) };
+    let future = marker.mark(&first.underlying())?;
+    let mut worst = None::<(Decimal, Vec<Decimal>)>;
+    for (way, shift) in [(-1, -1.0), (-1, 1.0), (1, -1.0), (1, 1.0)] {
+        let forward = future.price.get() + future.interval * Decimal::from(way) / Decimal::TWO;
+        let price = |(series, _): &(&Series, _)| {
+            let Some(_) = series.option() else { return Ok(forward) };
+            let (valuation, _) = marker.valuation(series, future.price)?;
+            let premium = valuation
+                .model
+                .contract
+                .price(forward.as_f64(), valuation.volatility * (1.0 + shift * VOLATILITY_SHIFT));
+            Price::from_float(premium, 8).map(Price::get).ok_or_else(|| "the model gives no finite price".to_owned())
+        };
+        let prices = net.iter().map(price).collect::<Result<Vec<_>, _>>()?;
+        let worth = net
+            .iter()
+            .zip(&prices)
+            .fold(Decimal::ZERO, |sum, ((_, lots), price)| sum.saturating_add(lots.saturating_mul(*price)));
+        worst = worst.filter(|(least, _)| *least <= worth).or(Some((worth, prices)));
+    }
+    let on_tick = |(price, (series, _)): (Decimal, &(&Series, _))| {
+        Price::trusted(
+            (price / series.tick()).round_dp_with_strategy(0, RoundingStrategy::MidpointAwayFromZero) * series.tick(),
+        )
+    };
+    Ok(worst.into_iter().flat_map(|(_, prices)| prices).zip(net).map(on_tick).collect())
+}

@@ -1,0 +1,217 @@
+//! The scenarios, and one product's part of each margin account's requirement.
+
+use std::fmt;
+
+use rust_decimal::Decimal;
+
+use super::{Gap, Mark, Roster, Seat};
+use crate::basics::money::{Denomination, Money};
+use crate::basics::number::{Exact, Overflow};
+use crate::contracts::Exposure;
+use crate::terms::series::Series;
+
+/// All series of a product move together.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Scenario {
+    /// Of the risk interval.
+    pub thirds: i8,
+    /// Down, unchanged or up: −1, 0 or 1.
+    pub volatility: i8,
+}
+
+const fn at(thirds: i8, volatility: i8) -> Scenario {
+    Scenario { thirds, volatility }
+}
+
+#[rustfmt::skip]
+pub const SCENARIOS: [Scenario; 16] = [
+    at(3, 1), at(3, -1), at(-3, 1), at(-3, -1), at(2, 1), at(2, -1), at(-2, 1), at(-2, -1),
+    at(1, 1), at(1, -1), at(-1, 1), at(-1, -1), at(0, 1), at(0, -1), at(6, 0), at(-6, 0),
+];
+const UP: Scenario = SCENARIOS[0];
+const DOWN: Scenario = SCENARIOS[2];
+/// The share of a loss that counts at two intervals.
+const EXTREME_WEIGHT: Decimal = Decimal::from_parts(35, 0, 0, false, 2);
+
+impl Scenario {
+    /// Its share of what one whole interval gives.
+    pub(super) fn of(self, whole: Decimal) -> Result<Decimal, Overflow> {
+        product(whole, self.thirds.into())?.divided(3, 10)
+    }
+
+    fn counted(self, loss: Decimal) -> Decimal {
+        if self.thirds.abs() > 3 { loss * EXTREME_WEIGHT } else { loss }
+    }
+}
+
+impl fmt::Display for Scenario {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let way = if self.thirds > 0 { "up" } else { "down" };
+        let volatility = if self.volatility > 0 { "up" } else { "down" };
+        match self.thirds.abs() {
+            0 => write!(f, "prices unchanged, volatility {volatility}"),
+            3 => write!(f, "prices {way} 1 interval, volatility {volatility}"),
+            6 => write!(f, "prices {way} 2 intervals, counted at 35%"),
+            thirds => write!(f, "prices {way} {thirds}/3 interval, volatility {volatility}"),
+        }
+    }
+}
+
+/// One series, and who holds it.
+pub struct Held<'a> {
+    pub series: &'a Series,
+    pub mark: Result<Mark, String>,
+    pub exposures: &'a [Exposure],
+}
+
+/// What one product adds to a margin account's requirement, in the product's currency.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Part {
+    pub scan_risk: Money,
+    /// None if no scenario loses.
+    pub worst: Option<Scenario>,
+    /// The summed risk of the periods that are long, and of those that are short.
+    pub long: Money,
+    pub short: Money,
+    pub spread_charge: Money,
+    /// Gains and losses since the last settlement, and premiums that it has not posted.
+    pub unsettled: Money,
+    pub option_value: Money,
+    pub gaps: Vec<Gap>,
+}
+
+impl Part {
+    /// Scan risk and spread charge.
+    pub fn initial_margin(&self) -> Decimal {
+        self.scan_risk.amount() + self.spread_charge.amount()
+    }
+
+    pub fn value(&self) -> Decimal {
+        self.unsettled.amount() + self.option_value.amount()
+    }
+
+    pub fn requirement(&self) -> Decimal {
+        self.value() - self.initial_margin()
+    }
+}
+
+/// A margin account's running sums.
+#[derive(Default)]
+struct Sums {
+    /// What one interval up gains on all that moves with its price.
+    straight: Decimal,
+    curved: Option<Box<[Decimal; SCENARIOS.len()]>>,
+    /// The period in hand, and what one interval up gains on it.
+    period: (usize, Decimal),
+    long: Decimal,
+    short: Decimal,
+    unsettled: Decimal,
+    option_value: Decimal,
+    gaps: Vec<Gap>,
+}
+
+// Past 28 digits these round, far below a cent. The parts are rounded to the cent in the end.
+fn product(a: Decimal, b: Decimal) -> Result<Decimal, Overflow> {
+    a.checked_mul(b).ok_or(Overflow)
+}
+
+fn add(sum: &mut Decimal, term: Decimal) -> Result<(), Overflow> {
+    *sum = sum.checked_add(term).ok_or(Overflow)?;
+    Ok(())
+}
+
+impl Sums {
+    /// `slope` is what a unit gains on one interval up.
+    fn add(
+        &mut self,
+        period: usize,
+        held: &Held<'_>,
+        mark: &Mark,
+        slope: Decimal,
+        of: &Exposure,
+    ) -> Result<(), Overflow> {
+        if self.period.0 != period {
+            self.end_period(period)?;
+        }
+        let units = product(of.lots, mark.size)?;
+        let value = product(units, mark.worth)?;
+        let risk = product(units, slope)?;
+        add(if held.series.option().is_some() { &mut self.option_value } else { &mut self.unsettled }, value)?;
+        add(&mut self.unsettled, -product(of.basis, mark.size)?)?;
+        add(&mut self.period.1, risk)?;
+        let Some(gains) = &mark.gains else { return add(&mut self.straight, risk) };
+        let mut sums = self.curved.get_or_insert_default().iter_mut().zip(**gains);
+        sums.try_for_each(|(sum, gain)| add(sum, product(units, gain)?))
+    }
+
+    fn end_period(&mut self, next: usize) -> Result<(), Overflow> {
+        let (_, risk) = std::mem::replace(&mut self.period, (next, Decimal::ZERO));
+        add(if risk.is_sign_positive() { &mut self.long } else { &mut self.short }, risk.abs())
+    }
+
+    fn worst(&self) -> Result<(Decimal, Scenario), Overflow> {
+        let Some(curved) = &self.curved else {
+            return Ok((self.straight.abs(), if self.straight.is_sign_positive() { DOWN } else { UP }));
+        };
+        let mut worst = (Decimal::ZERO, UP);
+        let third = self.straight / Decimal::from(3);
+        for (scenario, mut gain) in SCENARIOS.into_iter().zip(**curved) {
+            let is_whole = scenario.thirds % 3 == 0;
+            let (step, steps) = if is_whole { (self.straight, scenario.thirds / 3) } else { (third, scenario.thirds) };
+            add(&mut gain, product(step, steps.into())?)?;
+            let loss = scenario.counted(-gain);
+            if loss > worst.0 {
+                worst = (loss, scenario);
+            }
+        }
+        Ok(worst)
+    }
+
+    fn part(&mut self, offset: Decimal, paid_in: Denomination) -> Result<Part, Overflow> {
+        self.end_period(0)?;
+        let (loss, scenario) = self.worst()?;
+        let charged = (Decimal::ONE_HUNDRED - offset) * Decimal::new(2, 2);
+        Ok(Part {
+            scan_risk: paid_in.round(loss)?,
+            worst: (!loss.is_zero()).then_some(scenario),
+            long: paid_in.round(self.long)?,
+            short: paid_in.round(self.short)?,
+            spread_charge: paid_in.round(product(self.long.min(self.short), charged)?)?,
+            unsettled: paid_in.round(self.unsettled)?,
+            option_value: paid_in.round(self.option_value)?,
+            gaps: std::mem::take(&mut self.gaps),
+        })
+    }
+}
+
+/// Each margin account's part in one product, by seat. `held` is in the order of its series, so that a
+/// future and its options come together: for the spread charge they are one position.
+pub fn parts(held: &[Held<'_>], offset: Decimal, roster: &Roster) -> Vec<Option<Part>> {
+    let mut sums: Vec<Option<Sums>> = roster.seats().map(|_| None).collect();
+    for (period, kin) in held.chunk_by(|a, b| a.series.period() == b.series.period()).enumerate() {
+        for one in kin {
+            let slope = one.mark.as_ref().map_or(Decimal::ZERO, |mark| match &mark.gains {
+                Some(gains) => (gains[0] + gains[1] - gains[2] - gains[3]) / Decimal::from(4),
+                None => mark.interval,
+            });
+            for exposure in one.exposures {
+                let Some(Seat(seat)) = roster.seat_of(exposure.account) else { continue };
+                let sums = sums[seat].get_or_insert_default();
+                let added = one.mark.as_ref().map_err(Clone::clone).and_then(|mark| {
+                    sums.add(period, one, mark, slope, exposure).map_err(|overflow| overflow.to_string())
+                });
+                sums.gaps.extend(added.err().map(|cause| Gap::new(one.series, cause)));
+            }
+        }
+    }
+    let Some(product) = held.first().map(|first| first.series.product()) else {
+        return sums.iter().map(|_| None).collect();
+    };
+    let part = |mut sums: Sums| {
+        let lost = |overflow| Sums { gaps: vec![Gap::new(&product.code, overflow)], ..Sums::default() };
+        sums.part(offset, product.denomination)
+            .or_else(|overflow| lost(overflow).part(offset, product.denomination))
+            .ok()
+    };
+    sums.into_iter().map(|sums| sums.and_then(part)).collect()
+}

@@ -1,0 +1,212 @@
+//! Bonds: their coupons, and accrued interest by Actual/Actual (ICMA) on unadjusted dates.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::str::FromStr;
+
+use chrono::{Months, NaiveDate};
+use rust_decimal::Decimal;
+
+use crate::basics::money::Currency;
+use crate::basics::number::{Exact, Overflow, Price, Ratio};
+use crate::basics::source::{Origin, Sourced};
+use crate::vocabulary;
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Isin([u8; 12]);
+
+impl FromStr for Isin {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let code = <[u8; 12]>::try_from(crate::basics::names::fold(text).as_bytes()).ok().filter(|code| {
+            code.iter().all(u8::is_ascii_alphanumeric)
+                && code[..2].iter().all(u8::is_ascii_alphabetic)
+                && code[11].is_ascii_digit()
+        });
+        let code = code
+            .ok_or_else(|| format!("{text} is not an ISIN: two letters, nine letters or digits, and a check digit"))?;
+        // Luhn's check, with each letter as its two digits.
+        let values = code[..11].iter().filter_map(|byte| char::from(*byte).to_digit(36));
+        let digits = values.flat_map(|value| (value >= 10).then_some(value / 10).into_iter().chain([value % 10]));
+        let sum: u32 =
+            digits.rev().zip([2, 1].repeat(11)).map(|(digit, times)| digit * times / 10 + digit * times % 10).sum();
+        match (10 - sum % 10) % 10 {
+            check if check == u32::from(code[11] - b'0') => Ok(Self(code)),
+            check => Err(format!("{text} has a wrong check digit; the others give {check}")),
+        }
+    }
+}
+
+impl Isin {
+    pub fn as_str(&self) -> &str {
+        std::str::from_utf8(&self.0).unwrap_or_default()
+    }
+}
+
+impl fmt::Display for Isin {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.as_str())
+    }
+}
+
+impl fmt::Debug for Isin {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+vocabulary! {
+    pub enum BondKind {
+        Bullet = "bullet",
+        /// It accrues as a bullet does. Drawings are not followed.
+        Callable = "callable",
+        Floating = "floating",
+        Bill = "bill",
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Bond {
+    pub currency: Currency,
+    /// In percent a year. A floating-rate note has one for each period instead.
+    pub coupon: Price,
+    pub coupons_per_year: u32,
+    pub maturity: NaiveDate,
+    pub kind: BondKind,
+    /// Interest runs from it, so that the first coupon may be short.
+    pub issue_date: Option<NaiveDate>,
+    /// For a first coupon that is long.
+    pub first_coupon: Option<NaiveDate>,
+}
+
+/// A bond, with the rate of each floating period by its first day.
+#[derive(Debug, Clone)]
+pub struct Security {
+    pub bond: Bond,
+    pub origin: Origin,
+    pub coupons: BTreeMap<NaiveDate, Sourced>,
+}
+
+/// Interest from the start of a coupon period up to a day in it.
+#[derive(Debug, Clone)]
+pub struct Accrual {
+    /// In percent of the nominal.
+    pub percent: Ratio,
+    pub working: crate::basics::working::Line,
+}
+
+impl Bond {
+    pub fn check(&self) -> Result<(), String> {
+        let is_coupon_date = |day| self.regular_dates().take_while(|date| *date >= day).any(|date| date == day);
+        let faults = [
+            (![0, 1, 2, 3, 4, 6, 12].contains(&self.coupons_per_year), "coupons_per_year is 0, 1, 2, 3, 4, 6 or 12"),
+            ((self.kind == BondKind::Bill) != (self.coupons_per_year == 0), "a bill, and only a bill, has no coupons"),
+            (self.kind == BondKind::Bill && !self.coupon.get().is_zero(), "a bill's coupon is 0"),
+            (self.issue_date.is_some_and(|issued| issued >= self.maturity), "it is issued on or after its maturity"),
+            (
+                self.first_coupon.is_some_and(|first| {
+                    self.issue_date.is_none_or(|issued| issued >= first) || !is_coupon_date(first)
+                }),
+                "first_coupon must follow issue_date, and lie whole periods before maturity",
+            ),
+        ];
+        faults.iter().find(|(is_so, _)| *is_so).map_or(Ok(()), |(_, fault)| Err((*fault).to_owned()))
+    }
+
+    /// Back from maturity, also before the bond was issued. A bill has none.
+    fn regular_dates(&self) -> impl Iterator<Item = NaiveDate> {
+        let months = 12_u32.checked_div(self.coupons_per_year).filter(|months| *months > 0);
+        (0..).map_while(move |count| self.maturity.checked_sub_months(Months::new(months? * count)))
+    }
+
+    /// The days on which a coupon falls due, from the last.
+    pub fn coupon_dates(&self) -> impl Iterator<Item = NaiveDate> {
+        let is_paid = |day: &NaiveDate| {
+            self.issue_date.is_none_or(|issued| *day > issued) && self.first_coupon.is_none_or(|first| *day >= first)
+        };
+        self.regular_dates().take_while(is_paid)
+    }
+
+    /// The first day of the period that holds `day`.
+    pub fn period_start(&self, day: NaiveDate) -> Option<NaiveDate> {
+        self.coupon_dates().find(|date| *date <= day).or(self.issue_date.filter(|_| self.kind != BondKind::Bill))
+    }
+}
+
+impl Security {
+    pub fn accrued(&self, day: NaiveDate) -> Result<Accrual, String> {
+        self.interest(self.bond.period_start(day).unwrap_or(day), day)
+    }
+
+    /// The coupon that falls due on one of its [`coupon_dates`](Bond::coupon_dates).
+    pub fn coupon(&self, due: NaiveDate) -> Result<Accrual, String> {
+        self.interest(due.pred_opt().and_then(|day| self.bond.period_start(day)).unwrap_or(due), due)
+    }
+
+    /// Each regular period that the days fall in counts for its own length, as ICMA Rule 251 has it.
+    fn interest(&self, from: NaiveDate, to: NaiveDate) -> Result<Accrual, String> {
+        let bond = &self.bond;
+        let rate = match bond.kind {
+            BondKind::Floating if from < to => *self.coupons.get(&from).ok_or_else(|| {
+                format!(
+                    "the floating coupon for the period from {from} is not known; import isin, period_start, coupon"
+                )
+            })?,
+            _ => Sourced { value: bond.coupon, origin: self.origin },
+        };
+        let mut periods = Ratio::from(Decimal::ZERO);
+        let mut terms = Vec::new();
+        let ends = bond.regular_dates().take_while(|end| *end > from);
+        for (end, start) in ends.zip(bond.regular_dates().skip(1)).filter(|(_, start)| *start < to && from < to) {
+            let days = (end.min(to) - start.max(from)).num_days();
+            let length = (end - start).num_days();
+            periods =
+                periods.plus(Ratio { above: days.into(), below: length as u32 }).map_err(|error| error.to_string())?;
+            terms.insert(0, format!("{days} / {length}"));
+        }
+        let percent = || {
+            let below = periods.below.checked_mul(bond.coupons_per_year.max(1)).ok_or(Overflow)?;
+            Ok::<_, Overflow>(Ratio { above: periods.above.times(rate.value.get())?, below })
+        };
+        let text = match terms.is_empty() {
+            true => "nothing".to_owned(),
+            false => format!("{} / {} × ({}), from {from}", rate.value, bond.coupons_per_year, terms.join(" + ")),
+        };
+        Ok(Accrual {
+            percent: percent().map_err(|error| error.to_string())?,
+            working: crate::basics::working::Line::citing(text, rate.origin),
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{bond, day, decimal};
+
+    #[test]
+    fn an_isin_is_checked_by_its_last_digit() {
+        assert!(["US0378331005", "au0000xvgza3", "DK0009922320"].iter().all(|isin| isin.parse::<Isin>().is_ok()));
+        assert!("US0378331006".parse::<Isin>().unwrap_err().contains("the others give 5"));
+        assert!("US03783310Ø".parse::<Isin>().is_err());
+    }
+
+    /// From QuantLib's FixedRateBond with ActualActual(ISMA), unadjusted.
+    #[test]
+    fn accrued_interest_agrees_with_quantlib() {
+        let regular = bond("4.5", 1, "2039-11-15");
+        let mut short = bond("3", 2, "2030-08-31");
+        short.bond.issue_date = Some(day("2023-12-05"));
+        let mut long = bond("2.25", 1, "2033-11-15");
+        long.bond.issue_date = Some(day("2023-02-10"));
+        long.bond.first_coupon = Some(day("2024-11-15"));
+        let in_percent = |accrual: Result<Accrual, String>| accrual.unwrap().percent.rounded(10).unwrap();
+        assert_eq!(in_percent(regular.accrued(day("2020-03-02"))), decimal("1.3278688525"));
+        assert_eq!(in_percent(regular.accrued(day("2020-11-15"))), decimal("0"));
+        assert_eq!(in_percent(short.accrued(day("2024-01-15"))), decimal("0.3379120879"));
+        assert_eq!(in_percent(short.coupon(day("2024-02-29"))), decimal("0.7087912088"));
+        assert_eq!(in_percent(long.accrued(day("2024-03-01"))), decimal("2.3714855154"));
+        assert_eq!(in_percent(long.coupon(day("2024-11-15"))), decimal("3.9636986301"));
+    }
+}

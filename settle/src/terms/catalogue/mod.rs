@@ -1,0 +1,282 @@
+//! The house's rules as data: calendars, currencies, indices and products.
+//!
+//! The built-in TOML is merged with the user's, and the merged text is what a run records.
+
+mod merge;
+mod product;
+mod spec;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use chrono::{DateTime, Days, NaiveDate, NaiveDateTime, TimeDelta, Utc};
+use chrono_tz::Tz;
+use serde::Deserialize;
+use toml::Table;
+
+use crate::basics::calendar::Calendar;
+use crate::basics::money::{Currency, Denomination};
+use crate::basics::names::{Unknown, fold};
+use crate::terms::bond::Isin;
+use crate::terms::index::{Index, Published, Tolerance};
+use crate::terms::limits::Limits;
+use crate::terms::product::Product;
+
+pub(crate) use merge::overlay;
+
+const BUILT_IN: [&str; 5] = [
+    include_str!("../../../../config/house.toml"),
+    include_str!("../../../../config/calendars.toml"),
+    include_str!("../../../../config/indices.toml"),
+    include_str!("../../../../config/products.toml"),
+    include_str!("../../../../config/limits.toml"),
+];
+
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("{place}: {cause}")]
+pub struct CatalogueError {
+    /// The key, as in `product.BDI`.
+    pub place: String,
+    pub cause: String,
+}
+
+impl CatalogueError {
+    pub(crate) fn at(place: impl ToString, cause: impl ToString) -> Self {
+        Self { place: place.to_string(), cause: cause.to_string().trim().replace('\n', " ") }
+    }
+}
+
+#[derive(Debug, Clone, Copy, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct House {
+    pub zone: Tz,
+    /// The most clearing days in a row that a series may be stale before a person must look.
+    pub stale_limit: u32,
+    pub draw: Option<Draw>,
+    pub fx_tolerance: Option<Tolerance>,
+}
+
+/// Draws the last price from the last hour of clearing, as NOS 5.2 has it, instead of taking the latest.
+#[derive(Debug, Clone, Copy, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Draw {
+    pub seed: u64,
+    /// The first day it applies to, so that turning it on leaves settled days alone.
+    pub from: NaiveDate,
+}
+
+impl House {
+    pub fn local(&self, time: DateTime<Utc>) -> NaiveDateTime {
+        time.with_timezone(&self.zone).naive_local()
+    }
+
+    pub fn day_of(&self, time: DateTime<Utc>) -> NaiveDate {
+        self.local(time).date()
+    }
+
+    /// The first instant of a day. In some zones a clock change skips midnight.
+    pub fn start_of(&self, day: NaiveDate) -> DateTime<Utc> {
+        let hour = |hour| day.and_hms_opt(hour, 0, 0)?.and_local_timezone(self.zone).earliest();
+        (0..24).find_map(hour).map_or_else(|| NaiveDateTime::from(day).and_utc(), |start| start.to_utc())
+    }
+}
+
+/// How a currency is paid.
+#[derive(Debug, Clone)]
+pub struct Payments {
+    pub denomination: Denomination,
+    pub calendar: Arc<Calendar>,
+    /// The interest rate of its options.
+    pub rate: Option<Arc<Index>>,
+}
+
+#[derive(Debug, Clone)]
+pub struct Catalogue {
+    pub house: House,
+    pub limits: Limits,
+    // Each by its folded name.
+    calendars: BTreeMap<String, Arc<Calendar>>,
+    indices: BTreeMap<String, Arc<Index>>,
+    products: BTreeMap<String, Arc<Product>>,
+    currencies: BTreeMap<Currency, Payments>,
+    text: String,
+}
+
+impl Catalogue {
+    /// The tables of a config file that belong to the catalogue.
+    pub const SECTIONS: [&str; 9] =
+        ["house", "calendar", "currency", "index", "family", "product", "margin", "limits", "participant"];
+
+    pub fn built_in() -> Result<Self, CatalogueError> {
+        Self::extended(Table::new())
+    }
+
+    /// The built-in catalogue, with the user's additions and overrides.
+    pub fn extended(user: Table) -> Result<Self, CatalogueError> {
+        let mut merged = parse(&BUILT_IN.join("\n"))?;
+        merge::overlay(&mut merged, user);
+        spec::build(merged)
+    }
+
+    /// A catalogue from its [`text`](Self::text), whatever is built in today.
+    pub fn recorded(text: &str) -> Result<Self, CatalogueError> {
+        spec::build(parse(text)?)
+    }
+
+    /// The whole catalogue as TOML. Equal rules give equal text.
+    pub fn text(&self) -> &str {
+        &self.text
+    }
+
+    pub fn calendar(&self, name: &str) -> Result<&Arc<Calendar>, Unknown> {
+        find(&self.calendars, "calendar", name, |calendar| &calendar.name)
+    }
+
+    pub fn index(&self, code: &str) -> Result<Arc<Index>, Unknown> {
+        self.known_index(&fold(code)).map_or_else(|| find(&self.indices, "index", code, |i| &i.code).cloned(), Ok)
+    }
+
+    /// The index that a publisher means by a code. An alias goes before an index's own name.
+    pub fn published_as(&self, code: &str) -> Option<Arc<Index>> {
+        let is_called = |index: &&Arc<Index>| index.aliases.iter().any(|alias| alias.eq_ignore_ascii_case(code));
+        self.indices.values().find(is_called).cloned().or_else(|| self.known_index(&fold(code)))
+    }
+
+    /// Every pair of ISO currencies is an index, as `EUR/NOK` is NOK for one EUR. So is each bond's price.
+    fn known_index(&self, folded: &str) -> Option<Arc<Index>> {
+        self.indices.get(folded).cloned().or_else(|| {
+            let code = folded.to_owned();
+            let published = Published::Daily(self.calendar("TARGET").ok()?.clone());
+            if folded.parse::<Isin>().is_ok() {
+                return Some(Arc::new(Index::plain(code, "Clean price".to_owned(), "%".to_owned(), published)));
+            }
+            let iso = |code: &str| code.parse().ok().filter(|currency: &Currency| currency.is_iso());
+            let (base, quote) = folded.split_once('/').filter(|(base, quote)| base != quote)?;
+            let base = iso(base)?;
+            let quote = iso(quote)?;
+            let pair = Index::plain(code, format!("{quote} for one {base}"), format!("{quote}/{base}"), published);
+            Some(Arc::new(Index { tolerance: self.house.fx_tolerance, ..pair }))
+        })
+    }
+
+    pub fn product(&self, code: &str) -> Result<&Arc<Product>, Unknown> {
+        find(&self.products, "product", code, |product| &product.code)
+    }
+
+    /// A currency that the house pays in.
+    pub fn currency(&self, code: &str) -> Result<&Payments, Unknown> {
+        let known = code.parse().ok().and_then(|currency| self.currencies.get(&currency));
+        known.ok_or_else(|| Unknown::among("currency", code, self.currencies.keys().map(Currency::as_str)))
+    }
+
+    pub fn currencies(&self) -> impl Iterator<Item = Currency> {
+        self.currencies.keys().copied()
+    }
+
+    /// When the last product's clearing hours end on a day.
+    pub fn end_of(&self, day: NaiveDate) -> DateTime<Utc> {
+        let ends = self.products().map(|product| product.clearing_ends).max().unwrap_or_default();
+        let end = day.and_time(ends).and_local_timezone(self.house.zone).latest();
+        end.map_or_else(|| self.house.start_of(day + Days::new(1)) - TimeDelta::seconds(1), |end| end.to_utc())
+    }
+
+    pub fn calendars(&self) -> impl Iterator<Item = &Arc<Calendar>> {
+        self.calendars.values()
+    }
+
+    pub fn products(&self) -> impl DoubleEndedIterator<Item = &Arc<Product>> + Clone {
+        self.products.values()
+    }
+
+    /// For any product.
+    pub fn is_clearing_day(&self, day: NaiveDate) -> bool {
+        self.clearing_day_on_or_before(day) == day
+    }
+
+    /// The latest day up to `day` on which any product clears.
+    pub fn clearing_day_on_or_before(&self, day: NaiveDate) -> NaiveDate {
+        self.products().map(|product| product.calendar.on_or_before(day)).max().unwrap_or(day)
+    }
+}
+
+/// Any TOML of a user's, in which dates and fractions mean the same with or without quotes.
+pub fn read<T: serde::de::DeserializeOwned>(text: &str) -> Result<T, String> {
+    let table: Table = text.parse().map_err(|error: toml::de::Error| error.to_string().trim().to_owned())?;
+    merge::plain(table.into()).try_into().map_err(|error: toml::de::Error| error.to_string().trim().replace('\n', " "))
+}
+
+fn parse(text: &str) -> Result<Table, CatalogueError> {
+    text.parse().map_err(|error| CatalogueError::at("catalogue", error))
+}
+
+fn find<'a, T>(
+    known: &'a BTreeMap<String, Arc<T>>,
+    what: &'static str,
+    name: &str,
+    name_of: impl Fn(&'a T) -> &'a String,
+) -> Result<&'a Arc<T>, Unknown> {
+    known.get(&fold(name)).ok_or_else(|| Unknown::among(what, name, known.values().map(|item| name_of(item).as_str())))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Series;
+    use crate::testing::{day, decimal};
+
+    fn extended(text: &str) -> Result<Catalogue, String> {
+        Catalogue::extended(text.parse().unwrap()).map_err(|error| error.to_string())
+    }
+
+    #[test]
+    fn a_new_route_is_a_few_lines() {
+        let catalogue = extended(
+            r#"index.X9 = { name = "Made-up route", unit = "USD/day", calendar = "Baltic" }
+               product.X9 = { family = "timecharter", name = "Made-up route", tick = 0.1 }"#,
+        );
+        let series = Series::parse("x9 may19", &catalogue.unwrap()).unwrap();
+        assert_eq!((series.product().tick, series.product().lot_step), (decimal("0.1"), decimal("0.01")));
+        assert_eq!(series.final_settlement_day(), day("2019-05-31"));
+    }
+
+    #[test]
+    fn an_override_changes_only_its_key() {
+        let catalogue = extended("product.bdi.tick = '0.5'").unwrap();
+        let product = catalogue.product("BDI").unwrap();
+        assert_eq!((product.code.as_str(), product.tick, product.size), ("BDI", decimal("0.5"), decimal("1")));
+    }
+
+    #[test]
+    fn days_are_added_to_a_calendar_and_to_those_that_extend_it() {
+        let added = "[calendar.London]\nclosed = [2030-03-04]\nopen = ['2030-04-22']\nholidays = [{ name = 'X', on = '07-01' }]";
+        let catalogue = extended(added).unwrap();
+        let open = |date| catalogue.calendar("Baltic").unwrap().is_open(day(date));
+        assert_eq!(["2030-03-04", "2030-04-22", "2030-07-01", "2030-04-19"].map(open), [false, true, false, false]);
+    }
+
+    #[test]
+    fn the_recorded_text_gives_the_same_catalogue() {
+        let catalogue = extended("calendar.Norway.closed = [2030-03-04]").unwrap();
+        let recorded = Catalogue::recorded(catalogue.text()).unwrap();
+        assert_eq!(recorded.text(), catalogue.text());
+        assert!(!recorded.calendar("Norway").unwrap().is_open(day("2030-03-04")));
+    }
+
+    #[test]
+    fn a_mistake_names_its_place() {
+        for (text, says) in [
+            ("product.BDI.tik = 1", "product.BDI: unknown field `tik`"),
+            ("family.unused.tik = 1", "family.unused: unknown field `tik`"),
+            ("product.BDI.tick = 0", "product.BDI: must be above zero"),
+            ("product.BDI.calendar = 'Norwey'", "product.BDI: unknown calendar Norwey; did you mean Norway?"),
+            ("family.dry.family = 'timecharter'", "goes round in a circle"),
+            ("calendar.London.extends = 'Baltic'", "goes round in a circle"),
+            ("calendar.Norway.holidays = [{ name = 'X', on = '02-30' }]", "calendar.Norway: X: 02-30"),
+            ("house.zone = 'Oslo'", "house: "),
+            ("product = 3", "product: "),
+        ] {
+            let error = extended(text).unwrap_err();
+            assert!(error.contains(says), "{text}: {error}");
+        }
+    }
+}

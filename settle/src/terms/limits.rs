@@ -1,0 +1,197 @@
+//! The Intra-Day Limit Policy: when a participant's deficit is a breach.
+
+use std::collections::BTreeMap;
+use std::num::NonZeroU16;
+
+use chrono::NaiveTime;
+use rust_decimal::Decimal;
+use serde::Deserialize;
+
+use crate::basics::account::{Segment, fold};
+use crate::basics::fx::{NoRate, Rates};
+use crate::basics::money::Currency;
+use crate::basics::number::{figure, some_figure};
+use crate::vocabulary;
+
+const WARNING_TOO_HIGH: &str = "warning is at most 100 percent";
+
+vocabulary! {
+    pub enum State {
+        Within = "ok",
+        Warning = "warning",
+        Breach = "breach",
+        /// There is a deficit, and no exchange rate to test it by.
+        Untested = "untested",
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Limit {
+    pub currency: Currency,
+    #[serde(deserialize_with = "figure")]
+    pub absolute: Decimal,
+    /// In percent of the requirement.
+    #[serde(deserialize_with = "figure")]
+    pub relative: Decimal,
+    #[serde(deserialize_with = "figure")]
+    pub ceiling: Decimal,
+    /// In percent of the other three.
+    #[serde(deserialize_with = "figure")]
+    pub warning: Decimal,
+}
+
+/// A participant's shortfall.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Deficit {
+    /// In the limit's currency.
+    pub amount: Decimal,
+    /// In percent of what is owed.
+    pub share: Decimal,
+}
+
+impl Deficit {
+    /// Adds up margin accounts: each one's deficit, what it owes, and its currency. A surplus offsets nothing.
+    pub fn of(accounts: &[(Decimal, Decimal, Currency)], limit: &Limit, rates: &Rates) -> Result<Self, NoRate> {
+        let Some(&(.., own)) = accounts.iter().find(|(deficit, ..)| !deficit.is_zero()) else {
+            return Ok(Self::default());
+        };
+        // The share is worked in an account's own currency, where a conversion cannot blur its edge.
+        let mut deficit = Decimal::ZERO;
+        let mut owed = Decimal::ZERO;
+        for &(short, owes, currency) in accounts {
+            deficit = deficit.saturating_add(rates.convert(short, currency, own)?);
+            owed = owed.saturating_add(rates.convert(owes, currency, own)?);
+        }
+        let share = deficit.saturating_mul(Decimal::ONE_HUNDRED).checked_div(owed).unwrap_or_default();
+        Ok(Self { amount: rates.convert(deficit, own, limit.currency)?, share })
+    }
+}
+
+impl Limit {
+    /// Both thresholds must be exceeded, or the ceiling alone.
+    pub fn is_breached_by(&self, deficit: Deficit) -> bool {
+        deficit.amount > self.ceiling || (deficit.amount > self.absolute && deficit.share > self.relative)
+    }
+
+    /// In percent: above 100 is a breach. A threshold of zero is used up by any deficit.
+    pub fn used_by(&self, deficit: Deficit) -> Decimal {
+        let most = Decimal::from(1_000_000);
+        let of = |value: Decimal, threshold: Decimal| match value
+            .saturating_mul(Decimal::ONE_HUNDRED)
+            .checked_div(threshold)
+        {
+            None if value.is_zero() => Decimal::ZERO,
+            used => used.unwrap_or(most).min(most),
+        };
+        of(deficit.amount, self.absolute).min(of(deficit.share, self.relative)).max(of(deficit.amount, self.ceiling))
+    }
+
+    pub fn state(&self, deficit: Deficit) -> State {
+        if self.is_breached_by(deficit) {
+            State::Breach
+        } else if self.used_by(deficit) > self.warning {
+            State::Warning
+        } else {
+            State::Within
+        }
+    }
+}
+
+/// `[margin]` in the catalogue.
+#[derive(Debug, Clone, Copy, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Timing {
+    pub call_minutes: NonZeroU16,
+    pub opens: NaiveTime,
+    pub stale_minutes: u16,
+    pub history_seconds: u16,
+}
+
+#[derive(Debug, Clone, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Sets {
+    freight: Limit,
+    commodities: Limit,
+    financial: Limit,
+}
+
+/// `[participant.NAME]`: what it has of its own.
+#[derive(Debug, Clone, Default, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub(crate) struct Own {
+    /// The one of its own name, unless given.
+    margin_accounts: Vec<String>,
+    currency: Option<Currency>,
+    #[serde(deserialize_with = "some_figure")]
+    absolute: Option<Decimal>,
+    #[serde(deserialize_with = "some_figure")]
+    relative: Option<Decimal>,
+    #[serde(deserialize_with = "some_figure")]
+    ceiling: Option<Decimal>,
+    #[serde(deserialize_with = "some_figure")]
+    warning: Option<Decimal>,
+}
+
+#[derive(Debug, Clone)]
+pub struct Limits {
+    pub timing: Timing,
+    sets: Sets,
+    participants: BTreeMap<String, Own>,
+    /// By margin account, folded.
+    grouped: BTreeMap<String, String>,
+}
+
+impl Limits {
+    pub(crate) fn new(timing: Timing, sets: Sets) -> Result<Self, &'static str> {
+        if [sets.freight, sets.commodities, sets.financial].iter().any(|limit| limit.warning > Decimal::ONE_HUNDRED) {
+            return Err(WARNING_TOO_HIGH);
+        }
+        Ok(Self { timing, sets, participants: BTreeMap::new(), grouped: BTreeMap::new() })
+    }
+
+    pub(crate) fn add(&mut self, name: String, mut own: Own) -> Result<(), String> {
+        if own.currency.is_some() && (own.absolute.is_none() || own.ceiling.is_none()) {
+            return Err("with a currency of its own, it needs `absolute` and `ceiling` in that currency".to_owned());
+        } else if own.warning.is_some_and(|warning| warning > Decimal::ONE_HUNDRED) {
+            return Err(WARNING_TOO_HIGH.to_owned());
+        }
+        if own.margin_accounts.is_empty() {
+            own.margin_accounts.push(name.clone());
+        }
+        for account in &own.margin_accounts {
+            if let Some(other) = self.grouped.insert(fold(account), name.clone()) {
+                return Err(format!("{account} belongs to {other} already"));
+            }
+        }
+        self.participants.insert(name, own);
+        Ok(())
+    }
+
+    pub(crate) fn participant_of(&self, margin_account: &str) -> Option<&str> {
+        self.grouped.get(&fold(margin_account)).map(String::as_str)
+    }
+
+    pub(crate) fn named(&self) -> impl Iterator<Item = &str> {
+        self.participants.values().flat_map(|own| &own.margin_accounts).map(String::as_str)
+    }
+
+    /// The freight and financial limits are for those who trade nothing else.
+    pub(crate) fn of(&self, participant: &str, markets: &[Segment]) -> Limit {
+        let only = |segment| markets.iter().all(|market| *market == segment);
+        let set = if only(Segment::Freight) {
+            self.sets.freight
+        } else if only(Segment::Financial) {
+            self.sets.financial
+        } else {
+            self.sets.commodities
+        };
+        self.participants.get(participant).map_or(set, |own| Limit {
+            currency: own.currency.unwrap_or(set.currency),
+            absolute: own.absolute.unwrap_or(set.absolute),
+            relative: own.relative.unwrap_or(set.relative),
+            ceiling: own.ceiling.unwrap_or(set.ceiling),
+            warning: own.warning.unwrap_or(set.warning),
+        })
+    }
+}

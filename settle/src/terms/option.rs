@@ -1,0 +1,91 @@
+//! The terms of an option.
+
+use std::fmt;
+
+use chrono::NaiveDate;
+use rust_decimal::Decimal;
+
+use crate::basics::number::Price;
+use crate::vocabulary;
+
+vocabulary! {
+    /// Files call it `type`.
+    pub enum Right {
+        Call = "call",
+        Put = "put",
+    }
+}
+
+vocabulary! {
+    pub enum Style {
+        /// Exercised automatically, for cash, against its future's settlement price.
+        Asian = "Asian",
+        /// Exercised by instruction on its expiry day, for futures.
+        European = "European",
+        /// On a stock or a stock index. Its product says how it is exercised.
+        Listed = "listed",
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct OptionTerms {
+    pub style: Style,
+    pub right: Right,
+    pub strike: Price,
+}
+
+const CODES: [(&str, Style, Right); 4] = [
+    ("AC", Style::Asian, Right::Call),
+    ("AP", Style::Asian, Right::Put),
+    ("EC", Style::European, Right::Call),
+    ("EP", Style::European, Right::Put),
+];
+
+impl OptionTerms {
+    /// Parts a folded name such as `BDIMAR19AC1200` into the future's name and the terms.
+    pub(crate) fn split_off(folded: &str) -> Option<(&str, Self)> {
+        let rest = folded.trim_end_matches(|c: char| c.is_ascii_digit() || c == '.');
+        let strike = Price::new(Decimal::from_str_exact(&folded[rest.len()..]).ok()?).ok()?;
+        CODES.iter().find_map(|&(code, style, right)| Some((rest.strip_suffix(code)?, Self { style, right, strike })))
+    }
+
+    /// What one unit pays against a price.
+    pub fn payoff(self, price: Price) -> Price {
+        let gain = price.get() - self.strike.get();
+        Price::trusted(if self.right == Right::Call { gain } else { -gain }.max(Decimal::ZERO))
+    }
+}
+
+impl fmt::Display for OptionTerms {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let code = CODES.iter().find(|(_, style, right)| (*style, *right) == (self.style, self.right));
+        write!(f, "{}{}", code.map_or("", |(code, ..)| code), self.strike)
+    }
+}
+
+/// One option of a published chain, on one day. It need not be a product of the house.
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub struct ChainKey {
+    pub day: NaiveDate,
+    /// Empty if the file named none.
+    pub underlying: String,
+    pub expiry: NaiveDate,
+    pub right: Right,
+    pub strike: Price,
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{decimal, lots};
+
+    #[test]
+    fn writers_are_assigned_pro_rata_in_whole_steps() {
+        let holdings = [("4", "1"), ("-1", "0"), ("-1", "0.5"), ("-1", "0"), ("-1", "0")];
+        let holdings: Vec<_> =
+            (1..).zip(holdings).map(|(id, (held, asked))| (AccountId(id), lots(held), lots(asked))).collect();
+        let exercised = Exercised::of(&holdings[..4], decimal("0.01")).unwrap();
+        assert_eq!(Vec::from_iter(exercised.lots.iter().map(|(_, l)| l.to_string())), ["1", "-0.34", "-0.33", "-0.33"]);
+        assert_eq!(exercised.cut, [AccountId(3)]);
+    }
+}

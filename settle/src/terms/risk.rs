@@ -1,0 +1,29 @@
+//! A product's risk parameters.
+
+use rust_decimal::Decimal;
+
+/// A product's parameters, each in percent.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Risk {
+    /// Of the absolute price.
+    pub risk_interval: Decimal,
+    /// Of the volatility: 30 takes 60% to 78% and 42%.
+    pub volatility_shift: Decimal,
+    /// How far a long series and a short one cancel out.
+    pub offset: Decimal,
+}
+
+impl Risk {
+    /// The error names the parameter.
+    pub fn checked(self) -> Result<Self, (&'static str, String)> {
+        let bounds = [
+            ("risk_interval", self.risk_interval, 1000),
+            ("volatility_shift", self.volatility_shift, 100),
+            ("offset", self.offset, 100),
+        ];
+        match bounds.into_iter().find(|(_, value, most)| *value < Decimal::ZERO || *value > Decimal::from(*most)) {
+            Some((name, value, most)) => Err((name, format!("{value} is not from 0 to {most} percent"))),
+            None => Ok(self),
+        }
+    }
+}

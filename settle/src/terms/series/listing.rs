@@ -1,0 +1,61 @@
+//! What is on offer on a day, by each annex's product structure. It is no reason to refuse a trade.
+
+use std::sync::Arc;
+
+use chrono::{Datelike, Days, Months, NaiveDate, Weekday};
+
+use super::{Series, days};
+use crate::basics::number::Price;
+use crate::basics::period::{Period, Tenor};
+use crate::terms::option::{OptionTerms, Right};
+use crate::terms::product::Product;
+
+/// The futures on offer, or with `options` a call at strike zero for each period that has options.
+pub fn on_offer(product: &Arc<Product>, day: NaiveDate, options: bool) -> Vec<Series> {
+    let (option, listed) = match (&product.options, options) {
+        (None, true) => return Vec::new(),
+        (Some(rules), true) => {
+            let call = OptionTerms { style: rules.style(), right: Right::Call, strike: Price::ZERO };
+            (Some(call), rules.listed.as_ref().unwrap_or(&product.listed))
+        }
+        (_, false) => (None, &product.listed),
+    };
+    let mut offered = Vec::new();
+    for (&tenor, &count) in listed {
+        let step = |period: &Period| match tenor {
+            Tenor::Week => Period::containing(period.last_day() + Days::new(1), tenor),
+            _ if tenor.months() > 0 => Period::containing(period.last_day() + Days::new(1), tenor),
+            _ => Period::containing(period.first_day() + Days::new(1), tenor)
+                .filter(|next| next.first_day() < day + Days::new(14)),
+        };
+        // Last month's salmon still trades, and is on offer beside the count.
+        let from = if tenor.months() > 0 { day - Months::new(2) } else { day };
+        let series = std::iter::successors(Period::containing(from, tenor), step)
+            .filter_map(|period| Series::checked(product.clone(), period, option).ok())
+            .filter(|series| series.last_trading_day() >= day && is_offered(series, day));
+        let mut left = count;
+        for series in series.take_while(|_| count > 0) {
+            left -= u8::from(series.period().last_day() >= day);
+            offered.push(series);
+            if left == 0 {
+                break;
+            }
+        }
+    }
+    offered
+}
+
+fn is_offered(series: &Series, day: NaiveDate) -> bool {
+    let period = series.period();
+    let working = days::working(series.product());
+    let first = period.first_day();
+    match period.tenor() {
+        Tenor::Spot => first == day,
+        Tenor::BalanceOfWeek => first.iso_week() == day.iso_week() && first < period.last_day(),
+        Tenor::BalanceOfMonth => {
+            first.month() == day.month() && (working.is_open(first) || first.weekday() == Weekday::Sat)
+        }
+        Tenor::Quarter => !series.product().quarters_to_next_year || first.year() <= day.year() + 1,
+        _ => true,
+    }
+}

@@ -1,0 +1,293 @@
+//! A series is a product and a period, and perhaps an option on that; or the repos in one bond.
+
+mod days;
+mod designation;
+mod listing;
+mod name;
+
+use std::cmp::Ordering;
+use std::fmt;
+use std::hash::{Hash, Hasher};
+use std::sync::Arc;
+
+use chrono::{Datelike, Days, NaiveDate};
+use rust_decimal::Decimal;
+
+use crate::basics::calendar::days;
+use crate::basics::names::Unknown;
+use crate::basics::number::Lots;
+use crate::basics::period::{Period, Tenor};
+use crate::terms::bond::Isin;
+use crate::terms::index::Index;
+use crate::terms::option::{OptionTerms, Style};
+use crate::terms::product::{Contract, Per, Product, Split};
+
+pub use listing::on_offer;
+
+/// Shared, as a million trades may name the same few.
+#[derive(Clone)]
+pub struct Series(Arc<Terms>);
+
+struct Terms {
+    product: Arc<Product>,
+    period: Period,
+    option: Option<OptionTerms>,
+    isin: Option<Isin>,
+    /// Of an equity contract that a corporate action has changed.
+    adjusted_size: Option<u32>,
+    days: days::KeyDays,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+pub enum SeriesError {
+    #[error(transparent)]
+    Product(Unknown),
+    #[error("{0} is not a series; write a product and a period, as in {1} MAR19, {1} Q219 or {1} CAL20")]
+    Period(String, String),
+    #[error("{0} {1}")]
+    NotTraded(String, String),
+}
+
+impl Series {
+    pub fn new(product: Arc<Product>, period: Period) -> Result<Self, SeriesError> {
+        Self::checked(product, period, None)
+    }
+
+    fn checked(product: Arc<Product>, period: Period, option: Option<OptionTerms>) -> Result<Self, SeriesError> {
+        let refuse = |cause: String| Err(SeriesError::NotTraded(product.code.clone(), cause));
+        if product.equity().is_some_and(|rules| rules.futures.is_none()) {
+            return refuse("has only options, as in NHY9L100".to_owned());
+        }
+        let tenor = period.tenor();
+        let mut listed = &product.listed;
+        match (option, &product.options) {
+            (None, _) => {}
+            (Some(_), None) => return refuse("has no options".to_owned()),
+            (Some(option), Some(rules)) if option.style != rules.style() => {
+                return refuse(format!("has {} options only", rules.style()));
+            }
+            (Some(_), Some(rules)) => listed = rules.listed.as_ref().unwrap_or(listed),
+        }
+        if !listed.contains_key(&tenor) {
+            let has = if option.is_some() { "has no options" } else { "does not trade" };
+            return refuse(format!("{has} by the {}", tenor.as_str().replace('_', " ")));
+        }
+        if tenor == Tenor::Month && !product.months.is_empty() && !product.months.contains(&period.first_day().month())
+        {
+            return refuse(format!("does not trade for {}", period.first_day().format("%B")));
+        }
+        let period = match period.on(days::working(&product)) {
+            Ok(period) => period,
+            Err(first) => return refuse(format!("{period} must begin on {first}")),
+        };
+        let series = Self::of(&product, period, option, None);
+        if product.index.is_some() && series.index_days().next().is_none() {
+            return refuse(format!("{period} has no index day"));
+        }
+        Ok(series)
+    }
+
+    fn of(product: &Arc<Product>, period: Period, option: Option<OptionTerms>, isin: Option<Isin>) -> Self {
+        let days = days::KeyDays::of(product, period, option.map(|option| option.style));
+        Self(Arc::new(Terms { product: product.clone(), period, option, isin, adjusted_size: None, days }))
+    }
+
+    pub fn product(&self) -> &Product {
+        &self.0.product
+    }
+
+    pub fn period(&self) -> Period {
+        self.0.period
+    }
+
+    pub fn option(&self) -> Option<OptionTerms> {
+        self.0.option
+    }
+
+    /// The bond, if these are its repos.
+    pub fn isin(&self) -> Option<Isin> {
+        self.0.isin
+    }
+
+    /// Whether it is a name in the ledger that has neither trades nor prices: a bond's repos, a stock's buy-ins, or a default's drawings.
+    pub fn is_perpetual(&self) -> bool {
+        self.period() == Period::ALWAYS
+    }
+
+    pub fn is_european(&self) -> bool {
+        self.option().is_some_and(|option| option.style == Style::European)
+    }
+
+    /// An option's future, or a future itself.
+    pub fn underlying(&self) -> Self {
+        self.option().map_or_else(|| self.clone(), |_| Self::of(&self.0.product, self.period(), None, None))
+    }
+
+    pub fn with_option(&self, option: OptionTerms) -> Result<Self, SeriesError> {
+        Self::checked(self.0.product.clone(), self.period(), Some(option))
+    }
+
+    /// The same period of the Worldscale route.
+    pub fn twin(&self) -> Option<Self> {
+        self.product().twin.as_ref().map(|twin| Self::of(twin, self.period(), None, None))
+    }
+
+    /// A strip is held and settled as its months. A European option on one stays whole until it is exercised.
+    pub fn is_strip(&self) -> bool {
+        self.period().is_strip() && !self.is_european()
+    }
+
+    /// The series that it is held as.
+    pub fn legs(&self) -> Vec<Self> {
+        let month = |period| Self::of(&self.0.product, period, self.option(), None);
+        if self.is_strip() { self.period().legs().map(month).collect() } else { vec![self.clone()] }
+    }
+
+    /// The first and the last day of delivery, or of a rate contract's interest period.
+    pub fn delivery(&self) -> (NaiveDate, NaiveDate) {
+        self.0.days.delivery
+    }
+
+    /// The days for which a fixing is due.
+    pub fn index_days(&self) -> impl Iterator<Item = NaiveDate> {
+        days::index_days(self.product(), self.delivery())
+    }
+
+    pub fn last_trading_day(&self) -> NaiveDate {
+        self.0.days.last_trading
+    }
+
+    /// For a strip, that of its last month; for a European option, its expiry; for a forward, its delivery.
+    pub fn final_settlement_day(&self) -> NaiveDate {
+        self.0.days.final_settlement
+    }
+
+    /// The value of one lot per unit of price, but for a flat rate. Where each month gets a strip's lots,
+    /// that is all its months'.
+    pub fn size(&self) -> Decimal {
+        let product = self.product();
+        let (first, last) = self.delivery();
+        let units = match (product.per, &product.index) {
+            (Per::Hour, Some(index)) => days(first, last).map(|day| index.weight(day)).sum(),
+            (Per::Day, _) => days(first, last).count() as u32,
+            _ if product.split == Split::SameLots => self.period().tenor().months().max(1),
+            _ => 1,
+        };
+        self.0.adjusted_size.map_or(product.size * Decimal::from(units), Decimal::from)
+    }
+
+    pub fn tick(&self) -> Decimal {
+        let of_options = self.option().and(self.product().options.as_ref()).and_then(|rules| rules.tick);
+        of_options.map_or(self.product().tick, |tick| tick.0)
+    }
+
+    /// Whether it has no daily mark, and is settled against its trades' prices.
+    pub fn is_forward(&self) -> bool {
+        let is_on_stock = self.option().is_none()
+            && self.equity().is_some_and(|rules| rules.futures == Some(crate::terms::equity::Linear::Forward));
+        is_on_stock || matches!(self.product().contract, Contract::Forward(_))
+    }
+
+    /// Whether its trades stay apart, rather than net into a position.
+    pub fn is_by_trade(&self) -> bool {
+        matches!(self.product().contract, Contract::Fra(_))
+    }
+
+    /// The lots that each of the [`legs`](Self::legs) gets on the trade day. A month may get none.
+    pub fn split(&self, lots: Lots) -> impl Iterator<Item = Lots> {
+        let period = self.period();
+        let split = if self.is_strip() { self.product().split } else { Split::SameLots };
+        let count = if self.is_strip() { period.tenor().months() } else { 1 };
+        let traded = lots.get().abs();
+        let step = self.product().lot_step;
+        let months = Decimal::from(count);
+        let share_of_days = [Decimal::ONE, Decimal::new(5, 1)]
+            .into_iter()
+            .find(|share| share * Decimal::from(period.calendar_days()) == traded);
+        let even = (traded / step / months).trunc() * step;
+        let rest = traded - even * months;
+        (1..=count).zip(period.legs()).map(move |(number, month)| {
+            let part = match (split, share_of_days) {
+                (Split::SameLots, _) => traded,
+                (Split::DaysOrEqualParts, Some(share)) => share * Decimal::from(month.calendar_days()),
+                _ => even + (rest - (months - Decimal::from(number)) * step).clamp(Decimal::ZERO, step),
+            };
+            Lots::new(if lots.get().is_sign_negative() { -part } else { part })
+        })
+    }
+
+    /// Whether one's close can bear on the other's: they share a day, and a product or a twin.
+    pub fn overlaps(&self, other: &Self) -> bool {
+        let (first, last) = self.delivery();
+        let (other_first, other_last) = other.delivery();
+        let [route, other_route] =
+            [self, other].map(|series| &series.product().twin.as_deref().unwrap_or(series.product()).code);
+        // A corporate action or a forward's quote may carry a price from one stock product to another.
+        let is_kin = route == other_route
+            || (self.equity().is_some() && other.equity().is_some() && self.period() == other.period());
+        first <= other_last && other_first <= last && is_kin && self.isin() == other.isin()
+    }
+
+    /// The first day whose result may change with the fixings of an index from `first` up to, but not including, `reach`.
+    pub fn first_day_reading(&self, index: &str, first: NaiveDate, reach: NaiveDate) -> Option<NaiveDate> {
+        let product = self.product();
+        let final_day = self.final_settlement_day();
+        let is_option = self.option().is_some();
+        let is_its = |own: &&Arc<Index>| own.code == index;
+        let is_daily = product.daily_indices().chain(product.rate.iter().filter(|_| is_option)).any(|own| is_its(&own));
+        // A buy-in reads exchange rates, and the closes of whatever its stock has merged into.
+        let is_daily = is_daily || (self.is_perpetual() && self.equity().is_some());
+        if is_daily || self.isin().is_some_and(|isin| isin.as_str() == index) {
+            return (first <= final_day.max(self.delivery().1)).then_some(first);
+        }
+        product.spot_indices().find(is_its)?;
+        // Gas is dated up to a long weekend early, and a rate is fixed before its period.
+        let start = self.delivery().0 - Days::new(7);
+        let end = self.delivery().1;
+        let is_read_early = is_option || self.last_trading_day() < final_day;
+        (first <= end && start < reach).then_some(if is_read_early {
+            first.max(start).min(final_day)
+        } else {
+            final_day
+        })
+    }
+
+    fn key(&self) -> (&str, Period, Option<OptionTerms>, Option<Isin>, Option<u32>) {
+        (&self.product().code, self.period(), self.option(), self.isin(), self.0.adjusted_size)
+    }
+}
+
+impl PartialEq for Series {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0) || self.key() == other.key()
+    }
+}
+
+impl Eq for Series {}
+
+impl Ord for Series {
+    fn cmp(&self, other: &Self) -> Ordering {
+        if Arc::ptr_eq(&self.0, &other.0) { Ordering::Equal } else { self.key().cmp(&other.key()) }
+    }
+}
+
+impl PartialOrd for Series {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl Hash for Series {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.key().hash(state);
+    }
+}
+
+impl fmt::Debug for Series {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+#[cfg(test)]
+mod tests;

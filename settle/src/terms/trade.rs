@@ -1,0 +1,132 @@
+//! One account's side of a trade against the house, and when it may be registered.
+
+use chrono::NaiveDate;
+use rust_decimal::Decimal;
+
+use crate::basics::number::{Lots, Price};
+use crate::terms::product::Product;
+use crate::terms::series::Series;
+use crate::vocabulary;
+
+vocabulary! {
+    pub enum Side {
+        Buy = "buy",
+        Sell = "sell",
+    }
+}
+
+impl Side {
+    pub fn signed(self, lots: Lots) -> Lots {
+        match self {
+            Self::Buy => lots,
+            Self::Sell => -lots,
+        }
+    }
+}
+
+vocabulary! {
+    /// What a row does to the input with its key.
+    pub enum Status {
+        New = "new",
+        Amend = "amend",
+        Cancel = "cancel",
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+pub enum Refusal {
+    #[error("{day} is not a clearing day for {product} ({closure})")]
+    Closed { day: NaiveDate, product: String, closure: String },
+    #[error("{day} is after the last trading day of {series}, {last}")]
+    Expired { day: NaiveDate, series: Series, last: NaiveDate },
+    #[error("{price} is not a multiple of {product}'s tick, {tick}")]
+    OffTick { price: Price, product: String, tick: Decimal },
+    #[error("{lots} is not a multiple of {product}'s lot step, {step}")]
+    OffStep { lots: Lots, product: String, step: Decimal },
+    #[error("{0} is below zero, which a premium cannot be")]
+    NegativePremium(Price),
+    #[error("{0} is a bond; a repo has its own columns, which `settled import --help` lists")]
+    Bond(Series),
+    #[error("{0} does not trade")]
+    NotTraded(Series),
+    #[error("{0} is not above zero; the side says whether it is bought or sold")]
+    NotPositive(Lots),
+    #[error("{0} is more than the most lots in a trade, 10^9")]
+    TooManyLots(Lots),
+}
+
+pub fn check_day(series: &Series, day: NaiveDate) -> Result<(), Refusal> {
+    let product = series.product();
+    let last = series.last_trading_day();
+    if series.isin().is_some() {
+        Err(Refusal::Bond(series.clone()))
+    } else if series.is_perpetual() {
+        Err(Refusal::NotTraded(series.clone()))
+    } else if day > last {
+        Err(Refusal::Expired { day, series: series.clone(), last })
+    } else if let Some(closure) = product.calendar.closure(day) {
+        Err(Refusal::Closed { day, product: product.code.clone(), closure: closure.to_owned() })
+    } else {
+        Ok(())
+    }
+}
+
+pub fn check_price(series: &Series, price: Price) -> Result<Price, Refusal> {
+    if series.option().is_some() && price < Price::ZERO {
+        Err(Refusal::NegativePremium(price))
+    } else if is_multiple(price.get(), series.tick()) {
+        Ok(price)
+    } else {
+        Err(Refusal::OffTick { price, product: series.product().code.clone(), tick: series.tick() })
+    }
+}
+
+pub fn check_lots(product: &Product, lots: Lots) -> Result<Lots, Refusal> {
+    if lots <= Lots::default() {
+        Err(Refusal::NotPositive(lots))
+    } else if lots > Lots::MAX {
+        Err(Refusal::TooManyLots(lots))
+    } else if is_multiple(lots.get(), product.lot_step) {
+        Ok(lots)
+    } else {
+        Err(Refusal::OffStep { lots, product: product.code.clone(), step: product.lot_step })
+    }
+}
+
+fn is_multiple(value: Decimal, step: Decimal) -> bool {
+    value.checked_rem(step).is_some_and(|rest| rest.is_zero())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{day, lots, price, series};
+
+    #[test]
+    fn a_trade_needs_a_clearing_day_up_to_the_last_trading_day() {
+        let check = |date| check_day(&series("FPSA APR19"), day(date)).map_err(|refusal| refusal.to_string());
+        assert_eq!(check("2019-05-10"), Ok(()));
+        assert_eq!(
+            check("2019-05-13").unwrap_err(),
+            "2019-05-13 is after the last trading day of FPSA APR19, 2019-05-10"
+        );
+        assert_eq!(check("2019-04-18").unwrap_err(), "2019-04-18 is not a clearing day for FPSA (Maundy Thursday)");
+    }
+
+    #[test]
+    fn a_price_may_be_negative_but_not_off_the_tick() {
+        let basket = series("CS4TC APR19");
+        assert!(check_price(&basket, price("-125")).is_ok());
+        assert!(check_price(&basket, price("0")).is_ok());
+        assert!(matches!(check_price(&basket, price("10010")), Err(Refusal::OffTick { .. })));
+    }
+
+    #[test]
+    fn lots_are_positive_bounded_and_on_the_step() {
+        let check = |text| check_lots(series("BDI APR19").product(), lots(text));
+        assert!(check("0.01").is_ok() && check("1000000000").is_ok());
+        assert!(matches!(check("0"), Err(Refusal::NotPositive(_))));
+        assert!(matches!(check("1.005"), Err(Refusal::OffStep { .. })));
+        assert!(matches!(check("1000000000.01"), Err(Refusal::TooManyLots(_))));
+    }
+}
