@@ -10,6 +10,7 @@ pub mod density;
 pub mod forecast;
 mod minimise;
 pub mod option;
+pub mod risk;
 mod solve;
 mod spline;
 pub mod volatility;

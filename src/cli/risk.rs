@@ -1,8 +1,9 @@
+//! `settled risk`: prints proposed risk intervals, and backtests of those in force.
+
 use anyhow::{Result, bail};
 use chrono::NaiveDate;
 use chrono_tz::UTC;
-use quant::forecast::kupiec;
-use rust_decimal::{Decimal, RoundingStrategy};
+use quant::risk::{Backtest, Verdict, backtest, calibrated_interval};
 use settle::Product;
 use store::Tx;
 use store::report::Cell::{self, Number};
@@ -13,11 +14,8 @@ use super::price::within;
 use super::{Exit, tell};
 use crate::jobs::Context;
 use crate::jobs::density::rounded;
-use crate::jobs::risk::{FEWEST_MOVES, History, Moves, Study, parameters};
+use crate::jobs::risk::{self, History, LeftOut, Proposal, Study};
 use crate::report::Columns;
-
-/// Below this p-value, the count of exceedances is not put down to chance.
-const SIGNIFICANCE: f64 = 0.05;
 
 /// Propose risk intervals, and test those in force
 #[derive(clap::Args)]
@@ -98,14 +96,33 @@ const BACKTEST: Columns = &[
     ("verdict", Type::Text),
 ];
 
-/// A product's row, or why it has none.
-type Row = Result<[Cell; 10], String>;
+/// A product's row in the table of proposals.
+struct ProposalRow<'a> {
+    product: &'a Product,
+    proposal: Proposal,
+    historical: Option<f64>,
+    implied: Option<f64>,
+    history: History,
+    moves: usize,
+}
+
+/// A product's row in the table of backtests.
+struct BacktestRow<'a> {
+    product: &'a Product,
+    history: History,
+    largest_move: Option<f64>,
+    result: Backtest,
+}
 
 impl Args {
     pub async fn run(self, cx: &Context) -> Result<Exit> {
-        let day = self.date.unwrap_or_else(|| cx.today());
-        let Self { confidence, holding, look_back, history, .. } = self;
-        let study = Study { day, confidence: confidence / 100.0, holding, look_back, history };
+        let study = Study {
+            day: self.date.unwrap_or_else(|| cx.today()),
+            confidence: self.confidence / 100.0,
+            holding: self.holding,
+            look_back: self.look_back,
+            history: self.history,
+        };
         let mut tx = cx.store.read().await?;
         let (Verb::Calibrate { products: named } | Verb::Backtest { products: named, .. }) = &self.verb;
         let directory = tx.directory(&cx.catalogue).await?;
@@ -116,120 +133,135 @@ impl Args {
         }
         products.sort_by(|a, b| a.code.cmp(&b.code));
         products.dedup_by(|a, b| a.code == b.code);
-        let mut rows = Vec::new();
-        for product in products {
-            let moves = study.moves(&mut tx, &cx.catalogue, product).await?;
-            let row = match self.verb {
-                Verb::Calibrate { .. } => propose(cx, &mut tx, &study, product, moves).await?,
-                Verb::Backtest { interval, .. } => backtest(&mut tx, &study, product, moves, interval).await?,
-            };
-            rows.extend(row.map_err(|cause| tell(format_args!("{} is left out: {cause}", product.code))));
+        match self.verb {
+            Verb::Calibrate { .. } => {
+                let rows = calibrate_each(cx, &mut tx, &study, &products).await?;
+                self.write(PROPOSAL, rows.iter().map(|row| row.cells(study.day)).collect())?;
+                Ok(Exit::Done)
+            }
+            Verb::Backtest { interval, .. } => {
+                let rows = backtest_each(cx, &mut tx, &study, &products, interval).await?;
+                self.write(BACKTEST, rows.iter().map(BacktestRow::cells).collect())?;
+                let is_too_narrow = rows.iter().any(|row| row.result.verdict == Verdict::TooNarrow);
+                Ok(if is_too_narrow { Exit::NeedsAPerson } else { Exit::Done })
+            }
         }
+    }
+
+    fn write(&self, columns: Columns, rows: Vec<[Cell; 10]>) -> Result<()> {
         if rows.is_empty() {
             bail!(
                 "no product has the history for it; import closing prices and run, or name a product whose index is imported"
             );
         }
-        let is_narrow = rows.iter().any(|row| row[9] == text("too narrow"));
-        self.output.write(if matches!(self.verb, Verb::Calibrate { .. }) { PROPOSAL } else { BACKTEST }, UTC, rows)?;
-        Ok(if is_narrow { Exit::NeedsAPerson } else { Exit::Done })
+        self.output.write(columns, UTC, rows)
     }
+}
+
+async fn calibrate_each<'a>(
+    cx: &Context,
+    tx: &mut Tx,
+    study: &Study,
+    products: &[&'a Product],
+) -> Result<Vec<ProposalRow<'a>>> {
+    let mut rows = Vec::new();
+    for &product in products {
+        let note = |what: String| tell(format_args!("{}: {what}", product.code));
+        let (history, moves) = study.moves(tx, &cx.catalogue, product).await?;
+        let mut implied = None;
+        match study.implied(tx, &cx.catalogue, product).await? {
+            Some((chain, Ok(interval))) => {
+                note(format!("implied by {chain}"));
+                implied = Some(interval);
+            }
+            Some((chain, Err(cause))) => note(format!("{chain} is not used: {cause}")),
+            None => {}
+        }
+        let historical = study.historical(&moves);
+        if historical.is_some() && !study.is_enough(&moves) {
+            note(format!("{} moves are too few for that confidence, so the largest is used", moves.len()));
+        }
+        let in_force = risk::in_force_on(study.day, &risk::parameters(tx, product).await?);
+        match risk::propose(calibrated_interval(historical, implied), &moves, in_force) {
+            Ok(proposal) => {
+                rows.push(ProposalRow { product, proposal, historical, implied, history, moves: moves.len() })
+            }
+            Err(cause) => tell_left_out(product, &cause),
+        }
+    }
+    Ok(rows)
+}
+
+async fn backtest_each<'a>(
+    cx: &Context,
+    tx: &mut Tx,
+    study: &Study,
+    products: &[&'a Product],
+    interval: Option<f64>,
+) -> Result<Vec<BacktestRow<'a>>> {
+    let mut rows = Vec::new();
+    for &product in products {
+        let (history, moves) = study.moves(tx, &cx.catalogue, product).await?;
+        let days = risk::observations(&moves, &risk::parameters(tx, product).await?, interval);
+        let largest_move = moves.iter().map(|(_, size)| *size).reduce(f64::max);
+        match backtest(&days, study.holding, study.confidence) {
+            Ok(result) => rows.push(BacktestRow { product, history, largest_move, result }),
+            Err(too_few) => tell_left_out(product, &LeftOut::TooFewInForce(too_few)),
+        }
+    }
+    Ok(rows)
+}
+
+fn tell_left_out(product: &Product, cause: &LeftOut) {
+    tell(format_args!("{} is left out: {cause}", product.code));
+}
+
+impl ProposalRow<'_> {
+    /// The cells, in the order of [`PROPOSAL`].
+    fn cells(&self, day: NaiveDate) -> [Cell; 10] {
+        let Proposal { interval, in_force } = self.proposal;
+        [
+            Cell::Date(day),
+            text(&self.product.code),
+            Number(interval),
+            Number(in_force.volatility_shift),
+            Number(in_force.offset),
+            Number(in_force.risk_interval),
+            shown(self.historical, 2),
+            shown(self.implied, 2),
+            text(self.history),
+            count(self.moves),
+        ]
+    }
+}
+
+impl BacktestRow<'_> {
+    /// The cells, in the order of [`BACKTEST`].
+    fn cells(&self) -> [Cell; 10] {
+        let verdict = match self.result.verdict {
+            Verdict::AsExpected => "as expected",
+            Verdict::TooNarrow => "too narrow",
+            Verdict::WiderThanNeeded => "wider than needed",
+        };
+        [
+            text(&self.product.code),
+            text(self.history),
+            count(self.result.days),
+            count(self.result.days_exceeded),
+            shown(self.largest_move, 2),
+            count(self.result.windows),
+            count(self.result.windows_exceeded),
+            shown(Some(self.result.likelihood_ratio), 4),
+            shown(Some(self.result.p_value), 4),
+            text(verdict),
+        ]
+    }
+}
+
+fn count(count: usize) -> Cell {
+    Cell::Integer(count as i64)
 }
 
 fn shown(figure: Option<f64>, decimals: u32) -> Cell {
     figure.and_then(rounded).map_or(Cell::Empty, |figure| Number(figure.round_dp(decimals).normalize()))
-}
-
-fn too_few(moves: usize) -> String {
-    format!("it has {moves} moves, and {FEWEST_MOVES} are needed")
-}
-
-async fn propose(
-    cx: &Context,
-    tx: &mut Tx,
-    study: &Study,
-    product: &Product,
-    (history, moves): (History, Moves),
-) -> Result<Row> {
-    let note = |what: String| tell(format_args!("{}: {what}", product.code));
-    let implied = study.implied(tx, &cx.catalogue, product).await?.and_then(|(chain, interval)| {
-        note(
-            interval
-                .as_ref()
-                .map_or_else(|cause| format!("{chain} is not used: {cause}"), |_| format!("implied by {chain}")),
-        );
-        interval.ok()
-    });
-    let historical = study.historical(&moves);
-    if historical.is_some() && !study.is_enough(&moves) {
-        note(format!("{} moves are too few for that confidence, so the largest is used", moves.len()));
-    }
-    let Some(wanted) = historical.into_iter().chain(implied).reduce(f64::max).and_then(rounded) else {
-        return Ok(Err(too_few(moves.len())));
-    };
-    if wanted.is_zero() {
-        return Ok(Err("its moves are nil or within its risk_floor, and so say nothing of the interval".to_owned()));
-    }
-    let Some(risk) = parameters(tx, product).await?.range(..=study.day).next_back().map(|(_, risk)| *risk) else {
-        return Ok(Err("it has no volatility shift and offset to carry over; import its risk parameters".to_owned()));
-    };
-    let risk_interval =
-        wanted.round_dp_with_strategy(1, RoundingStrategy::AwayFromZero).max(Decimal::new(1, 1)).normalize();
-    if let Err((_, cause)) = (settle::margin::Risk { risk_interval, ..risk }).checked() {
-        return Ok(Err(format!("{risk_interval}% could not be imported: {cause}")));
-    }
-    Ok(Ok([
-        Cell::Date(study.day),
-        text(&product.code),
-        Number(risk_interval),
-        Number(risk.volatility_shift),
-        Number(risk.offset),
-        Number(risk.risk_interval),
-        shown(historical, 2),
-        shown(implied, 2),
-        text(history),
-        Cell::Integer(moves.len() as i64),
-    ]))
-}
-
-async fn backtest(
-    tx: &mut Tx,
-    study: &Study,
-    product: &Product,
-    (history, moves): (History, Moves),
-    given: Option<f64>,
-) -> Result<Row> {
-    let risks = parameters(tx, product).await?;
-    let in_force = |day| given.or_else(|| f64::try_from(risks.range(..=day).next_back()?.1.risk_interval).ok());
-    // A move of just the interval is covered, whatever its last binary digit.
-    let exceeded: Vec<_> = moves.iter().filter_map(|(day, size)| Some(*size > in_force(*day)? + 1e-9)).collect();
-    if exceeded.len() < FEWEST_MOVES {
-        return Ok(Err(format!("{} while an interval was in force", too_few(exceeded.len()))));
-    }
-    // Kupiec's test needs independent trials, and moves that overlap share their days.
-    let windows: Vec<_> = exceeded.iter().rev().step_by(study.holding.into()).copied().collect();
-    let [on_days, in_windows] = [&exceeded, &windows].map(|all| all.iter().filter(|is| **is).count());
-    let (ratio, p_value) = kupiec(in_windows, windows.len(), 1.0 - study.confidence);
-    let verdict = match in_windows as f64 > windows.len() as f64 * (1.0 - study.confidence) {
-        _ if p_value >= SIGNIFICANCE => "as expected",
-        true => "too narrow",
-        false => "wider than needed",
-    };
-    let [days, on_days, windows, in_windows] =
-        [exceeded.len(), on_days, windows.len(), in_windows].map(|count| Cell::Integer(count as i64));
-    let largest = shown(moves.iter().map(|own| own.1).reduce(f64::max), 2);
-    let ratio = shown(Some(ratio), 4);
-    let p_value = shown(Some(p_value), 4);
-    Ok(Ok([
-        text(&product.code),
-        text(history),
-        days,
-        on_days,
-        largest,
-        windows,
-        in_windows,
-        ratio,
-        p_value,
-        text(verdict),
-    ]))
 }

@@ -1,10 +1,11 @@
-//! Sets a product's risk interval against the moves that its prices have made, and that its options expect.
+//! Reads the moves that a product's prices have made, and those that its options expect, for [`quant::risk`].
 
 use std::collections::BTreeMap;
 
 use anyhow::Result;
 use chrono::NaiveDate;
-use quant::volatility::DAYS_A_YEAR;
+use quant::risk::{self, Observation, TooFewMoves};
+use rust_decimal::{Decimal, RoundingStrategy};
 use settle::calendar::DAWN;
 use settle::closing::Method;
 use settle::margin::Risk;
@@ -14,6 +15,8 @@ use store::densities::ChainId;
 
 use super::density::{self, Fit, Given};
 
+pub use quant::risk::FEWEST_MOVES;
+
 settle::vocabulary! {
     pub enum History {
         Closes = "closes",
@@ -21,32 +24,33 @@ settle::vocabulary! {
     }
 }
 
-/// Fewer moves say nothing of a tail.
-pub const FEWEST_MOVES: usize = 20;
-
+/// The settings of a calibration or a backtest.
 #[derive(Debug, Clone, Copy)]
 pub struct Study {
-    /// The last day looked at.
+    /// The last day of history that is used.
     pub day: NaiveDate,
-    /// 0.99 leaves one move in a hundred outside.
+    /// The share of moves that an interval should cover: 0.99 leaves one in a hundred outside.
     pub confidence: f64,
-    /// Trading days.
+    /// The number of trading days that a move lasts.
     pub holding: u8,
+    /// How many of the latest moves are used.
     pub look_back: usize,
+    /// The prices to use. With `None`, [`Study::moves`] chooses.
     pub history: Option<History>,
 }
 
-/// By the day on which each began, in percent of that day's price, up or down.
+/// Each move's first day, and its size in percent of that day's price, up or down.
 pub type Moves = Vec<(NaiveDate, f64)>;
 
 /// A move within the product's floor is covered at any interval, so it counts as none.
 fn size(product: &Product, from: Price, to: Price) -> f64 {
     let is_covered = (to.get() - from.get()).abs() <= product.risk_floor;
-    if is_covered { 0.0 } else { (100.0 * (to.float() - from.float()) / from.float()).abs().min(f64::from(u16::MAX)) }
+    if is_covered { 0.0 } else { risk::move_size(from.float(), to.float()) }
 }
 
 impl Study {
-    /// Of the closes, unless the index has more and the closes are too few to reach the confidence.
+    /// The latest moves of the closing prices. Those of the index are used instead if the closes are too few to reach
+    /// the confidence and the index has more.
     pub async fn moves(&self, tx: &mut Tx, catalogue: &Catalogue, product: &Product) -> Result<(History, Moves)> {
         let closes = self.of_closes(tx, catalogue, product).await?;
         let index = self.of_index(tx, product).await?;
@@ -56,11 +60,13 @@ impl Study {
         Ok((history, moves.split_off(moves.len().saturating_sub(self.look_back))))
     }
 
+    /// Whether the moves are enough to reach the confidence.
     pub fn is_enough(&self, moves: &Moves) -> bool {
-        (moves.len() as f64 * (1.0 - self.confidence)) + 1e-9 >= 1.0
+        risk::reaches_confidence(moves.len(), self.confidence)
     }
 
-    /// Each day's largest among the futures, since one interval must cover them all. A carried close is no price.
+    /// Each day's largest move among the product's futures, since one interval must cover them all. A close that was
+    /// carried forward is not used.
     async fn of_closes(&self, tx: &mut Tx, catalogue: &Catalogue, product: &Product) -> Result<Moves> {
         let directory = tx.directory(catalogue).await?;
         let futures =
@@ -79,7 +85,8 @@ impl Study {
     }
 
     async fn of_index(&self, tx: &mut Tx, product: &Product) -> Result<Moves> {
-        let (Some(index), as_of) = (&product.index, tx.last_source().await?) else { return Ok(Moves::new()) };
+        let Some(index) = &product.index else { return Ok(Moves::new()) };
+        let as_of = tx.last_source().await?;
         let fixings = tx.fixings(&index.code, DAWN, self.day, as_of).await?;
         let pairs = fixings.iter().zip(fixings.values().skip(self.holding.into()));
         Ok(pairs.map(|((day, from), to)| (*day, size(product, from.value, to.value))).collect())
@@ -87,14 +94,12 @@ impl Study {
 
     /// The smallest move that leaves no more of them outside than the confidence allows.
     pub fn historical(&self, moves: &Moves) -> Option<f64> {
-        let mut sizes: Vec<_> = moves.iter().map(|own| own.1).collect();
-        sizes.sort_by(|a, b| b.total_cmp(a));
-        let outside = (sizes.len() as f64 * (1.0 - self.confidence) + 1e-9) as usize;
-        sizes.get(outside).copied().filter(|_| sizes.len() >= FEWEST_MOVES)
+        let sizes: Vec<_> = moves.iter().map(|(_, size)| *size).collect();
+        risk::historical_interval(&sizes, self.confidence)
     }
 
-    /// From the latest chain on the product, its index or one of its futures: the further of the two tails that share
-    /// the remaining probability, brought from the expiry to the holding period by the root of time.
+    /// The latest option chain on the product, its index or one of its futures, with the interval that it implies or
+    /// the reason why no density fits it.
     pub async fn implied(
         &self,
         tx: &mut Tx,
@@ -114,25 +119,112 @@ impl Study {
         };
         let as_of = tx.last_source().await?;
         let quotes = density::stored(tx, nearest.day, as_of).await?.remove(nearest).unwrap_or_default();
-        let interval =
-            Fit::to(nearest, &quotes, density::USUAL, Given::default()).map(|Fit { years, density, .. }| {
-                let tail = (1.0 - self.confidence) / 2.0;
-                let scale = (f64::from(self.holding) / DAYS_A_YEAR / years).sqrt();
-                let reach = |share: f64| ((density.quantile(share) / density.forward).powf(scale) - 1.0).abs();
-                100.0 * reach(tail).max(reach(1.0 - tail))
-            });
+        let interval = Fit::to(nearest, &quotes, density::USUAL, Given::default())
+            .map(|fit| risk::implied_interval(&fit.density, fit.years, self.holding, self.confidence));
         Ok(Some((nearest.clone(), interval)))
     }
 }
 
-/// A product's parameters by the day from which they hold, the catalogue's first.
+/// A product's risk parameters, by the day from which they hold. The catalogue's hold until the first that are
+/// imported.
 pub async fn parameters(tx: &mut Tx, product: &Product) -> Result<BTreeMap<NaiveDate, Risk>> {
     let as_of = tx.last_source().await?;
     let imported = tx.current_with::<Risk>("product", &product.code, as_of).await?;
-    Ok(product
-        .risk
-        .map(|risk| (DAWN, risk))
-        .into_iter()
-        .chain(imported.into_iter().map(|((_, day), (risk, _))| (day, risk)))
-        .collect())
+    let mut by_day = BTreeMap::new();
+    if let Some(risk) = product.risk {
+        by_day.insert(DAWN, risk);
+    }
+    by_day.extend(imported.into_iter().map(|((_, day), (risk, _))| (day, risk)));
+    Ok(by_day)
+}
+
+/// Why a product gets no proposal or no backtest.
+#[derive(Debug, PartialEq, thiserror::Error)]
+pub(crate) enum LeftOut {
+    #[error(transparent)]
+    TooFewMoves(TooFewMoves),
+    #[error("{0} while an interval was in force")]
+    TooFewInForce(TooFewMoves),
+    #[error("its moves are nil or within its risk_floor, and so say nothing of the interval")]
+    NoMovement,
+    #[error("it has no volatility shift and offset to carry over; import its risk parameters")]
+    NoParameters,
+    #[error("{interval}% could not be imported: {cause}")]
+    Invalid { interval: Decimal, cause: String },
+}
+
+/// A new risk interval, and the parameters that it would replace.
+#[derive(Debug)]
+pub(crate) struct Proposal {
+    /// In percent, to a tenth.
+    pub interval: Decimal,
+    pub in_force: Risk,
+}
+
+/// Turns a calibrated interval into one that `import` accepts, by rounding it up to a tenth of a percent.
+pub(crate) fn propose(calibrated: Option<f64>, moves: &Moves, in_force: Option<Risk>) -> Result<Proposal, LeftOut> {
+    let wanted = calibrated.and_then(density::rounded).ok_or(LeftOut::TooFewMoves(TooFewMoves(moves.len())))?;
+    if wanted.is_zero() {
+        return Err(LeftOut::NoMovement);
+    }
+    let in_force = in_force.ok_or(LeftOut::NoParameters)?;
+    let interval = wanted.round_dp_with_strategy(1, RoundingStrategy::AwayFromZero).max(Decimal::new(1, 1)).normalize();
+    let proposed = Risk { risk_interval: interval, ..in_force };
+    if let Err((_, cause)) = proposed.checked() {
+        return Err(LeftOut::Invalid { interval, cause: cause.to_string() });
+    }
+    Ok(Proposal { interval, in_force })
+}
+
+/// The parameters that hold on a day, among those that [`parameters`] returns.
+pub(crate) fn in_force_on(day: NaiveDate, parameters: &BTreeMap<NaiveDate, Risk>) -> Option<Risk> {
+    parameters.range(..=day).next_back().map(|(_, risk)| *risk)
+}
+
+/// Pairs each move with the `given` interval, or else the one in force when it began. A move with neither is skipped.
+pub(crate) fn observations(
+    moves: &Moves,
+    parameters: &BTreeMap<NaiveDate, Risk>,
+    given: Option<f64>,
+) -> Vec<Observation> {
+    let interval_on = |day| given.or_else(|| f64::try_from(in_force_on(day, parameters)?.risk_interval).ok());
+    moves.iter().filter_map(|&(day, size)| Some(Observation { size, interval: interval_on(day)? })).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Made-up parameters with this interval.
+    fn with_interval(percent: i64) -> Risk {
+        Risk { risk_interval: percent.into(), volatility_shift: Decimal::TEN, offset: Decimal::ZERO }
+    }
+
+    #[test]
+    fn a_proposal_is_rounded_up_to_a_tenth() {
+        let interval = |calibrated| propose(Some(calibrated), &Moves::new(), Some(with_interval(5))).unwrap().interval;
+        assert_eq!(interval(8.01), Decimal::new(81, 1));
+        assert_eq!(interval(0.001), Decimal::new(1, 1));
+        // An error in the last binary digits does not add a tenth.
+        assert_eq!(interval(8.000_000_000_1), Decimal::from(8));
+    }
+
+    #[test]
+    fn a_product_without_a_proposal_has_a_reason() {
+        let reason = |calibrated, in_force| propose(calibrated, &Moves::new(), in_force).unwrap_err();
+        assert_eq!(reason(None, Some(with_interval(5))), LeftOut::TooFewMoves(TooFewMoves(0)));
+        assert_eq!(reason(Some(0.0), Some(with_interval(5))), LeftOut::NoMovement);
+        assert_eq!(reason(Some(8.0), None), LeftOut::NoParameters);
+    }
+
+    #[test]
+    fn a_move_is_tested_against_the_interval_in_force_when_it_began() {
+        let day = |day| NaiveDate::from_ymd_opt(2025, 3, day).unwrap();
+        let moves = vec![(day(3), 1.0), (day(4), 2.0), (day(5), 3.0), (day(6), 4.0)];
+        let parameters = BTreeMap::from([(day(4), with_interval(5)), (day(6), with_interval(7))]);
+        let pairs =
+            |given| Vec::from_iter(observations(&moves, &parameters, given).iter().map(|day| (day.size, day.interval)));
+        assert_eq!(pairs(None), [(2.0, 5.0), (3.0, 5.0), (4.0, 7.0)]);
+        assert_eq!(pairs(Some(9.0)), [(1.0, 9.0), (2.0, 9.0), (3.0, 9.0), (4.0, 9.0)]);
+    }
 }
