@@ -1,31 +1,31 @@
 //! Stores the statistics of each day's option chains, and again when their quotes change.
 
 use anyhow::Result;
-use settle::SourceId;
+use store::tips::Tips;
 use tracing::info;
 
-use super::crew::Job;
+use super::job::Job;
 use crate::jobs::Context;
 use crate::jobs::density::{self, Fit, Given};
 
 #[derive(Default)]
-pub struct Analyst {
-    /// When nothing was last left to fit: the chains' tip, and the latest source.
-    done: Option<(i64, SourceId)>,
+pub struct DensityJob {
+    /// How far the tables had grown when the job last found nothing left to fit.
+    done: Option<Tips>,
 }
 
-impl Job for Analyst {
+impl Job for DensityJob {
     const FINISHES: bool = false;
 
     async fn step(&mut self, cx: &Context) -> Result<()> {
         loop {
             let mut tx = cx.store.read().await?;
             let tips = tx.tips().await?;
-            if self.done.is_some_and(|done| done.0 == tips.volatilities) {
+            if self.done.is_some_and(|done| done.volatilities == tips.volatilities) {
                 return Ok(());
             }
-            let Some(day) = tx.day_to_fit(self.done.map(|done| done.1).unwrap_or_default()).await? else {
-                self.done = Some((tips.volatilities, tips.source));
+            let Some(day) = tx.day_to_fit(self.done.map(|done| done.source).unwrap_or_default()).await? else {
+                self.done = Some(tips);
                 return Ok(());
             };
             let chains = density::stored(&mut tx, day, tips.source).await?;

@@ -9,24 +9,24 @@ use store::feeds::FeedState;
 use tokio::sync::watch;
 use tracing::{info, warn};
 
-use super::crew::{Job, Progress};
+use super::job::{Job, Progress};
 use crate::config::{Config, Schedule};
 use crate::jobs::Context;
 use crate::jobs::import::Tally;
 use crate::jobs::pull::{Request, pull};
 
-pub struct Puller {
+pub struct FeedJob {
     feed: Feed,
     schedule: Schedule,
     retry: TimeDelta,
     client: Client,
     run_waits: watch::Receiver<bool>,
     progress: Progress,
-    /// As of the last pull. It is in the database, so a restart pulls only what came due meanwhile.
+    /// How the last pull went. This is kept in the database, so a restart pulls only what came due meanwhile.
     state: Option<FeedState>,
 }
 
-impl Puller {
+impl FeedJob {
     pub fn new(
         feed: &Feed,
         schedule: &Schedule,
@@ -55,7 +55,7 @@ impl Puller {
     }
 }
 
-impl Job for Puller {
+impl Job for FeedJob {
     const FINISHES: bool = false;
 
     async fn step(&mut self, cx: &Context) -> Result<()> {

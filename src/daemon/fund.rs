@@ -10,26 +10,26 @@ use settle::calendar::DUSK;
 use store::alerts::AlertKind;
 use tracing::{info, warn};
 
-use super::crew::Job;
+use super::job::Job;
 use crate::config::Config;
 use crate::jobs::Context;
 use crate::jobs::fund::Fund;
 
-pub struct Treasurer {
+pub struct FundJob {
     config: Arc<Config>,
     /// The run whose book has been stressed.
     stressed: i64,
-    /// What the shortfalls were last judged on: a day, a source, and a notice's day.
+    /// The day, the newest source and the day of the notice when the shortfalls were last worked out.
     judged: Option<(NaiveDate, SourceId, Option<NaiveDate>)>,
 }
 
-impl Treasurer {
+impl FundJob {
     pub fn new(config: Arc<Config>) -> Self {
         Self { config, stressed: 0, judged: None }
     }
 }
 
-impl Job for Treasurer {
+impl Job for FundJob {
     const FINISHES: bool = true;
     const PAUSE: Duration = Duration::from_secs(2);
 
@@ -38,7 +38,10 @@ impl Job for Treasurer {
         let funds = &self.config.funds;
         let today = cx.today();
         let mut notified = tx.notice(today, DUSK).await?.first().map(|own| own.date);
-        let Some(run) = tx.last_run().await?.filter(|_| funds.is_configured || notified.is_some()) else {
+        if !funds.is_configured && notified.is_none() {
+            return Ok(());
+        }
+        let Some(run) = tx.last_run().await? else {
             return Ok(());
         };
         if self.stressed != run.id {

@@ -12,12 +12,12 @@ use tokio::sync::watch;
 
 use super::metrics;
 
-/// A probe gets its answer even while the database gives none.
+/// How long a probe waits for the database before it reports that the database is down.
 pub const DATABASE_WAIT: Duration = Duration::from_secs(2);
 
-type Daemon = State<watch::Receiver<super::State>>;
+type Daemon = State<watch::Receiver<super::state::State>>;
 
-pub fn routes(daemon: watch::Receiver<super::State>) -> Router {
+pub fn routes(daemon: watch::Receiver<super::state::State>) -> Router {
     Router::new()
         .route("/healthz", get(health))
         .route("/readyz", get(ready))
@@ -25,7 +25,7 @@ pub fn routes(daemon: watch::Receiver<super::State>) -> Router {
         .with_state(daemon)
 }
 
-/// Whether a restart would help. It would not while only the database is away.
+/// Fails only when a restart would help. An outage of the database therefore does not make it fail.
 async fn health(State(daemon): Daemon) -> impl IntoResponse {
     if daemon.borrow().is_stuck {
         (StatusCode::SERVICE_UNAVAILABLE, "a job is stuck\n")

@@ -14,26 +14,27 @@ use store::alerts::AlertKind;
 use store::sources::Channel;
 use tracing::{info, warn};
 
-use super::crew::{Job, Progress};
-use super::set_alert;
+use super::job::{Job, Progress, set_alert};
 use crate::config::Config;
 use crate::jobs::Context;
 use crate::jobs::import::{File, Refusal, Request, Tally, import};
 
 /// What programs call a file that they are still writing.
 const UNFINISHED: [&str; 5] = ["tmp", "part", "partial", "filepart", "crdownload"];
-/// A file that is empty or ends within a row has more likely stalled than ended.
-const PATIENCE_WITH_STUMPS: u32 = 5;
+/// A file that is empty or ends within a row is probably still being written, so it waits this many quiet periods.
+const WAITS_IF_CUT_OFF: u32 = 5;
+/// A refused file waits this many quiet periods for other files that are still arriving.
+const WAITS_IF_REFUSED: u32 = 20;
 
 /// A file's time of change and its size.
-type Look = (SystemTime, u64);
+type Stamp = (SystemTime, u64);
 
 pub struct Inbox {
     folder: PathBuf,
     config: Arc<Config>,
     progress: Progress,
-    /// How each file looks, and since when.
-    seen: BTreeMap<PathBuf, (Look, Instant)>,
+    /// Each file's stamp, and when the file was first seen with it.
+    seen: BTreeMap<PathBuf, (Stamp, Instant)>,
     /// When `failed/` last changed.
     failed_at: Option<SystemTime>,
 }
@@ -45,18 +46,23 @@ impl Job for Inbox {
         let now = cx.clock.now();
         let mut ready = self.scan().with_context(|| format!("cannot use {}", self.folder.display()))?;
         let is_all_ready = ready.len() == self.seen.len();
-        // Together, files may come in any order. Failing that, each is tried until none more gets in.
+        // Files are first imported together, so that their order does not matter. If that is refused, they are
+        // tried one by one until a round imports none.
         if ready.len() > 1 && self.import(cx, &ready).await?.is_none() {
             ready.clear();
         }
         while !ready.is_empty() {
             let mut refused = Vec::new();
             for path in &ready {
-                refused.extend(self.import(cx, std::slice::from_ref(path)).await?.map(|why| (path.clone(), why)));
+                if let Some(why) = self.import(cx, std::slice::from_ref(path)).await? {
+                    refused.push((path.clone(), why));
+                }
             }
             if refused.len() == ready.len() {
-                // What it lacks may be in a file that is still arriving.
-                for (path, why) in refused.iter().filter(|(path, _)| is_all_ready || self.has_waited(path, 20)) {
+                // What a refused file lacks may be in a file that is still arriving.
+                for (path, why) in
+                    refused.iter().filter(|(path, _)| is_all_ready || self.has_waited(path, WAITS_IF_REFUSED))
+                {
                     self.refuse(cx, path, why).await?;
                 }
                 break;
@@ -84,14 +90,18 @@ impl Inbox {
             let path = entry?.path();
             let is_unfinished =
                 path.extension().is_some_and(|end| UNFINISHED.iter().any(|u| end.eq_ignore_ascii_case(u)));
-            if let Some(look) = look(&path).filter(|_| !is_unfinished && !name_of(&path).starts_with(['.', '~'])) {
-                let since = self.seen.get(&path).filter(|(known, _)| *known == look).map_or_else(Instant::now, |s| s.1);
-                seen.insert(path, (look, since));
+            if is_unfinished || name_of(&path).starts_with(['.', '~']) {
+                continue;
+            }
+            if let Some(stamp) = stamp(&path) {
+                let since =
+                    self.seen.get(&path).filter(|(known, _)| *known == stamp).map_or_else(Instant::now, |s| s.1);
+                seen.insert(path, (stamp, since));
             }
         }
         self.seen = seen;
         let is_complete =
-            |path: &&PathBuf| self.has_waited(path, if is_stump(path) { PATIENCE_WITH_STUMPS } else { 1 });
+            |path: &&PathBuf| self.has_waited(path, if seems_cut_off(path) { WAITS_IF_CUT_OFF } else { 1 });
         let mut ready: Vec<_> = self.seen.keys().filter(is_complete).cloned().collect();
         ready.sort_by_key(|path| self.seen.get(path).map(|((changed, _), _)| *changed));
         Ok(ready)
@@ -122,7 +132,7 @@ impl Inbox {
         for (path, file) in paths.iter().zip(imported.files) {
             let Tally { new, changed, unchanged } = file.tally;
             info!(file = file.name, new, changed, unchanged, notes = file.notes.join("; "), "imported");
-            // One that has grown meanwhile stays, and is imported again.
+            // A file that has grown meanwhile stays in the inbox, and is imported again.
             if self.is_as_seen(path) {
                 move_to(path, &self.free_name("done", path))?;
             }
@@ -131,14 +141,14 @@ impl Inbox {
     }
 
     fn is_as_seen(&self, path: &Path) -> bool {
-        look(path) == self.seen.get(path).map(|(look, _)| *look)
+        stamp(path) == self.seen.get(path).map(|(stamp, _)| *stamp)
     }
 
     async fn refuse(&self, cx: &Context, path: &Path, why: &anyhow::Error) -> Result<()> {
         if !self.is_as_seen(path) {
             return Ok(());
         }
-        // Another bad file of the same name is another alert.
+        // The alert goes by the name in `failed/`, so a second bad file of the same name gets its own.
         let kept = self.free_name("failed", path);
         let name = name_of(&kept);
         let summary = why.downcast_ref().map_or_else(|| format!("{why:#}"), Refusal::summary);
@@ -146,14 +156,14 @@ impl Inbox {
         set_alert(cx, AlertKind::FileRefused, &name, Some(format!("{name} was refused: {summary}"))).await?;
         let mut reason = kept.clone().into_os_string();
         reason.push(".reason.txt");
-        // The longest names leave no room for it. The alert has the reason too.
+        // A very long name leaves no room for the suffix. That is no failure, as the alert has the reason too.
         if let Err(error) = fs::write(&reason, format!("{why:#}\n")) {
             warn!(%error, "cannot write {}", reason.display());
         }
         move_to(path, &kept)
     }
 
-    /// A refusal is dealt with when its file has left `failed/`.
+    /// Clears the alert of each refused file that someone has taken out of `failed/`.
     async fn clear_removed(&mut self, cx: &Context) -> Result<()> {
         let failed = self.folder.join("failed");
         let changed_at = Some(fs::metadata(&failed)?.modified()?);
@@ -175,21 +185,21 @@ impl Inbox {
         let plain = self.folder.join(folder).join(path.file_name().unwrap_or_default());
         let extension = path.extension().map(|end| format!(".{}", end.display())).unwrap_or_default();
         let stem = path.file_stem().unwrap_or_default().to_string_lossy();
-        // Cut, so that the longest name has room for its number.
-        let [stem, extension] =
-            [(&*stem, 200), (&extension, 30)].map(|(part, most)| &part[..part.floor_char_boundary(most)]);
+        // The parts are shortened so that even the longest name has room for its number.
+        let stem = &stem[..stem.floor_char_boundary(200)];
+        let extension = &extension[..extension.floor_char_boundary(30)];
         let numbered = (2_u32..).map(|number| plain.with_file_name(format!("{stem}.{number}{extension}")));
         [plain.clone()].into_iter().chain(numbered).find(|name| !name.exists()).unwrap_or_default()
     }
 }
 
-/// None for all but a regular file: a link could lead to anything that the daemon may read.
-fn look(path: &Path) -> Option<Look> {
+/// Only a regular file has a stamp, because a link could lead to anything that the daemon may read.
+fn stamp(path: &Path) -> Option<Stamp> {
     let metadata = fs::symlink_metadata(path).ok().filter(fs::Metadata::is_file)?;
     Some((metadata.modified().ok()?, metadata.len()))
 }
 
-fn is_stump(path: &Path) -> bool {
+fn seems_cut_off(path: &Path) -> bool {
     let tail = || {
         let mut file = fs::File::open(path)?;
         let mut tail = Vec::new();

@@ -5,17 +5,17 @@ use std::time::Duration;
 use anyhow::Result;
 use tracing::info;
 
-use super::crew::Job;
+use super::job::Job;
 use crate::jobs::Context;
 use crate::jobs::margin::{Clerk, Keep, Watch};
 
 #[derive(Default)]
-pub struct Intraday {
+pub struct IntradayJob {
     /// None until the house uses margin, and after a failure, which may have left them half changed.
     state: Option<(Watch, Clerk)>,
 }
 
-impl Job for Intraday {
+impl Job for IntradayJob {
     const FINISHES: bool = true;
     const PAUSE: Duration = Duration::from_millis(10);
 

@@ -1,16 +1,18 @@
-//! `settled serve`. Every daemon answers HTTP; the one that holds the lead also keeps a [`Crew`] at work.
+//! `settled serve`. Every daemon answers HTTP; the one that holds the lead also runs the jobs, on its [`Workers`].
 
-mod crew;
 mod densities;
 mod feeds;
 mod fund;
 pub mod health;
 mod inbox;
 mod intraday;
+mod job;
 mod metrics;
 pub mod nightly;
 mod notify;
 mod outbox;
+mod state;
+mod workers;
 
 use std::net::SocketAddr;
 use std::path::PathBuf;
@@ -21,7 +23,7 @@ use anyhow::{Context as _, Result, ensure};
 use ingest::http::Client;
 use sd_notify::NotifyState;
 use store::Lead;
-use store::alerts::{Alert, AlertKind};
+use store::alerts::AlertKind;
 use tokio::net::TcpListener;
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::watch;
@@ -29,33 +31,24 @@ use tracing::{error, info, warn};
 
 use crate::config::Config;
 use crate::jobs::Context;
-use crew::Crew;
-pub use crew::apart;
+use job::set_alert;
+pub use job::spawn_thread;
+pub use state::State;
+use workers::Workers;
 
 const TICK: Duration = Duration::from_millis(500);
 /// How long the job in hand may take to finish before it is rolled back.
 const GRACE: Duration = Duration::from_secs(20);
-
-/// What the HTTP side may see of the daemon.
-#[derive(Clone)]
-pub struct State {
-    pub cx: Context,
-    pub config: Arc<Config>,
-    pub is_leader: bool,
-    /// Whether a job has been at one step for longer than any should take.
-    pub is_stuck: bool,
-    pub is_stopping: bool,
-}
 
 struct Daemon {
     state: watch::Sender<State>,
     config_path: Option<PathBuf>,
     client: Client,
     lead: Option<Lead>,
-    crew: Option<Crew>,
-    /// Those that were told to stop, and since when.
-    leaving: Vec<(Crew, Instant)>,
-    /// So that an outage is logged once.
+    workers: Option<Workers>,
+    /// Workers that were told to stop and have not yet done so, with the time when they were told.
+    stopping: Vec<(Workers, Instant)>,
+    /// Why the last request for the lead failed. It is kept so that an outage is logged only once.
     last_error: Option<String>,
 }
 
@@ -84,13 +77,13 @@ pub async fn serve(
     let server = tokio::spawn(axum::serve(listener, site).into_future());
     let client = Client::new()?;
     let mut daemon =
-        Daemon { state, config_path, client, lead: None, crew: None, leaving: Vec::new(), last_error: None };
-    daemon.judge_config(None);
+        Daemon { state, config_path, client, lead: None, workers: None, stopping: Vec::new(), last_error: None };
+    daemon.set_config_alert(None);
     tell_systemd(&[NotifyState::Ready]);
 
     let mut ticks = tokio::time::interval(TICK);
     ticks.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
-    while !daemon.state.borrow().is_stopping || !daemon.leaving.is_empty() {
+    while !daemon.state.borrow().is_stopping || !daemon.stopping.is_empty() {
         tokio::select! {
             _ = terminate.recv() => daemon.stop(),
             _ = interrupt.recv() => daemon.stop(),
@@ -105,13 +98,13 @@ pub async fn serve(
 
 impl Daemon {
     async fn tick(&mut self) {
-        self.leaving.retain(|(crew, since)| !crew.has_stopped(since.elapsed() > GRACE));
+        self.stopping.retain(|(workers, since)| !workers.has_stopped(since.elapsed() > GRACE));
         if let Some(lead) = &mut self.lead
             && !lead.holds().await
         {
             warn!("lost the lead, with the connection to the database");
             self.lead = None;
-            self.dismiss_crew();
+            self.stop_workers();
         }
         let State { cx, config, is_stopping, .. } = self.state.borrow().clone();
         if self.lead.is_none() && !is_stopping {
@@ -124,49 +117,61 @@ impl Daemon {
             self.last_error = asked.as_ref().err().cloned();
             self.lead = asked.ok().flatten();
         }
-        if self.lead.is_some() && self.crew.is_none() && self.leaving.is_empty() && !is_stopping {
-            self.crew = Some(Crew::start(&cx, &config, &self.client));
+        if self.lead.is_some() && self.workers.is_none() && self.stopping.is_empty() && !is_stopping {
+            self.workers = Some(Workers::start(&cx, &config, &self.client));
         }
-        let is_stuck = self.crew.as_ref().is_some_and(Crew::is_stuck);
-        self.state.send_modify(|state| (state.is_leader, state.is_stuck) = (self.lead.is_some(), is_stuck));
+        let is_stuck = self.workers.as_ref().is_some_and(Workers::is_stuck);
+        self.state.send_modify(|state| {
+            state.is_leader = self.lead.is_some();
+            state.is_stuck = is_stuck;
+        });
         if !is_stuck {
             let role = if self.lead.is_some() { "Leading" } else { "Standing by" };
             tell_systemd(&[NotifyState::Watchdog, NotifyState::Status(role)]);
         }
     }
 
-    fn dismiss_crew(&mut self) {
-        self.leaving.extend(self.crew.take().inspect(Crew::dismiss).map(|crew| (crew, Instant::now())));
+    fn stop_workers(&mut self) {
+        if let Some(workers) = self.workers.take() {
+            workers.stop();
+            self.stopping.push((workers, Instant::now()));
+        }
     }
 
     fn stop(&mut self) {
         info!("stopping");
         tell_systemd(&[NotifyState::Stopping]);
         self.state.send_modify(|state| state.is_stopping = true);
-        self.dismiss_crew();
+        self.stop_workers();
     }
 
     fn reload(&mut self) {
-        NotifyState::monotonic_usec_now().into_iter().for_each(|now| tell_systemd(&[NotifyState::Reloading, now]));
+        if let Ok(now) = NotifyState::monotonic_usec_now() {
+            tell_systemd(&[NotifyState::Reloading, now]);
+        }
         let loaded =
             Config::load(self.config_path.as_deref()).and_then(|config| config.check_secrets().map(|()| config));
         let refusal =
             loaded.as_ref().err().map(|error| format!("the new config is refused, and the old one kept: {error:#}"));
         if let Ok(config) = loaded {
             info!("reloaded the config");
-            self.state
-                .send_modify(|state| (state.cx.catalogue, state.config) = (config.catalogue.clone(), Arc::new(config)));
-            self.dismiss_crew();
+            self.state.send_modify(|state| {
+                state.cx.catalogue = config.catalogue.clone();
+                state.config = Arc::new(config);
+            });
+            self.stop_workers();
         }
-        refusal.iter().for_each(|refusal| error!("{refusal}"));
-        self.judge_config(refusal);
+        if let Some(refusal) = &refusal {
+            error!("{refusal}");
+        }
+        self.set_config_alert(refusal);
         tell_systemd(&[NotifyState::Ready]);
     }
 
-    /// Apart, as it may have to wait for a long run.
-    fn judge_config(&self, refusal: Option<String>) {
+    /// Raises or clears the alert for a refused config. It takes a thread, as it may have to wait for a long run.
+    fn set_config_alert(&self, refusal: Option<String>) {
         let cx = self.state.borrow().cx.clone();
-        crew::apart(async move || {
+        spawn_thread(async move || {
             if let Err(error) = set_alert(&cx, AlertKind::ConfigRefused, "config", refusal).await {
                 warn!(%error, "cannot store the config's alert");
             }
@@ -177,17 +182,4 @@ impl Daemon {
 /// Without systemd there is nobody to tell, and that is no error.
 fn tell_systemd(states: &[NotifyState<'_>]) {
     let _ = sd_notify::notify(states);
-}
-
-/// Raises an alert that has no transaction of its own to go in, or without a message clears it.
-async fn set_alert(cx: &Context, kind: AlertKind, subject: &str, message: Option<String>) -> store::Result<()> {
-    if message.is_none() && cx.store.read().await?.open_subjects(kind).await?.is_empty() {
-        return Ok(());
-    }
-    let mut tx = cx.store.write().await?;
-    match message {
-        Some(message) => tx.raise(&Alert::new(kind, subject, message), cx.clock.now()).await?,
-        None => tx.clear(kind, subject, cx.clock.now()).await?,
-    }
-    tx.commit().await
 }

@@ -15,19 +15,20 @@ use store::series::Scope;
 use tokio::sync::watch;
 use tracing::{error, info};
 
-use super::crew::{Health, Job};
-use super::{outbox, set_alert};
+use super::job::{Health, Job, set_alert};
+use super::outbox;
 use crate::config::{Config, Daemon};
 use crate::jobs::Context;
 use crate::jobs::needs::{missing_in_words, needs};
 use crate::jobs::run::{Request, run_in};
 
 const SUBJECT: &str = "daily run";
-/// A slot before noon settles the day before.
+/// A run that is scheduled before noon settles the previous day.
 const NOON: TimeDelta = TimeDelta::hours(12);
-/// How long the run lets pulls and imports that are under way come in first: at all, and when it lacks something.
-const COURTESY: Duration = Duration::from_secs(30);
-const PATIENCE: Duration = Duration::from_secs(300);
+/// How long any run waits for pulls and imports that are under way.
+const WAIT_FOR_PULLS: Duration = Duration::from_secs(30);
+/// How long it waits for them at its deadline, if an input is still missing.
+const WAIT_AT_DEADLINE: Duration = Duration::from_secs(300);
 const RETRY: TimeDelta = TimeDelta::minutes(1);
 
 /// When the daemon settles a day.
@@ -40,7 +41,7 @@ pub struct Plan {
 }
 
 impl Plan {
-    /// From the first slot after the day's noon. None if nothing is scheduled.
+    /// The run starts at the first scheduled time from the day's noon on. Returns None if nothing is scheduled.
     pub fn of(day: NaiveDate, daemon: &Daemon, catalogue: &Catalogue) -> Option<Self> {
         let house = &catalogue.house;
         let starts = daemon.run.after(house.start_of(day) + NOON - TimeDelta::seconds(1), house.zone)?;
@@ -55,29 +56,33 @@ pub fn next_day(last: &Run, catalogue: &Catalogue) -> NaiveDate {
     days(first, NaiveDate::MAX).find(|day| catalogue.is_clearing_day(*day)).unwrap_or(first)
 }
 
-pub struct Nightly {
+pub struct RunJob {
     config: Arc<Config>,
     /// How far each feed and the inbox have got.
     inputs: Vec<watch::Receiver<Option<DateTime<Utc>>>>,
     waits: watch::Sender<bool>,
     held_since: BTreeMap<DateTime<Utc>, Instant>,
-    /// What was missing for a day, as of a source.
+    /// The missing inputs in words, with the day and the newest source for which they were found.
     missing: Option<((NaiveDate, SourceId), Option<String>)>,
     told_late: Option<(NaiveDate, Option<String>)>,
     failed_at: Option<DateTime<Utc>>,
-    /// The slot that has been dealt with.
+    /// The latest scheduled time that has nothing left to settle.
     served: Option<DateTime<Utc>>,
-    outbox: (Health, Instant),
+    outbox_health: Health,
+    /// When the outbox may next be written. A failure puts this off.
+    outbox_due: Instant,
 }
 
-impl Job for Nightly {
+impl Job for RunJob {
     const FINISHES: bool = true;
 
     async fn step(&mut self, cx: &Context) -> Result<()> {
-        // Here and not in a job of its own, so that each run's positions are written before the next moves them.
-        if let Some(folder) = self.config.daemon.outbox.as_ref().filter(|_| Instant::now() >= self.outbox.1) {
-            let pause = self.outbox.0.record(cx, outbox::write_new(cx, folder).await).await;
-            self.outbox.1 = Instant::now() + pause.unwrap_or_default() / 2;
+        // The outbox is no job of its own, because each run's positions must be written before the next moves them.
+        if let Some(folder) = &self.config.daemon.outbox
+            && Instant::now() >= self.outbox_due
+        {
+            let pause = self.outbox_health.record(cx, outbox::write_new(cx, folder).await).await;
+            self.outbox_due = Instant::now() + pause.unwrap_or_default() / 2;
         }
         let now = cx.clock.now();
         let slot = self.config.daemon.run.at_or_before(now, cx.catalogue.house.zone);
@@ -95,13 +100,12 @@ impl Job for Nightly {
     }
 }
 
-impl Nightly {
+impl RunJob {
     pub fn new(
         config: Arc<Config>,
         inputs: Vec<watch::Receiver<Option<DateTime<Utc>>>>,
         waits: watch::Sender<bool>,
     ) -> Self {
-        let outbox = (Health::new("outbox".to_owned()), Instant::now());
         Self {
             config,
             inputs,
@@ -111,13 +115,14 @@ impl Nightly {
             told_late: None,
             failed_at: None,
             served: None,
-            outbox,
+            outbox_health: Health::new("outbox".to_owned()),
+            outbox_due: Instant::now(),
         }
     }
 
     /// Settles the next day that the slot makes due, unless it has to wait.
     async fn serve(&mut self, cx: &Context, slot: DateTime<Utc>) -> Result<()> {
-        if !self.inputs_have_reached(slot, COURTESY) {
+        if !self.inputs_have_reached(slot, WAIT_FOR_PULLS) {
             return Ok(());
         }
         let catalogue = &*cx.catalogue;
@@ -142,13 +147,13 @@ impl Nightly {
             // A failure may have come after the commit, or before there was anything to do.
             return Ok(set_alert(cx, AlertKind::RunFailed, SUBJECT, None).await?);
         };
-        let plan = Plan::of(day, &self.config.daemon, catalogue).filter(|_| last.as_ref().is_none_or(|l| l.day < day));
-        if let Some(plan) = plan {
+        let is_new_day = last.as_ref().is_none_or(|last| last.day < day);
+        if is_new_day && let Some(plan) = Plan::of(day, &self.config.daemon, catalogue) {
             if self.missing.as_ref().is_none_or(|(known, _)| *known != (day, as_of)) {
                 let missing = missing_in_words(&needs(cx, &mut tx, day).await?);
-                missing
-                    .iter()
-                    .for_each(|missing| info!(%day, missing, deadline = %plan.deadline, "inputs are missing"));
+                if let Some(missing) = &missing {
+                    info!(%day, missing, deadline = %plan.deadline, "inputs are missing");
+                }
                 self.missing = Some(((day, as_of), missing));
             }
             drop(tx);
@@ -157,7 +162,8 @@ impl Nightly {
                 self.tell_late(cx, plan, missing.clone()).await?;
             }
             self.waits.send_replace(missing.is_some());
-            if missing.is_some() && (now < plan.deadline || !self.inputs_have_reached(plan.deadline, PATIENCE)) {
+            if missing.is_some() && (now < plan.deadline || !self.inputs_have_reached(plan.deadline, WAIT_AT_DEADLINE))
+            {
                 return Ok(());
             }
         }

@@ -16,7 +16,7 @@ use store::alerts::{Event, Step};
 use store::cursors::Cursor;
 use tracing::info;
 
-use super::crew::Job;
+use super::job::Job;
 use crate::config::{Channel, Mail, Target, Webhook};
 use crate::jobs::Context;
 
@@ -67,7 +67,7 @@ impl Notifier {
     }
 
     async fn deliver(&self, cx: &Context, event: &Event) -> Result<()> {
-        // Only an update can come more than once.
+        // An alert can be updated many times, so the id of an update includes the event's number.
         let number = if event.step == Step::Updated { format!("-{}", event.id) } else { String::new() };
         let id = format!("alert-{}-{}{number}", event.alert_id, event.step);
         let time = event.time.with_timezone(&cx.catalogue.house.zone).to_rfc3339_opts(SecondsFormat::Secs, false);
@@ -91,8 +91,8 @@ impl Notifier {
                 "subject": alert.subject, "message": alert.message, "time": time,
             })
         };
-        // The real time, whatever the house's clock: the receiver compares it with its own.
         let body = body.to_string();
+        // This is the real time and not the house's clock, because the receiver compares it with its own.
         let sent_at = Utc::now().timestamp();
         let mut headers = vec![("webhook-id", id.to_owned()), ("webhook-timestamp", sent_at.to_string())];
         if let Some(key) = &webhook.signing_key {

@@ -17,7 +17,7 @@ use crate::report::{Format, Writer};
 
 const CURSOR: &str = "outbox";
 
-/// A new outbox begins with the latest run.
+/// Writes the reports of the next run that the outbox lacks. A new outbox begins with the latest run.
 pub async fn write_new(cx: &Context, outbox: &Path) -> Result<()> {
     let mut tx = cx.store.read().await?;
     let latest = tx.last_run().await?.map_or(0, |run| run.id);
@@ -53,15 +53,16 @@ async fn write(cx: &Context, tx: &mut Tx, run: &Run, is_latest: bool, outbox: &P
     })
     .await?;
     let between = |from, to| Filter { from: Some(from), to: Some(to), ..Filter::default() };
-    let paid = value_dates.first().zip(value_dates.last()).map(|(first, last)| between(*first, *last));
-    let reports = [
-        ("payments", paid.or(Some(Filter { last: Some(0), ..Filter::default() }))),
-        ("closing-prices", Some(between(run.first_day.unwrap_or(run.day), run.day))),
-        // Only the latest positions are kept.
-        ("positions", is_latest.then(Filter::default)),
-    ];
-    for (report, filter) in reports.iter().filter_map(|(report, filter)| Some((report, filter.as_ref()?))) {
-        write_report(cx, tx, report, filter, &draft, |_, _| ()).await?;
+    let paid = match value_dates.first().zip(value_dates.last()) {
+        Some((first, last)) => between(*first, *last),
+        None => Filter { last: Some(0), ..Filter::default() },
+    };
+    write_report(cx, tx, "payments", &paid, &draft, |_, _| ()).await?;
+    let settled = between(run.first_day.unwrap_or(run.day), run.day);
+    write_report(cx, tx, "closing-prices", &settled, &draft, |_, _| ()).await?;
+    // The database keeps only the latest positions.
+    if is_latest {
+        write_report(cx, tx, "positions", &Filter::default(), &draft, |_, _| ()).await?;
     }
     File::open(&draft)?.sync_all()?;
     fs::rename(&draft, &folder)?;

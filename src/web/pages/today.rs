@@ -17,8 +17,8 @@ use store::runs::{Run, RunStatus};
 use store::sources::sha256;
 
 use super::MOST_ROWS;
-use crate::daemon::apart;
 use crate::daemon::nightly::{Plan, next_day};
+use crate::daemon::spawn_thread;
 use crate::jobs::{counted, needs::needs};
 use crate::web::view::{Form, Page, Tone, state, text, url};
 use crate::web::visit::Visit;
@@ -71,7 +71,7 @@ async fn refresh_needs(visit: &Visit, tx: &mut Tx) -> Result<()> {
         let needs = found.needs.take().filter(|_| found.key.is_some_and(|(known, ..)| known == day));
         *found = Found { key, needs, free_at: None, count: found.count };
     }
-    let work = apart(async move || {
+    let work = spawn_thread(async move || {
         let needs =
             async { needs(&cx, &mut cx.store.read().await?, day).await }.await.map_err(|error| format!("{error:#}"));
         let mut found = site.needs.lock();

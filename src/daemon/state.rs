@@ -1,0 +1,16 @@
+//! What the HTTP side may see of the daemon.
+
+use std::sync::Arc;
+
+use crate::config::Config;
+use crate::jobs::Context;
+
+#[derive(Clone)]
+pub struct State {
+    pub cx: Context,
+    pub config: Arc<Config>,
+    pub is_leader: bool,
+    /// Whether a job has been at one step for longer than any should take.
+    pub is_stuck: bool,
+    pub is_stopping: bool,
+}
