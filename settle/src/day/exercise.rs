@@ -37,3 +37,19 @@ impl Exercised {
         Ok(outcome)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{decimal, lots};
+
+    #[test]
+    fn writers_are_assigned_pro_rata_in_whole_steps() {
+        let holdings = [("4", "1"), ("-1", "0"), ("-1", "0.5"), ("-1", "0"), ("-1", "0")];
+        let holdings: Vec<_> =
+            (1..).zip(holdings).map(|(id, (held, asked))| (AccountId(id), lots(held), lots(asked))).collect();
+        let exercised = Exercised::of(&holdings[..4], decimal("0.01")).unwrap();
+        assert_eq!(Vec::from_iter(exercised.lots.iter().map(|(_, l)| l.to_string())), ["1", "-0.34", "-0.33", "-0.33"]);
+        assert_eq!(exercised.cut, [AccountId(3)]);
+    }
+}
