@@ -1,17 +1,24 @@
 //! The tree of Cox, Ross and Rubinstein (1979). Tested against Hull's American put, and against Black-76.
 
+/// An option on a stock that pays no dividend, to be priced on a binomial tree.
 #[derive(Debug, Clone, Copy)]
 pub struct Binomial {
+    /// The stock's price today.
     pub spot: f64,
+    /// The stock's annual volatility: 0.4 is 40%.
     pub volatility: f64,
-    /// Continuous.
+    /// The annual interest rate, continuously compounded: 0.02 is 2%.
     pub rate: f64,
+    /// The time to expiry, in years.
     pub years: f64,
+    /// Whether the option can be exercised before expiry.
     pub is_american: bool,
 }
 
 impl Binomial {
-    /// `payoff` is of the stock's price. None if the steps are too long for the rate, as at no volatility.
+    /// The option's value today, on a tree of `steps` steps. `payoff` gives what exercise pays at a stock price.
+    ///
+    /// `None` if the probability of a step up falls outside 0 to 1, as it does at zero volatility.
     pub fn price(self, steps: u16, payoff: impl Fn(f64) -> f64) -> Option<f64> {
         if self.years <= 0.0 {
             return Some(payoff(self.spot));
@@ -19,8 +26,10 @@ impl Binomial {
         let step = self.years / f64::from(steps);
         let jump = self.volatility * step.sqrt();
         let growth = libm::exp(self.rate * step);
-        let chance = Some((growth - libm::exp(-jump)) / (2.0 * libm::sinh(jump)))
-            .filter(|chance| (0.0..=1.0).contains(chance))?;
+        let chance = (growth - libm::exp(-jump)) / (2.0 * libm::sinh(jump));
+        if !(0.0..=1.0).contains(&chance) {
+            return None;
+        }
         let steps = usize::from(steps);
         let paid: Vec<f64> =
             (0..=2 * steps).map(|level| payoff(self.spot * libm::exp(jump * (level as f64 - steps as f64)))).collect();

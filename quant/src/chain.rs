@@ -6,43 +6,57 @@ const FEWEST_STRIKES: usize = 3;
 /// The forward is the median over this many strikes.
 const NEAR_THE_MONEY: usize = 5;
 
+/// The bid and ask of one European option.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Quote {
+    /// True for a call, and false for a put.
     pub is_call: bool,
+    /// The strike price.
     pub strike: f64,
-    /// Zero where there is none.
+    /// The bid, or zero if there is none.
     pub bid: f64,
+    /// The ask, or zero if there is none.
     pub ask: f64,
 }
 
 impl Quote {
+    /// The price half way between the bid and the ask.
     pub fn mid(&self) -> f64 {
         self.bid.midpoint(self.ask)
     }
 
+    /// Why the quote cannot be used, whatever the other quotes say.
     fn fault(&self) -> Option<&'static str> {
-        let faults = [
-            (self.strike <= 0.0, "the strike is not above zero"),
-            (self.bid <= 0.0, "it has no bid"),
-            (self.ask <= 0.0, "it has no ask"),
-            (self.bid > self.ask, "it is crossed: the bid is above the ask"),
-        ];
-        faults.into_iter().find_map(|(holds, reason)| holds.then_some(reason))
+        if self.strike <= 0.0 {
+            Some("the strike is not above zero")
+        } else if self.bid <= 0.0 {
+            Some("it has no bid")
+        } else if self.ask <= 0.0 {
+            Some("it has no ask")
+        } else if self.bid > self.ask {
+            Some("it is crossed: the bid is above the ask")
+        } else {
+            None
+        }
     }
 }
 
+/// The options on one underlying with one expiry, split into usable quotes and dropped ones.
 #[derive(Debug, Clone)]
 pub struct Chain {
+    /// The underlying's forward price for the expiry.
     pub forward: f64,
+    /// The time to expiry, in years.
     pub years: f64,
-    /// Continuous: 0.02 is 2%.
+    /// The annual interest rate, continuously compounded: 0.02 is 2%.
     pub rate: f64,
-    /// By strike.
+    /// The usable quotes, in rising order of strike.
     pub quotes: Vec<Quote>,
+    /// The quotes that were dropped, each with the reason.
     pub dropped: Vec<(Quote, &'static str)>,
 }
 
-/// Each strike that has a sound call and put, with the call less the put.
+/// Each strike that has a usable call and put, with the call's mid less the put's.
 fn parities(quotes: &[Quote]) -> Vec<(f64, f64)> {
     let sound = || quotes.iter().filter(|quote| quote.fault().is_none());
     let with_put = |call: &Quote| {
@@ -53,14 +67,19 @@ fn parities(quotes: &[Quote]) -> Vec<(f64, f64)> {
     parities
 }
 
-/// From the slope of put-call parity over the strikes. None if they are few, or the rate is outside −5% to 25%.
+/// The continuously compounded rate that the slope of put-call parity over the strikes implies.
+///
+/// `None` if fewer than eight strikes have both a call and a put, or if the rate is outside −5% to 25%.
 pub fn implied_rate(quotes: &[Quote], years: f64) -> Option<f64> {
-    let parities = Some(parities(quotes)).filter(|parities| parities.len() >= 8)?;
+    let parities = parities(quotes);
+    if parities.len() < 8 {
+        return None;
+    }
     let slopes = parities.iter().zip(&parities[parities.len() / 2..]).map(|(a, b)| (a.1 - b.1) / (b.0 - a.0));
     Some(-crate::quantile(slopes.collect(), 0.5)?.ln() / years).filter(|rate| (-0.05..=0.25).contains(rate))
 }
 
-/// The most quotes that can stay with no price above the one before it.
+/// Marks the largest set of quotes in which no price is above the one before it.
 fn never_rising(quotes: &[Quote]) -> Vec<bool> {
     // For each quote, the length of the longest such run that ends in it, and the quote before it there.
     let mut runs: Vec<(usize, Option<usize>)> = Vec::new();
@@ -70,12 +89,16 @@ fn never_rising(quotes: &[Quote]) -> Vec<bool> {
     }
     let mut stays = vec![false; quotes.len()];
     let last = (0..quotes.len()).max_by_key(|at| runs[*at].0);
-    std::iter::successors(last, |at| runs[*at].1).for_each(|at| stays[at] = true);
+    for at in std::iter::successors(last, |at| runs[*at].1) {
+        stays[at] = true;
+    }
     stays
 }
 
 impl Chain {
-    /// Filters as Syrdal 5.1 does. Without a forward, put-call parity gives it.
+    /// Drops the quotes that are one-sided, crossed or open to arbitrage, as in section 5.1 of Syrdal (2002).
+    ///
+    /// If no `forward` is given, put-call parity gives it. Fails if fewer than three strikes are left.
     pub fn new(quotes: &[Quote], years: f64, rate: f64, forward: Option<f64>) -> Result<Self, String> {
         if years <= 0.0 {
             return Err("the options have expired, or do so that day".to_owned());
@@ -111,7 +134,7 @@ impl Chain {
         match self.deviation(quote) {
             None if quote.mid() > intrinsic => Some("arbitrage: its price is above the most that it can pay"),
             None => Some("arbitrage: its price is not above its intrinsic value"),
-            // By parity this is a zero bid, and its mid says as little.
+            // By put-call parity, this is like a zero bid on the opposite option, so the mid cannot be trusted.
             Some(_) if quote.bid <= intrinsic => Some("its bid has no time value"),
             Some(_) => None,
         }
@@ -128,23 +151,27 @@ impl Chain {
         }
     }
 
-    /// How many were dropped for each.
+    /// The number of quotes that were dropped for each reason.
     pub fn reasons(&self) -> std::collections::BTreeMap<&'static str, usize> {
         let mut reasons = std::collections::BTreeMap::new();
-        self.dropped.iter().for_each(|(_, reason)| *reasons.entry(*reason).or_default() += 1);
+        for (_, reason) in &self.dropped {
+            *reasons.entry(*reason).or_default() += 1;
+        }
         reasons
     }
 
+    /// The discount factor from the expiry to today.
     pub fn discount(&self) -> f64 {
         (-self.rate * self.years).exp()
     }
 
-    /// The one or two quotes of each.
+    /// The quotes grouped by strike: a call, a put, or both.
     pub(crate) fn strikes(&self) -> impl Iterator<Item = &[Quote]> {
         self.quotes.chunk_by(|a, b| a.strike == b.strike)
     }
 
-    /// The implied σ√t of the mid.
+    /// The σ√t that a quote's mid implies: its volatility times the square root of the years to expiry. `None` if no
+    /// volatility gives that price.
     pub fn deviation(&self, quote: &Quote) -> Option<f64> {
         black_variance(quote.is_call, self.forward, quote.strike, quote.mid() / self.discount()).map(f64::sqrt)
     }
@@ -163,14 +190,17 @@ impl Chain {
         self.strikes().map(|own| own.iter().find(|q| q.is_call == (q.strike > self.forward)).unwrap_or(&own[0]))
     }
 
-    /// The σ√t at the strike nearest the forward.
+    /// The implied σ√t at the strike nearest the forward, or that of a volatility of 20% if there is none.
     pub fn at_the_money(&self) -> f64 {
         let distance = |quote: &&Quote| (quote.strike - self.forward).abs();
         let nearest = self.out_of_the_money().min_by(|a, b| distance(a).total_cmp(&distance(b)));
         nearest.and_then(|quote| self.deviation(quote)).unwrap_or(0.2 * self.years.sqrt())
     }
 
-    /// Bates' skewness premium, from the quoted strikes nearest F(1 + x) and F/(1 + x). None unless both are out of the money.
+    /// Bates' skewness premium: the price of the call struck at F(1 + x) over that of the put struck at F/(1 + x), less
+    /// one.
+    ///
+    /// It takes the nearest quoted strikes that are out of the money, and is `None` if either is off by x/4 or more.
     pub fn skewness_premium(&self, x: f64) -> Option<f64> {
         let price = |is_call: bool, strike: f64| {
             let side = self.quotes.iter().filter(|q| q.is_call == is_call && is_call == (q.strike > self.forward));
@@ -180,7 +210,7 @@ impl Chain {
         Some(price(true, self.forward * (1.0 + x))? / price(false, self.forward / (1.0 + x))? - 1.0)
     }
 
-    /// With each price drawn evenly between its bid and ask.
+    /// A copy of the chain in which each price is drawn uniformly between its bid and its ask.
     pub(crate) fn redrawn(&self, random: &mut fastrand::Rng) -> Self {
         let draw = |quote: &Quote| {
             let price = quote.bid + random.f64() * (quote.ask - quote.bid);

@@ -4,15 +4,21 @@ use nalgebra::{DMatrix, DVector};
 
 use crate::normal_cdf;
 
+/// The result of a least-squares regression.
 #[derive(Debug, Clone)]
 pub struct Regression {
-    /// The intercept comes first.
+    /// The intercept, and then the slope of each regressor.
     pub coefficients: Vec<f64>,
+    /// The Newey-West standard error of each coefficient, in the same order.
     pub standard_errors: Vec<f64>,
+    /// The share of the outcomes' variance that the regression explains, from 0 to 1.
     pub r_squared: f64,
 }
 
-/// Least squares of each outcome on its regressors. The errors allow for outcomes that overlap up to `lags` rows apart.
+/// Regresses outcomes by ordinary least squares. Each row is an outcome and its regressors.
+///
+/// The standard errors allow for outcomes that overlap up to `lags` rows apart. Fails if there are fewer rows than
+/// coefficients, or if the regressors are collinear.
 pub fn regress(rows: &[(f64, Vec<f64>)], lags: usize) -> Result<Regression, String> {
     let terms = rows.first().map_or(0, |row| row.1.len()) + 1;
     if rows.len() < terms {
@@ -39,14 +45,17 @@ pub fn regress(rows: &[(f64, Vec<f64>)], lags: usize) -> Result<Regression, Stri
     })
 }
 
-/// The chance of that many hits or more from tossing a coin. Syrdal's table 5.5 leaves out the count itself.
+/// The probability of at least `hits` heads in `trials` tosses of a fair coin.
+///
+/// Table 5.5 of Syrdal (2002) gives the probability of more than `hits`, so its figures are lower.
 pub fn sign_test(hits: usize, trials: usize) -> f64 {
     let log_factorial = |n: usize| libm::lgamma(n as f64 + 1.0);
     let exactly = |k| log_factorial(trials) - log_factorial(k) - log_factorial(trials - k) - trials as f64 * 2_f64.ln();
     (hits..=trials).map(|k| exactly(k).exp()).sum::<f64>().min(1.0)
 }
 
-/// The likelihood ratio of so many exceedances against their `expected` rate, and its p-value.
+/// Kupiec's (1995) test of whether `exceeded` of `trials` fits the `expected` rate, where 0.01 is one in a hundred.
+/// Returns the likelihood ratio and its p-value.
 pub fn kupiec(exceeded: usize, trials: usize, expected: f64) -> (f64, f64) {
     let term = |count: usize, rate: f64| {
         if count == 0 { 0.0 } else { count as f64 * (count as f64 / trials as f64 / rate).ln() }

@@ -13,7 +13,10 @@ pub struct Local {
     pub hessian: DMatrix<f64>,
 }
 
-/// It ends when a step gains less than `tolerance` of the value. None if that does not happen.
+/// Searches from `at`, and returns the point that it finds with the function there.
+///
+/// The search ends when a step gains less than `tolerance` as a share of the value, or when no step gains anything.
+/// `None` if it does not end, or if the function is not finite at the start.
 pub fn minimise(
     mut at: Vec<f64>,
     bounds: &[(f64, f64)],
@@ -28,7 +31,11 @@ pub fn minimise(
             Some((there, to)) if here.value - there.value <= tolerance * (there.value.abs() + 1e-9) => {
                 return Some((to, there));
             }
-            Some((there, to)) => (at, here, damping) = (to, there, (damping / 10.0).max(1e-10)),
+            Some((there, to)) => {
+                at = to;
+                here = there;
+                damping = (damping / 10.0).max(1e-10);
+            }
             None if damping > STALLED => return Some((at, here)),
             None => damping *= 4.0,
         }

@@ -13,32 +13,42 @@ use crate::{normal_cdf, solve};
 const DAY: f64 = 1.0 / 365.0;
 const HIGHEST_VOLATILITY: f64 = 20.0;
 
+/// An option on the mean of an index's fixings. Times are in years from today.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Contract {
+    /// True for a call, and false for a put.
     pub is_call: bool,
-    /// It pays one if it ends in the money.
+    /// Whether it pays one unit if it ends in the money, in place of the difference from the strike.
     pub is_binary: bool,
+    /// The strike price.
     pub strike: f64,
-    /// The sum of the fixings that are known, and their number.
+    /// The sum of the fixings that are already known, and their number.
     pub known: (f64, usize),
-    /// When each of the others is fixed, in rising order.
+    /// The time to each remaining fixing, in years, in rising order.
     pub to_come: Vec<f64>,
+    /// The time until the payoff is paid, in years.
     pub paid_in: f64,
-    /// Continuous: 0.02 is 2%.
+    /// The annual interest rate, continuously compounded: 0.02 is 2%.
     pub rate: f64,
 }
 
-/// Delta and gamma are by the forward, vega and rho by a percentage point, and theta by a day.
+/// The sensitivities of an option's price.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Greeks {
+    /// The change in the price when the forward rises by one.
     pub delta: f64,
+    /// The change in delta when the forward rises by one.
     pub gamma: f64,
+    /// The change in the price when the volatility rises by one percentage point.
     pub vega: f64,
+    /// The change in the price when one calendar day passes.
     pub theta: f64,
+    /// The change in the price when the interest rate rises by one percentage point.
     pub rho: f64,
 }
 
-/// Undiscounted. `variance` is that of the logarithm, up to expiry.
+/// The undiscounted price of a European option by Black (1976). `variance` is σ²t, the variance of the logarithm of the
+/// price at expiry.
 pub fn black(is_call: bool, forward: f64, strike: f64, variance: f64) -> f64 {
     let sign = if is_call { 1.0 } else { -1.0 };
     let intrinsic = (sign * (forward - strike)).max(0.0);
@@ -50,7 +60,7 @@ pub fn black(is_call: bool, forward: f64, strike: f64, variance: f64) -> f64 {
     (sign * (forward * normal_cdf(sign * d1) - strike * normal_cdf(sign * (d1 - deviation)))).max(intrinsic)
 }
 
-/// The variance at which [`black`] gives an undiscounted price. None if there is none above zero.
+/// The variance at which [`black`] gives this undiscounted price. `None` if no variance above zero does.
 pub fn black_variance(is_call: bool, forward: f64, strike: f64, price: f64) -> Option<f64> {
     let option = ImpliedBlackVolatility::builder().option_price(price).forward(forward).strike(strike);
     let deviation = option.expiry(1.0).is_call(is_call).build()?.calculate::<DefaultSpecialFn>()?;
@@ -58,16 +68,19 @@ pub fn black_variance(is_call: bool, forward: f64, strike: f64, price: f64) -> O
 }
 
 impl Contract {
+    /// A European option, which has one fixing and is paid at `expiry`, in years from today.
     pub fn european(is_call: bool, strike: f64, expiry: f64, rate: f64) -> Self {
         Self { is_call, is_binary: false, strike, known: (0.0, 0), to_come: vec![expiry], paid_in: expiry, rate }
     }
 
-    /// `forward` is the expected mean of the whole period, known fixings included.
+    /// The option's discounted value. `forward` is the expected mean of the whole period, known fixings included, and
+    /// `volatility` is annual: 0.4 is 40%.
     pub fn price(&self, forward: f64, volatility: f64) -> f64 {
         self.price_at(forward, self.variance(volatility))
     }
 
-    /// For many forwards at one [`variance`](Self::variance).
+    /// The same as [`price`](Self::price), from a [`variance`](Self::variance) that is already worked out. This saves
+    /// time when many forwards share one volatility.
     pub fn price_at(&self, forward: f64, variance: f64) -> f64 {
         let fixed = self.fixed_part();
         let forward = forward - fixed;
@@ -79,12 +92,13 @@ impl Contract {
         self.discount() * black(self.is_call, forward, strike, variance)
     }
 
-    /// Of the logarithm of the mean that is still to come: ln(Σᵢ Σⱼ exp(σ² min(tᵢ, tⱼ)) / n²).
+    /// The variance of the logarithm of the mean of the remaining fixings: ln(Σᵢ Σⱼ exp(σ² min(tᵢ, tⱼ)) / n²).
     pub fn variance(&self, volatility: f64) -> f64 {
         let square = volatility * volatility;
         let count = self.to_come.len() as f64;
         if let [.., last] = self.to_come[..] {
-            // Counted back from the last fixing, so that no term overflows. That is the earlier of one pair, the one before it of 3.
+            // Times are measured from the last fixing, so that no term overflows. The last fixing is the earlier one in
+            // 1 pair, the one before it in 3 pairs, and so on.
             let pairs = (1_u32..).step_by(2).zip(self.to_come.iter().rev());
             let sum: f64 = pairs.map(|(pairs, time)| f64::from(pairs) * libm::exp(square * (time - last))).sum();
             return square * last + libm::log(sum / (count * count));
@@ -92,15 +106,20 @@ impl Contract {
         0.0
     }
 
-    /// None if no volatility gives the price, as when it is below the intrinsic value.
+    /// The annual volatility that gives this price. `None` for a binary option, or if no volatility gives the price, as
+    /// when it is below the intrinsic value.
     pub fn implied_volatility(&self, forward: f64, price: f64) -> Option<f64> {
+        if self.is_binary {
+            return None;
+        }
         let fixed = self.fixed_part();
-        let variance = black_variance(self.is_call, forward - fixed, self.strike - fixed, price / self.discount());
-        let variance = variance.filter(|_| !self.is_binary)?;
+        let variance = black_variance(self.is_call, forward - fixed, self.strike - fixed, price / self.discount())?;
         solve::root(0.0, HIGHEST_VOLATILITY, |volatility| self.variance(volatility) - variance)
     }
 
-    /// By central differences; theta by a whole day, over which nothing is fixed.
+    /// The sensitivities at this forward and annual volatility.
+    ///
+    /// Delta, gamma and vega are central differences. Theta moves all times a day nearer, and assumes no new fixing.
     pub fn greeks(&self, forward: f64, volatility: f64) -> Greeks {
         let price = self.price(forward, volatility);
         let step = forward.abs().max(1e-6) * 1e-4;
@@ -147,9 +166,9 @@ mod tests {
         let european = Contract::european(false, 45.0, 0.5, 0.03);
         let Greeks { delta, gamma, vega, .. } = european.greeks(42.0, 0.35);
         assert_near(european.price(42.0, 0.35), 5.8598661015, 1e-9);
-        [(delta, -0.55323986), (gamma, 0.03735720), (vega, 0.11532169)]
-            .iter()
-            .for_each(|(a, b)| assert_near(*a, *b, 1e-6));
+        assert_near(delta, -0.55323986, 1e-6);
+        assert_near(gamma, 0.03735720, 1e-6);
+        assert_near(vega, 0.11532169, 1e-6);
     }
 
     /// The approximation is known to be within about 1% up to such volatilities. Three standard errors are 0.5% here.
@@ -166,7 +185,7 @@ mod tests {
             let mut before = 0.0;
             let mut sums = [0.0; 2];
             for &time in &contract.to_come {
-                walk = walk + normal() * volatility * f64::sqrt(time - before);
+                walk += normal() * volatility * f64::sqrt(time - before);
                 before = time;
                 sums[0] += (walk - volatility * volatility * time / 2.0).exp();
                 sums[1] += (-walk - volatility * volatility * time / 2.0).exp();

@@ -1,6 +1,6 @@
 //! Roots in one dimension.
 
-/// The root of `f` between two bounds, to the last bit. None unless `f` changes sign between them.
+/// Finds a root of `f` between two bounds by bisection, to the last bit. `None` unless `f` changes sign between them.
 pub fn root(mut low: f64, mut high: f64, mut f: impl FnMut(f64) -> f64) -> Option<f64> {
     let at_low = f(low);
     let at_high = f(high);
@@ -12,7 +12,12 @@ pub fn root(mut low: f64, mut high: f64, mut f: impl FnMut(f64) -> f64) -> Optio
         if middle <= low || middle >= high {
             break;
         }
-        *(if (f(middle) < 0.0) == (at_low < at_high) { &mut low } else { &mut high }) = middle;
+        let is_root_above = (f(middle) < 0.0) == (at_low < at_high);
+        if is_root_above {
+            low = middle;
+        } else {
+            high = middle;
+        }
     }
     Some(low.midpoint(high))
 }

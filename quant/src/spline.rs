@@ -14,7 +14,9 @@ fn solve_banded(mut rows: Vec<[f64; 3]>, mut right: Vec<f64>) -> Vec<f64> {
     for i in 0..size {
         for below in 1..(size - i).min(3) {
             let factor = rows[i][below] / rows[i][0];
-            (below..3).for_each(|column| rows[i + below][column - below] -= factor * rows[i][column]);
+            for column in below..3 {
+                rows[i + below][column - below] -= factor * rows[i][column];
+            }
             right[i + below] -= factor * right[i];
         }
     }
@@ -42,12 +44,14 @@ impl Spline {
         let bends = solve_banded(rows.collect(), right.collect());
         let (knots, mut values): (_, Vec<_>) = points.iter().map(|(x, y, _)| (*x, *y)).unzip();
         for (j, bend) in bends.iter().enumerate() {
-            (0..3).for_each(|k| values[j + k] -= penalty * difference(j)[k] * bend / points[j + k].2);
+            for k in 0..3 {
+                values[j + k] -= penalty * difference(j)[k] * bend / points[j + k].2;
+            }
         }
         Self { knots, values, bends: [&[0.0], &bends[..], &[0.0]].concat() }
     }
 
-    /// Through two or more points with x rising, and with no slope at either end.
+    /// The spline through two or more points, with x rising, whose slope is zero at both ends.
     pub fn clamped(points: &[(f64, f64)]) -> Self {
         let piece = |i: usize| match (i.checked_sub(1).map(|before| points[before]), points.get(i)) {
             (Some((x0, y0)), Some((x1, y1))) => (x1 - x0, (y1 - y0) / (x1 - x0)),
@@ -63,16 +67,17 @@ impl Spline {
         Self { knots, values, bends: solve_banded(rows, right) }
     }
 
+    /// The x of the first knot and of the last.
     pub fn span(&self) -> (f64, f64) {
         (self.knots[0], self.knots[self.knots.len() - 1])
     }
 
-    /// Beyond the knots, the outer cubic goes on.
+    /// The value at `x`. Beyond the knots, the outermost cubic continues.
     pub fn at(&self, x: f64) -> f64 {
         self.with_slope(x).0
     }
 
-    /// Beyond the knots, the outer tangent goes on.
+    /// The value at `x`. Beyond the knots, the tangent at the nearest end continues.
     pub fn straight_at(&self, x: f64) -> f64 {
         let nearest = x.clamp(self.span().0, self.span().1);
         let (value, slope) = self.with_slope(nearest);

@@ -1,55 +1,73 @@
-//! Volatility from returns (Rakkestad 1), and from other volatilities.
+//! Estimates volatility from returns (Rakkestad, section 1), and derives it from other volatilities.
 
 use nalgebra::{DMatrix, DVector};
 
 use crate::mean;
 use crate::minimise::{Local, minimise};
 
+/// The number of trading days in a year, for turning a daily volatility into an annual one.
 pub const DAYS_A_YEAR: f64 = 250.0;
 const FEWEST_FOR_GARCH: usize = 50;
 
-/// The prices are above zero.
+/// The logarithm of each price over the one before it. The prices must be above zero.
 pub fn log_returns(prices: &[f64]) -> Vec<f64> {
     prices.windows(2).map(|pair| (pair[1] / pair[0]).ln()).collect()
 }
 
-/// The deviation about the mean, over n − 1. None of fewer than two returns.
+/// The sample standard deviation of the returns, with n − 1 as the divisor. `None` if there are fewer than two.
 pub fn window(returns: &[f64]) -> Option<f64> {
     let centre = mean(returns);
     let squares: f64 = returns.iter().map(|own| (own - centre).powi(2)).sum();
     (returns.len() > 1).then(|| (squares / (returns.len() - 1) as f64).sqrt())
 }
 
-/// For the day after the last return. The weights add up to one, so it needs no starting value (equation 1.1).
+/// The exponentially weighted volatility for the day after the last return (Rakkestad, equation 1.1). `None` if there
+/// are no returns.
+///
+/// Each return weighs `decay` times as much as the next. The weights add up to one, so no starting value is needed.
 pub fn ewma(returns: &[f64], decay: f64) -> Option<f64> {
-    let (squares, weights) =
-        returns.iter().fold((0.0, 0.0), |(sum, weights), own| (sum * decay + own * own, weights * decay + 1.0));
-    (!returns.is_empty()).then(|| f64::sqrt(squares / weights))
+    if returns.is_empty() {
+        return None;
+    }
+    let mut squares = 0.0;
+    let mut weights = 0.0;
+    for own in returns {
+        squares = squares * decay + own * own;
+        weights = weights * decay + 1.0;
+    }
+    Some(f64::sqrt(squares / weights))
 }
 
-/// A Hurst exponent of one half is the square root of time.
+/// Scales a daily volatility to a number of days. A Hurst exponent of 0.5 scales by the square root of time.
 pub fn scaled(daily: f64, days: f64, hurst: f64) -> f64 {
     daily * days.powf(hurst)
 }
 
-/// Between two expiries, each a time and a volatility. None if the total variance falls.
+/// The forward volatility between two expiries, each given as its time and the volatility up to it. The two must use
+/// the same units.
+///
+/// `None` if the far expiry is not the later one, or if the total variance falls between them.
 pub fn forward((near, to_near): (f64, f64), (far, to_far): (f64, f64)) -> Option<f64> {
-    Some(((to_far.powi(2) * far - to_near.powi(2) * near) / (far - near)).sqrt())
-        .filter(|found| far > near && found.is_finite())
+    let between = ((to_far.powi(2) * far - to_near.powi(2) * near) / (far - near)).sqrt();
+    if far > near && between.is_finite() { Some(between) } else { None }
 }
 
-/// Of two currencies against a third, from their volatilities and that of their cross rate (Malz 6.2).
+/// The covariance of two exchange rates against a third currency, from their volatilities and that of their cross rate
+/// (Malz 6.2).
 pub fn implied_covariance(first: f64, second: f64, cross: f64) -> f64 {
     (first * first + second * second - cross * cross) / 2.0
 }
 
-/// GARCH(1,1) with a constant mean and normal errors.
+/// A fitted GARCH(1,1) model with a constant mean and normal errors.
 #[derive(Debug, Clone)]
 pub struct Garch {
-    /// μ, ω, α and β.
+    /// The mean return μ, and then ω, α and β. A day's variance is ω, plus α times the previous squared residual, plus
+    /// β times the previous variance.
     pub parameters: [f64; 4],
-    /// From the inverse Hessian. None if the likelihood is flat, or α or β is zero.
+    /// The standard error of each parameter, from the inverse Hessian. `None` if the likelihood is flat, or if α or β
+    /// is zero.
     pub standard_errors: Option<[f64; 4]>,
+    /// The natural logarithm of the likelihood of the returns at these parameters.
     pub log_likelihood: f64,
     /// The variance of the day after the last return.
     next: f64,
@@ -78,11 +96,15 @@ fn likelihood(returns: &[f64], parameters: &[f64]) -> (f64, DVector<f64>, f64) {
 }
 
 impl Garch {
+    /// Fits the model to daily returns, oldest first, by maximum likelihood.
+    ///
+    /// Fails if there are fewer than 50 returns, if they never vary, if the fit does not converge, or if α + β is one
+    /// or more.
     pub fn fit(returns: &[f64]) -> Result<Self, String> {
         if returns.len() < FEWEST_FOR_GARCH {
             return Err(format!("too few returns: GARCH needs {FEWEST_FOR_GARCH}, and there are {}", returns.len()));
         }
-        // In units of their own deviation, so that one step size suits any returns.
+        // The returns are divided by their deviation, so that one step size suits any of them.
         let unit = window(returns).filter(|unit| *unit > 1e-14).ok_or("the returns never vary")?;
         let standard: Vec<_> = returns.iter().map(|own| own / unit).collect();
         let local = |at: &[f64]| {
@@ -102,7 +124,9 @@ impl Garch {
             return Err(format!("alpha + beta is {sum:.4}, so the variance has no long-run level; use ewma"));
         }
         let units = [unit, unit * unit, 1.0, 1.0];
-        let covariance = least.hessian.cholesky().filter(|_| found[2] * found[3] > 0.0).map(|own| own.inverse());
+        let is_inside_bounds = found[2] * found[3] > 0.0;
+        let covariance =
+            if is_inside_bounds { least.hessian.cholesky().map(|factors| factors.inverse()) } else { None };
         Ok(Self {
             parameters: [0, 1, 2, 3].map(|i| found[i] * units[i]),
             standard_errors: covariance.map(|own| [0, 1, 2, 3].map(|i| own[(i, i)].sqrt() * units[i])),
@@ -111,12 +135,12 @@ impl Garch {
         })
     }
 
-    /// The daily variance that forecasts tend to.
+    /// The daily variance that the forecasts tend to: ω / (1 − α − β).
     pub fn long_run(&self) -> f64 {
         self.parameters[1] / (1.0 - self.parameters[2] - self.parameters[3])
     }
 
-    /// The expected variance of each day to come.
+    /// The expected variance of each day after the last return, without end.
     pub fn forecasts(&self) -> impl Iterator<Item = f64> {
         let [_, omega, alpha, beta] = self.parameters;
         std::iter::successors(Some(self.next), move |variance| Some(omega + (alpha + beta) * variance))
@@ -146,9 +170,9 @@ mod tests {
             ([14.18, 13.85, 13.60, 13.48], [13.50, 13.44, 13.37]),
             ([14.58, 14.24, 13.77, 13.54], [13.87, 13.47, 13.35]),
         ] {
-            (0..3).for_each(|i| {
-                assert_near(forward((days[i], spot[i]), (days[i + 1], spot[i + 1])).unwrap(), printed[i], 0.012)
-            });
+            for i in 0..3 {
+                assert_near(forward((days[i], spot[i]), (days[i + 1], spot[i + 1])).unwrap(), printed[i], 0.012);
+            }
         }
         assert_eq!(forward((30.0, 40.0), (60.0, 20.0)), None);
     }
@@ -164,7 +188,9 @@ mod tests {
             truth[0] + shock
         }));
         let fit = Garch::fit(&returns).unwrap();
-        (0..4).for_each(|i| assert_near(fit.parameters[i], truth[i], 3.0 * fit.standard_errors.unwrap()[i]));
+        for (i, error) in fit.standard_errors.unwrap().into_iter().enumerate() {
+            assert_near(fit.parameters[i], truth[i], 3.0 * error);
+        }
         assert_near(fit.forecasts().nth(500).unwrap(), 1e-4, 1e-5);
         assert_eq!(Garch::fit(&[0.01; 60]).unwrap_err(), "the returns never vary");
     }

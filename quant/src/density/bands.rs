@@ -1,4 +1,5 @@
-//! How much of a density is only the bid-ask spread: refits on prices drawn inside it (Syrdal 4.5).
+//! Measures how far the bid-ask spread leaves a density uncertain, by refitting it to prices drawn inside the spread
+//! (Syrdal 2002, section 4.5).
 
 use std::num::NonZero;
 
@@ -8,16 +9,21 @@ use crate::quantile;
 
 const POINTS: u32 = 200;
 
+/// The range, from the 5th to the 95th percentile, of a density and its statistics over many refits.
 pub struct Bands {
-    /// Of each refit that succeeded.
+    /// The statistics of each refit that succeeded.
     refits: Vec<Statistics>,
+    /// The number of refits that failed.
     pub failed: usize,
     /// Prices, each with the 5th and 95th percentile of the density there.
     pub density: Vec<(f64, f64, f64)>,
     forward: f64,
 }
 
-/// What `fit` makes of each draw, on all cores. A draw depends on the seed and its number alone.
+/// Calls `fit` on `count` copies of the chain, each with its prices drawn uniformly between bid and ask.
+///
+/// It uses all cores. A draw depends only on the seed and its own number, so the result is the same on any number of
+/// them.
 pub fn draws<T: Send>(chain: &Chain, count: usize, seed: u64, fit: impl Fn(&Chain) -> T + Sync) -> Vec<T> {
     let mut seeds = fastrand::Rng::with_seed(seed);
     let seeds: Vec<_> = (0..count).map(|_| seeds.u64(..)).collect();
@@ -31,7 +37,7 @@ pub fn draws<T: Send>(chain: &Chain, count: usize, seed: u64, fit: impl Fn(&Chai
 }
 
 impl Density {
-    /// Even steps over all but the outermost thousandths.
+    /// The prices at which to plot the density: 200 even steps from its 0.1% quantile to its 99.9% quantile.
     pub fn prices_to_show(&self) -> impl Iterator<Item = f64> + use<> {
         let low = self.quantile(0.001);
         let high = self.quantile(0.999);
@@ -40,7 +46,8 @@ impl Density {
 }
 
 impl Bands {
-    /// `fitted` is what `method` made of the mids.
+    /// Refits `count` times. `fitted` is the density that `method` gave for the mids. Fails unless more than half of
+    /// the refits succeed.
     pub fn of(chain: &Chain, method: Method, fitted: &Density, count: usize, seed: u64) -> Result<Self, String> {
         let prices: Vec<_> = fitted.prices_to_show().collect();
         let refit = |drawn: &Chain| {
@@ -65,12 +72,13 @@ impl Bands {
         Ok(Self { failed: count - refits.len(), refits, density, forward: fitted.forward })
     }
 
-    /// The 5th and 95th percentile of a statistic.
+    /// The 5th and 95th percentile of a statistic over the refits.
     pub fn around(&self, statistic: impl Fn(&Statistics) -> f64) -> (f64, f64) {
         middle(self.refits.iter().map(statistic).collect())
     }
 
-    /// The share of the band's points at which another day's density of the return lies outside it.
+    /// The share, from 0 to 1, of the band's points at which the `other` density lies outside it. The other density is
+    /// first scaled to the same forward, so that returns are compared and not prices.
     pub fn left_by(&self, other: &Density) -> f64 {
         let scale = other.forward / self.forward;
         let outside = self
@@ -81,6 +89,7 @@ impl Bands {
     }
 }
 
+/// The 5th and 95th percentile of the values.
 fn middle(values: Vec<f64>) -> (f64, f64) {
     (quantile(values.clone(), 0.05).unwrap_or_default(), quantile(values, 0.95).unwrap_or_default())
 }

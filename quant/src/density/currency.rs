@@ -6,23 +6,29 @@ use super::{Density, grid, smile};
 use crate::option::black;
 use crate::spline::Spline;
 
-/// Volatilities and rates are fractions a year.
+/// The option quotes of one currency pair for one expiry.
 #[derive(Debug, Clone)]
 pub struct Market {
+    /// The forward exchange rate, in domestic currency for one unit of the foreign one.
     pub forward: f64,
+    /// The time to expiry, in years.
     pub years: f64,
+    /// The foreign currency's annual interest rate, continuously compounded: 0.02 is 2%.
     pub foreign_rate: f64,
+    /// The annual volatility at the money: 0.1 is 10%.
     pub at_the_money: f64,
+    /// The risk reversal and the strangle at each quoted delta.
     pub wings: Vec<Wings>,
 }
 
-/// A call and a put of one delta.
+/// The quotes for a call and a put with the same delta. Volatilities are annual: 0.01 is one percentage point.
 #[derive(Debug, Clone, Copy)]
 pub struct Wings {
+    /// The size of the two options' delta: 0.25 for the 25-delta quotes.
     pub delta: f64,
     /// The call's volatility less the put's.
     pub risk_reversal: f64,
-    /// Their mean, less the volatility at the money.
+    /// The mean of the call's and the put's volatility, less the volatility at the money.
     pub strangle: f64,
 }
 
@@ -31,25 +37,30 @@ impl Market {
         (-self.foreign_rate * self.years).exp()
     }
 
-    /// Garman and Kohlhagen's.
+    /// An option's price by Garman and Kohlhagen's formula, in domestic currency for one unit of the foreign one.
     pub fn price(&self, is_call: bool, strike: f64, volatility: f64, domestic_rate: f64) -> f64 {
         (-domestic_rate * self.years).exp() * black(is_call, self.forward, strike, volatility * volatility * self.years)
     }
 
-    /// A call's spot delta.
+    /// The spot delta of a call with this strike and annual volatility.
     pub fn delta(&self, strike: f64, volatility: f64) -> f64 {
         smile::delta(self.forward, self.carry(), strike, volatility * self.years.sqrt())
     }
 
-    /// None if no call has that delta.
+    /// The strike of the call with this spot delta and annual volatility. `None` if no call has that delta.
     pub fn strike(&self, delta: f64, volatility: f64) -> Option<f64> {
         let share = delta / self.carry();
         let deviation = volatility * self.years.sqrt();
-        let d1 = (share > 0.0 && share < 1.0).then(|| DefaultSpecialFn::inverse_norm_cdf(share))?;
+        let is_possible = share > 0.0 && share < 1.0;
+        if !is_possible {
+            return None;
+        }
+        let d1 = DefaultSpecialFn::inverse_norm_cdf(share);
         Some(self.forward * (deviation * (deviation / 2.0 - d1)).exp())
     }
 
-    /// The quoted volatilities by call delta, rising. As in Malz, a put stands at one less its delta.
+    /// Each quoted call delta with its volatility, in rising order of delta. As in Malz (1997), the 25-delta put counts
+    /// as the 75-delta call.
     pub fn knots(&self) -> Vec<(f64, f64)> {
         let both = self.wings.iter().flat_map(|own| {
             let mean = self.at_the_money + own.strangle;
@@ -61,6 +72,7 @@ impl Market {
         knots
     }
 
+    /// The density from a parabola through the 25-delta and at-the-money volatilities (Malz 1997).
     pub fn malz(&self) -> Result<Density, String> {
         let own = self.wings.iter().find(|own| own.delta == 0.25).ok_or("malz needs rr25 and bf25")?;
         self.density(|delta| {
@@ -68,6 +80,8 @@ impl Market {
         })
     }
 
+    /// The density from a cubic spline through all the quoted volatilities, flat beyond the outermost (Blake and Rule).
+    /// It needs quotes at three deltas.
     pub fn malz_spline(&self) -> Result<Density, String> {
         if self.wings.len() < 3 {
             return Err("malz-spline needs rr10, bf10, rr35 and bf35 too".to_owned());

@@ -1,4 +1,5 @@
-//! One, two or three lognormals, by least squares on the calls, the puts and the forward (Syrdal 4.1 and 4.2).
+//! Fits a mixture of one, two or three lognormals, by least squares on the calls, the puts and the forward (Syrdal
+//! 2002, sections 4.1 and 4.2).
 
 use std::f64::consts::LN_2;
 
@@ -11,20 +12,25 @@ use crate::option::black;
 use crate::{normal_cdf, normal_pdf};
 
 const TOLERANCE: f64 = 1e-9;
-/// The level of the deviations, and three unknowns for each part.
+/// The unknowns are the common level of the deviations, and three more for each of up to three parts.
 const MOST_UNKNOWNS: usize = 10;
 
-/// The unknowns are logarithms: the deviations' common level, then each part's odds, mean over the forward, and
-/// deviation over that level. The last is within ln 2 of zero, so no two deviations are more than 4 times apart.
+/// A weighted sum of lognormal densities, fitted to a chain.
+///
+/// It holds the unknowns of the fit, which are all logarithms: the common level of the deviations, and then each part's
+/// odds, its mean over the forward, and its deviation over the common level. The last is kept within ln 2 of zero, so
+/// that no deviation is more than four times another.
 #[derive(Debug, Clone)]
 pub struct Mixture(Vec<f64>);
 
+/// One lognormal of a mixture.
 #[derive(Debug, Clone, Copy)]
 pub struct Part {
+    /// The part's share of the probability, from 0 to 1.
     pub weight: f64,
-    /// Over the forward.
+    /// The part's mean price divided by the forward.
     pub mean: f64,
-    /// σ√t.
+    /// The standard deviation of the logarithm of the price at expiry: σ√t.
     pub deviation: f64,
 }
 
@@ -35,13 +41,14 @@ fn parts(unknowns: &[f64]) -> Vec<Part> {
     unknowns[1..].chunks(3).map(part).collect()
 }
 
-/// Half the sum of squared errors in units of the forward, with Gauss and Newton's second derivative.
+/// Half the sum of the squared pricing errors, in units of the forward, with its gradient and its Gauss-Newton Hessian.
 fn errors(chain: &Chain, unknowns: &[f64]) -> Local {
     let parts = parts(unknowns);
     let size = unknowns.len();
     let discount = chain.discount();
     let mut sum = Local { value: 0.0, gradient: DVector::zeros(size), hessian: DMatrix::zeros(size, size) };
-    // Each part's value, and its slopes by the logarithms of its mean and deviation.
+    // Adds one price's error to the sum. `by_part` holds each part's value, and its slopes by the logarithms of its
+    // mean and its deviation.
     let mut add = |by_part: &[[f64; 3]; 3], scale: f64, target: f64| {
         let model: f64 = parts.iter().zip(by_part).map(|(part, own)| part.weight * own[0]).sum();
         let error = scale * model - target;
@@ -54,11 +61,15 @@ fn errors(chain: &Chain, unknowns: &[f64]) -> Local {
         sum.value += error * error / 2.0;
         for (i, column) in sum.hessian.as_mut_slice().chunks_mut(size).enumerate() {
             sum.gradient[i] += error * slopes[i];
-            column.iter_mut().zip(slopes).for_each(|(entry, slope)| *entry += slope * slopes[i]);
+            for (entry, slope) in column.iter_mut().zip(slopes) {
+                *entry += slope * slopes[i];
+            }
         }
     };
     let mut means = [[0.0; 3]; 3];
-    means.iter_mut().zip(&parts).for_each(|(own, part)| *own = [part.mean, part.mean, 0.0]);
+    for (own, part) in means.iter_mut().zip(&parts) {
+        *own = [part.mean, part.mean, 0.0];
+    }
     add(&means, 1.0, 1.0);
     for quotes in chain.strikes() {
         let strike = quotes[0].strike / chain.forward;
@@ -72,13 +83,19 @@ fn errors(chain: &Chain, unknowns: &[f64]) -> Local {
             calls[j] = [held - strike * normal_cdf(d1 - deviation), held, vega];
             puts[j] = [calls[j][0] - mean + strike, held - mean, vega];
         }
-        quotes.iter().for_each(|q| add(if q.is_call { &calls } else { &puts }, discount, q.mid() / chain.forward));
+        for quote in quotes {
+            let by_part = if quote.is_call { &calls } else { &puts };
+            add(by_part, discount, quote.mid() / chain.forward);
+        }
     }
     sum
 }
 
 impl Mixture {
-    /// The best of several starts: the second part lies below or above the first, and weighs little or much.
+    /// Fits `count` lognormals, from one to three. It needs two strikes for each.
+    ///
+    /// A fit can end in a local minimum, so this takes the best of several starts, in which the second part lies below
+    /// or above the first, and weighs little or much.
     pub fn fit(chain: &Chain, count: usize) -> Result<Self, String> {
         let count = count.clamp(1, 3);
         let spread = chain.at_the_money();
@@ -93,7 +110,7 @@ impl Mixture {
         fits.min_by(|a, b| a.1.total_cmp(&b.1)).map(|(fit, _)| fit).ok_or_else(Self::no_fit)
     }
 
-    /// To other prices, starting from this fit.
+    /// Fits the same number of parts to other prices, starting from this fit.
     pub fn refit(&self, chain: &Chain) -> Result<Self, String> {
         self.improved(chain).map(|(fit, _)| fit).ok_or_else(Self::no_fit)
     }
@@ -109,7 +126,7 @@ impl Mixture {
         Some((Self(unknowns), least.value))
     }
 
-    /// The heaviest first.
+    /// The lognormals, in falling order of weight.
     pub fn parts(&self) -> Vec<Part> {
         let mut parts = parts(&self.0);
         parts.sort_by(|a, b| b.weight.total_cmp(&a.weight));

@@ -5,35 +5,37 @@ use crate::chain::Chain;
 use crate::spline::Spline;
 use crate::{forecast, normal_cdf, solve};
 
-/// Deltas closer than this are one knot. A long chain has many in its wings.
+/// Deltas that are closer than this become one knot. A long chain has many such deltas in its wings.
 const SAME_DELTA: f64 = 1e-4;
 
-/// What holds beyond the outermost quotes.
+/// How a smile is extended beyond the outermost quoted strikes.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Tails {
-    /// The spline goes on straight.
+    /// The spline continues along its tangent at each end.
     Linear,
-    /// The spline's outer cubics go on, or the parabola.
+    /// The spline's outermost cubics continue, or the parabola does.
     Continued,
-    /// The density of each end's own volatility.
+    /// Each tail is that of a lognormal with the volatility of the outermost quote.
     Lognormal,
     /// The parabola goes on for a quarter of the quoted range, and then the tails are lognormal.
     Bounded,
 }
 
-/// A call's, times `carry`: the discount factor for a forward delta, the foreign one for a spot delta.
+/// A call's delta, N(d₁), times `carry`. That is the discount factor for a forward delta, and the foreign discount
+/// factor for a spot delta.
 pub fn delta(forward: f64, carry: f64, strike: f64, deviation: f64) -> f64 {
     carry * normal_cdf((forward / strike).ln() / deviation + deviation / 2.0)
 }
 
-/// The σ√t at a strike, of a smile over delta. A strike's delta depends on its own volatility, so this is a root.
+/// The σ√t at a strike, given a smile over delta. A strike's delta depends on its own volatility, so it is solved for.
 pub fn at_strike(forward: f64, carry: f64, strike: f64, smile: impl Fn(f64) -> f64) -> Option<f64> {
     let excess = |tried: f64| delta(forward, carry, strike, smile(tried).max(1e-12)) - tried;
-    // The search runs from a little outside, so that a delta of all but nothing does not take a thousand halvings.
+    // The search is for one plus the delta, so that a delta near zero does not take a thousand halvings. It starts a
+    // little outside the possible range.
     solve::root(1.0 - 1e-9, 1.0 + carry + 1e-9, |shifted| excess(shifted - 1.0)).map(|shifted| smile(shifted - 1.0))
 }
 
-/// σ√t over the discounted call delta (Syrdal 4.18 and 4.21).
+/// Fits a smoothing spline of σ√t over the discounted call delta (Syrdal 4.18 and 4.21).
 pub fn smoothed(chain: &Chain, fit: f64) -> Result<Spline, String> {
     let by_delta = |(strike, deviation)| (delta(chain.forward, chain.discount(), strike, deviation), deviation);
     let mut points: Vec<_> = chain.smile().into_iter().map(by_delta).collect();
@@ -53,6 +55,7 @@ fn quoted_range(chain: &Chain) -> (f64, f64) {
     (chain.quotes[0].strike, chain.quotes[chain.quotes.len() - 1].strike)
 }
 
+/// The density of the smoothed smile.
 pub fn spline(chain: &Chain, fit: f64, tails: Tails) -> Result<Density, String> {
     let spline = smoothed(chain, fit)?;
     let forward = chain.forward;
@@ -67,6 +70,7 @@ pub fn spline(chain: &Chain, fit: f64, tails: Tails) -> Result<Density, String> 
     }
 }
 
+/// The density of a parabola that is fitted to σ√t over the strike.
 pub fn shimko(chain: &Chain, tails: Tails) -> Result<Density, String> {
     let forward = chain.forward;
     let (low, high) = quoted_range(chain);
@@ -92,8 +96,10 @@ pub fn shimko(chain: &Chain, tails: Tails) -> Result<Density, String> {
     })
 }
 
-/// The tails are joined on the density, by a cubic over half a deviation: a smile that merely turned flat would put a
-/// spike at each end. Neither the mass nor the mean is kept.
+/// The density of the smile between `low` and `high`, with a lognormal tail beyond each.
+///
+/// A smile that merely turned flat would put a spike at each end, so the densities are blended instead, by a cubic over
+/// half a deviation. The result's mass need not be one, nor its mean the forward.
 fn with_lognormal_tails(
     chain: &Chain,
     grid: &[f64],

@@ -140,7 +140,9 @@ fn beber_s_butterflies_and_skewness_premium() {
     let calls = [(96.0, 1.6), (96.5, 1.28), (97.0, 1.0), (97.5, 0.8), (98.0, 0.65)]
         .map(|(strike, price)| quote(true, strike, price));
     let density = Density::fit(&Chain::new(&calls, 0.25, 0.0, Some(97.0)).unwrap(), Method::Histogram).unwrap();
-    density.points.iter().zip([0.08, 0.16, 0.10]).for_each(|(found, printed)| assert_near(found.1, printed, 1e-12));
+    for (found, printed) in density.points.iter().zip([0.08, 0.16, 0.10]) {
+        assert_near(found.1, printed, 1e-12);
+    }
     assert_near(1.0 - density.mass(), 0.66, 1e-12);
     assert_near(density.points[1].1 * (-0.06_f64 * 0.25).exp(), 0.158, 5e-4);
     for (from, printed) in [(96.5, 0.12), (97.0, 0.13)] {

@@ -4,34 +4,39 @@ use super::{Density, smile};
 use crate::chain::Chain;
 use crate::option::black;
 
+/// The nodes of the tree at one time step.
 #[derive(Debug, Clone)]
 pub struct Level {
-    /// Rising.
+    /// The underlying's price at each node, in rising order.
     pub nodes: Vec<f64>,
-    /// What one paid at each node is worth today.
+    /// For each node, today's value of one unit that is paid only if the price reaches it.
     pub state_prices: Vec<f64>,
-    /// How many nodes so far would have allowed arbitrage, and were moved.
+    /// The number of nodes, in this level and those before, that were moved because they would have allowed arbitrage.
     pub overrides: usize,
 }
 
 impl Level {
+    /// The first level, whose only node is today's price.
     pub fn root(spot: f64) -> Self {
         Self { nodes: vec![spot], state_prices: vec![1.0], overrides: 0 }
     }
 
-    /// `growth` is that of money over the step. `premium` is today's price of a call or put that expires after it.
+    /// Builds the level that is one step later.
+    ///
+    /// `growth` is what one unit of money grows to over the step. `premium` takes whether an option is a call, and its
+    /// strike, and gives its price today if it expires at the new level.
     pub fn next(&self, growth: f64, premium: impl Fn(bool, f64) -> f64) -> Self {
         let forwards = Vec::from_iter(self.nodes.iter().map(|node| node * growth));
         let prices = &self.state_prices;
         let count = forwards.len();
         let middle = forwards.len() / 2;
         let mut overrides = self.overrides;
-        // What is left of the option struck at a node's forward, once the nodes beyond it have been paid.
+        // The value of the option that is struck at a node's forward, less what the nodes beyond that one contribute.
         let own = |is_call: bool, i: usize| {
             let others = forwards.iter().zip(prices).map(|(f, price)| price * black(is_call, *f, forwards[i], 0.0));
             growth * premium(is_call, forwards[i]) - others.sum::<f64>()
         };
-        // A node lies between the forwards of its two parents.
+        // A node must lie between the forwards of its two parents, and is moved there if it does not.
         let mut placed = |at: usize, found: f64, outermost: f64| {
             let below = at.checked_sub(1).map(|i| forwards[i]);
             let above = forwards.get(at).copied();
@@ -75,7 +80,7 @@ impl Level {
     }
 }
 
-/// The tree is of the forward, and the expiry's smile serves at each step.
+/// Builds a tree of the forward price, and returns its last level. The expiry's smile is used at every step.
 pub(super) fn density(chain: &Chain, fit: f64, steps: usize) -> Result<Density, String> {
     let spline = smile::smoothed(chain, fit)?;
     let forward = chain.forward;
