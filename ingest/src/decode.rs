@@ -6,7 +6,8 @@ use encoding_rs::{UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use crate::{Encoding, Problem};
 
-/// A byte-order mark decides; then the user; then an XML declaration; then the bytes themselves.
+/// Decodes a file. The encoding is taken from a byte-order mark, or else from the user, or else from an XML
+/// declaration, and is otherwise guessed from the bytes.
 pub fn text<'a>(bytes: &'a [u8], stated: Option<Encoding>, notes: &mut Vec<String>) -> Result<Cow<'a, str>, Problem> {
     let (encoding, body) = match (encoding_rs::Encoding::for_bom(bytes), stated.or_else(|| declared(bytes))) {
         (Some((marked, length)), _) => (marked, &bytes[length..]),

@@ -22,17 +22,17 @@ pub struct Feed {
     pub name: String,
     preset: Option<String>,
     url: Option<String>,
-    /// Serves the last `recent_days` for less.
+    /// A cheaper URL, used when only the last `recent_days` are wanted.
     recent_url: Option<String>,
     recent_days: u16,
-    /// Answers differently once the data has changed.
+    /// A URL whose reply changes when the data does, so that a pull can be skipped.
     changed_url: Option<String>,
     /// Takes the place of the URLs' scheme, host and port.
     origin: Option<String>,
     series: Option<String>,
     series_is_index: bool,
     pub schedule: Option<String>,
-    /// Files in the inbox whose names begin so are read as this feed's.
+    /// A file in the inbox whose name begins with this is read as this feed's.
     pub inbox_prefix: Option<String>,
 
     key: Option<Secret>,
@@ -53,7 +53,7 @@ pub struct Feed {
     backoff_ms: u32,
 
     index: Option<String>,
-    /// Only these are kept, and each must keep up with the others.
+    /// If any are named, only these indices are stored, and a pull fails when one of them lags behind the others.
     pub indices: Vec<String>,
     date_order: Option<DateOrder>,
     decimal_mark: Option<DecimalMark>,
@@ -113,14 +113,17 @@ impl Feed {
             let presets: Table = PRESETS.parse().map_err(|error| format!("{error}"))?;
             let unknown = || Unknown::among("preset", name, presets.keys().map(String::as_str)).to_string();
             let preset = presets.get(name).and_then(toml::Value::as_table).ok_or_else(unknown)?;
-            // A feed that has left its publisher's URL must not call on the publisher's others.
+            // A feed with its own `url` takes none of the preset's other URLs, which lead to the publisher.
             let has_url = keys.contains_key("url");
             for (key, value) in preset.iter().filter(|(key, _)| !(has_url && key.ends_with("_url"))) {
                 keys.entry(key).or_insert_with(|| value.clone());
             }
         }
         let mut feed: Self = keys.try_into().map_err(|error| error.to_string().trim().replace('\n', " "))?;
-        if let (Some(id), true, None) = (&feed.series, feed.series_is_index, &feed.index) {
+        if feed.series_is_index
+            && feed.index.is_none()
+            && let Some(id) = &feed.series
+        {
             let index = catalogue.published_as(&publishers::pair_of(id).unwrap_or_else(|| id.clone()));
             feed.index = Some(index.ok_or_else(|| format!("no index is known as {id}; give `index`"))?.code.clone());
         }
@@ -158,7 +161,7 @@ impl Feed {
         urls.try_for_each(|url| self.fill(url, any, 0).map(drop))
     }
 
-    /// A feed without a URL only says how its files are read.
+    /// Whether the feed has a URL. A feed without one only says how its files are read.
     pub fn is_pulled(&self) -> bool {
         self.url.is_some()
     }
@@ -187,7 +190,8 @@ impl Feed {
         Ok(self.key_header.clone().or(self.key_parameter.clone()).map(|name| Key { name, in_header, secret }))
     }
 
-    /// From a little before the last stored day, to catch revisions, up to what may be published today.
+    /// The days that a routine pull asks for: from a little before the last stored day, to catch revisions, up to the
+    /// last that may be published today.
     pub fn span(&self, last_stored: Option<NaiveDate>, today: NaiveDate) -> Window {
         let first = match last_stored {
             Some(day) => day.min(today) - Days::new(self.overlap_days.into()),
@@ -209,7 +213,7 @@ impl Feed {
         }
         let from = |first: NaiveDate| {
             let by_days = self.window_days.map(|days| first + Days::new(u64::from(days) - 1));
-            let by_year = NaiveDate::from_ymd_opt(first.year(), 12, 31).filter(|_| url.contains("{year}"));
+            let by_year = if url.contains("{year}") { NaiveDate::from_ymd_opt(first.year(), 12, 31) } else { None };
             (first <= span.last)
                 .then(|| Window { first, last: by_days.into_iter().chain(by_year).fold(span.last, Ord::min) })
         };
@@ -217,7 +221,8 @@ impl Feed {
     }
 
     pub fn url(&self, window: Window, offset: usize, today: NaiveDate) -> Result<Url, String> {
-        let recent = self.recent_url.as_ref().filter(|_| (today - window.first).num_days() <= self.recent_days.into());
+        let is_recent = (today - window.first).num_days() <= i64::from(self.recent_days);
+        let recent = if is_recent { self.recent_url.as_ref() } else { None };
         self.fill(recent.or(self.url.as_ref()).ok_or("the feed has no `url`")?, window, offset)
     }
 
@@ -228,7 +233,10 @@ impl Feed {
     /// The URL as it may be stored and shown. A query that the user wrote may hold a secret.
     pub fn shown(&self, url: &Url) -> String {
         let is_presets = self.url.as_ref().is_some_and(|url| PRESETS.contains(&format!("\"{url}\"")));
-        let query = url.query().filter(|_| is_presets).map(|query| format!("?{query}")).unwrap_or_default();
+        let query = match url.query() {
+            Some(query) if is_presets => format!("?{query}"),
+            _ => String::new(),
+        };
         format!("{}{}{query}", url.origin().ascii_serialization(), url.path())
     }
 

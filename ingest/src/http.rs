@@ -15,15 +15,15 @@ pub use reqwest::Url;
 use crate::archive::{GZIP, gunzip};
 
 const MAX_REDIRECTS: usize = 5;
-/// A publisher that asks for more patience than this is left until a later pull.
+/// If a publisher asks for a longer wait than this, the request is left until a later pull.
 const LONGEST_WAIT: Duration = Duration::from_secs(90);
 const LONGEST_RETRY_AFTER: Duration = Duration::from_secs(86_400);
 
 #[derive(Debug, Clone, Copy)]
 pub struct Limits {
-    /// For one attempt, from the first byte sent to the last received.
+    /// The time allowed for one attempt, from the first byte sent to the last received.
     pub timeout: Duration,
-    /// Both as sent and as unpacked.
+    /// The largest reply that is accepted, both as it is sent and when it is unpacked.
     pub max_bytes: u64,
     pub retries: u8,
     /// The wait before the first retry. It doubles for each.
@@ -32,16 +32,16 @@ pub struct Limits {
     pub pause: Duration,
 }
 
-/// It has no `Debug`, so that it cannot reach a log.
+/// An API key. It has no `Debug`, so that it cannot reach a log.
 pub struct Key {
-    /// Of a header, or of a parameter in the query.
+    /// The name of the header, or of the query parameter, that carries the key.
     pub name: String,
     pub in_header: bool,
     pub secret: String,
 }
 
 impl Key {
-    /// As it is, and as it stands in a query and in a query within one.
+    /// The secret as it is, URL-encoded once, and URL-encoded twice.
     fn spellings(&self) -> Vec<String> {
         let encoded = |text: &String| {
             Some(Url::parse_with_params("a:", [("", text)]).ok()?.query()?.strip_prefix('=')?.to_owned())
@@ -49,7 +49,8 @@ impl Key {
         std::iter::successors(Some(self.secret.clone()), encoded).take(3).collect()
     }
 
-    /// A server may quote the request, and the reply is stored or shown. A very short key could be part of the data.
+    /// Removes the key from a reply, since a server may quote the request and the reply is stored or shown. A very
+    /// short key is left, as it could be part of the data.
     fn struck_from(&self, body: Vec<u8>) -> Vec<u8> {
         let strike = |text: String| {
             self.spellings().iter().fold(text, |text, spelling| text.replace(spelling, "[key]")).into_bytes()
@@ -62,7 +63,7 @@ impl Key {
     }
 }
 
-/// What lets a server say that nothing has changed.
+/// The ETag and modification time of an earlier reply, which let a server answer that nothing has changed.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Validators {
     pub etag: Option<String>,
@@ -102,7 +103,7 @@ impl Failure {
     }
 }
 
-/// The error's own text would hold the URL, and so perhaps a key.
+/// The URL is left out of the message, because it may hold a key.
 impl From<reqwest::Error> for Failure {
     fn from(error: reqwest::Error) -> Self {
         let error = error.without_url();
@@ -119,17 +120,20 @@ impl From<reqwest::Error> for Failure {
 }
 
 impl Reply {
-    /// The failure that the status alone says.
+    /// The failure that this reply's status stands for, with any `detail` from its body.
     pub fn failure(&self, detail: Option<String>) -> Failure {
         let Self { status, retry_after, .. } = *self;
         let is_passing = status.is_server_error() || [408, 425, 429].contains(&status.as_u16());
-        let hint = [401, 403].contains(&status.as_u16()).then(|| "check the key and the licence".to_owned());
-        let said = [format!("the server answers {status}")].into_iter().chain(detail).chain(hint);
-        Failure { cause: said.collect::<Vec<_>>().join("; "), is_passing, retry_after }
+        let mut said = vec![format!("the server answers {status}")];
+        said.extend(detail);
+        if [401, 403].contains(&status.as_u16()) {
+            said.push("check the key and the licence".to_owned());
+        }
+        Failure { cause: said.join("; "), is_passing, retry_after }
     }
 }
 
-/// The text is not repeated in the error: it may hold a secret.
+/// Parses an http or https URL. The error does not repeat the text, which may hold a secret.
 pub fn parse_url(text: &str) -> Result<Url, String> {
     let url = Url::parse(text).map_err(|error| format!("the URL is malformed: {error}"))?;
     if ["http", "https"].contains(&url.scheme()) { Ok(url) } else { Err("the URL is not http or https".to_owned()) }
@@ -171,7 +175,9 @@ impl Client {
             let wait = backoff.max(failure.retry_after.unwrap_or_default());
             if !failure.is_passing || wait > LONGEST_WAIT || retries.next().is_none() {
                 // A server may quote the request in its error.
-                request.key.inspect(|key| failure.cause = failure.cause.replace(&key.secret, "[key]"));
+                if let Some(key) = request.key {
+                    failure.cause = failure.cause.replace(&key.secret, "[key]");
+                }
                 return Err(failure);
             }
             tokio::time::sleep(wait).await;
@@ -215,7 +221,8 @@ impl Client {
         let mut key = request.key;
         for _ in 0..=MAX_REDIRECTS {
             let response = self.send(url.clone(), key, &request.validators).await?;
-            let location = text_of(response.headers(), header::LOCATION).filter(|_| response.status().is_redirection());
+            let is_redirect = response.status().is_redirection();
+            let location = if is_redirect { text_of(response.headers(), header::LOCATION) } else { None };
             let Some(location) = location else {
                 let reply = read(response, request.limits.max_bytes).await?;
                 return Ok(Reply {
@@ -251,7 +258,7 @@ impl Client {
             value.set_sensitive(true);
             request = request.header(&key.name, value);
         }
-        // Dates are only good to the second, so an ETag goes alone.
+        // A modification time is only exact to the second, so it is not sent when there is an ETag.
         match validators {
             Validators { etag: Some(etag), .. } => request = request.header(header::IF_NONE_MATCH, etag),
             Validators { last_modified: Some(time), .. } => request = request.header(header::IF_MODIFIED_SINCE, time),
@@ -286,7 +293,7 @@ fn text_of(headers: &HeaderMap, name: header::HeaderName) -> Option<String> {
     Some(headers.get(name)?.to_str().ok()?.to_owned())
 }
 
-/// In seconds, or as a time by the server's own clock.
+/// The wait that a Retry-After header asks for. It gives either seconds, or a time by the server's own clock.
 fn retry_after(headers: &HeaderMap) -> Option<Duration> {
     let text = text_of(headers, header::RETRY_AFTER)?;
     let time = |text: &str| DateTime::parse_from_rfc2822(text).ok().map(|time| time.to_utc());

@@ -11,10 +11,10 @@ use crate::{FileKind, Options, Part, Problem, Records};
 pub const HEADER_WITHIN: usize = 100;
 /// After so many wrong rows, the rest are not read.
 const MOST_PROBLEMS: usize = 100_000;
-/// Around the unit in a heading.
+/// The brackets that may enclose a unit in a heading.
 const BRACKETS: &str = "()[]（）［］";
 const ASIDES_SHOWN: usize = 20;
-/// Only trades come in such numbers.
+/// A table of trades with this many rows is read on two threads. No other kind is that long.
 const ROWS_FOR_TWO_THREADS: usize = 20_000;
 
 pub struct Layout {
@@ -67,7 +67,7 @@ struct Header<'a> {
     repeated: Option<&'static str>,
 }
 
-/// `Trade ID` is `tradeid`.
+/// A heading as it is compared, without case, punctuation or unit: `Trade ID` becomes `tradeid`.
 pub fn heading(text: &str) -> String {
     letters(&plain(text.split(|c| BRACKETS.contains(c)).next().unwrap_or(text))).collect()
 }
@@ -83,7 +83,9 @@ impl<'a> Header<'a> {
             let mut names = [column.name].into_iter().chain(column.aliases.iter().copied());
             let Some(at) = names.find_map(|name| headings.iter().position(|heading| heading.chars().eq(letters(name))))
             else {
-                header.missing.extend(column.required.then_some(column.name));
+                if column.required {
+                    header.missing.push(column.name);
+                }
                 continue;
             };
             if headings[at + 1..].contains(&headings[at]) {
@@ -130,7 +132,7 @@ impl<'a> Header<'a> {
         self.found.iter().filter(move |found| found.column.holds == holds).map(move |found| cells.get(found.at).text)
     }
 
-    /// A row of units has no digit at all.
+    /// Whether the row gives the columns' units. Such a row has no digit at all.
     fn is_units(&self, cells: Cells<'a>) -> bool {
         let is_blank = |text: &str| text.is_empty() || text == "-";
         !cells.texts().any(|text| text.contains(|c: char| c.is_ascii_digit()))
@@ -138,7 +140,7 @@ impl<'a> Header<'a> {
             && self.cells_holding(Holds::Text, cells).all(is_blank)
     }
 
-    /// What a row is, if it is plainly not data.
+    /// Describes a row that is plainly not data, such as a comment or a total. `None` for any other row.
     fn aside(&self, cells: Cells<'a>) -> Option<&'static str> {
         let first = cells.texts().find(|text| !text.is_empty()).unwrap_or("");
         let is_total = |label: &str| {
@@ -175,7 +177,7 @@ impl<'a> Header<'a> {
     }
 }
 
-/// None if the table has no header that is known, or nearly so.
+/// Reads a table with the layout that fits its header. `None` if no layout fits, or nearly fits.
 pub fn read(table: &Table, layouts: &[&'static [Layout]], options: &Options, catalogue: &Catalogue) -> Option<Part> {
     let mut header = Header::find(table, layouts, options.kind)?;
     let mut part = Part { format: header.layout.format, ..Part::default() };
@@ -186,7 +188,9 @@ pub fn read(table: &Table, layouts: &[&'static [Layout]], options: &Options, cat
     let header_line = header.cells.line;
     let mut rows = table.rows().skip_while(move |cells| cells.line != header_line).skip(1).peekable();
     if let Some(units) = rows.next_if(|cells| header.is_units(*cells)) {
-        header.found.iter_mut().for_each(|found| found.unit = units.get(found.at).text);
+        for found in &mut header.found {
+            found.unit = units.get(found.at).text;
+        }
     }
     let asides: Vec<_> = rows.clone().map(|cells| header.aside(cells).is_some()).collect();
     let data = rows.clone().zip(&asides).filter(|(_, is_aside)| !**is_aside).map(|(cells, _)| cells);
@@ -196,9 +200,10 @@ pub fn read(table: &Table, layouts: &[&'static [Layout]], options: &Options, cat
     let mut passed = rows.zip(&asides).filter(|(_, is_aside)| **is_aside);
     let note = |(cells, _): (Cells<'_>, _)| Some(format!("passed over line {}: {}", cells.line, header.aside(cells)?));
     part.notes.extend(passed.by_ref().take(ASIDES_SHOWN).filter_map(note));
-    part.notes.extend(
-        Some(passed.count()).filter(|more| *more > 0).map(|more| format!("passed over {more} more such lines")),
-    );
+    let more = passed.count();
+    if more > 0 {
+        part.notes.push(format!("passed over {more} more such lines"));
+    }
 
     let body = Body { header: &header, table, narrowest, spelling, options, catalogue };
     let count = asides.iter().filter(|is_aside| !**is_aside).count();

@@ -84,7 +84,7 @@ pub fn instant(text: &str, zone: chrono_tz::Tz) -> Result<chrono::DateTime<chron
     stamp.instant(zone).map_err(|cause| format!("{text} {cause}"))
 }
 
-/// What to say of a reply that is an HTML page, if it is one.
+/// The problem to report if a reply is an HTML page, or `None` if it is not one.
 pub fn web_page(bytes: &[u8]) -> Option<Problem> {
     let text = String::from_utf8_lossy(bytes);
     html::is_html(&text).then(|| html::not_data(&text))
@@ -157,9 +157,9 @@ fn read_tables(
         match part {
             Ok(part) => parts.push(Part { sheet: table.sheet, ..part }),
             Err(problem) => {
-                notes.extend(
-                    table.sheet.iter().map(|sheet| format!("passed over sheet {sheet}: it has no known header")),
-                );
+                if let Some(sheet) = &table.sheet {
+                    notes.push(format!("passed over sheet {sheet}: it has no known header"));
+                }
                 unknown.get_or_insert(problem);
             }
         }
@@ -167,7 +167,8 @@ fn read_tables(
     if parts.is_empty() { Err(unknown.unwrap_or_else(|| Problem::new("the file is empty"))) } else { Ok(parts) }
 }
 
-/// Of a publisher's many series the known ones are taken. A file with none of them is a mistake.
+/// Notes the series and indices that were skipped because the catalogue does not know them. A file that holds nothing
+/// else is refused.
 fn name_the_unknown(document: &mut Document) -> Result<(), Problem> {
     const SHOWN: usize = 20;
     let unknown: std::collections::BTreeSet<&str> =

@@ -10,14 +10,14 @@ use crate::Problem;
 #[derive(Debug, Clone, Copy)]
 pub struct Limit {
     pub most: u64,
-    /// The refusal, up to the figure.
+    /// The words of the refusal that come before the limit.
     lead: &'static str,
     /// What is counted, unless it is bytes.
     things: Option<&'static str>,
 }
 
 pub const FILE: Limit = Limit::bytes("the file is larger than", 1 << 30);
-/// A config, a scenario or a secret.
+/// The largest config, scenario or secret file.
 pub const SETTINGS: Limit = Limit::bytes("the file is larger than", 16 << 20);
 pub const UNPACKED: Limit = Limit::bytes("it unpacks to more than", 1 << 30);
 pub const LINE: Limit = Limit::bytes("the line is longer than", 1 << 20);
@@ -45,7 +45,7 @@ impl Limit {
         Self { most, lead: "it has more than", things: Some(things) }
     }
 
-    /// A feed has its own.
+    /// The smaller of this limit and `most`, which a feed can set.
     pub fn lowered_to(self, most: Option<u64>) -> Self {
         Self { most: most.map_or(self.most, |most| most.min(self.most)), ..self }
     }

@@ -7,17 +7,17 @@ use std::path::Path;
 use crate::decode;
 use crate::limits::{self, Limit};
 
-/// An input file.
+/// Reads an input file, unless it is over the size limit.
 pub fn load(path: &Path) -> Result<Vec<u8>> {
     file(path, limits::FILE)
 }
 
-/// An input whose length shows only at its end.
+/// Reads an input whose length is not known beforehand, such as standard input, up to the size limit.
 pub fn load_stream(stream: impl Read) -> Result<Vec<u8>> {
     within(stream, 0, limits::FILE)
 }
 
-/// A config, a scenario or a secret, in whatever encoding an editor has saved it.
+/// Reads a config, a scenario or a secret, in whatever encoding an editor has saved it.
 pub fn load_settings(path: &Path) -> Result<String> {
     let bytes = file(path, limits::SETTINGS)?;
     let text = decode::text(&bytes, None, &mut Vec::new());

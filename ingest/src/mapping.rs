@@ -75,8 +75,14 @@ impl Mapping {
 
     pub fn check(&self, catalogue: &Catalogue) -> Result<(), String> {
         self.layout()?;
-        let of_indices = self.values.keys().chain(self.names.values().filter(|_| self.columns.contains_key("index")));
-        of_indices.map(|name| catalogue.index(name)).try_for_each(|index| index.map(drop)).map_err(|e| e.to_string())
+        let mut indices: Vec<_> = self.values.keys().collect();
+        if self.columns.contains_key("index") {
+            indices.extend(self.names.values());
+        }
+        for name in indices {
+            catalogue.index(name).map_err(|unknown| unknown.to_string())?;
+        }
+        Ok(())
     }
 
     pub(crate) fn read_table(&self, table: &Table, options: &Options, catalogue: &Catalogue) -> Result<Part, Problem> {
@@ -91,18 +97,19 @@ impl Mapping {
                 Problem::new(format!("there is no column {name}; the layout may have changed")).on_line(header.line)
             );
         }
-        let mut copy = Copy::new(self, table.delimiter, catalogue);
+        let mut table_copy = PlainTable::new(self, table.delimiter, catalogue);
         for cells in table.rows().skip(at + 1) {
             cells.require_width_of(header)?;
-            copy.add(cells.line, |name| Ok(position(header, name).map(|at| cells.get(at)).unwrap_or_default()))?;
+            table_copy
+                .add(cells.line, |name| Ok(position(header, name).map(|at| cells.get(at)).unwrap_or_default()))?;
         }
-        copy.read(options)
+        table_copy.read(options)
     }
 
     pub(crate) fn read_tree(&self, root: Node<'_>, options: &Options, catalogue: &Catalogue) -> Result<Part, Problem> {
-        let mut copy = Copy::new(self, None, catalogue);
+        let mut table_copy = PlainTable::new(self, None, catalogue);
         for record in follow(root, &self.rows)? {
-            copy.add(record.line(), |path| match follow(record, path)?[..] {
+            table_copy.add(record.line(), |path| match follow(record, path)?[..] {
                 [node] if node.text().is_empty() && node.children().next().is_some() => {
                     Err(node.problem("it holds other fields and no value; the layout may have changed"))
                 }
@@ -110,14 +117,19 @@ impl Mapping {
                 ref nodes => Err(record.problem(format!("{path} is there {} times, not once", nodes.len()))),
             })?;
         }
-        copy.read(options)
+        table_copy.read(options)
     }
 }
 
 /// The nodes at `a/b/c`. `..` is the parent, `/` at the start is the top, `2` is the second item, and `@` is ignored.
 fn follow<'a>(from: Node<'a>, path: &str) -> Result<Vec<Node<'a>>, Problem> {
-    let top = std::iter::successors(Some(from), |node| node.parent()).last().filter(|_| path.starts_with('/'));
-    let mut nodes = vec![top.unwrap_or(from)];
+    let mut start = from;
+    if path.starts_with('/') {
+        while let Some(parent) = start.parent() {
+            start = parent;
+        }
+    }
+    let mut nodes = vec![start];
     for step in path.split('/').filter(|step| !step.is_empty()).map(|step| step.trim_start_matches('@')) {
         let mut next = Vec::new();
         for node in nodes {
@@ -144,15 +156,15 @@ fn follow<'a>(from: Node<'a>, path: &str) -> Result<Vec<Node<'a>>, Problem> {
     })
 }
 
-/// The plain table, while it is filled.
-struct Copy<'a> {
+/// The plain table that a mapping's values are copied into.
+struct PlainTable<'a> {
     mapping: &'a Mapping,
     catalogue: &'a Catalogue,
     table: Table,
     unknown: BTreeSet<String>,
 }
 
-impl<'a> Copy<'a> {
+impl<'a> PlainTable<'a> {
     fn new(mapping: &'a Mapping, delimiter: Option<u8>, catalogue: &'a Catalogue) -> Self {
         let mut table = Table::headed(mapping.headings());
         table.delimiter = delimiter;
@@ -205,14 +217,16 @@ impl<'a> Copy<'a> {
         let layout = self.mapping.layout().map_err(Problem::new)?;
         let options = Options { kind: None, ..options.clone() };
         let mut part = layout::read(&self.table, &[layout], &options, self.catalogue).unwrap_or_default();
-        part.notes.extend((part.rows == 0 && self.unknown.is_empty()).then(|| "no data".to_owned()));
+        if part.rows == 0 && self.unknown.is_empty() {
+            part.notes.push("no data".to_owned());
+        }
         part.format = "mapped feed";
         part.records.unknown = self.unknown;
         Ok(part)
     }
 }
 
-/// As it is recorded with each source.
+/// The text that is recorded with each source that the mapping reads.
 impl fmt::Display for Mapping {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { rows, columns, values, names, expect } = self;

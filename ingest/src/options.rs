@@ -78,7 +78,7 @@ pub struct Options {
 }
 
 impl Options {
-    /// The index of dates and values that name none.
+    /// The index that `--index` names, for a file of dates and values that names none itself.
     pub(crate) fn named_index(&self, catalogue: &Catalogue) -> Result<Arc<Index>, Problem> {
         let cause = "there are dates and values but no index or series; for one index's history, give --index NAME";
         let named = self.index.as_ref().ok_or_else(|| Problem::new(cause).for_all_rows())?;
@@ -86,7 +86,7 @@ impl Options {
     }
 }
 
-/// As on the command line.
+/// Writes the options as the flags that give them on the command line.
 impl fmt::Display for Options {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let date = self.date.map(|day| day.to_string());

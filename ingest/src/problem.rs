@@ -1,7 +1,5 @@
 //! What is wrong with a file, and where.
 
-use std::fmt::Write;
-
 /// Long enough for any message of ours; a runaway cell is cut.
 const LONGEST_CAUSE: usize = 600;
 
@@ -13,7 +11,7 @@ pub struct Problem {
     pub cause: String,
     /// Every other row would say the same, so reading stops here.
     pub concerns_all_rows: bool,
-    /// The publisher asks for patience, so the same request may yet succeed.
+    /// Whether the publisher asked for a pause, so that the same request may succeed later.
     pub is_passing: bool,
 }
 
@@ -27,7 +25,7 @@ impl Problem {
         Self { line: None, column: None, cause: printable, concerns_all_rows: false, is_passing: false }
     }
 
-    /// Line 0 is none: JSON is placed by its path.
+    /// Places the problem on a line. Zero means no line, as in JSON, where the cause gives a path.
     pub fn on_line(self, line: u32) -> Self {
         Self { line: (line > 0).then_some(line), ..self }
     }
@@ -40,11 +38,15 @@ impl Problem {
         Self { concerns_all_rows: true, ..self }
     }
 
-    /// `trades.csv, line 14, price: 60.005 is not ...`
+    /// The whole message, such as `trades.csv, line 14, price: 60.005 is not ...`.
     pub fn describe(&self, file: &str) -> String {
         let mut place = file.to_owned();
-        let _ = self.line.map(|line| write!(place, ", line {line}"));
-        let _ = self.column.map(|column| write!(place, ", {column}"));
+        if let Some(line) = self.line {
+            place += &format!(", line {line}");
+        }
+        if let Some(column) = self.column {
+            place += &format!(", {column}");
+        }
         format!("{place}: {}", self.cause)
     }
 }

@@ -24,7 +24,7 @@ const LONGEST_NAME: usize = 200;
 pub struct Spelling {
     mark: Option<DecimalMark>,
     order: Option<DateOrder>,
-    /// Semicolons or dotted dates: the file is from where `1.250` may be over a thousand.
+    /// Whether the file has semicolons or dotted dates. In such a file, `1.250` may mean 1250.
     continental: bool,
 }
 
@@ -61,21 +61,24 @@ impl Spelling {
         }
     }
 
-    /// For a publisher whose habit is known, where no cell decides.
+    /// Reads dates day first unless a cell shows otherwise. It is for a publisher that is known to write them so.
     pub fn or_day_first(self) -> Self {
         Self { order: self.order.or(Some(DateOrder::DayFirst)), ..self }
     }
 
-    /// For a table whose columns are not known by name, so that the caller places any problem.
+    /// Reads a price from a cell. The caller must add the line to any problem.
     pub fn price(self, cell: Cell<'_>) -> Result<Price, Problem> {
         Price::new(self.of(cell).number(&plain(cell.text))?).map_err(Problem::new)
     }
 
-    /// For study, where a return may have any number of digits, or an exponent.
+    /// Reads a figure for analysis, which may have any number of digits, or an exponent.
     pub fn figure(self, cell: Cell<'_>) -> Result<f64, Problem> {
         let text = plain(cell.text);
         let exact = self.of(cell).number(&text).and_then(|number| f64::try_from(number).map_err(Problem::new));
-        let figure = exact.or_else(|problem| text.parse().ok().filter(|_| text.contains(['e', 'E'])).ok_or(problem))?;
+        let figure = match exact {
+            Err(problem) if text.contains(['e', 'E']) => text.parse::<f64>().map_err(|_| problem)?,
+            exact => exact?,
+        };
         if figure.abs() <= 1e15 { Ok(figure) } else { Err(Problem::new(format!("{text} is too large"))) }
     }
 
@@ -129,8 +132,16 @@ pub struct Reader<'a> {
 
 impl<'a> Reader<'a> {
     pub fn new(found: &'a [Found<'a>], spelling: Spelling, options: &'a Options, catalogue: &'a Catalogue) -> Self {
-        let (stamps, series, names, trading_days) = Default::default();
-        Self { found, spelling, options, catalogue, stamps, series, names, trading_days }
+        Self {
+            found,
+            spelling,
+            options,
+            catalogue,
+            stamps: HashMap::default(),
+            series: HashMap::default(),
+            names: HashMap::default(),
+            trading_days: HashSet::default(),
+        }
     }
 
     pub fn row<'r>(&'r mut self, cells: Cells<'a>) -> Row<'r, 'a> {
@@ -186,7 +197,8 @@ impl<'a> Row<'_, 'a> {
     }
 
     pub fn text(&self, column: &'static str) -> Read<&'a str> {
-        Some(self.cell(column).text).filter(|text| !text.is_empty()).ok_or_else(|| self.problem(column, "is blank"))
+        let text = self.cell(column).text;
+        if text.is_empty() { Err(self.problem(column, "is blank")) } else { Ok(text) }
     }
 
     /// An id or a name: short, and on one line.
@@ -214,7 +226,7 @@ impl<'a> Row<'_, 'a> {
         Ok(words.collect::<Vec<_>>().join(" "))
     }
 
-    /// A spreadsheet may write it as `4.0`.
+    /// Reads a whole number, which a spreadsheet may write as `4.0`.
     pub fn whole<T: TryFrom<i128>>(&self, column: &'static str) -> Read<T> {
         let text = self.text(column)?;
         let number = self.reader.spelling.of(self.cell(column)).number(&plain(text)).ok().filter(Decimal::is_integer);
@@ -222,7 +234,8 @@ impl<'a> Row<'_, 'a> {
         whole.ok_or_else(|| self.problem(column, format!("{text} is not a whole number in the expected range")))
     }
 
-    /// A code that need not be in the catalogue, so that a stray mark would silently make another.
+    /// Reads a code, in upper case and without a trailing full stop. The catalogue does not check it, so a stray mark
+    /// would otherwise make a new code unnoticed.
     pub fn code(&self, column: &'static str) -> Read<String> {
         let code = plain(self.name(column)?).trim_end_matches('.').to_uppercase();
         if code.is_empty() { Err(self.problem(column, "is blank")) } else { Ok(code) }
@@ -300,7 +313,8 @@ impl<'a> Row<'_, 'a> {
         instant.map_err(|cause| self.problem(column, format!("{} {cause}", self.cell(column).text)))
     }
 
-    /// `NOIS2Y M9` depends on the row's day, which is in `dated_by`.
+    /// Reads a series. The year of a name such as `NOIS2Y M9` depends on the row's day, which is in the column
+    /// `dated_by`.
     pub fn series(&mut self, column: &'static str, dated_by: Option<&'static str>) -> Read<Series> {
         let name = self.name(column)?;
         if let Some(series) = self.reader.series.get(name) {

@@ -25,14 +25,14 @@ pub struct Tree(Vec<Entry>);
 
 #[derive(Default)]
 struct Entry {
-    /// The items of a JSON array share it.
+    /// The node's name, which the items of a JSON array share.
     name: Rc<str>,
     text: String,
-    /// A JSON number, which has no spelling to doubt.
+    /// Whether it is a JSON number, whose decimal mark is known.
     is_number: bool,
     /// A JSON array with nothing in it: the name is there, but has no nodes.
     is_empty_list: bool,
-    /// Zero in JSON.
+    /// The line that the node begins on in XML, and zero in JSON.
     line: u32,
     parent: Option<usize>,
     children: Vec<usize>,
@@ -66,7 +66,9 @@ impl Tree {
 
     fn push(&mut self, entry: Entry) -> usize {
         let at = self.0.len();
-        entry.parent.inspect(|parent| self.0[*parent].children.push(at));
+        if let Some(parent) = entry.parent {
+            self.0[parent].children.push(at);
+        }
         self.0.push(entry);
         at
     }
@@ -90,7 +92,11 @@ impl Tree {
         match value {
             Value::Null => {}
             Value::String(text) => self.0[at].text = text,
-            Value::Array(items) => items.into_iter().for_each(|item| self.add_json(Some(at), ITEM.into(), item)),
+            Value::Array(items) => {
+                for item in items {
+                    self.add_json(Some(at), ITEM.into(), item);
+                }
+            }
             Value::Object(fields) => {
                 for (name, value) in fields {
                     let name = Rc::<str>::from(name);
@@ -99,7 +105,9 @@ impl Tree {
                             self.push(Entry { name, parent: Some(at), is_empty_list: true, ..Entry::default() });
                         }
                         Value::Array(items) => {
-                            items.into_iter().for_each(|item| self.add_json(Some(at), name.clone(), item))
+                            for item in items {
+                                self.add_json(Some(at), name.clone(), item);
+                            }
                         }
                         value => self.add_json(Some(at), name, value),
                     }
@@ -221,12 +229,14 @@ impl<'a> Node<'a> {
         self.get(name).map_or("", Self::text)
     }
 
-    /// Placed by its path, in which items count from one: `result[3]/bid_price`.
+    /// A problem that names this node by its path, in which items count from one: `result[3]/bid_price`.
     pub fn problem(self, cause: impl Display) -> Problem {
         let step = |node: Self| {
             let namesakes: Vec<_> = node.parent()?.all(node.name()).map(|other| other.at).collect();
-            let place = namesakes.iter().position(|at| *at == node.at).filter(|_| namesakes.len() > 1);
-            Some(place.map_or_else(|| node.name().to_owned(), |place| format!("{}[{}]", node.name(), place + 1)))
+            match namesakes.iter().position(|at| *at == node.at) {
+                Some(place) if namesakes.len() > 1 => Some(format!("{}[{}]", node.name(), place + 1)),
+                _ => Some(node.name().to_owned()),
+            }
         };
         let mut path: Vec<_> = std::iter::successors(Some(self), |node| node.parent()).filter_map(step).collect();
         path.reverse();
@@ -247,7 +257,7 @@ impl<'a> Node<'a> {
         if self.text().is_empty() && self.entry().children.is_empty() {
             return Ok(None);
         }
-        let number = number::parse(self.text(), DecimalMark::Point).filter(|_| !self.text().contains(','));
+        let number = if self.text().contains(',') { None } else { number::parse(self.text(), DecimalMark::Point) };
         Price::new(number.ok_or_else(|| self.is_not("a number"))?).map(Some).map_err(|error| self.problem(error))
     }
 
@@ -255,7 +265,7 @@ impl<'a> Node<'a> {
         Stamp::unambiguous(self.text()).map(Stamp::date).ok_or_else(|| self.is_not("a date"))
     }
 
-    /// Without an offset it is UTC.
+    /// Reads a time. Without an offset it is in UTC.
     pub fn instant(self) -> Result<DateTime<Utc>, Problem> {
         let instant = Stamp::unambiguous(self.text()).and_then(|stamp| stamp.instant(chrono_tz::UTC).ok());
         instant.ok_or_else(|| self.is_not("a time"))

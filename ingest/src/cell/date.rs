@@ -53,7 +53,7 @@ impl Stamp {
         self.date
     }
 
-    /// A stamp that reads the same with the day or the month first.
+    /// Parses text that has only one reading, whether the day or the month comes first.
     pub fn unambiguous(text: &str) -> Option<Self> {
         match DateOrder::BOTH.map(|order| Self::parse(text, order)) {
             [Some(a), Some(b)] if a != b => None,
@@ -61,7 +61,8 @@ impl Stamp {
         }
     }
 
-    /// To the microsecond, as it is stored. The error completes a sentence that begins with the text.
+    /// The instant, cut to the microsecond as it is stored. The error completes a sentence that begins with the text of
+    /// the cell.
     pub fn instant(self, zone: Tz) -> Result<DateTime<Utc>, String> {
         let local = self.date.and_time(self.time.ok_or("has no time of day")?);
         let found = match self.offset {
@@ -85,7 +86,7 @@ pub fn iso_week(text: &str) -> Option<NaiveDate> {
 }
 
 pub fn week_of(year: i32, week: u32) -> Option<NaiveDate> {
-    NaiveDate::from_isoywd_opt(year, week, Weekday::Mon).filter(|_| YEARS.contains(&year))
+    if YEARS.contains(&year) { NaiveDate::from_isoywd_opt(year, week, Weekday::Mon) } else { None }
 }
 
 /// A spreadsheet's day number, from 1954 to 2119, with the time as its fraction.
@@ -105,9 +106,10 @@ fn date(text: &str, order: DateOrder) -> Option<NaiveDate> {
     }
     let is_decoration = |word: &str| ["st", "nd", "rd", "th"].contains(&word) || word.parse::<Weekday>().is_ok();
     let mut words = words(text).filter(|word| !is_decoration(word));
-    let ([Some(a), Some(b), Some(c)], None) = ([words.next(), words.next(), words.next()], words.next()) else {
+    let [a, b, c] = [words.next()?, words.next()?, words.next()?];
+    if words.next().is_some() {
         return None;
-    };
+    }
     let is_name = |word: &str| !word.starts_with(|c: char| c.is_ascii_digit());
     let (year, month, day) = if a.len() == 4 && !is_name(a) {
         (a, b, c)
@@ -127,7 +129,7 @@ fn date(text: &str, order: DateOrder) -> Option<NaiveDate> {
     NaiveDate::from_ymd_opt(year, month.parse().ok().or_else(|| month_named(month))?, day.parse().ok()?)
 }
 
-/// Runs of digits and runs of letters.
+/// Splits text into runs of digits and runs of letters.
 fn words(text: &str) -> impl Iterator<Item = &str> {
     let mut rest = text;
     std::iter::from_fn(move || {
@@ -140,7 +142,7 @@ fn words(text: &str) -> impl Iterator<Item = &str> {
     })
 }
 
-/// In the languages of western Europe, whole or cut to three letters or more.
+/// The number of a month from its name in a western European language, whole or cut to three letters or more.
 pub fn month_named(word: &str) -> Option<u32> {
     const NAMES: [&str; 12] = [
         "january januari janvier janeiro enero gennaio",
@@ -177,7 +179,8 @@ fn time_and_offset(text: &str) -> Option<(NaiveTime, Option<FixedOffset>)> {
         "" => None,
         "Z" | "UTC" | "GMT" => FixedOffset::east_opt(0),
         hours if hours.len() == 3 => Some(format!("{hours}:00").parse().ok()?),
-        offset => Some(offset.parse().ok().filter(|_| offset.len() <= 6)?),
+        offset if offset.len() <= 6 => Some(offset.parse().ok()?),
+        _ => return None,
     };
     Some((time, offset))
 }

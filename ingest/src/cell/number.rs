@@ -27,7 +27,7 @@ pub fn parse(text: &str, mark: DecimalMark) -> Option<Decimal> {
     bare(text, mark).or_else(|| spelled(text, mark))
 }
 
-/// Nearly every number is a few digits and at most the mark.
+/// A fast path for a positive number that has only digits and at most one mark, as nearly all do.
 fn bare(text: &str, mark: DecimalMark) -> Option<Decimal> {
     if text.len() > 18 {
         return None;
@@ -36,15 +36,18 @@ fn bare(text: &str, mark: DecimalMark) -> Option<Decimal> {
     let mut scale = None;
     for byte in text.bytes() {
         match byte {
-            b'0'..=b'9' => (mantissa, scale) = (mantissa * 10 + i64::from(byte - b'0'), scale.map(|scale| scale + 1)),
+            b'0'..=b'9' => {
+                mantissa = mantissa * 10 + i64::from(byte - b'0');
+                scale = scale.map(|scale| scale + 1);
+            }
             _ if scale.is_none() && char::from(byte) == mark.characters().0 => scale = Some(0),
             _ => return None,
         }
     }
     let mut scale = scale.unwrap_or(0);
     while scale > 0 && mantissa % 10 == 0 {
-        mantissa = mantissa / 10;
-        scale = scale - 1;
+        mantissa /= 10;
+        scale -= 1;
     }
     (mantissa > 0).then(|| Decimal::new(mantissa, scale))
 }

@@ -5,9 +5,9 @@ use settle::Currency;
 /// What a number is expected to measure.
 #[derive(Debug, Clone, Copy)]
 pub struct Unit<'a> {
-    /// `NOK/kg`
+    /// The unit's name, such as `NOK/kg`.
     pub name: &'a str,
-    /// What it is paid in, if the name does not say: BDI points are dollars.
+    /// The currency that it is paid in, if the name does not say: BDI points are dollars.
     pub currency: Option<Currency>,
 }
 
@@ -32,7 +32,7 @@ impl Unit<'_> {
             && (per.is_empty() || per == own_per)
     }
 
-    /// Whether a heading names other money. Any other remark in a heading is harmless.
+    /// Whether a heading names a currency, and is not this unit. Any other remark in a heading is ignored.
     pub fn contradicts(self, heading: &str) -> bool {
         let (top, _) = parts(heading);
         let is_money = !currencies_of(&top).is_empty() || top.parse().is_ok_and(Currency::is_iso);

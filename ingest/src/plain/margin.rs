@@ -127,7 +127,9 @@ fn collateral_rule(row: &mut Row<'_, '_>, records: &mut Records) -> Result<(), P
 fn margin(row: &mut Row<'_, '_>, records: &mut Records) -> Result<(), Problem> {
     let key = (row.name("margin_account")?.to_owned(), row.instant("time")?);
     let stated = row.optional("currency", |row, column| currency(row, column))?;
-    records.stated_currencies.extend(stated.map(|currency| (row.line, key.0.clone(), currency)));
+    if let Some(currency) = stated {
+        records.stated_currencies.push((row.line, key.0.clone(), currency));
+    }
     records.requirements.push(given(row, key, |row| Ok(Requirement { requirement: amount(row, "requirement")? }))?);
     Ok(())
 }

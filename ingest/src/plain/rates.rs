@@ -149,7 +149,7 @@ fn money(currency: &Currency) -> Unit<'_> {
 fn repo(row: &mut Row<'_, '_>, records: &mut Records) -> Result<(), Problem> {
     records.repos.push(given(row, (row.name("trade_id")?.to_owned(), side(row)?), |row| {
         let isin: Isin = row.word("isin")?;
-        let trade_date: _ = row.market_day("trade_date")?;
+        let trade_date = row.market_day("trade_date")?;
         let series = Series::repos(isin, row.catalogue);
         let Some((product, Contract::Repo(rules))) =
             series.as_ref().map(|series| (series.product(), &series.product().contract))

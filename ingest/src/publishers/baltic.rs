@@ -10,10 +10,15 @@ use crate::table::Table;
 use crate::tree::Node;
 use crate::{Options, Part, Problem, layout, plain};
 
-/// An index's history, as market sites export it. It reads as plain fixings, but is no operator's word.
+/// Reads an index's history as market sites export it. The rows are plain fixings, but get their own format so that
+/// they do not count as entered by an operator.
 pub fn history(table: &Table, options: &Options, catalogue: &Catalogue) -> Option<Part> {
     let fits = table.rows().next()?.texts().take(5).eq(["Date", "Price", "Open", "High", "Low"]);
-    Some(Part { format: "index history", ..fits.then(|| layout::read(table, &[plain::LAYOUTS], options, catalogue))?? })
+    if !fits {
+        return None;
+    }
+    let part = layout::read(table, &[plain::LAYOUTS], options, catalogue)?;
+    Some(Part { format: "index history", ..part })
 }
 
 /// `indexName` is a heading such as "Capesize"; the code is the data set's name.
@@ -26,7 +31,7 @@ pub fn ticker(entry: Node<'_>, reading: &mut Reading<'_>) -> Result<(), Problem>
     Ok(())
 }
 
-/// The entries of a feed do not say what kind they are.
+/// Reads one entry of a subscriber's feed. An entry does not name its kind, so its fields decide.
 pub fn feed(entry: Node<'_>, reading: &mut Reading<'_>) -> Result<(), Problem> {
     if entry.has("fixtures") || entry.has("groupedTrades") {
         return Ok(());
@@ -76,7 +81,7 @@ fn forward_curve(entry: Node<'_>, reading: &mut Reading<'_>) -> Result<(), Probl
     Ok(())
 }
 
-/// `5TC_C` of `5TC_CCURMON` and `5TC_C+1Q`.
+/// The route in an identifier: both `5TC_CCURMON` and `5TC_C+1Q` give `5TC_C`.
 fn route_of(identifier: &str) -> &str {
     let end = identifier.find('+').or_else(|| identifier.rfind("CUR")).unwrap_or(identifier.len());
     identifier[..end].trim_end_matches(['_', ' '])

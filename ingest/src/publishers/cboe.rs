@@ -57,7 +57,7 @@ pub fn json(reply: Node<'_>, reading: &mut Reading<'_>) -> Result<(), Problem> {
     Ok(())
 }
 
-/// Zero is no quote.
+/// Cboe writes zero for a missing bid or ask.
 fn quote(key: ChainKey, bid: Option<Price>, ask: Option<Price>) -> OptionQuote {
     let [bid, ask] = [bid, ask].map(|side| side.filter(|price| !price.get().is_zero()));
     OptionQuote { key, bid, ask }
@@ -66,7 +66,10 @@ fn quote(key: ChainKey, bid: Option<Price>, ask: Option<Price>) -> OptionQuote {
 /// `SPXW200417C00100000`: the root, the expiry, the type, and the strike in thousandths.
 fn key_of(symbol: &str, day: NaiveDate) -> Result<ChainKey, String> {
     let read = || {
-        let (root, terms) = symbol.split_at_checked(symbol.len().checked_sub(15)?).filter(|_| symbol.is_ascii())?;
+        if !symbol.is_ascii() {
+            return None;
+        }
+        let (root, terms) = symbol.split_at_checked(symbol.len().checked_sub(15)?)?;
         let right = [("C", Right::Call), ("P", Right::Put)].into_iter().find(|(letter, _)| *letter == &terms[6..7])?.1;
         let expiry = NaiveDate::parse_from_str(&format!("20{}", &terms[..6]), "%Y%m%d").ok()?;
         let strike = Price::trusted(Decimal::new(terms[7..].parse::<u32>().ok()?.into(), 3));

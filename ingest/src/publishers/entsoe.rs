@@ -12,7 +12,8 @@ use crate::tree::Node;
 /// A reply covers a year at most.
 const LONGEST_PERIOD: TimeDelta = TimeDelta::days(370);
 
-/// Real errors have code 999 too, so only the text tells.
+/// Reads a reply that has no prices. Code 999 stands for both "no data" and real errors, so only the text tells them
+/// apart.
 pub fn acknowledgement(document: Node<'_>, reading: &mut Reading<'_>) -> Result<(), Problem> {
     let said = document.need("Reason")?.text_of("text");
     if !said.to_lowercase().contains("no matching data") {

@@ -60,7 +60,10 @@ const FORWARD_CLOSES: &[Layout] = &[Layout {
 pub fn forward_closes(table: &Table, options: &Options, catalogue: &Catalogue) -> Option<Part> {
     let headings: Vec<_> = table.rows().next()?.texts().filter(|text| !text.is_empty()).map(heading).collect();
     let fits = matches!(&headings[..], [_, year, month, _] if year == "year" && month == "month");
-    (fits && options.index.is_none()).then(|| layout::read(table, &[FORWARD_CLOSES], options, catalogue))?
+    if !fits || options.index.is_some() {
+        return None;
+    }
+    layout::read(table, &[FORWARD_CLOSES], options, catalogue)
 }
 
 fn forward_close(row: &mut Row<'_, '_>, records: &mut Records) -> Result<(), Problem> {
@@ -101,7 +104,7 @@ pub fn averages(reply: Node<'_>, reading: &mut Reading<'_>) -> Result<(), Proble
     Ok(())
 }
 
-/// These are euros a tonne, and so Euronext's future and not FPSA.
+/// Reads closing prices. They are in euros a tonne, so they belong to Euronext's future, ESF, and not to FPSA.
 pub fn closing_prices(reply: Node<'_>, reading: &mut Reading<'_>) -> Result<(), Problem> {
     let day = reply.need("id")?.day()?;
     for entry in reply.all("forwardClosingPrices") {

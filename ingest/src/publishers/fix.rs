@@ -51,7 +51,9 @@ pub fn messages(bytes: &[u8], options: &Options, catalogue: &Catalogue) -> Resul
         }
     }
     let mut part = trades("FIX trade capture", &reports, options, catalogue)?;
-    part.notes.extend((others > 0).then(|| format!("passed over messages of other types than AE: {others}")));
+    if others > 0 {
+        part.notes.push(format!("passed over messages of other types than AE: {others}"));
+    }
     Ok(part)
 }
 
@@ -166,6 +168,8 @@ fn trades(format: &'static str, reports: &[Report], options: &Options, catalogue
         }
     }
     part.records.replacements = replacements;
-    part.notes.extend(reports.is_empty().then(|| "no data".to_owned()));
+    if reports.is_empty() {
+        part.notes.push("no data".to_owned());
+    }
     Ok(part)
 }

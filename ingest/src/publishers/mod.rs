@@ -25,7 +25,7 @@ use crate::{NO_DATA, Options, Part, Problem, limits};
 
 pub const LAYOUTS: &[Layout] = &[fish_pool::WORKBOOK, norges_bank::CSV];
 
-/// One reply, while it is read. A reply is a program's work, so its first fault ends the reading.
+/// The state of one reply that is being read. A program wrote the reply, so reading stops at its first fault.
 pub struct Reading<'a> {
     part: Part,
     options: &'a Options,
@@ -61,8 +61,10 @@ impl<'a> Reading<'a> {
 
     fn add_price(&mut self, series: Series, day: NaiveDate, value: Node<'_>) -> Result<(), Problem> {
         let day = limits::market_day(day).map_err(|cause| value.problem(cause))?;
-        let close = |price| (value.line(), ClosingPrice { day, series, price: Some(price), reason: None });
-        self.part.records.prices.extend(value.price()?.map(close));
+        if let Some(price) = value.price()? {
+            let close = ClosingPrice { day, series, price: Some(price), reason: None };
+            self.part.records.prices.push((value.line(), close));
+        }
         Ok(())
     }
 

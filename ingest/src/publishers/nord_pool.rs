@@ -42,7 +42,9 @@ pub fn day(reply: Node<'_>, reading: &mut Reading<'_>) -> Result<(), Problem> {
             continue;
         }
         for (name, entry, price) in &prices {
-            if let Some(price) = price.price()?.filter(|_| *name == area.name) {
+            if let Some(price) = price.price()?
+                && *name == area.name
+            {
                 let span = entry.need("deliveryStart")?.instant()?..entry.need("deliveryEnd")?.instant()?;
                 area.add(span, price, entry.line()).map_err(|cause| entry.problem(cause))?;
             }
@@ -79,9 +81,10 @@ pub fn export(table: &Table, options: &Options, catalogue: &Catalogue) -> Option
                     let hour = (day, cells.get(1).text);
                     let is_repeated = previous.replace(hour) == Some(hour);
                     // The hour that the clocks skip is a blank row.
-                    let Some(cell) = Some(cells.get(column)).filter(|cell| !cell.text.is_empty()) else {
+                    let cell = cells.get(column);
+                    if cell.text.is_empty() {
                         return Ok(());
-                    };
+                    }
                     let price = spelling.price(cell)?;
                     if !is_hourly {
                         reading
@@ -102,7 +105,7 @@ pub fn export(table: &Table, options: &Options, catalogue: &Catalogue) -> Option
     }))
 }
 
-/// `02 - 03`. It comes twice as the clocks go back.
+/// The start of an hour that is written as `02 - 03`. That hour comes twice on the day when the clocks go back.
 fn start_of(day: NaiveDate, hours: &str, is_repeated: bool) -> Result<DateTime<Utc>, Problem> {
     let hour = hours.split('-').next().and_then(|hour| hour.trim().parse().ok());
     let local = hour.and_then(|hour| day.and_hms_opt(hour, 0, 0)).map(|time| time.and_local_timezone(power::ZONE));

@@ -29,7 +29,10 @@ pub const CSV: Layout = Layout {
 fn observation(row: &mut Row<'_, '_>, records: &mut Records) -> Result<(), Problem> {
     row.check("FREQ", daily(row.text("FREQ")?))?;
     let pair = format!("{}/{}", row.name("BASE_CUR")?, row.name("QUOTE_CUR")?);
-    let Some(index) = records.index(&pair, row.catalogue).filter(|_| !row.is_blank("OBS_VALUE")) else { return Ok(()) };
+    let Some(index) = records.index(&pair, row.catalogue) else { return Ok(()) };
+    if row.is_blank("OBS_VALUE") {
+        return Ok(());
+    }
     let quoted = row.price("OBS_VALUE", Unit { name: &index.unit, currency: None })?;
     let rate = row.check("UNIT_MULT", for_one(quoted, row.text("UNIT_MULT")?))?;
     records.fixings.push((row.line, Fixing::new(index, row.day("TIME_PERIOD")?, Some(rate))));

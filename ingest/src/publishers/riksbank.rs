@@ -4,7 +4,7 @@ use super::Reading;
 use crate::Problem;
 use crate::tree::Node;
 
-/// A group's observations name their series. One series' own do not.
+/// Reads one observation. It names its series only in a reply for a group, so otherwise `--index` must.
 pub fn observation(entry: Node<'_>, reading: &mut Reading<'_>) -> Result<(), Problem> {
     let code = match entry.get("seriesId").map(Node::text) {
         Some(id) => pair_of(id).unwrap_or_else(|| id.to_owned()),

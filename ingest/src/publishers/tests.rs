@@ -68,7 +68,9 @@ fn the_ecbs_rates_are_for_one_euro_in_xml_csv_and_zip() {
 #[test]
 fn a_document_cut_anywhere_is_refused() {
     for whole in [ECB, r#"[{"seriesId":"SEKUSDPMI","date":"2025-03-03","value":10.5}]"#] {
-        (1..whole.len()).for_each(|end| assert_refused(read(&whole[..end]), ""));
+        for end in 1..whole.len() {
+            assert_refused(read(&whole[..end]), "");
+        }
     }
 }
 

@@ -39,7 +39,9 @@ pub fn read(text: &str) -> Result<Table, Problem> {
         if record.as_slice().contains('\n') && swallows_rows(&record, delimiter) {
             return Err(Problem::new("a quotation mark opens here and is not closed on this row").on_line(line));
         }
-        record.iter().for_each(|field| table.push_text(unquoted(field)));
+        for field in &record {
+            table.push_text(unquoted(field));
+        }
         table.end_row(line)?;
     }
     Ok(table)

@@ -48,8 +48,12 @@ pub fn tables(page: &str) -> Result<Vec<Table>, Problem> {
             _ => {}
         }
         // End tags may be left out, so a cell ends wherever the next thing begins.
-        if let (Some(table), "td" | "th" | "tr" | "/td" | "/th" | "/table") = (&mut open, tag.as_str()) {
-            cell.take().inspect(|text| table.push_text(text));
+        if let Some(table) = &mut open
+            && matches!(tag.as_str(), "td" | "th" | "tr" | "/td" | "/th" | "/table")
+        {
+            if let Some(text) = cell.take() {
+                table.push_text(&text);
+            }
             cell = ["td", "th"].contains(&tag.as_str()).then(String::new);
             if ["tr", "/table"].contains(&tag.as_str()) {
                 table.end_row(std::mem::replace(&mut row_line, line))?;

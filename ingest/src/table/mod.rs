@@ -17,7 +17,7 @@ pub struct Table {
     pub delimiter: Option<u8>,
     text: String,
     ends: Vec<u32>,
-    /// Whether each cell is a workbook's own number, which has no spelling to doubt.
+    /// Whether each cell is stored as a number in a workbook, so that its decimal mark is known.
     is_number: Vec<bool>,
     /// Each row's line, and the end of its cells. Empty rows are left out.
     rows: Vec<(u32, u32)>,
@@ -42,7 +42,9 @@ impl Table {
     /// A table that a parser fills, so that its rows pass the same checks as a plain file's.
     pub fn headed<'a>(headings: impl IntoIterator<Item = &'a str>) -> Self {
         let mut table = Self::default();
-        headings.into_iter().for_each(|heading| table.push_text(heading));
+        for heading in headings {
+            table.push_text(heading);
+        }
         table.rows.push((u32::MAX, table.ends.len() as u32));
         table
     }
@@ -97,7 +99,8 @@ impl Table {
         Ok(())
     }
 
-    /// Together with the sheets before it. The limits also keep every offset within 32 bits.
+    /// Checks the size of this table and the sheets `before` it together. The limits also keep every offset within 32
+    /// bits.
     fn check_size(&self, before: &[Self]) -> Result<(), Problem> {
         let sum = |size: fn(&Self) -> usize| size(self) + before.iter().map(size).sum::<usize>();
         limits::FIELD.check(self.longest_field)?;
@@ -125,7 +128,7 @@ impl<'a> Cell<'a> {
 }
 
 impl<'a> Cells<'a> {
-    /// Blank beyond the row's end.
+    /// The cell in a column. It is blank beyond the row's end.
     pub fn get(self, column: usize) -> Cell<'a> {
         if column >= self.len {
             return Cell::default();

@@ -14,18 +14,27 @@ pub fn check_size(content: impl Read) -> Result<(), Problem> {
     reader.config_mut().check_end_names = false;
     let mut earlier_cells = 0;
     let mut bytes = 0;
-    let [mut row, mut column, mut height, mut width] = [0_u64; 4];
-    let [mut row_repeats, mut column_repeats] = [1_u64; 2];
+    let mut row = 0_u64;
+    let mut column = 0_u64;
+    let mut height = 0_u64;
+    let mut width = 0_u64;
+    let mut row_repeats = 1_u64;
+    let mut column_repeats = 1_u64;
     loop {
         buffer.clear();
         let mut length = 0;
         match reader.read_event_into(&mut buffer) {
             Ok(Event::Eof) | Err(_) => return Ok(()),
             Ok(Event::Start(tag) | Event::Empty(tag)) => match tag.name().0 {
-                "table:table" => (earlier_cells, row, height, width) = (earlier_cells + height * width, 0, 0, 0),
+                "table:table" => {
+                    earlier_cells += height * width;
+                    row = 0;
+                    height = 0;
+                    width = 0;
+                }
                 "table:table-row" => {
                     row_repeats = count(&tag, "table:number-rows-repeated");
-                    row = row + row_repeats;
+                    row += row_repeats;
                     column = 0;
                 }
                 "table:table-cell" | "table:covered-table-cell" => {

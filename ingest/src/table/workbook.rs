@@ -45,33 +45,33 @@ fn sheets(bytes: &[u8], notes: &mut Vec<String>) -> Result<Vec<Table>, Problem> 
             notes.push(format!("passed over sheet {}: it is hidden", sheet.name));
             continue;
         }
-        let mut filling = Filling { table: Table { sheet: Some(sheet.name.clone()), ..Table::default() }, row: 0 };
+        let mut builder = TableBuilder { table: Table { sheet: Some(sheet.name.clone()), ..Table::default() }, row: 0 };
         if let Sheets::Xlsx(xlsx) = &mut workbook {
             // Streamed: a range is dense, and two far-apart cells would fill the memory.
             let mut cells = xlsx.worksheet_cells_reader(&sheet.name).map_err(damaged)?;
             while let Some(cell) = cells.next_cell().map_err(damaged)? {
-                filling.put(cell.get_position(), &cell.get_value().clone().into())?;
+                builder.put(cell.get_position(), &cell.get_value().clone().into())?;
             }
         } else {
             let range = workbook.worksheet_range(&sheet.name).map_err(damaged)?;
             let (top, left) = range.start().unwrap_or_default();
             for (row, column, value) in range.used_cells() {
-                filling.put((top + row as u32, left + column as u32), value)?;
+                builder.put((top + row as u32, left + column as u32), value)?;
             }
         }
-        filling.table.end_row(filling.row.saturating_add(1))?;
-        filling.table.check_size(&tables)?;
-        tables.push(filling.table);
+        builder.table.end_row(builder.row.saturating_add(1))?;
+        builder.table.check_size(&tables)?;
+        tables.push(builder.table);
     }
     Ok(tables)
 }
 
-struct Filling {
+struct TableBuilder {
     table: Table,
     row: u32,
 }
 
-impl Filling {
+impl TableBuilder {
     fn put(&mut self, (row, column): (u32, u32), value: &Data) -> Result<(), Problem> {
         if *value == Data::Empty || column >= MAX_COLUMNS {
             return Ok(());
@@ -83,7 +83,9 @@ impl Filling {
         if self.table.open_cells() > column as usize {
             return Err(damaged("its cells are out of order").on_line(row.saturating_add(1)));
         }
-        (self.table.open_cells()..column as usize).for_each(|_| self.table.push_text(""));
+        for _ in self.table.open_cells()..column as usize {
+            self.table.push_text("");
+        }
         match value {
             Data::Int(whole) => self.table.push_number(&whole.to_string()),
             Data::Float(number) => self.table.push_number(&as_displayed(*number)),
