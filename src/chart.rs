@@ -6,7 +6,7 @@ use chrono::{DateTime, NaiveDate, NaiveDateTime};
 
 const WIDTH: f64 = 560.0;
 const HEIGHT: f64 = 250.0;
-/// Around the plot: left, top, right and bottom.
+/// The space around the plot: left, top, right and bottom.
 const MARGINS: [f64; 4] = [56.0, 30.0, 22.0, 24.0];
 const COLOURS: [&str; 3] = ["#1f5fa8", "#b3560a", "#5b6673"];
 const DASHES: [&str; 3] = ["none", "6 4", "2 3"];
@@ -14,9 +14,9 @@ const DASHES: [&str; 3] = ["none", "6 4", "2 3"];
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Axis {
     Numbers,
-    /// From [`of_day`].
+    /// The x values are days, from [`of_day`].
     Days,
-    /// From [`of_time`].
+    /// The x values are hours, from [`of_time`].
     Hours,
 }
 
@@ -62,7 +62,7 @@ struct Label {
 
 struct Shape {
     path: String,
-    /// Its place among the colours.
+    /// The index of its colour in `COLOURS`.
     number: usize,
     is_filled: bool,
     opacity: f64,
@@ -93,7 +93,7 @@ fn ticks((low, high): (f64, f64), steps: &[f64], widen: bool) -> (Vec<f64>, (f64
     (ticks, if widen { (first * step, last * step) } else { (low, high) })
 }
 
-/// `1.25M`, `12,500`, `0.04`.
+/// A number for a label, such as `1.25M`, `12,500` or `0.04`.
 fn short(value: f64) -> String {
     let (size, unit) =
         [(1e9, "bn"), (1e6, "M")].into_iter().find(|(size, _)| value.abs() >= *size).unwrap_or((1.0, ""));
@@ -110,7 +110,7 @@ fn dot((x, y): (f64, f64)) -> String {
 }
 
 impl Chart {
-    /// None if there is no point at all.
+    /// A chart of the traces, or `None` if they have no point at all.
     pub fn lines(title: impl ToString, axis: Axis, traces: &[Trace]) -> Option<Self> {
         let points = || traces.iter().flat_map(|trace| &trace.points);
         points().next()?;

@@ -109,9 +109,12 @@ pub fn import_and_run(house: &House) -> Result<()> {
             price bigint, primary key (trade_id, side));
         create table peer_closes (day text, series text, price bigint)",
     )?;
-    let load = |name: &str| match house.is_postgres() {
-        true => house.sql(&format!("\\copy peer_{name} from {name}.csv csv header")),
-        false => house.sql(&format!(".import --csv --skip 1 {name}.csv peer_{name}")),
+    let load = |name: &str| {
+        if house.is_postgres() {
+            house.sql(&format!("\\copy peer_{name} from {name}.csv csv header"))
+        } else {
+            house.sql(&format!(".import --csv --skip 1 {name}.csv peer_{name}"))
+        }
     };
     load("closes")?;
     for (what, work) in [

@@ -20,7 +20,7 @@ const ACCOUNTS: usize = 2000;
 const NOW: &str = "2024-12-03T10:00:00Z";
 const ROUNDS: usize = 200;
 
-/// 120 futures.
+/// The name of one of 120 futures.
 fn future(number: usize) -> String {
     format!("{} {}{}", PRODUCTS[number % 5], MONTHS[number / 5 % 12], 25 + number / 60 % 2)
 }
@@ -107,15 +107,18 @@ async fn quote_to_alert(house: &House, cx: &Context) -> Result<Vec<Duration>> {
         let start = Instant::now();
         let (mut stream, _) = hook.accept()?;
         let _ = stream.read(&mut [0; 4096])?;
-        // The first waits for the daemon to start.
-        times.extend((round > 0).then(|| start.elapsed()));
+        // The first round includes the daemon's start, so it is not counted.
+        if round > 0 {
+            times.push(start.elapsed());
+        }
         stream.write_all(b"HTTP/1.1 200 OK\r\nConnection: close\r\nContent-Length: 0\r\n\r\n")?;
         tokio::time::sleep(Duration::from_millis(20 + round as u64 % 17)).await;
     }
     Ok(times)
 }
 
-/// In memory and in floats, with no options, spread charge, currencies or collateral.
+/// Times a simpler margin sum in an in-memory SQLite database: in floats, with no options, spread charge, currencies or
+/// collateral.
 async fn in_sql() -> Result<Vec<Duration>> {
     let mut db = SqliteConnection::connect("sqlite::memory:").await?;
     let fill = "create table prices (series integer primary key, product integer, price real, close real);

@@ -1,3 +1,5 @@
+//! `settled demo`: builds and shows a made-up clearing house.
+
 use std::io::{Write, stdout};
 use std::net::SocketAddr;
 use std::path::PathBuf;
@@ -34,7 +36,7 @@ pub struct Args {
 impl Args {
     pub async fn run(self, globals: &Globals) -> Result<Exit> {
         let location = if globals.db.is_some() { globals.location()? } else { Location::Sqlite(free_path()?) };
-        // Before the work, so that a port that is taken costs nothing.
+        // The port is bound first, so that one that is taken fails before the house is built.
         let listener = if self.serve { Some(TcpListener::bind(self.listen).await) } else { None };
         let listener =
             listener.transpose().with_context(|| format!("cannot listen on {}; give --listen", self.listen))?;
@@ -56,7 +58,7 @@ impl Args {
     }
 }
 
-/// The house's clock goes on from its last evaluation.
+/// Serves the demo house, with a clock that continues from its last margin evaluation.
 async fn serve(cx: &Context, listener: TcpListener) -> Result<()> {
     let then = cx.catalogue.house.start_of(demo::margin::MORNING) + demo::margin::EVALUATED[3];
     let clock = Clock::Behind(cx.clock.now() - then);

@@ -1,3 +1,5 @@
+//! `settled obx`: selects the OBX's stocks, and computes its levels and weights.
+
 use anyhow::Result;
 use chrono::NaiveDate;
 use chrono_tz::UTC;

@@ -1,3 +1,5 @@
+//! `settled price`: values one option.
+
 use std::io::{Write, stdout};
 
 use anyhow::{Context as _, Result};

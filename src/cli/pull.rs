@@ -1,3 +1,5 @@
+//! `settled pull`: fetches feeds now.
+
 use anyhow::{Result, bail};
 use chrono::NaiveDate;
 use futures_util::future::join_all;
@@ -59,7 +61,9 @@ impl Args {
         for (feed, pulled) in feeds.iter().zip(pulls) {
             let pulled = pulled?;
             has_stored |= pulled.import.files.iter().any(|file| file.tally.new + file.tally.changed > 0);
-            errors.extend(pulled.error.map(|error| format!("feed {}: {error}", feed.name)));
+            if let Some(error) = pulled.error {
+                errors.push(format!("feed {}: {error}", feed.name));
+            }
             all.files.extend(pulled.import.files);
             all.alerts.extend(pulled.import.alerts);
         }
@@ -67,7 +71,9 @@ impl Args {
             bail!("{}", errors.join("\n"));
         }
         after_commit(super::import::show(cx, &all));
-        errors.iter().for_each(|error| tell(format_args!("error: {error}")));
+        for error in &errors {
+            tell(format_args!("error: {error}"));
+        }
         Ok(if errors.is_empty() { Exit::Done } else { Exit::NeedsAPerson })
     }
 }

@@ -53,7 +53,7 @@ impl File {
         self.placed(ingest::Figures::read(&self.bytes, &self.options))
     }
 
-    /// As `import` would read it.
+    /// The file's records, as `import` would read them.
     pub fn records(&self, catalogue: &Catalogue) -> Result<Vec<Records>> {
         let document = self.placed(ingest::read(&self.bytes, &self.options, catalogue))?;
         let problems: Vec<_> = document
@@ -70,7 +70,8 @@ impl File {
     }
 }
 
-/// Whether a name is a file's, and not that of something stored. Looking must not leave a new database behind.
+/// Whether `name` is a file, and not something in the database. It fails if there is neither, so that no new database
+/// is left behind.
 pub fn is_file(name: &str, globals: &Globals) -> Result<bool> {
     let is_file = name == "-" || Path::new(name).exists() || name.contains('/');
     match globals.location()? {
@@ -81,7 +82,7 @@ pub fn is_file(name: &str, globals: &Globals) -> Result<bool> {
     }
 }
 
-/// Other formats than JSON get a row for each figure, named by its path.
+/// Prints a tree of figures. Every format but JSON gets a row for each figure, named by its path in the tree.
 pub fn write(output: &Output, figures: &Value) -> Result<()> {
     fn flatten(path: String, value: &Value, rows: &mut Vec<[Cell; 2]>) -> Option<()> {
         let below =

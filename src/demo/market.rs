@@ -44,9 +44,9 @@ impl Curve {
 }
 
 /// A linear congruential generator, with Knuth's constants.
-struct Dice(u64);
+struct Random(u64);
 
-impl Dice {
+impl Random {
     fn between(&mut self, low: i64, high: i64) -> i64 {
         self.0 = self.0.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
         low + (self.0 >> 33) as i64 % (high - low + 1)
@@ -55,7 +55,7 @@ impl Dice {
 
 pub struct Market {
     curves: Vec<Curve>,
-    dice: Dice,
+    random: Random,
     trades: u32,
     held_back: Option<String>,
 }
@@ -78,15 +78,17 @@ impl Market {
             curve("BDI", FREIGHT, 1150, true)?,
             curve("CS4TC", FREIGHT, 560, false)?,
         ];
-        Ok(Self { curves, dice: Dice(2025), trades: 0, held_back: None })
+        Ok(Self { curves, random: Random(2025), trades: 0, held_back: None })
     }
 
     /// The files that arrive on a day, each with its kind.
     pub fn files_of(&mut self, day: NaiveDate) -> Result<impl Iterator<Item = (&'static str, String)> + use<>> {
         let mut rows = Rows::default();
-        rows.fixings.extend(self.held_back.take_if(|_| day == LATE_FIXING_ARRIVES));
+        if day == LATE_FIXING_ARRIVES {
+            rows.fixings.extend(self.held_back.take());
+        }
         for curve in &mut self.curves {
-            curve.spot += curve.spot * self.dice.between(-200, 200) / 10_000;
+            curve.spot += curve.spot * self.random.between(-200, 200) / 10_000;
             let index = curve.product.index.as_ref().context("a demo product has no index")?;
             let spot = curve.price(0, 0);
             let fixed_for = match &index.published {
@@ -98,10 +100,10 @@ impl Market {
                 fixing => rows.fixings.extend(fixing),
             }
             if day >= FIRST_DAY && curve.product.calendar.is_open(day) {
-                rows.add_prices(curve, day, &mut self.dice)?;
-                for _ in 0..self.dice.between(0, 2) {
+                rows.add_prices(curve, day, &mut self.random)?;
+                for _ in 0..self.random.between(0, 2) {
                     self.trades += 1;
-                    rows.add_trade(curve, day, self.trades, &mut self.dice)?;
+                    rows.add_trade(curve, day, self.trades, &mut self.random)?;
                 }
             }
         }
@@ -121,7 +123,7 @@ impl Market {
     /// In the ECB's format. One day's krone has its point in the wrong place, which raises an alert.
     fn exchange_rates(&mut self, day: NaiveDate) -> Option<String> {
         let rates = [10_400, 1_630_000, 117_000, 114_000, 74_600, 8_300];
-        let mut rates = rates.map(|rate| Decimal::new(rate + rate * self.dice.between(-50, 50) / 10_000, 4));
+        let mut rates = rates.map(|rate| Decimal::new(rate + rate * self.random.between(-50, 50) / 10_000, 4));
         if day == SLIPPED_POINT {
             rates[2] *= Decimal::TEN;
         }
@@ -133,8 +135,8 @@ impl Market {
 }
 
 impl Rows {
-    fn add_prices(&mut self, curve: &Curve, day: NaiveDate, dice: &mut Dice) -> Result<()> {
-        // From last month, which for salmon still trades.
+    fn add_prices(&mut self, curve: &Curve, day: NaiveDate, random: &mut Random) -> Result<()> {
+        // The prices start with last month, whose salmon future is still traded.
         for months in 0..=MONTHS_PRICED {
             let series = curve.series(day - Months::new(1) + Months::new(months), Tenor::Month)?;
             let ahead = months.saturating_sub(1);
@@ -148,7 +150,7 @@ impl Rows {
             if curve.quoted {
                 let bid = curve.price(ahead, -4);
                 let ask = curve.price(ahead, 4);
-                let last = curve.price(ahead, dice.between(-6, 6));
+                let last = curve.price(ahead, random.between(-6, 6));
                 self.quotes.push(format!("{day}T17:45,{series},{bid},{ask},{last}"));
             } else {
                 self.closes.push(format!("{day},{series},{},", curve.price(ahead, 0)));
@@ -161,15 +163,15 @@ impl Rows {
         Ok(())
     }
 
-    fn add_trade(&mut self, curve: &Curve, day: NaiveDate, number: u32, dice: &mut Dice) -> Result<()> {
+    fn add_trade(&mut self, curve: &Curve, day: NaiveDate, number: u32, random: &mut Random) -> Result<()> {
         let (tenor, ahead) =
-            if dice.between(1, 6) == 6 { (Tenor::Quarter, 3) } else { (Tenor::Month, dice.between(0, 2) as u32) };
+            if random.between(1, 6) == 6 { (Tenor::Quarter, 3) } else { (Tenor::Month, random.between(0, 2) as u32) };
         let series = curve.series(day + Months::new(ahead), tenor)?;
-        let lots = dice.between(1, 12) * 5;
-        let price = curve.price(ahead, dice.between(-5, 5));
+        let lots = random.between(1, 12) * 5;
+        let price = curve.price(ahead, random.between(-5, 5));
         let count = curve.accounts.len() as i64;
-        let buyer = dice.between(0, count - 1);
-        for (account, side) in [(buyer, "buy"), ((buyer + dice.between(1, count - 1)) % count, "sell")] {
+        let buyer = random.between(0, count - 1);
+        for (account, side) in [(buyer, "buy"), ((buyer + random.between(1, count - 1)) % count, "sell")] {
             self.trades.push(format!(
                 "T{number:04},{day},{},{series},{side},{lots},{price}",
                 curve.accounts[account as usize]

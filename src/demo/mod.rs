@@ -1,9 +1,9 @@
 //! A made-up clearing house. Its files go through the same import and run as anyone's, day by day.
 
 mod chain;
-mod desks;
 pub mod margin;
 mod market;
+mod other_markets;
 
 use anyhow::Result;
 use chrono::{NaiveDate, TimeDelta};
@@ -54,7 +54,9 @@ pub async fn build(cx: &Context) -> Result<()> {
     for day in days(settle::calendar::monday_of(FIRST_DAY), LAST_DAY) {
         files.extend(market.files_of(day)?.map(|(kind, text)| (format!("{kind}-{day}.csv"), text)));
         files.extend(
-            desks::files_of(day, &cx.catalogue)?.into_iter().map(|(kind, text)| (format!("{kind}-{day}.csv"), text)),
+            other_markets::files_of(day, &cx.catalogue)?
+                .into_iter()
+                .map(|(kind, text)| (format!("{kind}-{day}.csv"), text)),
         );
         if day == LAST_DAY {
             files.push((format!("option-quotes-{day}.csv"), chain::file_of(day)?));

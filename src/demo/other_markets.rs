@@ -99,8 +99,9 @@ pub fn files_of(on: NaiveDate, catalogue: &Catalogue) -> Result<Vec<(&'static st
         ("NHY", 62_000, 2000),
     ]);
     for (code, level, swing) in levels {
-        fixings
-            .extend(catalogue.index(code)?.is_due(on).then(|| format!("{code},{on},{}\n", drifting(level, swing, on))));
+        if catalogue.index(code)?.is_due(on) {
+            fixings += &format!("{code},{on},{}\n", drifting(level, swing, on));
+        }
     }
     let priced = [
         ("TD3C MAY25", 57_000, 5000),
@@ -113,7 +114,9 @@ pub fn files_of(on: NaiveDate, catalogue: &Catalogue) -> Result<Vec<(&'static st
     for (name, level, swing) in priced {
         let series = Series::parse(name, catalogue)?;
         let is_priced = series.product().calendar.is_open(on) && on <= series.last_trading_day();
-        closes.extend(is_priced.then(|| format!("{on},{series},{}\n", drifting(level, swing, on))));
+        if is_priced {
+            closes += &format!("{on},{series},{}\n", drifting(level, swing, on));
+        }
     }
     files.extend(
         [("desk-fixings", fixings), ("desk-closes", closes)].into_iter().filter(|(_, text)| text.lines().count() > 1),

@@ -25,7 +25,7 @@ fn calendar(cx: &Context) -> Result<&Calendar> {
     Ok(&cx.catalogue.product(INDEX)?.calendar)
 }
 
-/// A day at a time, so that only its trades are in memory.
+/// Sums each stock's trades by day. It reads a day at a time, so that only that day's trades are in memory.
 async fn trading(tx: &mut Tx, first: NaiveDate, last: NaiveDate) -> Result<Trading> {
     let mut trading = Trading::new();
     for day in days(first, last) {
@@ -52,7 +52,8 @@ pub async fn select(cx: &Context, day: NaiveDate) -> Result<(NaiveDate, Vec<(Str
     Ok((effective, chosen))
 }
 
-/// Up to `last`, from the latest list that has the index's close of the day before it.
+/// The index's level on each trading day up to `last`. It starts at the latest list of constituents for which the
+/// previous day's close is stored.
 pub async fn chain(cx: &Context, tx: &mut Tx, last: NaiveDate) -> Result<Vec<(NaiveDate, Level)>> {
     let calendar = calendar(cx)?;
     let as_of = tx.last_source().await?;
@@ -92,14 +93,16 @@ pub async fn chain(cx: &Context, tx: &mut Tx, last: NaiveDate) -> Result<Vec<(Na
             levels.push((day, index.pass(day, traded, &actions, calendar).map_err(on)?));
         }
         let effective = calendar.shift(day, CAPPING_LAG);
-        if let Some(stocks) = lists.get(&effective).filter(|_| effective >= first) {
+        if effective >= first
+            && let Some(stocks) = lists.get(&effective)
+        {
             cappings.insert(effective, (stocks.clone(), index.capping(stocks).map_err(on)?));
         }
     }
     Ok(levels)
 }
 
-/// As the fixings that the index's derivatives settle on.
+/// Stores the levels as the fixings of OBX and OBXVWAP, which the index's derivatives settle on.
 pub async fn post(cx: &Context, tx: &mut Tx, levels: &[(NaiveDate, Level)]) -> Result<()> {
     let row = |index: &str, day: &NaiveDate, value: Decimal| vec![index.to_owned(), day.to_string(), value.to_string()];
     let rows = levels.iter().flat_map(|(day, level)| [row(INDEX, day, level.close), row("OBXVWAP", day, level.fixing)]);

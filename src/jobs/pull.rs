@@ -14,9 +14,9 @@ use store::sources::{Channel, sha256};
 use super::Context;
 use super::import::{self, File, Import, Imported, Parsed, Refusal};
 
-/// A server that ignores the offset would be asked for ever.
+/// The most pages of one window. Without a limit, a server that ignores the offset would be asked for ever.
 const MAX_PAGES: usize = 100;
-/// Ten years of a feed that serves a day at a time.
+/// The most requests in one pull: about ten years of a feed that serves a day at a time.
 const MAX_WINDOWS: usize = 4000;
 
 #[derive(Debug, Clone, Copy, Default)]
@@ -34,7 +34,8 @@ pub struct Pulled {
     pub error: Option<String>,
 }
 
-/// A publisher's fault is part of the outcome, and an alert. Only the database's is an error.
+/// Pulls a feed. A fault of the publisher's raises an alert and is returned in [`Pulled::error`]. Only a fault of the
+/// database's is an `Err`.
 pub async fn pull(cx: &Context, client: &Client, feed: &Feed, request: Request) -> Result<Pulled> {
     let state = cx.store.read().await?.feed_state(&feed.name).await?;
     let started_at = cx.clock.now();
@@ -94,12 +95,13 @@ enum Answer {
 }
 
 impl Pull<'_> {
-    /// Whatever is asked for by hand is fetched anew.
+    /// Whether the pull has no dates and no overruling. Only such a pull may skip what has not changed.
     fn is_routine(&self) -> bool {
         self.request.from.is_none() && self.request.to.is_none() && !self.request.overrule
     }
 
-    /// The same reply means something else to another config or catalogue.
+    /// A hash of the bytes together with the feed's config and the catalogue, since a change to either can change what
+    /// a reply means.
     fn fingerprint(&self, of: &[u8]) -> String {
         sha256(&[of, format!("{:?}", self.feed).as_bytes(), self.cx.catalogue.text().as_bytes()].concat())
     }
@@ -108,9 +110,12 @@ impl Pull<'_> {
         let key = self.feed.key().map_err(|cause| anyhow!(cause))?;
         let (span, leaves_gap) = self.span().await?;
         let mut change_mark = None;
-        if let Some(url) = self.feed.changed_url(span).map_err(|cause| anyhow!(cause))?.filter(|_| self.is_routine()) {
+        let changed_url = self.feed.changed_url(span).map_err(|cause| anyhow!(cause))?;
+        if let Some(url) = changed_url
+            && self.is_routine()
+        {
             let request = self.http_request(url, key.as_ref(), Validators::default());
-            // With the day in it, a mark that is stuck hides the data for no longer than that.
+            // The mark includes today's date, so that one that never changes hides new data for a day at most.
             let accept = |reply: Reply| match ingest::web_page(&reply.body) {
                 None if reply.status.is_success() => Ok([reply.body, self.today.to_string().into_bytes()].concat()),
                 page => Err(reply.failure(page.map(|problem| problem.cause))),
@@ -130,12 +135,13 @@ impl Pull<'_> {
         self.cx.begin_stage("Pulling", windows.len());
         for window in windows {
             let last_day = self.pages(window, key.as_ref()).await?;
-            self.state.last_day =
-                self.state.last_day.max(last_day.filter(|_| !leaves_gap).map(|day| day.min(span.last)));
+            if !leaves_gap {
+                self.state.last_day = self.state.last_day.max(last_day.map(|day| day.min(span.last)));
+            }
             self.cx.progress.inc(1);
         }
         if let Err(lag) = self.check_that_none_lags() {
-            // So that the next pull asks for the same days, and does not hear "not modified".
+            // The state is set back, so that the next pull asks for the same days and is not told "not modified".
             self.state.last_day = stored_through.or(Some(span.first));
             self.state.asked = None;
             return Err(lag);
@@ -250,7 +256,7 @@ impl Pull<'_> {
         }
     }
 
-    /// A reply that changes nothing leaves no trace, however often it is pulled.
+    /// Imports one reply. It is committed only if it changes something, so that repeated pulls leave no trace.
     async fn store(&mut self, parsed: Parsed) -> Result<()> {
         let mut tx = self.cx.store.write().await?;
         let last_event = tx.last_event().await?;
@@ -263,7 +269,9 @@ impl Pull<'_> {
         for file in files {
             self.outcome.tally += file.tally;
             self.outcome.formats = file.formats;
-            file.notes.iter().for_each(|note| self.note(note));
+            for note in &file.notes {
+                self.note(note);
+            }
         }
         Ok(())
     }
@@ -274,7 +282,8 @@ impl Pull<'_> {
         }
     }
 
-    /// A currency or route that leaves a feed is otherwise only noticed when it is needed.
+    /// Fails if one of the feed's indices stops earlier than the others. A currency or route that leaves a feed would
+    /// otherwise go unnoticed until it is needed.
     fn check_that_none_lags(&self) -> Result<()> {
         let Some(&newest) = self.latest.values().max() else { return Ok(()) };
         for code in &self.feed.indices {
@@ -287,7 +296,7 @@ impl Pull<'_> {
     }
 }
 
-/// An error's own words, where it is short plain text, or else what the parsers made of it.
+/// What an error reply says: its body if that is short plain text, and otherwise the problem that the parsers found.
 fn said_in(body: &[u8], problem: Option<&Problem>) -> Option<String> {
     match str::from_utf8(body).map(str::trim) {
         Ok("") => None,

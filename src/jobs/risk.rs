@@ -171,7 +171,7 @@ pub(crate) fn propose(calibrated: Option<f64>, moves: &Moves, in_force: Option<R
     let interval = wanted.round_dp_with_strategy(1, RoundingStrategy::AwayFromZero).max(Decimal::new(1, 1)).normalize();
     let proposed = Risk { risk_interval: interval, ..in_force };
     if let Err((_, cause)) = proposed.checked() {
-        return Err(LeftOut::Invalid { interval, cause: cause.to_string() });
+        return Err(LeftOut::Invalid { interval, cause });
     }
     Ok(Proposal { interval, in_force })
 }

@@ -1,4 +1,4 @@
-//! A fit, figure by figure.
+//! Turns a fitted density into the tree of figures that `density` prints.
 
 use quant::chain::Chain;
 use quant::density::bands::Bands;
@@ -14,7 +14,7 @@ const BATES: f64 = 0.04;
 
 type Measure = (&'static str, fn(&Statistics) -> f64);
 
-/// What the bands are put around. Being of the return, each can be compared across days.
+/// The statistics that get a band. They describe the return and not the price, so they can be compared across days.
 const MEASURES: [Measure; 6] = [
     ("sd", |of| of.log_return.sd),
     ("skewness", |of| of.log_return.skewness),
@@ -98,7 +98,7 @@ pub fn bands(bands: &Bands) -> Value {
     figures
 }
 
-/// `bands` are those of the earlier fit.
+/// Compares a fit with an earlier one, whose `bands` decide whether a statistic has changed.
 pub fn compared(earlier: &ChainId, then: &Fit, bands: &Bands, now: &Fit) -> Value {
     let mut figures = json!({
         "date": earlier.day.to_string(),

@@ -1,3 +1,5 @@
+//! `settled density`: fits a density to option quotes, and prints or plots it.
+
 mod currency;
 mod figures;
 
@@ -165,7 +167,7 @@ impl Args {
         self.show(figures, &fit, [smile_chart(&fit, &[]), density_chart(&fit, bands.as_ref())])
     }
 
-    /// None for the methods that take currency quotes.
+    /// The method for a chain, or `None` if the method takes currency quotes. Flags that do not go with it are refused.
     fn method(&self) -> Result<Option<Method>, Usage> {
         use Kind::{Histogram, Lognormal, Malz, MalzSpline, Mixture, Shimko, Spline, Tree};
         let of_chains = [Lognormal, Mixture, Spline, Shimko, Histogram, Tree];
@@ -230,7 +232,9 @@ impl Args {
                 own.retain(|id, _| id.underlying == meant[0].underlying);
                 chains.append(&mut own);
             }
-            choice.day = choice.day.or((!self.all).then(|| meant[0].day));
+            if !self.all && choice.day.is_none() {
+                choice.day = Some(meant[0].day);
+            }
             Ok(chains)
         });
         Ok((read.await?, choice))
@@ -263,7 +267,11 @@ impl Args {
             figures["warnings"] = json!(fit.warnings);
         }
         study::write(&self.output, &figures)?;
-        fit.warnings.iter().filter(|_| !is_json).for_each(|warning| tell(format_args!("warning: {warning}")));
+        if !is_json {
+            for warning in &fit.warnings {
+                tell(format_args!("warning: {warning}"));
+            }
+        }
         Ok(Exit::Done)
     }
 

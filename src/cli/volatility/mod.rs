@@ -1,3 +1,5 @@
+//! `settled volatility`: measures and forecasts volatility.
+
 mod tools;
 
 use std::collections::BTreeMap;
@@ -78,7 +80,7 @@ enum Model {
     Garch,
 }
 
-/// Oldest first, each with what to call it in an error.
+/// Prices or returns, oldest first, each with the line or date that an error names it by.
 type History = Vec<(String, f64)>;
 
 impl Args {
@@ -120,7 +122,8 @@ impl Args {
     fn of_file(&self, figures: &Figures) -> Result<History, Problem> {
         let columns = figures.columns();
         let usual = ["value", "close", "price", "return"].into_iter().find(|name| figures.has(name));
-        let column = self.column.as_deref().or(usual).or(columns.first().copied().filter(|_| columns.len() == 1));
+        let only = if columns.len() == 1 { Some(columns[0]) } else { None };
+        let column = self.column.as_deref().or(usual).or(only);
         let column = column.ok_or_else(|| Problem::new(format!("give --column: there are {}", columns.join(", "))))?;
         let rows = figures.lines().into_iter().zip(figures.numbers(column)?);
         let placed = |(line, value)| (format!("line {line}"), value);
@@ -178,7 +181,9 @@ impl Args {
             ("over_days", json!(self.days.map(|days| over(days.into())))),
             ("forecasts", garch.forecasts().take(self.days.unwrap_or(0).into()).map(f64::sqrt).collect()),
         ];
-        more.into_iter().for_each(|(name, value)| figures[name] = value);
+        for (name, value) in more {
+            figures[name] = value;
+        }
         Ok(figures)
     }
 }

@@ -1,4 +1,4 @@
-//! What implied volatilities say together, and whether forecasts were any good.
+//! The subcommands of `volatility`: forward volatility, implied covariance, and tests of forecasts.
 
 use anyhow::{Context as _, Result, anyhow, bail};
 use quant::forecast::{regress, sign_test};

@@ -18,20 +18,25 @@ use store::market::standing;
 
 pub use picture::{density_chart, smile_chart};
 
-/// What is stored, shown and calibrated on. It cannot be negative, and needs no rule for the tails.
+/// The method for densities that are stored, shown on the page or used to calibrate. Its density cannot be negative,
+/// and it needs no rule for the tails.
 pub const USUAL: Method = Method::Mixture(2);
-/// Nearer expiries are mostly bid-ask noise.
+/// The quotes of an expiry that is fewer days away than this are mostly bid-ask noise.
 const FEWEST_DAYS: i64 = 7;
 
 pub type Chains = BTreeMap<ChainId, Vec<Quote>>;
 
-/// From options with their bids and asks. One with neither is withdrawn, but its chain is still named.
+/// Groups quotes into chains. A quote with neither bid nor ask is withdrawn and left out, but its chain is still
+/// listed.
 pub fn group(quotes: BTreeMap<ChainKey, (Option<Price>, Option<Price>)>) -> Chains {
     let mut chains = Chains::new();
     for (ChainKey { day, underlying, expiry, right, strike }, sides) in quotes {
         let [bid, ask] = [sides.0, sides.1].map(|side| side.map_or(0.0, Price::float));
         let quote = Quote { is_call: right == Right::Call, strike: strike.float(), bid, ask };
-        chains.entry(ChainId { day, underlying, expiry }).or_default().extend((sides != (None, None)).then_some(quote));
+        let chain = chains.entry(ChainId { day, underlying, expiry }).or_default();
+        if sides != (None, None) {
+            chain.push(quote);
+        }
     }
     chains
 }
@@ -47,7 +52,7 @@ pub fn is_far_enough(chain: &ChainId) -> bool {
     (chain.expiry - chain.day).num_days() >= FEWEST_DAYS
 }
 
-/// Which chains are meant.
+/// A selection of chains. A field that is `None` allows any value.
 #[derive(Debug, Clone, Default)]
 pub struct Choice {
     pub underlying: Option<String>,
@@ -56,14 +61,15 @@ pub struct Choice {
 }
 
 impl Choice {
-    /// All that fit it, or what there is instead.
+    /// The chains that match. If none does, the error lists what there is.
     pub fn all<'a>(&self, chains: impl IntoIterator<Item = &'a ChainId>) -> Result<Vec<&'a ChainId>> {
         let mut left = Vec::from_iter(chains);
         if left.is_empty() {
             bail!("there are no option quotes");
         }
         let mut keep = |what: &str, asked: Option<String>, part: fn(&ChainId) -> String| {
-            let (Some(asked), known) = (asked, listed(left.iter().copied().map(part))) else { return Ok(()) };
+            let Some(asked) = asked else { return Ok(()) };
+            let known = listed(left.iter().copied().map(part));
             left.retain(|chain| part(chain).eq_ignore_ascii_case(&asked));
             if left.is_empty() { Err(anyhow!("no quotes have the {what} {asked}; there are {known}")) } else { Ok(()) }
         };
@@ -73,7 +79,8 @@ impl Choice {
         Ok(left)
     }
 
-    /// Where it is silent: the latest day, and the first expiry that is a week away.
+    /// The one chain that is meant. Unless the choice says otherwise, it is the latest day's first expiry that is at
+    /// least a week away.
     pub fn one<'a>(&self, chains: impl IntoIterator<Item = &'a ChainId>) -> Result<&'a ChainId> {
         let mut left = self.all(chains)?;
         let latest = left.iter().map(|chain| chain.day).max();
@@ -93,7 +100,7 @@ fn listed(names: impl Iterator<Item = String>) -> String {
     }
 }
 
-/// What the quotes would otherwise imply.
+/// A forward and a rate to use in place of those that the quotes imply.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Given {
     pub forward: Option<f64>,
@@ -102,7 +109,7 @@ pub struct Given {
 
 pub struct Fit {
     pub years: f64,
-    /// None for currency quotes, which have no strikes.
+    /// The chain that was fitted, or `None` for currency quotes, which have no strikes.
     pub chain: Option<Chain>,
     pub density: Density,
     pub statistics: Statistics,
@@ -120,7 +127,9 @@ impl Fit {
         let rate = given.rate.or_else(|| implied_rate(quotes, years));
         let chain = Chain::new(quotes, years, rate.unwrap_or(0.0), given.forward)?;
         let mut fit = Self::of(Density::fit(&chain, method)?, years)?;
-        fit.warnings.extend(rate.is_none().then(|| "the quotes imply no interest rate, so 0 is used".to_owned()));
+        if rate.is_none() {
+            fit.warnings.push("the quotes imply no interest rate, so 0 is used".to_owned());
+        }
         Ok(Self { chain: Some(chain), ..fit })
     }
 }
@@ -156,7 +165,7 @@ pub fn summary(chain: ChainId, fit: Result<Fit, String>) -> Summary {
     }
 }
 
-/// To six decimals.
+/// A figure rounded to six decimals, or `None` if it is out of range.
 pub fn rounded(figure: f64) -> Option<Decimal> {
     Price::from_float(figure, 6).map(|figure| figure.get().normalize())
 }

@@ -5,7 +5,8 @@ use quant::density::bands::Bands;
 use super::Fit;
 use crate::chart::{Axis, Chart, Style, Trace};
 
-/// The volatility that the density gives each strike, among those of the `quoted` strikes.
+/// Plots the quotes' implied volatilities, and the density's over the same strikes. `quoted` gives the strikes and
+/// volatilities of a fit that has no chain.
 pub fn smile_chart(fit: &Fit, quoted: &[(f64, f64)]) -> Option<Chart> {
     let percent = |deviation: f64| 100.0 * deviation / fit.years.sqrt();
     let of_chain = fit.chain.iter().flat_map(|chain| {
@@ -25,7 +26,8 @@ pub fn smile_chart(fit: &Fit, quoted: &[(f64, f64)]) -> Option<Chart> {
     )
 }
 
-/// In probability for each 1% of the forward, which reads the same at any price.
+/// Plots the density, and its band if there is one. The height is the probability for each 1% of the forward, so that
+/// the scale does not depend on the price.
 pub fn density_chart(fit: &Fit, bands: Option<&Bands>) -> Option<Chart> {
     let density = &fit.density;
     let band = bands.map_or(&[][..], |bands| &bands.density);
