@@ -9,19 +9,19 @@ use chrono::{DateTime, Datelike, Days, NaiveDate, NaiveTime, TimeDelta, Utc, Wee
 /// The years that a date may have. Holidays are known for these, and date arithmetic cannot overflow.
 pub const YEARS: RangeInclusive<i32> = 1900..=2199;
 
-/// No input is dated before this.
+/// The earliest date that an input may have, 1 January 1900.
 pub const DAWN: NaiveDate = match NaiveDate::from_ymd_opt(*YEARS.start(), 1, 1) {
     Some(day) => day,
     None => NaiveDate::MIN,
 };
 
-/// Nor after this.
+/// The latest date that an input may have, 31 December 2199.
 pub const DUSK: NaiveDate = match NaiveDate::from_ymd_opt(*YEARS.end(), 12, 31) {
     Some(day) => day,
     None => NaiveDate::MAX,
 };
 
-/// Every time that an input may have.
+/// The range of every time that an input may have.
 pub const EVER: RangeInclusive<DateTime<Utc>> =
     DAWN.and_time(NaiveTime::MIN).and_utc()..=DUSK.and_time(NaiveTime::MIN).and_utc();
 
@@ -35,31 +35,44 @@ pub fn weekday_from(day: NaiveDate, weekday: Weekday) -> NaiveDate {
     day + Days::new(weekday.days_since(day.weekday()).into())
 }
 
+/// The Monday of the ISO week that holds `day`.
 pub fn monday_of(day: NaiveDate) -> NaiveDate {
     day - Days::new(day.weekday().num_days_from_monday().into())
 }
 
+/// Whether `day` is a Saturday or a Sunday.
 pub fn is_weekend(day: NaiveDate) -> bool {
     matches!(day.weekday(), Weekday::Sat | Weekday::Sun)
 }
 
+/// A rule that closes one day in each year.
 #[derive(Debug, Clone)]
 pub struct Holiday {
+    /// The holiday's name, which messages give as the reason that a day is closed.
     pub name: String,
+    /// How its date is found in a year.
     pub falls: Falls,
+    /// The years in which it is kept.
     pub years: RangeInclusive<i32>,
+    /// The years among those in which it is not kept.
     pub except: Vec<i32>,
+    /// Where it is observed when it falls on a weekend. With `None` no other day is closed for it.
     pub moves: Option<Moves>,
 }
 
+/// How a holiday's date is found in a year.
 #[derive(Debug, Clone, Copy)]
 pub enum Falls {
-    /// On this day, or with a weekday, on the first such day from it.
+    /// It falls on a fixed date, or on the first given weekday from that date.
     On {
+        /// The month, from 1 to 12.
         month: u32,
+        /// The day of the month, from 1.
         day: u32,
+        /// The weekday to move on to: Monday from 25 May is the last Monday of May.
         weekday: Option<Weekday>,
     },
+    /// It falls this many days after Easter Sunday: −2 is Good Friday.
     FromEaster(i8),
 }
 
@@ -67,7 +80,9 @@ pub enum Falls {
 #[derive(Debug, Clone, Copy, serde::Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Moves {
+    /// A Sunday's holiday is observed on the Monday, and a Saturday's does not move.
     SundayToMonday,
+    /// It is observed on the next weekday that is not a holiday already.
     ToNextFreeWeekday,
 }
 
@@ -97,9 +112,12 @@ fn easter_sunday(year: i32) -> Option<NaiveDate> {
     Some(NaiveDate::from_ymd_opt(year, 3, 22)? + TimeDelta::days(after_22_march.into()))
 }
 
+/// The days on which a market or a payment system is open. Weekends are closed unless they are listed as open.
 #[derive(Debug)]
 pub struct Calendar {
+    /// The name by which the catalogue refers to the calendar.
     pub name: String,
+    /// Where its holidays were taken from, in words.
     pub source: String,
     pub(crate) extends: Option<Arc<Calendar>>,
     pub(crate) holidays: Vec<Holiday>,
@@ -123,6 +141,7 @@ impl Calendar {
         }
     }
 
+    /// Whether `day` is a business day in this calendar.
     pub fn is_open(&self, day: NaiveDate) -> bool {
         self.closure(day).is_none()
     }
@@ -132,17 +151,20 @@ impl Calendar {
         self.on_or_after(day + Days::new(1))
     }
 
-    /// So many open days after `day`, or before it.
+    /// The day that lies `open_days` open days after `day`, or before it if that is negative. Zero gives `day` itself,
+    /// open or not.
     pub fn shift(&self, day: NaiveDate, open_days: i32) -> NaiveDate {
         let step =
             |day: NaiveDate, _| if open_days < 0 { self.on_or_before(day - Days::new(1)) } else { self.after(day) };
         (0..open_days.unsigned_abs()).fold(day, step)
     }
 
+    /// `day` if it is open, and otherwise the next open day.
     pub fn on_or_after(&self, day: NaiveDate) -> NaiveDate {
         day.iter_days().find(|day| self.is_open(*day)).unwrap_or(day)
     }
 
+    /// `day` if it is open, and otherwise the last open day before it.
     pub fn on_or_before(&self, day: NaiveDate) -> NaiveDate {
         std::iter::successors(Some(day), NaiveDate::pred_opt).find(|day| self.is_open(*day)).unwrap_or(day)
     }

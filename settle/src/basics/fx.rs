@@ -16,19 +16,20 @@ pub struct Rates(BTreeMap<(Currency, Currency), (NaiveDate, Sourced)>);
 /// One published rate on the way, and whether it divides.
 type Hop = ((Currency, Currency), NaiveDate, Sourced, bool);
 
+/// The error when no rate leads from the first currency to the second, or the converted amount is too large.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
 #[error("there is no exchange rate from {0} to {1}")]
 pub struct NoRate(pub Currency, pub Currency);
 
 impl Rates {
-    /// A rate that is not above zero is no rate.
+    /// Sets a pair's rate, in place of any that it had. A rate that is not above zero is ignored.
     pub fn insert(&mut self, pair: (Currency, Currency), dated: NaiveDate, rate: Sourced) {
         if rate.value.get() > Decimal::ZERO {
             self.0.insert(pair, (dated, rate));
         }
     }
 
-    /// Unrounded. It divides last, so that an amount that comes out even is exact.
+    /// Converts an amount, without rounding it. It divides last, so that an amount that comes out even is exact.
     pub fn convert(&self, amount: Decimal, from: Currency, to: Currency) -> Result<Decimal, NoRate> {
         if from == to || amount.is_zero() {
             return Ok(amount);
@@ -44,7 +45,7 @@ impl Rates {
         converted().ok_or(NoRate(from, to))
     }
 
-    /// The rates that [`convert`](Self::convert) uses.
+    /// One line for each rate that [`convert`](Self::convert) uses between these currencies.
     pub fn working(&self, from: Currency, to: Currency) -> Vec<Line> {
         let line = |((base, quote), dated, rate, _): Hop| {
             Line::citing(format!("{base}/{quote} {} of {dated}", rate.value), rate.origin)
@@ -52,7 +53,8 @@ impl Rates {
         self.way(from, to).filter(|_| from != to).into_iter().flatten().flatten().map(line).collect()
     }
 
-    /// The way whose oldest rate is the latest; of equals, the shorter.
+    /// The rates that lead from one currency to the other, directly or through the euro. The way whose oldest rate is
+    /// the latest wins, and of two such ways the direct one.
     fn way(&self, from: Currency, to: Currency) -> Option<[Option<Hop>; 2]> {
         let crossed = || Some([Some(self.hop(from, Currency::EUR)?), Some(self.hop(Currency::EUR, to)?)]);
         let ways = [crossed(), self.hop(from, to).map(|hop| [Some(hop), None])];

@@ -11,6 +11,7 @@ use crate::basics::number::{Overflow, Ratio};
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Currency([u8; 3]);
 
+/// The error for text that is not three letters.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[error("{0} is not a three-letter currency code")]
 pub struct NotACurrency(String);
@@ -26,12 +27,15 @@ const ISO_4217: &str = "\
     VUV WST XAF XCD XCG XDR XOF XPF YER ZAR ZMW ZWG";
 
 impl Currency {
+    /// The euro, through which exchange rates are crossed.
     pub const EUR: Self = Self(*b"EUR");
 
+    /// The code in capitals, such as `NOK`.
     pub fn as_str(&self) -> &str {
         std::str::from_utf8(&self.0).unwrap_or_default()
     }
 
+    /// Whether ISO 4217 has the code, or had it for a withdrawn currency that rate histories still hold.
     pub fn is_iso(self) -> bool {
         ISO_4217.split(' ').any(|code| code.as_bytes() == self.0)
     }
@@ -71,11 +75,14 @@ impl fmt::Debug for Currency {
 /// A currency with the decimals of its minor unit: USD and 2.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Denomination {
+    /// The currency that amounts are in.
     pub currency: Currency,
+    /// The decimals of the minor unit: 2 for cents.
     pub decimals: u8,
 }
 
 impl Denomination {
+    /// The most decimals that a minor unit may have.
     pub const MAX_DECIMALS: u8 = 4;
 
     /// Rounds once, half away from zero: USD 0.125 is 13 cents.
@@ -88,16 +95,17 @@ impl Denomination {
             .ok_or(Overflow)
     }
 
-    /// `amount` × `part` / `whole`, rounded.
+    /// The share `amount` × `part` / `whole`, rounded half away from zero to the minor unit.
     pub fn share(self, amount: Money, part: Decimal, whole: Decimal) -> Result<Money, Overflow> {
         self.round(amount.amount().checked_mul(part).and_then(|product| product.checked_div(whole)).ok_or(Overflow)?)
     }
 
+    /// An amount of so many minor units: 125 is USD 1.25.
     pub fn minor(self, minor: i64) -> Money {
         Money { denomination: self, minor }
     }
 
-    /// A sum of minor units, in major units.
+    /// Turns a sum of minor units into major units: 125 cents are 1.25.
     pub fn total(self, minor: i128) -> Result<Decimal, Overflow> {
         Decimal::try_from_i128_with_scale(minor, self.decimals.into()).map_err(|_| Overflow)
     }
@@ -106,14 +114,18 @@ impl Denomination {
 /// An amount that can be paid. Positive is paid to the account.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Money {
+    /// The amount's currency and minor unit.
     pub denomination: Denomination,
+    /// The amount in whole minor units, such as cents.
     pub minor: i64,
 }
 
 impl Money {
-    /// Ten trillion, in cents. It leaves a 64-bit sum room for 9,000 such entries.
+    /// The largest amount that rounding may give, in minor units: ten trillion, in cents. It leaves a 64-bit sum room
+    /// for 9,000 such entries.
     pub const MAX_MINOR: u64 = 1_000_000_000_000_000;
 
+    /// The amount in major units, with all the minor unit's decimals: 1.20.
     pub fn amount(self) -> Decimal {
         Decimal::new(self.minor, self.denomination.decimals.min(Denomination::MAX_DECIMALS).into())
     }

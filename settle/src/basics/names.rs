@@ -5,20 +5,25 @@ use std::fmt;
 #[doc(hidden)]
 pub use serde;
 
-/// Names of series, indices and calendars ignore case, spaces and underscores: `fpsa_may19` is `FPSAMAY19`.
+/// The form in which names of series, indices and calendars are compared. It ignores case, spaces and underscores:
+/// `fpsa_may19` is `FPSAMAY19`.
 pub fn fold(name: &str) -> String {
     name.chars().filter(|c| !c.is_whitespace() && *c != '_').flat_map(char::to_uppercase).collect()
 }
 
-/// A name that nothing has, with the nearest that something has, if any is near.
+/// The error for a name that is not known, with a suggestion if a known name is close to it.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub struct Unknown {
+    /// The kind of thing that was looked for, such as "product".
     pub what: &'static str,
+    /// The name as it was given.
     pub name: String,
+    /// The known name that is fewest edits away, unless even that has little in common with it.
     pub nearest: Option<String>,
 }
 
 impl Unknown {
+    /// The error for `name`, with a suggestion from among those `known`.
     pub fn among<'a>(what: &'static str, name: &str, known: impl IntoIterator<Item = &'a str>) -> Self {
         let folded = fold(name);
         let length = folded.chars().count();
@@ -37,26 +42,40 @@ impl fmt::Display for Unknown {
     }
 }
 
-/// A word outside a fixed vocabulary.
+/// The error for a word outside a fixed vocabulary.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[error("{word} is not one of {}", allowed.join(", "))]
 pub struct UnknownWord {
+    /// The word as it was given.
     pub word: String,
+    /// Every word of the vocabulary.
     pub allowed: &'static [&'static str],
 }
 
 /// Declares an enum whose variants are words in files, tables and reports.
+///
+/// The enum is displayed as its word, and parsed or deserialized from that word in any case. Each variant's
+/// documentation ends with its word.
 #[macro_export]
 macro_rules! vocabulary {
     ($(#[$meta:meta])* $vis:vis enum $name:ident { $($(#[$doc:meta])* $variant:ident = $word:literal,)+ }) => {
         $(#[$meta])*
         #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-        $vis enum $name { $($(#[$doc])* $variant,)+ }
+        $vis enum $name {
+            $(
+                $(#[$doc])*
+                #[doc = ""]
+                #[doc = concat!("It is written `", $word, "`.")]
+                $variant,
+            )+
+        }
 
         impl $name {
+            /// Every variant, in the order of declaration, which is also how they sort.
             #[allow(dead_code)]
             pub const ALL: &'static [Self] = &[$(Self::$variant),+];
 
+            /// The word that files, tables and reports have for the variant.
             pub const fn as_str(self) -> &'static str {
                 match self { $(Self::$variant => $word,)+ }
             }

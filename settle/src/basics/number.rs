@@ -13,10 +13,13 @@ use toml::Value;
 #[error("an amount is too large to hold exactly")]
 pub struct Overflow;
 
-/// `Decimal`'s own checked operations round in silence when the digits run out. These do not.
+/// Decimal arithmetic that fails when the digits run out. `Decimal`'s own checked operations round in silence.
 pub trait Exact: Sized {
+    /// The sum, with every digit kept.
     fn plus(self, other: Self) -> Result<Self, Overflow>;
+    /// The difference, with every digit kept.
     fn minus(self, other: Self) -> Result<Self, Overflow>;
+    /// The product, with every digit kept.
     fn times(self, other: Self) -> Result<Self, Overflow>;
     /// The quotient, rounded once, half away from zero.
     fn divided(self, divisor: u32, decimals: u32) -> Result<Self, Overflow>;
@@ -47,10 +50,12 @@ impl Exact for Decimal {
     }
 }
 
-/// A quotient that is kept whole until it is rounded, as a mean or a day count is.
+/// An exact quotient, such as a mean or a day count fraction. It is not divided out until it is rounded.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Ratio {
+    /// The numerator.
     pub above: Decimal,
+    /// The denominator. If it is zero, rounding fails.
     pub below: u32,
 }
 
@@ -61,15 +66,18 @@ impl From<Decimal> for Ratio {
 }
 
 impl Ratio {
+    /// Multiplies the quotient by `factor`, exactly.
     pub fn times(self, factor: Decimal) -> Result<Self, Overflow> {
         let above = self.above.times(factor).or_else(|_| self.above.normalize().times(factor.normalize()))?;
         Ok(Self { above, ..self })
     }
 
+    /// Divides the quotient by `divisor`, exactly.
     pub fn over(self, divisor: u32) -> Result<Self, Overflow> {
         Ok(Self { below: self.below.checked_mul(divisor).ok_or(Overflow)?, ..self }.reduced())
     }
 
+    /// Adds two quotients over their least common denominator.
     pub fn plus(self, other: Self) -> Result<Self, Overflow> {
         let common = greatest_divisor(self.below.into(), other.below.into()) as u32;
         let above =
@@ -77,6 +85,7 @@ impl Ratio {
         Ok(Self { above, below: (self.below / common).checked_mul(other.below).ok_or(Overflow)? }.reduced())
     }
 
+    /// Divides the quotient out, and rounds it half away from zero to `decimals`.
     pub fn rounded(self, decimals: u32) -> Result<Decimal, Overflow> {
         self.above.divided(self.below, decimals)
     }
@@ -130,18 +139,22 @@ impl Lots {
     /// The most that one trade may have.
     pub const MAX: Self = Self(Decimal::from_parts(1_000_000_000, 0, 0, false, 0));
 
+    /// Wraps a signed number of lots. It checks neither the lot step nor [`MAX`](Self::MAX).
     pub fn new(lots: Decimal) -> Self {
         Self(lots)
     }
 
+    /// The signed number of lots.
     pub fn get(self) -> Decimal {
         self.0
     }
 
+    /// Whether there are no lots, as in a flat position.
     pub fn is_zero(self) -> bool {
         self.0.is_zero()
     }
 
+    /// The exact sum, in which bought and sold lots net.
     pub fn plus(self, other: Self) -> Result<Self, Overflow> {
         self.0.plus(other.0).map(Self)
     }
@@ -166,16 +179,21 @@ impl fmt::Display for Lots {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Price(Decimal);
 
+/// Why a number cannot be a price.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
 pub enum PriceError {
+    /// Its absolute value is above 10^12.
     #[error("{0} is beyond the largest price, 10^12")]
     TooLarge(Decimal),
+    /// It has more than [`Price::MAX_DECIMALS`] decimals.
     #[error("{0} has more than {most} decimals", most = Price::MAX_DECIMALS)]
     TooFine(Decimal),
 }
 
 impl Price {
+    /// The most decimals that a price from outside may have.
     pub const MAX_DECIMALS: u32 = 12;
+    /// A price of zero, which is a price like any other and never stands for a missing one.
     pub const ZERO: Self = Self(Decimal::ZERO);
 
     /// Checks a price that comes from outside.
@@ -195,16 +213,18 @@ impl Price {
         Self(value.normalize())
     }
 
+    /// The price as an exact decimal, without trailing zeros.
     pub fn get(self) -> Decimal {
         self.0
     }
 
-    /// For `quant`.
+    /// The price as a float, for the models in `quant`.
     pub fn float(self) -> f64 {
         self.0.as_f64()
     }
 
-    /// From `quant`. None unless it is finite and within a price's bounds.
+    /// Rounds a model's result to `decimals`, half away from zero. It is `None` unless the result is finite and within
+    /// a price's bounds.
     pub fn from_float(value: f64, decimals: u32) -> Option<Self> {
         let exact = Decimal::from_f64_retain(value).filter(|_| value.abs() <= 1e12)?;
         exact.divided(1, decimals).ok().map(Self::trusted)

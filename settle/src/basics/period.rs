@@ -19,25 +19,37 @@ const DATED: [(Tenor, &str); 6] = [
 ];
 
 vocabulary! {
+    /// The length and kind of a period.
     pub enum Tenor {
+        /// One working day, named `SPOT` with its date.
         Spot = "spot",
+        /// One working day that is traded ahead, named `DA` with its date.
         DayAhead = "day_ahead",
+        /// Saturday and Sunday, with a holiday on the Friday or the Monday. It is named `WEND`.
         Weekend = "weekend",
+        /// From a working day to the last working day of its week, named `BOW`.
         BalanceOfWeek = "balance_of_week",
+        /// From the first to the last working day of a week, named `WDNW`.
         WorkingDaysNextWeek = "working_days_next_week",
+        /// An ISO week, from Monday to Sunday.
         Week = "week",
+        /// From a day to the end of its month, named `BOM`.
         BalanceOfMonth = "balance_of_month",
+        /// A calendar month.
         Month = "month",
+        /// Three months from January, April, July or October.
         Quarter = "quarter",
+        /// Six months from January or July.
         HalfYear = "half_year",
-        /// Summer from April, winter from October.
+        /// Six months: summer from April, or winter from October.
         Season = "season",
+        /// A calendar year.
         Year = "year",
     }
 }
 
 impl Tenor {
-    /// Zero for those that are not whole months.
+    /// The tenor's length in months, or zero if it is not made of whole months.
     pub fn months(self) -> u32 {
         match self {
             Self::Month => 1,
@@ -49,6 +61,7 @@ impl Tenor {
     }
 }
 
+/// The run of calendar days that a series is named for. Its product's rules may deliver on other days.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Period {
     first: NaiveDate,
@@ -65,10 +78,10 @@ fn month_number(name: &str) -> Option<u32> {
 }
 
 impl Period {
-    /// Of a bond's repos, which go on for as long as there are any.
+    /// The period of a series that never expires, such as a bond's repos.
     pub(crate) const ALWAYS: Self = Self { first: DAWN, tenor: Tenor::Spot, last: DUSK };
 
-    /// Reads a folded name. Two digits are a year of this century.
+    /// Reads a period's name after [`fold`](crate::names::fold). Its last two digits are a year from 2000 to 2099.
     pub fn parse(folded: &str) -> Option<Self> {
         let (name, year) = folded.split_at_checked(folded.len().checked_sub(2)?)?;
         let year = 2000 + two_digits(year)? as i32;
@@ -99,7 +112,8 @@ impl Period {
         Self::containing(NaiveDate::from_ymd_opt(year, month, 1)?, tenor)
     }
 
-    /// `M9`: the first June of a year that ends in 9 that is not past on `day`.
+    /// Reads a month's letter (H, M, U or Z) and a year's last digit. `M9` is the first June of a year that ends in 9
+    /// that is not past on `day`.
     pub fn parse_relative(folded: &str, day: NaiveDate) -> Option<Self> {
         let &[letter, digit @ b'0'..=b'9'] = folded.as_bytes() else { return None };
         let month = (3..).step_by(3).zip(b"HMUZ").find(|(_, known)| **known == letter)?.0;
@@ -107,7 +121,8 @@ impl Period {
         Self::containing(NaiveDate::from_ymd_opt((day.year()..).find(fits)?, month, 1)?, Tenor::Month)
     }
 
-    /// The period of this tenor that holds `day`, or for the dated tenors begins on it, if a name can say it.
+    /// The period of this tenor that holds `day`; for a tenor that is named by its first day, the one that begins on
+    /// it. It is `None` outside the years 2000 to 2099, which no name can say.
     pub fn containing(day: NaiveDate, tenor: Tenor) -> Option<Self> {
         let month_start = day.with_day(1)?;
         let first = match tenor {
@@ -149,27 +164,32 @@ impl Period {
         }
     }
 
+    /// The period's length and kind.
     pub fn tenor(self) -> Tenor {
         self.tenor
     }
 
+    /// The first calendar day of the period.
     pub fn first_day(self) -> NaiveDate {
         self.first
     }
 
+    /// The last calendar day of the period, which belongs to it.
     pub fn last_day(self) -> NaiveDate {
         self.last
     }
 
+    /// The number of days in the period, open or not.
     pub fn calendar_days(self) -> i64 {
         (self.last - self.first).num_days() + 1
     }
 
+    /// Whether it spans several whole months: a quarter, half year, season or year.
     pub fn is_strip(self) -> bool {
         self.tenor.months() > 1
     }
 
-    /// A strip's months; any other period itself.
+    /// The months of a strip, in order. Any other period is its own only leg.
     pub fn legs(self) -> impl DoubleEndedIterator<Item = Self> {
         (0..self.tenor.months().max(1)).map(move |n| {
             let first = self.first + Months::new(n);

@@ -11,11 +11,12 @@ use crate::basics::calendar::is_weekend;
 use crate::basics::number::{Exact, Price};
 use crate::vocabulary;
 
-/// Power is delivered by Central European time, wherever the house is.
+/// The time zone of power's delivery days: Central European time, wherever the house is.
 pub const ZONE: Tz = chrono_tz::Europe::Berlin;
 const QUARTER: TimeDelta = TimeDelta::minutes(15);
 
 vocabulary! {
+    /// The hours in which power is delivered.
     pub enum Load {
         /// Every hour of every day.
         Base = "base",
@@ -25,6 +26,7 @@ vocabulary! {
 }
 
 impl Load {
+    /// When the load begins and ends on `day`. For peak load on a weekend the range is empty.
     pub fn span(self, day: NaiveDate) -> Range<DateTime<Utc>> {
         // The clocks never change at any of these hours.
         let at = |day: NaiveDate, hour| {
@@ -38,7 +40,7 @@ impl Load {
         }
     }
 
-    /// 23, 24 or 25 for base load; 12 or none for peak.
+    /// The load's hours on `day`: 23, 24 or 25 for base load, and 12 or none for peak.
     pub fn hours(self, day: NaiveDate) -> u32 {
         let span = self.span(day);
         (span.end - span.start).num_hours() as u32
@@ -49,10 +51,13 @@ impl Load {
 #[derive(Debug, Default)]
 pub struct DayAhead(BTreeMap<DateTime<Utc>, (TimeDelta, Price)>);
 
+/// Why an auction price cannot be added.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum IntervalError {
+    /// The interval between these times is off the quarter hour, or is not from 15 minutes to 25 hours long.
     #[error("{0} to {1} is not a whole number of quarter hours, up to a day")]
     Length(DateTime<Utc>, DateTime<Utc>),
+    /// The quarter hour from this time has two different prices at one resolution.
     #[error("{0} has two prices, {1} and {2}")]
     TwoPrices(DateTime<Utc>, Price, Price),
 }
@@ -62,7 +67,7 @@ fn quarters(span: Range<DateTime<Utc>>) -> impl Iterator<Item = DateTime<Utc>> {
 }
 
 impl DayAhead {
-    /// Where resolutions overlap, the finer counts: the coarser is its mean.
+    /// Adds the price of an interval. Where resolutions overlap the finer counts, as the coarser is only its mean.
     pub fn add(&mut self, span: Range<DateTime<Utc>>, price: Price) -> Result<(), IntervalError> {
         let length = span.end - span.start;
         let is_on_grid = [span.start, span.end].iter().all(|time| time.timestamp() % QUARTER.num_seconds() == 0);
@@ -89,7 +94,8 @@ impl DayAhead {
         days
     }
 
-    /// The mean over the load's hours, to 2 decimals. None if it has no hours that day, or any is missing.
+    /// The day's spot price: the mean over the load's hours, to 2 decimals. It is `None` if the load has no hours that
+    /// day, or a price is missing.
     pub fn spot(&self, day: NaiveDate, load: Load) -> Option<Price> {
         let add = |sum: Decimal, start| sum.plus(self.0.get(&start)?.1.get()).ok();
         let sum = quarters(load.span(day)).try_fold(Decimal::ZERO, add)?;
