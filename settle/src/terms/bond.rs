@@ -12,6 +12,7 @@ use crate::basics::number::{Exact, Overflow, Price, Ratio};
 use crate::basics::source::{Origin, Sourced};
 use crate::vocabulary;
 
+/// A security's twelve-character ISIN, whose check digit is right.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Isin([u8; 12]);
 
@@ -39,6 +40,7 @@ impl FromStr for Isin {
 }
 
 impl Isin {
+    /// The code in capitals, without spaces.
     pub fn as_str(&self) -> &str {
         std::str::from_utf8(&self.0).unwrap_or_default()
     }
@@ -57,46 +59,60 @@ impl fmt::Debug for Isin {
 }
 
 vocabulary! {
+    /// How a bond pays interest and is repaid.
     pub enum BondKind {
+        /// It has a fixed coupon, and is repaid whole at maturity.
         Bullet = "bullet",
-        /// It accrues as a bullet does. Drawings are not followed.
+        /// It may be repaid early. It accrues as a bullet does, and drawings are not followed.
         Callable = "callable",
+        /// It has a coupon rate for each period.
         Floating = "floating",
+        /// It has no coupons.
         Bill = "bill",
     }
 }
 
+/// A bond's terms, as they are imported.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Bond {
+    /// The currency of its nominal and its coupons.
     pub currency: Currency,
-    /// In percent a year. A floating-rate note has one for each period instead.
+    /// The coupon rate, in percent a year. A floating-rate note has one for each period instead.
     pub coupon: Price,
+    /// How many coupons it pays in a year: 1, 2, 3, 4, 6 or 12, or none for a bill.
     pub coupons_per_year: u32,
+    /// The day on which it is repaid. Coupon dates are counted back from it.
     pub maturity: NaiveDate,
+    /// How it pays interest and is repaid.
     pub kind: BondKind,
-    /// Interest runs from it, so that the first coupon may be short.
+    /// The day from which interest runs. If it is given, the first coupon may be short.
     pub issue_date: Option<NaiveDate>,
-    /// For a first coupon that is long.
+    /// The date of the first coupon, which is needed only where that coupon is long.
     pub first_coupon: Option<NaiveDate>,
 }
 
-/// A bond, with the rate of each floating period by its first day.
+/// A bond, with all that is needed to work out its interest.
 #[derive(Debug, Clone)]
 pub struct Security {
+    /// The bond's terms.
     pub bond: Bond,
+    /// Where the terms were read from.
     pub origin: Origin,
+    /// A floating-rate note's rates in percent a year, by the first day of each period.
     pub coupons: BTreeMap<NaiveDate, Sourced>,
 }
 
 /// Interest from the start of a coupon period up to a day in it.
 #[derive(Debug, Clone)]
 pub struct Accrual {
-    /// In percent of the nominal.
+    /// The interest in percent of the nominal, unrounded.
     pub percent: Ratio,
+    /// The rate and the day count behind it.
     pub working: crate::basics::working::Line,
 }
 
 impl Bond {
+    /// Checks that the terms agree with each other. The error names the first that does not.
     pub fn check(&self) -> Result<(), String> {
         let is_coupon_date = |day| self.regular_dates().take_while(|date| *date >= day).any(|date| date == day);
         let faults = [
@@ -114,13 +130,13 @@ impl Bond {
         faults.iter().find(|(is_so, _)| *is_so).map_or(Ok(()), |(_, fault)| Err((*fault).to_owned()))
     }
 
-    /// Back from maturity, also before the bond was issued. A bill has none.
+    /// The regular coupon dates, back from maturity and on past the issue date. A bill has none.
     fn regular_dates(&self) -> impl Iterator<Item = NaiveDate> {
         let months = 12_u32.checked_div(self.coupons_per_year).filter(|months| *months > 0);
         (0..).map_while(move |count| self.maturity.checked_sub_months(Months::new(months? * count)))
     }
 
-    /// The days on which a coupon falls due, from the last.
+    /// The days on which a coupon falls due, latest first. They are not moved for holidays.
     pub fn coupon_dates(&self) -> impl Iterator<Item = NaiveDate> {
         let is_paid = |day: &NaiveDate| {
             self.issue_date.is_none_or(|issued| *day > issued) && self.first_coupon.is_none_or(|first| *day >= first)
@@ -128,13 +144,14 @@ impl Bond {
         self.regular_dates().take_while(is_paid)
     }
 
-    /// The first day of the period that holds `day`.
+    /// The first day of the coupon period that holds `day`. A bill has none.
     pub fn period_start(&self, day: NaiveDate) -> Option<NaiveDate> {
         self.coupon_dates().find(|date| *date <= day).or(self.issue_date.filter(|_| self.kind != BondKind::Bill))
     }
 }
 
 impl Security {
+    /// The interest that has accrued by `day` in its coupon period. It fails if a floating rate is not known.
     pub fn accrued(&self, day: NaiveDate) -> Result<Accrual, String> {
         self.interest(self.bond.period_start(day).unwrap_or(day), day)
     }

@@ -4,6 +4,7 @@ use chrono::{Datelike, NaiveDate};
 
 use crate::terms::series::Series;
 
+/// A seeded sequence of random draws.
 pub struct Draws(u64);
 
 fn mix(state: u64, word: u64) -> u64 {
@@ -14,12 +15,12 @@ fn mix(state: u64, word: u64) -> u64 {
 }
 
 impl Draws {
-    /// Each series has its own on each day, so that none depends on another's.
+    /// Starts the sequence of one series on one day, so that no series' draws depend on another's.
     pub fn new(seed: u64, series: &Series, day: NaiveDate) -> Self {
         Self(series.to_string().bytes().map(u64::from).fold(mix(seed, day.num_days_from_ce() as u64), mix))
     }
 
-    /// A place among so many. None if there are none.
+    /// Draws a place from 0 up to, but not including, `count`. It is `None` if `count` is zero.
     pub fn among(&mut self, count: usize) -> Option<usize> {
         let drawn = self.0;
         self.0 = mix(drawn, 0);

@@ -7,21 +7,25 @@ use serde::Deserialize;
 use crate::vocabulary;
 
 vocabulary! {
-    /// A product's contracts without a strike.
+    /// The kind of an equity product's contracts that have no strike.
     pub enum Linear {
+        /// A future that is marked each day, and settled in cash at expiry.
         CashFuture = "cash_future",
+        /// A future that is marked each day, and delivers the stock at expiry.
         DeliveredFuture = "delivered_future",
-        /// No daily mark, but a cash settlement and a delivery at expiry.
+        /// A forward, which has no daily mark, but a cash settlement and a delivery at expiry.
         Forward = "forward",
     }
 }
 
 vocabulary! {
-    /// What exercise gives.
+    /// What the exercise of an equity option gives.
     pub enum Payoff {
+        /// The stock is delivered against the strike.
         Delivery = "delivery",
+        /// The difference between the fixing and the strike is paid.
         Cash = "cash",
-        /// One unit of currency for each of the contract's size.
+        /// An option in the money pays one unit of currency for each unit of the contract's size.
         Binary = "binary",
     }
 }
@@ -30,16 +34,21 @@ vocabulary! {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize)]
 #[serde(deny_unknown_fields, default)]
 pub struct EquityRules {
+    /// The kind of the product's futures or forwards, if it has any.
     pub futures: Option<Linear>,
+    /// What the product's options give on exercise, if it has any.
     pub options: Option<Payoff>,
+    /// Whether an option may be exercised before its expiry day. Only one with delivery can be.
     pub american: bool,
     /// Whether it is fixed at the day's volume-weighted average, rather than its last price.
     pub vwap: bool,
     /// Whether a whole dividend is adjusted for (the AD class), rather than what exceeds 5%.
     pub whole_dividend: bool,
+    /// The weekday of expiry. If that day is closed, a series expires on the trading day before.
     pub expiry_weekday: Weekday,
+    /// Which such weekday of the month it is, from 1 to 4: 3 for the third Thursday.
     pub expiry_week: u8,
-    /// Trading days from exercise or expiry to delivery.
+    /// The trading days from exercise or expiry to delivery.
     pub delivery_lag: u8,
     /// An option with delivery is exercised at expiry if it is in the money by this percent of its strike.
     pub automatic_at: Decimal,

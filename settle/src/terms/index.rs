@@ -10,25 +10,32 @@ use crate::basics::calendar::{Calendar, days, monday_of};
 use crate::basics::number::Price;
 use crate::basics::power::Load;
 
+/// A published figure that has a fixing for each day or week: a price index, an interest or exchange rate, or a
+/// security's price.
 #[derive(Debug)]
 pub struct Index {
+    /// The code that files and the catalogue use, such as `FPI`.
     pub code: String,
+    /// The index's full name, for people to read.
     pub name: String,
     /// What a fixing measures: `NOK/kg`.
     pub unit: String,
+    /// The days for which a fixing is due.
     pub published: Published,
     /// What publishers call it: a series id, a route code, or for power a price area.
     pub aliases: Vec<String>,
     /// The code of the peak-load index that is made from the same day-ahead prices.
     pub peak: Option<String>,
+    /// How far a fixing may move without an alert. With `None` any move passes.
     pub tolerance: Option<Tolerance>,
-    /// For a route in Worldscale points: its dollars a tonne at 100 points, which hold from their date on.
+    /// For a route in Worldscale points, the index of its dollars a tonne at 100 points. Each such rate holds from its
+    /// date on.
     pub flat_rate: Option<Arc<Index>>,
     /// Whether the house may fix it from market makers' quotes.
     pub has_panel: bool,
-    /// For a stock or a stock index: its volume-weighted average of each day.
+    /// For a stock or a stock index, the index of its volume-weighted average price of each day.
     pub vwap: Option<Arc<Index>>,
-    /// For a basket: its stocks, each with how many.
+    /// The stocks of a basket, each with its number of shares. It is empty for any other index.
     pub basket: Vec<(Arc<Index>, Decimal)>,
 }
 
@@ -36,12 +43,14 @@ pub struct Index {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Deserialize)]
 #[serde(try_from = "toml::Value")]
 pub enum Tolerance {
+    /// The largest move, in percent of the previous fixing's absolute value.
     Percent(Decimal),
-    /// In the index's own unit, for one that may be near zero.
+    /// The largest move in the index's own unit, for an index that may be near zero.
     Absolute(Decimal),
 }
 
 impl Tolerance {
+    /// Whether `fixing` lies further from `previous` than the tolerance. A move of exactly that much passes.
     pub fn is_exceeded(self, previous: Price, fixing: Price) -> bool {
         // The bounds of a price keep all this within a decimal.
         let change = (fixing.get() - previous.get()).abs();
@@ -75,6 +84,7 @@ impl fmt::Display for Tolerance {
     }
 }
 
+/// The days for which an index has a fixing.
 #[derive(Debug, Clone)]
 pub enum Published {
     /// On the open days of the index's own calendar, which need not be clearing days.
@@ -110,10 +120,12 @@ impl Index {
         }
     }
 
+    /// The index's own calendar, if it is published daily.
     pub fn calendar(&self) -> Option<&Arc<Calendar>> {
         if let Published::Daily(calendar) = &self.published { Some(calendar) } else { None }
     }
 
+    /// Whether a fixing should be published for `day`.
     pub fn is_due(&self, day: NaiveDate) -> bool {
         match &self.published {
             Published::Daily(calendar) => calendar.is_open(day),

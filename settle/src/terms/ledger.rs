@@ -11,24 +11,41 @@ use crate::terms::product::Product;
 use crate::vocabulary;
 
 vocabulary! {
+    /// What a ledger entry is paid for.
     pub enum Kind {
+        /// A future's gain or loss of the day, against its close.
         MarkToMarket = "mark_to_market",
+        /// A contract's last settlement, against its settlement price or fixing.
         Final = "final",
+        /// What a new Worldscale flat rate changes in the value of earlier trades (NOS 8.3).
         FlatRate = "flat_rate",
+        /// An option's price, which the buyer pays.
         Premium = "premium",
+        /// What an exercised option pays in cash.
         Exercise = "exercise",
-        /// A forward's contract price.
+        /// The contract price of what is delivered, under a forward or an equity contract.
         Delivery = "delivery",
+        /// The change in a Stibor trade's present value, or the return of its balance at the end.
         VariationMargin = "variation_margin",
+        /// Interest on the balance of variation margin.
         MarginInterest = "margin_interest",
+        /// A repo's start consideration, which the buyer pays.
         RepoStart = "repo_start",
+        /// A repo's end consideration, which the buyer receives.
         RepoEnd = "repo_end",
+        /// The payment for a delivery that failed or lapsed, taken back.
         FailedDelivery = "failed_delivery",
+        /// The payment for a failed delivery, made again for the part that is then delivered.
         LateDelivery = "late_delivery",
+        /// What the failing side pays for a buy-in.
         BuyIn = "buy_in",
+        /// The fees and costs of a failed delivery.
         DeliveryCost = "delivery_cost",
+        /// Cash in place of bonds that are still undelivered on S+8.
         Compensation = "compensation",
+        /// A member's share of a default's loss.
         DefaultLoss = "default_loss",
+        /// A member's share of what is recovered after a default.
         DefaultRecovery = "default_recovery",
     }
 }
@@ -36,23 +53,27 @@ vocabulary! {
 /// One account's amount, in minor units. Positive is paid to the account.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Entry {
+    /// The account that pays or is paid.
     pub account: AccountId,
+    /// The amount in minor units, which is negative if the account pays.
     pub minor: i64,
 }
 
 /// The amounts of one kind, for one series and day.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Cash {
+    /// What the amounts are paid for.
     pub kind: Kind,
+    /// The currency and minor unit of the amounts.
     pub denomination: Denomination,
     /// The value date, where the contract fixes it.
     pub due: Option<NaiveDate>,
-    /// By account. None is zero.
+    /// Each account's amount. An account whose amount is zero has no entry.
     pub entries: Vec<Entry>,
 }
 
 impl Cash {
-    /// When it is paid if it is posted on `day`. A correction is never paid before T+1.
+    /// The day on which the cash is paid if it is posted on `day`. A correction is never paid before T+1.
     pub fn value_date(&self, product: &Product, day: NaiveDate, is_correction: bool) -> NaiveDate {
         let is_options = matches!(self.kind, Kind::Premium | Kind::Exercise);
         let same_day = product.options.as_ref().is_some_and(|rules| is_options && rules.paid_same_day).then_some(day);

@@ -16,42 +16,51 @@ use crate::vocabulary;
 const WARNING_TOO_HIGH: &str = "warning is at most 100 percent";
 
 vocabulary! {
+    /// Where a participant's deficit stands against its limit.
     pub enum State {
+        /// Any deficit is at or below the warning level.
         Within = "ok",
+        /// The deficit is above the warning level, but is no breach.
         Warning = "warning",
+        /// The deficit exceeds the limit.
         Breach = "breach",
         /// There is a deficit, and no exchange rate to test it by.
         Untested = "untested",
     }
 }
 
+/// The thresholds that a participant's deficit is tested against during the day.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Limit {
+    /// The currency of `absolute` and `ceiling`.
     pub currency: Currency,
+    /// The amount that a deficit must exceed, together with `relative`, to be a breach.
     #[serde(deserialize_with = "figure")]
     pub absolute: Decimal,
-    /// In percent of the requirement.
+    /// The percent of the requirement that a deficit must exceed, together with `absolute`, to be a breach.
     #[serde(deserialize_with = "figure")]
     pub relative: Decimal,
+    /// The amount above which a deficit is a breach, however large the requirement is.
     #[serde(deserialize_with = "figure")]
     pub ceiling: Decimal,
-    /// In percent of the other three.
+    /// The percent of the limit above which a deficit is a warning.
     #[serde(deserialize_with = "figure")]
     pub warning: Decimal,
 }
 
-/// A participant's shortfall.
+/// How far a participant's collateral falls short of its requirement.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Deficit {
-    /// In the limit's currency.
+    /// The shortfall in the limit's currency, which is zero if there is none.
     pub amount: Decimal,
-    /// In percent of what is owed.
+    /// The shortfall in percent of the requirement.
     pub share: Decimal,
 }
 
 impl Deficit {
-    /// Adds up margin accounts: each one's deficit, what it owes, and its currency. A surplus offsets nothing.
+    /// Adds up a participant's margin accounts, each given as its deficit, what it owes, and its currency. An account
+    /// with a surplus is given a deficit of zero, and so offsets nothing.
     pub fn of(accounts: &[(Decimal, Decimal, Currency)], limit: &Limit, rates: &Rates) -> Result<Self, NoRate> {
         let Some(&(.., own)) = accounts.iter().find(|(deficit, ..)| !deficit.is_zero()) else {
             return Ok(Self::default());
@@ -69,12 +78,13 @@ impl Deficit {
 }
 
 impl Limit {
-    /// Both thresholds must be exceeded, or the ceiling alone.
+    /// Whether the deficit exceeds both the absolute and the relative threshold, or the ceiling alone.
     pub fn is_breached_by(&self, deficit: Deficit) -> bool {
         deficit.amount > self.ceiling || (deficit.amount > self.absolute && deficit.share > self.relative)
     }
 
-    /// In percent: above 100 is a breach. A threshold of zero is used up by any deficit.
+    /// How much of the limit the deficit uses, in percent: above 100 is a breach. Any deficit uses up a threshold of
+    /// zero.
     pub fn used_by(&self, deficit: Deficit) -> Decimal {
         let most = Decimal::from(1_000_000);
         let of = |value: Decimal, threshold: Decimal| match value
@@ -87,6 +97,7 @@ impl Limit {
         of(deficit.amount, self.absolute).min(of(deficit.share, self.relative)).max(of(deficit.amount, self.ceiling))
     }
 
+    /// Whether the deficit is within the limit, a warning or a breach.
     pub fn state(&self, deficit: Deficit) -> State {
         if self.is_breached_by(deficit) {
             State::Breach
@@ -98,16 +109,21 @@ impl Limit {
     }
 }
 
-/// `[margin]` in the catalogue.
+/// The time limits of intraday margin: `[margin]` in the catalogue.
 #[derive(Debug, Clone, Copy, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Timing {
+    /// The minutes that a member has to meet a call before it is overdue.
     pub call_minutes: NonZeroU16,
+    /// The time of day from which quotes are expected, in the house's zone.
     pub opens: NaiveTime,
+    /// The minutes that a quoted product may go without a quote before an alert is raised.
     pub stale_minutes: u16,
+    /// The fewest seconds between two stored figures of an account, unless its state changes.
     pub history_seconds: u16,
 }
 
+/// The limits of each market: `[limits]` in the catalogue.
 #[derive(Debug, Clone, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Sets {
@@ -116,11 +132,11 @@ pub(crate) struct Sets {
     financial: Limit,
 }
 
-/// `[participant.NAME]`: what it has of its own.
+/// What one participant has in place of its market's limit: `[participant.NAME]` in the catalogue.
 #[derive(Debug, Clone, Default, Deserialize)]
 #[serde(deny_unknown_fields, default)]
 pub(crate) struct Own {
-    /// The one of its own name, unless given.
+    /// Its margin accounts. If none are given, it has the one of its own name.
     margin_accounts: Vec<String>,
     currency: Option<Currency>,
     #[serde(deserialize_with = "some_figure")]
@@ -133,12 +149,14 @@ pub(crate) struct Own {
     warning: Option<Decimal>,
 }
 
+/// The intraday limits of every market and participant.
 #[derive(Debug, Clone)]
 pub struct Limits {
+    /// The time limits for calls, quotes and stored figures.
     pub timing: Timing,
     sets: Sets,
     participants: BTreeMap<String, Own>,
-    /// By margin account, folded.
+    /// The participant that each margin account belongs to, by the account's folded name.
     grouped: BTreeMap<String, String>,
 }
 
@@ -176,7 +194,7 @@ impl Limits {
         self.participants.values().flat_map(|own| &own.margin_accounts).map(String::as_str)
     }
 
-    /// The freight and financial limits are for those who trade nothing else.
+    /// A participant's limit. The freight and financial limits are for those who trade nothing else.
     pub(crate) fn of(&self, participant: &str, markets: &[Segment]) -> Limit {
         let only = |segment| markets.iter().all(|market| *market == segment);
         let set = if only(Segment::Freight) {

@@ -9,14 +9,17 @@ use crate::basics::number::Price;
 use crate::vocabulary;
 
 vocabulary! {
-    /// Files call it `type`.
+    /// Whether an option is the right to buy or to sell. Files call it `type`.
     pub enum Right {
+        /// The right to buy at the strike.
         Call = "call",
+        /// The right to sell at the strike.
         Put = "put",
     }
 }
 
 vocabulary! {
+    /// How an option is exercised, and for what.
     pub enum Style {
         /// Exercised automatically, for cash, against its future's settlement price.
         Asian = "Asian",
@@ -27,10 +30,14 @@ vocabulary! {
     }
 }
 
+/// What sets one option apart from the others on its underlying.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct OptionTerms {
+    /// How the option is exercised.
     pub style: Style,
+    /// Whether it is a call or a put.
     pub right: Right,
+    /// The exercise price, in the unit of the underlying's price.
     pub strike: Price,
 }
 
@@ -49,7 +56,7 @@ impl OptionTerms {
         CODES.iter().find_map(|&(code, style, right)| Some((rest.strip_suffix(code)?, Self { style, right, strike })))
     }
 
-    /// What one unit pays against a price.
+    /// The intrinsic value of one unit when the underlying is at `price`. It is never below zero.
     pub fn payoff(self, price: Price) -> Price {
         let gain = price.get() - self.strike.get();
         Price::trusted(if self.right == Right::Call { gain } else { -gain }.max(Decimal::ZERO))
@@ -66,10 +73,14 @@ impl fmt::Display for OptionTerms {
 /// One option of a published chain, on one day. It need not be a product of the house.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub struct ChainKey {
+    /// The day on which the option was priced.
     pub day: NaiveDate,
-    /// Empty if the file named none.
+    /// The underlying's name, which is empty if the file gave none.
     pub underlying: String,
+    /// The day on which the option expires.
     pub expiry: NaiveDate,
+    /// Whether it is a call or a put.
     pub right: Right,
+    /// The exercise price, in the unit of the underlying's price.
     pub strike: Price,
 }

@@ -12,36 +12,45 @@ use crate::terms::bond::{BondKind, Isin, Security};
 use crate::terms::product::{Product, Tick};
 use crate::vocabulary;
 
-/// Actual/360, for a rate in percent.
+/// What rate × days is divided by under Actual/360, for a rate in percent.
 const YEAR: u32 = 36_000;
 
+/// The limits within which a repo may be registered.
 #[derive(Debug, Clone, Copy, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct RepoRules {
-    /// Registration hours.
+    /// The time of day from which repos are registered, in the house's zone.
     pub opens: NaiveTime,
+    /// The time of day until which a repo that starts on a later day is registered.
     pub closes: NaiveTime,
-    /// For a repo that starts on its trade day.
+    /// The time of day until which a repo that starts on its trade day is registered.
     pub same_day_closes: NaiveTime,
-    /// The latest end, from the trade day.
+    /// The most months from the trade day to a repo's end.
     pub months: u8,
+    /// The most months from the trade day to the end of a repo in a floating-rate note.
     pub floating_months: u8,
     /// The largest nominal in one delivery instruction.
     pub split_at: Tick,
 }
 
 vocabulary! {
+    /// A standard term, which gives a repo's start and end from its trade day T. T+1 is the next bank day.
     pub enum Term {
+        /// From T to T+1.
         Overnight = "O/N",
+        /// From T+1 to T+2.
         TomNext = "T/N",
+        /// From T+2 to T+3.
         SpotNext = "S/N",
+        /// From T+2 to seven days later, or the next bank day.
         SpotWeek = "S/W",
+        /// From T+1 to seven days later, or the next bank day.
         TomWeek = "T/W",
     }
 }
 
 impl Term {
-    /// The start day and the end day.
+    /// The start day and the end day of a repo that is traded on `traded`.
     pub fn days(self, traded: NaiveDate, calendar: &Calendar) -> (NaiveDate, NaiveDate) {
         let lag = match self {
             Self::Overnight => 0,
@@ -59,27 +68,40 @@ impl Term {
 /// One side of a repo. The buyer first buys the bonds, and then sells them back.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Repo {
+    /// The day on which the repo was agreed.
     pub trade_date: NaiveDate,
+    /// The name of the account that holds this side.
     pub account: String,
+    /// The bond that changes hands.
     pub isin: Isin,
+    /// The face value of the bonds, in their currency. It is positive on both sides.
     pub nominal: Decimal,
+    /// The bond's price at the start, in percent of the nominal and without accrued interest.
     pub clean_price: Price,
-    /// In percent a year.
+    /// The repo rate, in percent a year and Actual/360.
     pub rate: Price,
+    /// The day on which the buyer gets the bonds and pays for them.
     pub start_date: NaiveDate,
+    /// The day on which the buyer returns the bonds and is repaid.
     pub end_date: NaiveDate,
 }
 
+/// The cash of one leg of a repo.
 #[derive(Debug, Clone)]
 pub struct Consideration {
+    /// The day on which the leg settles.
     pub date: NaiveDate,
+    /// What is paid for the bonds, rounded to the minor unit. It has no sign for the side.
     pub amount: Money,
+    /// The amount before rounding, in major units.
     pub exact: Ratio,
+    /// The formula, with its figures.
     pub working: Vec<Line>,
 }
 
 impl Repo {
-    /// The limits that need no bond. The error names the column.
+    /// Checks the limits that do not depend on the bond. `time` is the time of registration, if it is known. The error
+    /// has the column's name and the cause.
     pub fn check(
         &self,
         time: Option<NaiveTime>,
@@ -119,7 +141,8 @@ impl Repo {
         }
     }
 
-    /// The start consideration, and the end consideration after any coupons.
+    /// The start consideration, and the end consideration after any coupons. It fails if the bond does not allow the
+    /// repo, or its interest is not known.
     pub fn legs(
         &self,
         security: &Security,

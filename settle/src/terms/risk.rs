@@ -2,19 +2,19 @@
 
 use rust_decimal::Decimal;
 
-/// A product's parameters, each in percent.
+/// The parameters of the margin model for one product, each in percent.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Risk {
-    /// Of the absolute price.
+    /// The price move that margin covers, in percent of the absolute price.
     pub risk_interval: Decimal,
-    /// Of the volatility: 30 takes 60% to 78% and 42%.
+    /// How far volatility is moved up and down, in percent of itself: 30 takes 60% to 78% and 42%.
     pub volatility_shift: Decimal,
-    /// How far a long series and a short one cancel out.
+    /// How far a long series and a short one cancel out, in percent. At 100 there is no spread charge.
     pub offset: Decimal,
 }
 
 impl Risk {
-    /// The error names the parameter.
+    /// Checks that each parameter is within its bounds. The error has the parameter's name and the cause.
     pub fn checked(self) -> Result<Self, (&'static str, String)> {
         let bounds = [
             ("risk_interval", self.risk_interval, 1000),

@@ -9,13 +9,17 @@ use crate::terms::series::Series;
 use crate::vocabulary;
 
 vocabulary! {
+    /// Which side of a trade an account is on.
     pub enum Side {
+        /// The account buys from the house.
         Buy = "buy",
+        /// The account sells to the house.
         Sell = "sell",
     }
 }
 
 impl Side {
+    /// Gives traded lots their sign: positive if bought, and negative if sold.
     pub fn signed(self, lots: Lots) -> Lots {
         match self {
             Self::Buy => lots,
@@ -25,36 +29,78 @@ impl Side {
 }
 
 vocabulary! {
-    /// What a row does to the input with its key.
+    /// What a row does to the stored input that has the same key.
     pub enum Status {
+        /// The row adds an input.
         New = "new",
+        /// The row replaces the stored input.
         Amend = "amend",
+        /// The row withdraws the stored input.
         Cancel = "cancel",
     }
 }
 
+/// Why a trade cannot be registered.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum Refusal {
+    /// The trade is dated on a day when its product is not cleared.
     #[error("{day} is not a clearing day for {product} ({closure})")]
-    Closed { day: NaiveDate, product: String, closure: String },
+    Closed {
+        /// The trade's date.
+        day: NaiveDate,
+        /// The product's code.
+        product: String,
+        /// Why the day is closed: a holiday's name, or "weekend".
+        closure: String,
+    },
+    /// The trade is dated after its series stopped trading.
     #[error("{day} is after the last trading day of {series}, {last}")]
-    Expired { day: NaiveDate, series: Series, last: NaiveDate },
+    Expired {
+        /// The trade's date.
+        day: NaiveDate,
+        /// The series that was traded.
+        series: Series,
+        /// The series' last trading day.
+        last: NaiveDate,
+    },
+    /// The price is not a multiple of the tick.
     #[error("{price} is not a multiple of {product}'s tick, {tick}")]
-    OffTick { price: Price, product: String, tick: Decimal },
+    OffTick {
+        /// The traded price.
+        price: Price,
+        /// The product's code.
+        product: String,
+        /// The step that a price must be a multiple of.
+        tick: Decimal,
+    },
+    /// The lots are not a multiple of the lot step.
     #[error("{lots} is not a multiple of {product}'s lot step, {step}")]
-    OffStep { lots: Lots, product: String, step: Decimal },
+    OffStep {
+        /// The traded lots.
+        lots: Lots,
+        /// The product's code.
+        product: String,
+        /// The step that lots must be a multiple of.
+        step: Decimal,
+    },
+    /// An option is traded at a price below zero.
     #[error("{0} is below zero, which a premium cannot be")]
     NegativePremium(Price),
+    /// The series is a bond, which is traded only as a repo.
     #[error("{0} is a bond; a repo has its own columns, which `settled import --help` lists")]
     Bond(Series),
+    /// The series is only a name in the ledger.
     #[error("{0} does not trade")]
     NotTraded(Series),
+    /// The lots are zero or negative.
     #[error("{0} is not above zero; the side says whether it is bought or sold")]
     NotPositive(Lots),
+    /// The lots are more than [`Lots::MAX`].
     #[error("{0} is more than the most lots in a trade, 10^9")]
     TooManyLots(Lots),
 }
 
+/// Checks that the series can be traded on `day`: a clearing day, up to its last trading day.
 pub fn check_day(series: &Series, day: NaiveDate) -> Result<(), Refusal> {
     let product = series.product();
     let last = series.last_trading_day();
@@ -71,6 +117,7 @@ pub fn check_day(series: &Series, day: NaiveDate) -> Result<(), Refusal> {
     }
 }
 
+/// Checks that a price is on the series' tick, and that an option's is not negative.
 pub fn check_price(series: &Series, price: Price) -> Result<Price, Refusal> {
     if series.option().is_some() && price < Price::ZERO {
         Err(Refusal::NegativePremium(price))
@@ -81,6 +128,7 @@ pub fn check_price(series: &Series, price: Price) -> Result<Price, Refusal> {
     }
 }
 
+/// Checks that a trade's unsigned lots are above zero, at most [`Lots::MAX`], and on the lot step.
 pub fn check_lots(product: &Product, lots: Lots) -> Result<Lots, Refusal> {
     if lots <= Lots::default() {
         Err(Refusal::NotPositive(lots))

@@ -32,11 +32,13 @@ const BUILT_IN: [&str; 5] = [
     include_str!("../../../../config/limits.toml"),
 ];
 
+/// A fault in the configuration, with its place.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[error("{place}: {cause}")]
 pub struct CatalogueError {
-    /// The key, as in `product.BDI`.
+    /// The key that is at fault, as in `product.BDI`.
     pub place: String,
+    /// What is wrong with it, on one line.
     pub cause: String,
 }
 
@@ -46,13 +48,17 @@ impl CatalogueError {
     }
 }
 
+/// The settings that hold for every product: `[house]` in the catalogue.
 #[derive(Debug, Clone, Copy, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct House {
+    /// The time zone of clearing hours, and of every time that is written without an offset.
     pub zone: Tz,
     /// The most clearing days in a row that a series may be stale before a person must look.
     pub stale_limit: u32,
+    /// How the last price is drawn by lot. With `None` the latest is taken.
     pub draw: Option<Draw>,
+    /// How far an exchange rate may move from the one before without an alert.
     pub fx_tolerance: Option<Tolerance>,
 }
 
@@ -60,16 +66,19 @@ pub struct House {
 #[derive(Debug, Clone, Copy, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Draw {
+    /// The seed of the draws, with which a replay draws the same prices.
     pub seed: u64,
     /// The first day it applies to, so that turning it on leaves settled days alone.
     pub from: NaiveDate,
 }
 
 impl House {
+    /// What the house's clock shows at `time`.
     pub fn local(&self, time: DateTime<Utc>) -> NaiveDateTime {
         time.with_timezone(&self.zone).naive_local()
     }
 
+    /// The date in the house's zone at `time`.
     pub fn day_of(&self, time: DateTime<Utc>) -> NaiveDate {
         self.local(time).date()
     }
@@ -84,15 +93,20 @@ impl House {
 /// How a currency is paid.
 #[derive(Debug, Clone)]
 pub struct Payments {
+    /// The currency and its minor unit.
     pub denomination: Denomination,
+    /// The days on which its payment system is open.
     pub calendar: Arc<Calendar>,
-    /// The interest rate of its options.
+    /// The index of the interest rate that options in the currency are discounted at.
     pub rate: Option<Arc<Index>>,
 }
 
+/// All that the house clears, and on which terms. Names are looked up without regard to case, spaces or underscores.
 #[derive(Debug, Clone)]
 pub struct Catalogue {
+    /// The settings that hold for every product.
     pub house: House,
+    /// The intraday margin limits.
     pub limits: Limits,
     // Each by its folded name.
     calendars: BTreeMap<String, Arc<Calendar>>,
@@ -107,6 +121,7 @@ impl Catalogue {
     pub const SECTIONS: [&str; 9] =
         ["house", "calendar", "currency", "index", "family", "product", "margin", "limits", "participant"];
 
+    /// The catalogue that ships with the program, with nothing of a user's.
     pub fn built_in() -> Result<Self, CatalogueError> {
         Self::extended(Table::new())
     }
@@ -118,7 +133,7 @@ impl Catalogue {
         spec::build(merged)
     }
 
-    /// A catalogue from its [`text`](Self::text), whatever is built in today.
+    /// Rebuilds a catalogue from its [`text`](Self::text) alone, whatever is built in today.
     pub fn recorded(text: &str) -> Result<Self, CatalogueError> {
         spec::build(parse(text)?)
     }
@@ -128,10 +143,12 @@ impl Catalogue {
         &self.text
     }
 
+    /// Looks a calendar up by its name.
     pub fn calendar(&self, name: &str) -> Result<&Arc<Calendar>, Unknown> {
         find(&self.calendars, "calendar", name, |calendar| &calendar.name)
     }
 
+    /// Looks an index up by its code. Any pair of ISO currencies, such as `EUR/NOK`, and any ISIN is an index too.
     pub fn index(&self, code: &str) -> Result<Arc<Index>, Unknown> {
         self.known_index(&fold(code)).map_or_else(|| find(&self.indices, "index", code, |i| &i.code).cloned(), Ok)
     }
@@ -159,16 +176,18 @@ impl Catalogue {
         })
     }
 
+    /// Looks a product up by its code.
     pub fn product(&self, code: &str) -> Result<&Arc<Product>, Unknown> {
         find(&self.products, "product", code, |product| &product.code)
     }
 
-    /// A currency that the house pays in.
+    /// Looks up how a currency is paid. It fails for one that the house does not pay in.
     pub fn currency(&self, code: &str) -> Result<&Payments, Unknown> {
         let known = code.parse().ok().and_then(|currency| self.currencies.get(&currency));
         known.ok_or_else(|| Unknown::among("currency", code, self.currencies.keys().map(Currency::as_str)))
     }
 
+    /// The currencies that the house pays in, in order of code.
     pub fn currencies(&self) -> impl Iterator<Item = Currency> {
         self.currencies.keys().copied()
     }
@@ -180,15 +199,17 @@ impl Catalogue {
         end.map_or_else(|| self.house.start_of(day + Days::new(1)) - TimeDelta::seconds(1), |end| end.to_utc())
     }
 
+    /// Every calendar, in order of name.
     pub fn calendars(&self) -> impl Iterator<Item = &Arc<Calendar>> {
         self.calendars.values()
     }
 
+    /// Every product, in order of code.
     pub fn products(&self) -> impl DoubleEndedIterator<Item = &Arc<Product>> + Clone {
         self.products.values()
     }
 
-    /// For any product.
+    /// Whether any product is cleared on `day`.
     pub fn is_clearing_day(&self, day: NaiveDate) -> bool {
         self.clearing_day_on_or_before(day) == day
     }
@@ -199,7 +220,7 @@ impl Catalogue {
     }
 }
 
-/// Any TOML of a user's, in which dates and fractions mean the same with or without quotes.
+/// Reads a user's TOML, in which dates and fractions mean the same with or without quotes.
 pub fn read<T: serde::de::DeserializeOwned>(text: &str) -> Result<T, String> {
     let table: Table = text.parse().map_err(|error: toml::de::Error| error.to_string().trim().to_owned())?;
     merge::plain(table.into()).try_into().map_err(|error: toml::de::Error| error.to_string().trim().replace('\n', " "))

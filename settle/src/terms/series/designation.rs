@@ -17,15 +17,18 @@ use crate::terms::option::{OptionTerms, Right, Style};
 use crate::terms::product::Product;
 
 impl Series {
+    /// The product's equity terms, if the series is on a stock or a stock index.
     pub fn equity(&self) -> Option<&EquityRules> {
         self.product().equity()
     }
 
+    /// Whether a corporate action has changed the contract, so that its name has an X.
     pub fn is_adjusted(&self) -> bool {
         self.0.adjusted_size.is_some()
     }
 
-    /// The same contract on other terms. The strike is of no account for a future.
+    /// The contract that a corporate action makes of this one, with a new product, strike and size. A future ignores
+    /// the strike.
     pub fn adjusted(&self, product: &Arc<Product>, strike: Decimal, size: Decimal) -> Result<Self, String> {
         let strike = Price::new(strike).ok().filter(|strike| *strike > Price::ZERO);
         let option = self
@@ -48,7 +51,8 @@ impl Series {
         Self(Arc::new(Terms { product: product.clone(), period, option, isin: None, adjusted_size, days }))
     }
 
-    /// As the exchange writes it.
+    /// An equity series' name as the exchange writes it, with one digit for the year: `NHY9L100`. Other series have
+    /// none.
     pub fn designation(&self) -> Option<String> {
         let mark = if self.is_adjusted() { "X" } else { "" };
         self.written(&(self.period().first_day().year() % 10).to_string()).map(|name| name + mark)
@@ -71,7 +75,8 @@ impl Series {
         ))
     }
 
-    /// None unless it has the shape of one. A single digit is of the first such month that is not past on `day`.
+    /// Reads a designation, or gives `None` if the name is not shaped like one. A year of one digit means the first
+    /// such month that is not past on `day`.
     pub(super) fn read_designation(
         folded: &str,
         catalogue: &Catalogue,

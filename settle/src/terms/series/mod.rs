@@ -24,7 +24,9 @@ use crate::terms::product::{Contract, Per, Product, Split};
 
 pub use listing::on_offer;
 
-/// Shared, as a million trades may name the same few.
+/// One contract that can be held, such as `FPSA MAR19`, or a name in the ledger such as a bond's repos.
+///
+/// A clone shares its terms, as a million trades may name the same few series.
 #[derive(Clone)]
 pub struct Series(Arc<Terms>);
 
@@ -33,22 +35,27 @@ struct Terms {
     period: Period,
     option: Option<OptionTerms>,
     isin: Option<Isin>,
-    /// Of an equity contract that a corporate action has changed.
+    /// The size of an equity contract that a corporate action has changed.
     adjusted_size: Option<u32>,
     days: days::KeyDays,
 }
 
+/// Why a name or a period gives no series.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum SeriesError {
+    /// The catalogue has no such product.
     #[error(transparent)]
     Product(Unknown),
+    /// The name has no period that can be read. The second field is a product's code, for the examples.
     #[error("{0} is not a series; write a product and a period, as in {1} MAR19, {1} Q219 or {1} CAL20")]
     Period(String, String),
+    /// The product, whose code comes first, has no such series. The second field says why.
     #[error("{0} {1}")]
     NotTraded(String, String),
 }
 
 impl Series {
+    /// The product's series without an option for a period, if the product trades by such periods.
     pub fn new(product: Arc<Product>, period: Period) -> Result<Self, SeriesError> {
         Self::checked(product, period, None)
     }
@@ -92,19 +99,22 @@ impl Series {
         Self(Arc::new(Terms { product: product.clone(), period, option, isin, adjusted_size: None, days }))
     }
 
+    /// The product whose terms the series has.
     pub fn product(&self) -> &Product {
         &self.0.product
     }
 
+    /// The period in the series' name. [`delivery`](Self::delivery) gives the days that it delivers on.
     pub fn period(&self) -> Period {
         self.0.period
     }
 
+    /// The option's style, right and strike, if the series is an option.
     pub fn option(&self) -> Option<OptionTerms> {
         self.0.option
     }
 
-    /// The bond, if these are its repos.
+    /// The bond's ISIN, if the series stands for the repos in a bond.
     pub fn isin(&self) -> Option<Isin> {
         self.0.isin
     }
@@ -114,30 +124,33 @@ impl Series {
         self.period() == Period::ALWAYS
     }
 
+    /// Whether it is an option that is exercised by instruction, for futures. An equity option never is.
     pub fn is_european(&self) -> bool {
         self.option().is_some_and(|option| option.style == Style::European)
     }
 
-    /// An option's future, or a future itself.
+    /// The future that an option is on. Any other series is its own underlying.
     pub fn underlying(&self) -> Self {
         self.option().map_or_else(|| self.clone(), |_| Self::of(&self.0.product, self.period(), None, None))
     }
 
+    /// The option with these terms on the same product and period, if the product has such options.
     pub fn with_option(&self, option: OptionTerms) -> Result<Self, SeriesError> {
         Self::checked(self.0.product.clone(), self.period(), Some(option))
     }
 
-    /// The same period of the Worldscale route.
+    /// For a route that is quoted in dollars, the future for the same period that is quoted in Worldscale points.
     pub fn twin(&self) -> Option<Self> {
         self.product().twin.as_ref().map(|twin| Self::of(twin, self.period(), None, None))
     }
 
-    /// A strip is held and settled as its months. A European option on one stays whole until it is exercised.
+    /// Whether it is held and settled as its months. A European option on a strip is not: it stays whole until it is
+    /// exercised.
     pub fn is_strip(&self) -> bool {
         self.period().is_strip() && !self.is_european()
     }
 
-    /// The series that it is held as.
+    /// The series that a trade in it is held as: a strip's months, or else the series itself.
     pub fn legs(&self) -> Vec<Self> {
         let month = |period| Self::of(&self.0.product, period, self.option(), None);
         if self.is_strip() { self.period().legs().map(month).collect() } else { vec![self.clone()] }
@@ -153,17 +166,19 @@ impl Series {
         days::index_days(self.product(), self.delivery())
     }
 
+    /// The last day on which a trade in the series may be dated.
     pub fn last_trading_day(&self) -> NaiveDate {
         self.0.days.last_trading
     }
 
-    /// For a strip, that of its last month; for a European option, its expiry; for a forward, its delivery.
+    /// The day on which the series settles for the last time. A strip has its last month's, a European option its
+    /// expiry day, and a forward its delivery day.
     pub fn final_settlement_day(&self) -> NaiveDate {
         self.0.days.final_settlement
     }
 
-    /// The value of one lot per unit of price, but for a flat rate. Where each month gets a strip's lots,
-    /// that is all its months'.
+    /// The value of one lot per unit of price, before any Worldscale flat rate. Where each month gets a strip's lots,
+    /// the strip's size is the sum of its months'.
     pub fn size(&self) -> Decimal {
         let product = self.product();
         let (first, last) = self.delivery();
@@ -176,6 +191,7 @@ impl Series {
         self.0.adjusted_size.map_or(product.size * Decimal::from(units), Decimal::from)
     }
 
+    /// The step of a traded price. An option has its future's, unless the product gives options their own.
     pub fn tick(&self) -> Decimal {
         let of_options = self.option().and(self.product().options.as_ref()).and_then(|rules| rules.tick);
         of_options.map_or(self.product().tick, |tick| tick.0)
@@ -216,7 +232,7 @@ impl Series {
         })
     }
 
-    /// Whether one's close can bear on the other's: they share a day, and a product or a twin.
+    /// Whether one series' close can bear on the other's: they share a delivery day, and a product or a twin.
     pub fn overlaps(&self, other: &Self) -> bool {
         let (first, last) = self.delivery();
         let (other_first, other_last) = other.delivery();

@@ -14,11 +14,12 @@ use crate::terms::option::OptionTerms;
 use crate::terms::product::Contract;
 
 impl Series {
+    /// Reads a series' name, in any case and with any spaces. The year must have two digits.
     pub fn parse(name: &str, catalogue: &Catalogue) -> Result<Self, SeriesError> {
         Self::parse_on(name, catalogue, None)
     }
 
-    /// With the day on which it is used, a name may give its year by one digit.
+    /// Reads a series' name as it is used on `day`. Given a day, the year may have one digit, as in `NOIS2Y M9`.
     pub fn parse_on(name: &str, catalogue: &Catalogue, day: Option<NaiveDate>) -> Result<Self, SeriesError> {
         let folded = fold(name);
         if let Some(designated) = Self::read_designation(&folded, catalogue, day) {
@@ -51,14 +52,14 @@ impl Series {
         Err(unknown.map_or_else(|| SeriesError::Period(name.to_owned(), example.to_owned()), SeriesError::Product))
     }
 
-    /// What defaults draw in a currency. None if the catalogue has no product for that.
+    /// The series under which the ledger has what defaults draw in a currency, if the catalogue has a product for that.
     pub fn drawings(currency: Currency, catalogue: &Catalogue) -> Option<Self> {
         let mut own = catalogue.products().filter(|product| product.denomination.currency == currency);
         own.find(|product| matches!(product.contract, Contract::Drawings))
             .map(|product| Self::of(product, Period::ALWAYS, None, None))
     }
 
-    /// The repos in a bond. None if the catalogue has no repo product.
+    /// The series under which the ledger has the repos in a bond, if the catalogue has a repo product.
     pub fn repos(isin: Isin, catalogue: &Catalogue) -> Option<Self> {
         let product = catalogue.products().find(|product| matches!(product.contract, Contract::Repo(_)))?;
         Some(Self::of(product, Period::ALWAYS, None, Some(isin)))
