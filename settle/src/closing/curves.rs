@@ -27,16 +27,24 @@ const DISCOUNT_DECIMALS: u32 = 14;
 /// One quote on a curve.
 #[derive(Debug, Clone)]
 pub struct Pillar {
+    /// The code of the index that quotes the instrument.
     pub index: String,
+    /// The day's rate, in percent a year.
     pub quote: Sourced,
+    /// The day on which the instrument ends.
     pub end: NaiveDate,
+    /// The instrument's payments, as the curve is fitted to them.
     pub instrument: Instrument,
 }
 
+/// A curve that is fitted to one day's quotes.
 #[derive(Debug, Clone)]
 pub struct Fitted {
+    /// The day of the quotes, from which the curve's time is counted.
     pub day: NaiveDate,
+    /// The quotes that it was fitted to, shortest first.
     pub pillars: Vec<Pillar>,
+    /// The discount factors, by time in years of 365 days.
     pub curve: Curve,
 }
 
@@ -52,6 +60,7 @@ impl Fitted {
         Ok(Self { curve: Curve::bootstrap(&instruments, discounting).map_err(unfit)?, day, pillars })
     }
 
+    /// What one unit that is paid on `to` is worth on the curve's day.
     pub fn discount(&self, to: NaiveDate) -> f64 {
         self.curve.discount(years(self.day, to))
     }
@@ -115,7 +124,7 @@ fn days_30e(from: NaiveDate, to: NaiveDate) -> i64 {
 }
 
 impl Curves {
-    /// None unless the day has a quote beyond the curve's deposit.
+    /// Fits one curve to the day's quotes. It is `None` unless the day has a quote beyond that curve's deposit.
     pub fn fit(
         &self,
         which: Which,
@@ -171,7 +180,8 @@ impl Curves {
         )))
     }
 
-    /// From the end of the series' period to T+1: on the OIS curve, or else at T/N compounded each calendar day.
+    /// The discount factor from the end of the series' period to T+1, with its working. It is read from the OIS curve,
+    /// or else made of the given T/N fixing, compounded each calendar day.
     pub fn discount(
         &self,
         series: &Series,

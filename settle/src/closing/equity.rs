@@ -9,7 +9,8 @@ use crate::terms::equity::{EquityRules, Linear};
 use crate::terms::series::Series;
 
 impl Session<'_> {
-    /// That of the expiry day itself: an earlier price could exercise an option that is worthless.
+    /// The fixing that a series expires on. It must be of the day itself, as an earlier price could exercise an option
+    /// that is worthless.
     pub(crate) fn fixing(&self, series: &Series, rules: &EquityRules) -> Result<Priced, Blocked> {
         let product = series.product();
         let expiry = series.final_settlement_day();

@@ -29,37 +29,53 @@ pub use model::Valuation;
 pub(crate) const WORKED_DECIMALS: u32 = 6;
 
 vocabulary! {
+    /// The rule that gave a closing price.
     pub enum Method {
+        /// The house set the price itself, with a reason (NOS 5.2 c).
         Override = "override",
+        /// The price provider gave it (NOS 5.1).
         Provider = "provider",
+        /// It was read from the day's quotes.
         Quotes = "quotes",
+        /// It follows from other prices: a strip's, its months', a Worldscale twin's, a forward's or a stock's.
         Derived = "derived",
+        /// The series has stopped trading, and the price is the mean of the fixings so far and the closes for the days
+        /// left (NOS 5.3).
         Delivery = "delivery",
+        /// It comes from an option model or a curve.
         Model = "model",
-        /// For margin only.
+        /// It is borrowed from the nearest series, and is used for margin only.
         Proxy = "proxy",
+        /// There was no price, so the previous close stands.
         Stale = "stale",
+        /// It is the final settlement price.
         Final = "final",
     }
 }
 
+/// A series' closing price on one day, with what the next day needs to know of it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Close {
+    /// The clearing day that it closes.
     pub day: NaiveDate,
+    /// The price, in the product's unit.
     pub price: Price,
+    /// The rule that gave the price.
     pub method: Method,
     /// How many closes in a row have been stale, this one included.
     pub stale_days: u32,
-    /// During delivery: the last close that the market gave.
+    /// The last close that the market gave, which is kept once the series is in delivery.
     pub market_price: Option<Price>,
-    /// For a rate contract: from the end of its period to T+1.
+    /// For a rate contract, the discount factor from the end of its period to T+1.
     pub discount: Option<Decimal>,
 }
 
 /// A close, and how it came about.
 #[derive(Debug, Clone)]
 pub struct Priced {
+    /// The price, and the rule that gave it.
     pub close: Close,
+    /// The lines that explain the price, and cite its inputs.
     pub working: Vec<Line>,
     /// The fixings that it had to do without.
     pub stand_ins: Vec<StandIn>,
@@ -120,19 +136,24 @@ impl Priced {
 
 /// One day's market, with the closes that follow from it whoever holds what.
 pub struct Session<'a> {
+    /// The clearing day that is priced.
     pub day: NaiveDate,
+    /// The day's inputs.
     pub market: &'a Market,
+    /// The house's time zone, and its rule for drawing the last price.
     pub house: &'a House,
     until: Option<DateTime<Utc>>,
     prices: BTreeMap<Series, Priced>,
 }
 
 impl<'a> Session<'a> {
+    /// Prices a whole day, as it stands after clearing hours.
     pub fn new(day: NaiveDate, market: &'a Market, house: &'a House) -> Self {
         Self::until(day, None, market, house)
     }
 
-    /// The day as it stood at a time.
+    /// Prices the day as it stood at `time`, or the whole day if none is given. Within a product's clearing hours only
+    /// its quotes so far count.
     pub fn until(day: NaiveDate, time: Option<DateTime<Utc>>, market: &'a Market, house: &'a House) -> Self {
         Self::of_some(day, time, market, house, |_| true)
     }
@@ -163,7 +184,7 @@ impl<'a> Session<'a> {
         session
     }
 
-    /// The series' own price, or its part of a strip's.
+    /// The series' price from the market, if it has one: its own, or its part of a strip's.
     pub fn quoted(&self, series: &Series) -> Option<&Priced> {
         self.prices.get(series)
     }
@@ -172,13 +193,14 @@ impl<'a> Session<'a> {
         self.prices.keys()
     }
 
+    /// The series' final settlement price, with any fixings that it had to do without.
     pub fn settlement(&self, series: &Series) -> Result<Priced, Blocked> {
         let settlement = SettlementPrice::of(series, self.market)?;
         Ok(Priced::new(self.day, settlement.price, Method::Final, settlement.working())
             .with_stand_ins(&settlement.days))
     }
 
-    /// A future's close by every rule but the stale one.
+    /// A future's close by every rule but carrying the `previous` one forward. It is `None` if no rule gives a price.
     pub fn future(&self, series: &Series, previous: Option<Close>) -> Result<Option<Priced>, Blocked> {
         if series.equity().is_some() {
             return Ok(self.quoted(series).cloned().or_else(|| self.carried(series)));

@@ -11,13 +11,16 @@ use crate::terms::series::Series;
 /// All that an option is valued on.
 #[derive(Debug, Clone)]
 pub struct Valuation {
+    /// The option's terms, its time to expiry, the interest rate and the fixings so far.
     pub model: Model,
+    /// The price of the underlying future, which is above zero.
     pub forward: f64,
-    /// 0.6 is 60% a year.
+    /// The yearly volatility as a fraction: 0.6 is 60%.
     pub volatility: f64,
 }
 
 impl Valuation {
+    /// The option's value by the model, in the unit of its premium and unrounded.
     pub fn price(&self) -> f64 {
         self.model.contract.price(self.forward, self.volatility)
     }
@@ -37,7 +40,8 @@ impl Session<'_> {
             .ok_or_else(|| format!("{future} has no price"))
     }
 
-    /// The figures that are given take the place of the day's. The error says what is lacking.
+    /// Gathers what an option is valued on. A forward, volatility or rate that is given takes the place of the day's;
+    /// the last two are fractions a year. The error says what is lacking.
     pub fn valuation(
         &self,
         series: &Series,
@@ -66,6 +70,7 @@ impl Session<'_> {
         Ok(Valuation { model, forward, volatility })
     }
 
+    /// An option's close by its model (NOS 5.4), to six decimals. The error says what is lacking.
     pub fn modelled(&self, series: &Series) -> Result<Priced, String> {
         let valuation = self.valuation(series, None, None, None)?;
         let price = Price::from_float(valuation.price(), WORKED_DECIMALS).ok_or("the model gives no finite price")?;
@@ -78,7 +83,7 @@ impl Session<'_> {
         Ok(Priced::new(self.day, price, Method::Model, [name].into_iter().chain(valuation.model.working).collect()))
     }
 
-    /// The option's own, or its future's, or that of the shortest strip that holds it.
+    /// The volatility that is given for the option, or else for its future or the shortest strip that holds it.
     fn given_volatility(&self, series: &Series, working: &mut Vec<Line>) -> Option<f64> {
         let period = series.period();
         let future = series.underlying();
@@ -96,7 +101,8 @@ impl Session<'_> {
         Some(given.value.float() / 100.0)
     }
 
-    /// From the day's prices of options on the same future: linear in the strike, and flat beyond the last.
+    /// The volatility that the day's prices of options on the same future imply. It is linear in the strike, and flat
+    /// beyond the last.
     fn implied(&self, series: &Series, model: &Model, forward: f64, working: &mut Vec<Line>) -> Option<f64> {
         let is_kin =
             |other: &Series| other.product().code == series.product().code && other.period() == series.period();

@@ -14,11 +14,15 @@ use crate::terms::series::Series;
 /// An option as the model sees it on a day.
 #[derive(Debug, Clone)]
 pub struct Model {
+    /// The option in the terms that `quant` prices.
     pub contract: Contract,
+    /// The lines that explain the model's inputs.
     pub working: Vec<Line>,
 }
 
 impl Model {
+    /// Describes an option as of `day`. A `rate`, as a fraction a year, takes the place of the stored one.
+    ///
     /// Time is Actual/365. A fixing that is due but missing is still to come, at no time from now.
     pub fn of(
         series: &Series,

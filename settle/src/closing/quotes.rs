@@ -12,7 +12,8 @@ use crate::terms::draw::Draws;
 use crate::terms::product::Contract;
 use crate::terms::series::Series;
 
-/// `quotes` is in order of time. Those after the end of clearing hours do not count.
+/// The closing price that a day's quotes give, with its working. `quotes` is in order of time, and those after the end
+/// of clearing hours do not count.
 pub fn read(quotes: &[Quote], series: &Series, day: NaiveDate, house: &House) -> Option<(Price, Vec<Line>)> {
     let ends = day.and_time(series.product().clearing_ends);
     let quotes = &quotes[..quotes.partition_point(|quote| house.local(quote.time) <= ends)];

@@ -13,81 +13,106 @@ use crate::terms::series::Series;
 use crate::vocabulary;
 
 const TREE_STEPS: u16 = 500;
-/// So that no product of two figures can overflow.
+/// The largest figure that an action may have, so that no product of two can overflow.
 const LARGEST: i64 = 100_000_000_000;
 
 vocabulary! {
+    /// The kinds of corporate action.
     pub enum Kind {
+        /// The company pays a dividend (A.2.2.8).
         Dividend = "dividend",
+        /// The company repays share capital (A.2.2.9).
         CapitalReduction = "capital_reduction",
+        /// Holders get new stocks for nothing (A.2.2.2).
         ScripIssue = "scrip_issue",
+        /// Each stock is divided into several (A.2.2.3).
         Split = "split",
+        /// Several stocks are combined into one (A.2.2.4).
         ReverseSplit = "reverse_split",
-        /// Of stocks of the same class.
+        /// Holders may subscribe for stocks of the same class (A.2.2.5).
         RightsIssue = "rights_issue",
-        /// Of convertible bonds, warrants or another class.
+        /// Holders may subscribe for convertible bonds, warrants or stocks of another class (A.2.2.6).
         OtherIssue = "other_issue",
+        /// A part of the company is split off (A.2.2.7).
         Demerger = "demerger",
-        /// It bears on buy-ins alone.
+        /// Holders get rights to have stocks redeemed. It bears on buy-ins, and adjusts no contract.
         Redemption = "redemption",
+        /// The stock is exchanged for another company's (A.2.2.11).
         Merger = "merger",
+        /// The stock comes to be quoted in another currency.
         Currency = "currency",
+        /// The company is bought, and contracts end at their fair value on the offer.
         Takeover = "takeover",
+        /// The stock leaves the exchange, and contracts end at their fair value (A.2.2.13).
         Delisting = "delisting",
     }
 }
 
-/// Each kind reads those that it needs.
+/// The figures of a corporate action. Each kind of action reads only those that it needs.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Action {
+    /// Which of the rulebook's numbered ways of adjusting the exchange has chosen.
     pub alternative: Option<u32>,
-    /// Before, issued, and after.
+    /// The number of stocks before the action.
     pub shares: Option<Decimal>,
+    /// The number of stocks that are issued.
     pub new_shares: Option<Decimal>,
+    /// The number of stocks after the action. If it is not given, it is `shares` plus `new_shares`.
     pub shares_after: Option<Decimal>,
+    /// What a holder pays for each new stock or instrument.
     pub subscription_price: Option<Decimal>,
-    /// On the trading day before the ex-date, and on the ex-date.
+    /// The stock's volume-weighted average price on the trading day before the ex-date.
     pub vwap: Option<Decimal>,
+    /// The stock's volume-weighted average price on the ex-date.
     pub vwap_after: Option<Decimal>,
-    /// For a takeover, those expected before expiry.
+    /// The dividend for each stock. For a takeover or a delisting it is the dividends expected before expiry.
     pub dividend: Option<Decimal>,
-    /// For each stock: what is repaid, offered or redeemed at; or the new instrument's average price.
+    /// What each stock is repaid, offered or redeemed at; or in a demerger, the new instrument's average price.
     pub amount: Option<Decimal>,
-    /// New stocks, or units of the new currency, for one old; or the old stocks that one new instrument takes.
+    /// The new stocks, or units of the new currency, for one old; or the old stocks that one new instrument takes.
     pub ratio: Option<Decimal>,
-    /// The stock or basket that contracts become, or are split off in.
+    /// The code of the stock or basket that contracts become, or are split off in.
     pub successor: Option<String>,
-    /// In percent a year.
+    /// The volatility for an option's fair value, in percent a year.
     pub volatility: Option<Decimal>,
+    /// The continuous interest rate for a fair value, in percent a year. It is zero unless given.
     pub rate: Option<Decimal>,
 }
 
 /// An action as a day's settlement gets it, with the averages that the stock's trades give.
 #[derive(Debug, Clone)]
 pub struct Announced {
+    /// The code of the stock's index.
     pub stock: String,
+    /// The first day on which the stock trades without the right.
     pub ex_date: NaiveDate,
-    /// The ex-date, or for some the next trading day.
+    /// The day on which contracts change: the ex-date, or the next trading day if the ex-date's prices are needed.
     pub effective: NaiveDate,
+    /// What the company does.
     pub kind: Kind,
+    /// The figures of the action.
     pub action: Action,
+    /// Where the action was read from.
     pub origin: Origin,
 }
 
-/// A contract's price becomes (price − `less`) × `above` / `below`.
+/// What an action does to a contract. Its price becomes (price − `less`) × `above` / `below`.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Adjustment {
-    /// A, to six decimals.
+    /// The rulebook's adjustment factor A, to six decimals, where the adjustment has one.
     pub factor: Option<Decimal>,
+    /// The value of a right, which is taken off the price. It is zero in other adjustments.
     pub less: Decimal,
     above: Decimal,
     below: Decimal,
     /// Whether the number of contracts makes up for the price, or the size does, or neither.
     grows: Option<Grows>,
+    /// The code of the stock or basket that the contract moves to, or is split off in.
     pub successor: Option<String>,
     /// The old stocks for one new, where a contract of its own is split off in the successor.
     pub split_off: Option<Decimal>,
+    /// How the adjustment was worked out, with its figures.
     pub working: String,
 }
 
@@ -97,6 +122,7 @@ enum Grows {
     Size,
 }
 
+/// Rounds half away from zero to `decimals`, and drops trailing zeros.
 pub fn rounded(value: Decimal, decimals: u32) -> Decimal {
     value.round_dp_with_strategy(decimals, RoundingStrategy::MidpointAwayFromZero).normalize()
 }
@@ -142,22 +168,22 @@ impl Adjustment {
         Self { less: right, ..Self::same(&format!("the right is worth {working} = {}", rounded(right, 6))) }
     }
 
-    /// To two decimals.
+    /// A strike or contract price after the action, rounded to two decimals.
     pub fn price(&self, price: Decimal) -> Decimal {
         rounded((price - self.less) * self.above / self.below, 2)
     }
 
-    /// To a whole number.
+    /// A contract's size after the action. One that changes is rounded to a whole number of stocks.
     pub fn size(&self, size: Decimal) -> Decimal {
         if self.grows == Some(Grows::Size) { rounded(size * self.below / self.above, 0) } else { size }
     }
 
-    /// Unrounded.
+    /// A number of contracts after the action. It is not yet rounded to whole contracts.
     pub fn lots(&self, lots: Decimal) -> Decimal {
         if self.grows == Some(Grows::Lots) { rounded(lots * self.below / self.above, 12) } else { lots }
     }
 
-    /// The price and size of the contract that is split off.
+    /// The price and size of the contract that is split off from one with this price and size, if any is.
     pub fn new_contract(&self, price: Decimal, size: Decimal) -> Option<(Decimal, Decimal)> {
         self.split_off.map(|ratio| (rounded((price - self.price(price)) * ratio, 2), rounded(size / ratio, 0)))
     }
@@ -171,20 +197,20 @@ impl Action {
         kind == Kind::OtherIssue || (kind == Kind::Demerger && !is_at_once)
     }
 
-    /// The stocks after and before.
+    /// The number of stocks after the action, and the number before it.
     pub fn counts(&self) -> Result<(Decimal, Decimal), String> {
         let before = need("shares", self.shares)?;
         Ok((need("shares_after or new_shares", self.shares_after.or(self.new_shares.map(|new| before + new)))?, before))
     }
 
-    /// The stock's theoretical value after a rights issue.
+    /// The stock's theoretical value after a rights issue, from its `price` before.
     pub fn ex_rights(&self, price: Decimal) -> Result<Decimal, String> {
         let (after, before) = self.counts()?;
         let paid = self.subscription_price.ok_or("it needs subscription_price")?;
         Ok((before * price + (after - before) * paid) / after)
     }
 
-    /// Whether it has what its kind needs, but for the averages, which may be still to come.
+    /// Checks that it has the figures that its kind needs, except the average prices, which may be still to come.
     pub fn check(&self, kind: Kind) -> Result<(), String> {
         let ample = Some(Decimal::from(LARGEST));
         Self { vwap: self.vwap.or(ample), vwap_after: self.vwap_after.or(self.vwap).or(ample), ..self.clone() }
@@ -192,6 +218,7 @@ impl Action {
             .map(drop)
     }
 
+    /// Checks that each figure is from 0 to 10^11, with at most 8 decimals. Only the rate may be negative.
     pub fn check_figures(&self) -> Result<(), String> {
         let Self {
             shares,
@@ -229,7 +256,8 @@ impl Action {
         Ok(())
     }
 
-    /// None if contracts stay as they are, or end instead.
+    /// How the action adjusts a contract, or `None` if contracts stay as they are or end instead. `is_whole_dividend`
+    /// is the product's [`whole_dividend`](crate::equity::EquityRules::whole_dividend).
     pub fn adjustment(&self, kind: Kind, is_whole_dividend: bool) -> Result<Option<Adjustment>, String> {
         self.check_figures()?;
         let adjustment = self.work_out(kind, is_whole_dividend)?;
@@ -351,8 +379,9 @@ impl Action {
         }))
     }
 
-    /// What ends a contract at a takeover or a delisting (A.2.2.13): an option's value by Cox-Ross-Rubinstein, and
-    /// a future's by its carry. Expected dividends come off the price.
+    /// The value at which a takeover or a delisting ends a contract that has `days` calendar days left (A.2.2.13), to
+    /// two decimals. An option's is by Cox-Ross-Rubinstein, and a future's by its carry. Expected dividends come off
+    /// the price.
     pub fn fair_value(
         &self,
         option: Option<(Right, Price, Payoff)>,
@@ -379,18 +408,21 @@ impl Action {
 }
 
 impl Announced {
-    /// A series that expires while its adjustment is being worked out ends on the day before instead (A.2.2.6 (4)).
+    /// Whether the action adjusts or ends the series. A series that expires while its adjustment is being worked out
+    /// ends on the day before the ex-date instead (A.2.2.6 (4)).
     pub fn bears_on(&self, series: &Series) -> bool {
         let is_early = self.effective > self.ex_date && series.final_settlement_day() <= self.effective;
         self.is_of(series) && self.effective <= series.final_settlement_day() && !is_early
     }
 
+    /// Whether the series is a contract on this action's stock.
     pub fn is_of(&self, series: &Series) -> bool {
         !series.is_perpetual()
             && series.equity().is_some()
             && series.product().index.as_ref().is_some_and(|index| index.code == self.stock)
     }
 
+    /// The value at which the action ends the series, as of the day on which it takes effect.
     pub fn fair_value(&self, series: &Series) -> Result<Price, String> {
         let rules = series.equity().copied().unwrap_or_default();
         let days = (series.final_settlement_day() - self.effective).num_days();
@@ -401,6 +433,7 @@ impl Announced {
         )
     }
 
+    /// Whether contracts end at their fair value, as in a takeover or a delisting, rather than being adjusted.
     pub fn ends_contracts(&self) -> bool {
         matches!(self.kind, Kind::Takeover | Kind::Delisting)
     }

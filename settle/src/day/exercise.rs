@@ -5,17 +5,18 @@ use rust_decimal::Decimal;
 use crate::basics::account::AccountId;
 use crate::basics::number::{Exact, Lots, Overflow, apportion};
 
-/// Lots exercised (positive) and assigned (negative), by account.
+/// The outcome of one option's exercise instructions on one day.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Exercised {
+    /// Each account's lots: positive if exercised, and negative if assigned. None of them is zero.
     pub lots: Vec<(AccountId, Lots)>,
-    /// Instructions for more than the account holds, which are cut to that.
+    /// The accounts whose instruction was for more than they hold, and was cut to that.
     pub cut: Vec<AccountId>,
 }
 
 impl Exercised {
-    /// Each holding is an account, its position and its instruction. Writers are assigned pro rata in whole
-    /// steps, by largest remainder, and a tie goes to the earlier.
+    /// Exercises and assigns. Each holding is an account, its position and its instruction. Writers are assigned pro
+    /// rata in whole steps, by largest remainder, and a tie goes to the earlier.
     pub fn of(holdings: &[(AccountId, Lots, Lots)], step: Decimal) -> Result<Self, Overflow> {
         let mut outcome = Self::default();
         let none = Lots::default();

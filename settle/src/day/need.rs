@@ -6,19 +6,27 @@ use chrono::NaiveDate;
 
 use crate::terms::series::Series;
 
+/// One input that a series needs for a day's settlement.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Need {
+    /// The series that needs the input.
     pub series: Series,
+    /// What it needs.
     pub input: Input,
+    /// Whether the house has the input already.
     pub is_met: bool,
 }
 
+/// A price or a fixing that a day's settlement reads.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Input {
-    /// A price, or what it can be worked out from.
+    /// A closing price of this series, or what one can be worked out from.
     Close(Series),
+    /// One fixing of an index.
     Fixing {
+        /// The code of the index.
         index: String,
+        /// The date that the fixing is for.
         day: NaiveDate,
     },
 }
@@ -26,7 +34,9 @@ pub enum Input {
 /// A fixing that was missing, so that an earlier figure was used.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub struct StandIn {
+    /// The code of the index.
     pub index: String,
+    /// The date that had no fixing.
     pub day: NaiveDate,
 }
 

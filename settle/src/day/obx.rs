@@ -10,30 +10,34 @@ use crate::day::action::{Announced, Kind, need, rounded};
 use crate::day::stock::Traded;
 
 const CONSTITUENTS: usize = 25;
-/// Of the trading days, in percent.
+/// The percent of the trading days on which a stock must have traded to be selected.
 const LEAST_TRADED: usize = 60;
-/// In percent: of the largest stock and of any other, and of those outside the EEA together.
+/// The largest weight, in percent, of the largest stock and of any other.
 const CAPS: [i64; 2] = [30, 15];
+/// The weights, in percent, of the largest and the second largest stock above which the index is capped anew.
 const TRIGGERS: [i64; 2] = [35, 20];
+/// The largest weight, in percent, of the stocks from outside the EEA together.
 const FOREIGN_CAP: i64 = 10;
-/// Trading days from the prices that a capping uses until it takes effect.
+/// The trading days from the prices that a capping uses until it takes effect.
 pub const CAPPING_LAG: i32 = 2;
 const EEA: &str = "AT BE BG CY CZ DE DK EE ES FI FR GR HR HU IE IS IT LI LT LU LV MT NL NO PL PT RO SE SI SK";
 
-/// By stock.
+/// One figure for each stock, by the stock's code.
 pub type Figures = BTreeMap<String, Decimal>;
-/// By day and stock.
+/// Each stock's trading, by day and then by the stock's code.
 pub type Trading = BTreeMap<NaiveDate, BTreeMap<String, Traded>>;
 
+/// A stock in the index.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Constituent {
-    /// The free float.
+    /// The number of shares in free float, before any capping.
     pub shares: Decimal,
-    /// Where it counts as registered: the start of its ISIN, unless the exchange says otherwise.
+    /// The country where it counts as registered: the start of its ISIN, unless the exchange says otherwise.
     pub country: String,
 }
 
-/// The most traded, of those that traded on enough days, with their turnover.
+/// Selects the 25 stocks with the highest turnover, among those that traded on at least 60% of the days. Each comes
+/// with its turnover and its days of trading, highest turnover first.
 pub fn select(trading: &Trading, trading_days: usize) -> Vec<(String, Decimal, usize)> {
     let mut stocks: BTreeMap<&String, (Decimal, usize)> = BTreeMap::new();
     for (stock, traded) in trading.values().flatten() {
@@ -55,7 +59,8 @@ pub fn review(day: NaiveDate, calendar: &Calendar) -> Option<(NaiveDate, NaiveDa
     Some((start, calendar.after(calendar.on_or_before(weekday_from(start + Days::new(14), Weekday::Thu)))))
 }
 
-/// What each stock's number of shares is multiplied by, so that no weight is past its cap. `values` are uncapped.
+/// The factor for each stock's number of shares that keeps every weight within its cap. `values` are the market values
+/// before capping.
 pub fn cap(values: &Figures, is_foreign: impl Fn(&str) -> bool) -> Result<Figures, String> {
     let (foreign, own): (Vec<_>, Vec<_>) = values.iter().partition(|(stock, _)| is_foreign(stock));
     let largest = values.iter().max_by_key(|(_, value)| **value).map(|(stock, _)| stock);
@@ -88,23 +93,27 @@ pub fn cap(values: &Figures, is_foreign: impl Fn(&str) -> bool) -> Result<Figure
     }
 }
 
+/// The index at the end of one day.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Level {
+    /// The index on the closing prices, to six decimals.
     pub close: Decimal,
-    /// On each stock's volume-weighted average (A.2.3.5), to two decimals.
+    /// The index on each stock's volume-weighted average (A.2.3.5), to two decimals.
     pub fixing: Decimal,
-    /// In percent.
+    /// Each stock's weight at the close, in percent.
     pub weights: Figures,
+    /// The day's corporate actions and cappings, in words.
     pub notes: Vec<String>,
 }
 
-/// The index at a close.
+/// The state of the index at a close, from which the next day is chained.
 #[derive(Debug, Clone, Default)]
 pub struct Obx {
+    /// The index's level at that close.
     pub value: Decimal,
     stocks: BTreeMap<String, Constituent>,
     factors: Figures,
-    /// The latest of every stock that has traded, as adjusted since.
+    /// The latest price of every stock that has traded, as adjusted since.
     prices: Figures,
     averages: Figures,
     /// Cappings that are triggered, by the day on which they take effect.
@@ -118,7 +127,7 @@ impl Obx {
         self.averages.extend(traded.iter().filter_map(|(stock, own)| Some((stock.clone(), own.vwap?.get()))));
     }
 
-    /// The capping of a list, on the prices as they stand.
+    /// The capping factors for a list of stocks, on the prices as they stand.
     pub fn capping(&self, stocks: &BTreeMap<String, Constituent>) -> Result<Figures, String> {
         let value = |(stock, own): (&String, &Constituent)| Ok((stock.clone(), self.price(stock)? * own.shares));
         cap(&stocks.iter().map(value).collect::<Result<_, String>>()?, |stock| {
@@ -126,6 +135,7 @@ impl Obx {
         })
     }
 
+    /// Puts a new list of stocks and its capping factors in force, and drops any capping that was still to come.
     pub fn compose(&mut self, stocks: BTreeMap<String, Constituent>, factors: Figures) {
         self.stocks = stocks;
         self.factors = factors;
@@ -140,7 +150,8 @@ impl Obx {
             .ok_or_else(|| format!("{stock} has no price; import its trades"))
     }
 
-    /// I(1) = I(0) × MV(1) / MV(0), with MV(0) adjusted for the day's changes of capital.
+    /// Moves the index on by one trading day: I(1) = I(0) × MV(1) / MV(0), where MV is the market value, and MV(0) is
+    /// adjusted for the day's changes of capital.
     pub fn pass(
         &mut self,
         day: NaiveDate,
@@ -194,7 +205,8 @@ impl Obx {
         Ok(Level { close, fixing, weights, notes })
     }
 
-    /// A.2.3.7. A stock that is demerged rests for the day, and comes back at its new price.
+    /// Applies a corporate action (A.2.3.7). A stock that is demerged is left out for the day, and comes back at its
+    /// new price.
     fn change(
         &mut self,
         Announced { stock, kind, action, .. }: &Announced,

@@ -15,55 +15,73 @@ use crate::terms::catalogue::Catalogue;
 use crate::terms::equity::Payoff;
 use crate::terms::series::Series;
 
-/// A trade, or what has come of one.
+/// Equity contracts from one trade or exercise, as corporate actions have left them.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Holding {
+    /// The day of the trade or the exercise.
     pub day: NaiveDate,
+    /// The account that holds the contracts.
     pub account: AccountId,
+    /// The number of contracts: positive if bought, and negative if sold.
     pub lots: Decimal,
+    /// The traded price, as adjusted since. It is zero for contracts that an exercise takes away.
     pub price: Decimal,
 }
 
 /// Contracts that an action takes from one series to another.
 #[derive(Debug, Clone)]
 pub struct Transfer {
+    /// The day on which the action takes effect.
     pub day: NaiveDate,
+    /// The series that the contracts leave.
     pub from: Series,
+    /// The adjusted series, or the one that is split off.
     pub to: Series,
+    /// The contracts as they are in the new series, in whole contracts for each account.
     pub holdings: Vec<Holding>,
+    /// The action and its adjustment, in words.
     pub working: Line,
     adjustment: Adjustment,
     is_split_off: bool,
 }
 
 impl Transfer {
-    /// What a price in the old series is in the new.
+    /// Converts a price in the old series to a price in the new.
     pub fn price(&self, old: Decimal) -> Decimal {
         let split_off = self.adjustment.new_contract(old, Decimal::ONE).filter(|_| self.is_split_off);
         split_off.map_or_else(|| self.adjustment.price(old), |(price, _)| price)
     }
 }
 
+/// The holdings of equity contracts at the end of a day, and what has changed them up to then.
 #[derive(Debug, Default)]
 pub struct Register {
+    /// The holdings in each series.
     pub open: BTreeMap<Series, Vec<Holding>>,
+    /// Every move that a corporate action has made, oldest first.
     pub transfers: Vec<Transfer>,
-    /// By day and option.
+    /// Who exercised and who was assigned, by day and option.
     pub exercised: BTreeMap<(NaiveDate, Series), Exercised>,
     /// The series that an action could not be applied to, with the cause.
     pub held: BTreeMap<Series, String>,
 }
 
-/// What the register is made from. Instructions are by day, option and account.
+/// The inputs that a [`Register`] is made from.
 pub struct Entries<'a> {
+    /// Every trade in an equity series, in any order.
     pub trades: Vec<(Series, Holding)>,
+    /// The lots that holders ask to exercise, by day and option, and then by account.
     pub instructions: BTreeMap<(NaiveDate, Series), BTreeMap<AccountId, Lots>>,
+    /// The corporate actions. Those that take effect on one day apply in this order.
     pub actions: &'a [Announced],
+    /// The accounts, whose names break ties when contracts are shared out.
     pub accounts: &'a Accounts,
+    /// The catalogue in which a successor's product is found.
     pub catalogue: &'a Catalogue,
 }
 
-/// The series that an action makes of one: itself adjusted, and any that is split off. Empty if it stays.
+/// The series that an action makes of `series`: itself adjusted, and then any that is split off, which is marked
+/// `true`. There are none if the action does not adjust it.
 pub fn successors(
     series: &Series,
     action: &Announced,
@@ -98,7 +116,7 @@ pub fn successors(
 }
 
 impl Register {
-    /// At the end of `last`. On each day actions come first, then trades, then exercises.
+    /// Works out the register at the end of `last`. On each day actions come first, then trades, then exercises.
     pub fn of(mut entries: Entries<'_>, last: NaiveDate) -> Result<Self, Overflow> {
         let mut register = Self::default();
         let mut trades = std::mem::take(&mut entries.trades);
@@ -196,7 +214,7 @@ impl Register {
     }
 }
 
-/// In order of name, which unlike an id is the same in every database.
+/// Each account's net lots. They are in order of name, which unlike an id is the same in every database.
 fn positions(holdings: &[Holding], accounts: &Accounts) -> BTreeMap<(String, AccountId), Decimal> {
     let mut by_id: BTreeMap<AccountId, Decimal> = BTreeMap::new();
     holdings.iter().for_each(|holding| *by_id.entry(holding.account).or_default() += holding.lots);

@@ -20,19 +20,22 @@ const PERCENT: Decimal = Decimal::from_parts(1, 0, 0, false, 2);
 /// One day of a period, and the fixing that prices it.
 #[derive(Debug, Clone)]
 pub struct IndexDay {
+    /// The day of the period.
     pub day: NaiveDate,
-    /// Its hours, for power; otherwise one.
+    /// What the day counts for in the mean: its hours for power, and otherwise one.
     pub weight: u32,
+    /// The index that prices the day. For gas on a day off, it is the weekend index.
     pub index: Arc<Index>,
     /// The date that its fixing has. For gas that is the working day before.
     pub dated: NaiveDate,
-    /// That fixing, or else the latest before it (NOS 5.5), with its date.
+    /// The fixing of that date, or else the latest before it (NOS 5.5), with its own date.
     pub fixing: Option<(NaiveDate, Sourced)>,
     /// For a route in dollars: the flat rate that holds, if any does.
     flat_rate: Option<Option<Sourced>>,
 }
 
-/// The days of the index's calendar, and any other on which it was published, as known from fixings dated up to `by`.
+/// The days that a series' settlement price averages: those of the index's calendar, and any other on which it was
+/// published. Only fixings dated up to `by` are known.
 pub fn index_days(series: &Series, market: &Market, by: NaiveDate) -> Vec<IndexDay> {
     let product = series.product();
     let (first, last) = series.delivery();
@@ -61,11 +64,13 @@ pub fn index_days(series: &Series, market: &Market, by: NaiveDate) -> Vec<IndexD
 }
 
 impl IndexDay {
-    /// Whether it has its own fixing.
+    /// Whether the day has its own fixing, rather than an earlier one or none.
     pub fn is_fixed(&self) -> bool {
         self.fixing.is_some_and(|(dated, _)| dated == self.dated)
     }
 
+    /// The day's price in the product's unit, if there is a fixing. For a route in dollars it is the points × the flat
+    /// rate / 100, and fails without a flat rate.
     pub fn value(&self) -> Result<Option<Decimal>, Blocked> {
         let Some((_, Sourced { value, .. })) = self.fixing else { return Ok(None) };
         match self.flat_rate {
@@ -75,6 +80,7 @@ impl IndexDay {
         }
     }
 
+    /// The line that explains the day's price, and cites its fixing.
     pub fn line(&self) -> Line {
         let Some((dated, fixing)) = self.fixing else { return Line::plain(format!("{} has no fixing", self.day)) };
         let mut text = format!("{} {}", self.day, fixing.value);
@@ -93,31 +99,39 @@ fn no_flat_rate(flat: &Index, day: NaiveDate) -> Blocked {
 /// A weighted mean, as it is added up.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Mean {
+    /// The sum of each value times its weight.
     pub sum: Decimal,
+    /// The sum of the weights.
     pub weight: u32,
 }
 
 impl Mean {
+    /// Adds a value that counts `weight` times.
     pub fn add(&mut self, value: Decimal, weight: u32) -> Result<(), Overflow> {
         self.sum = self.sum.plus(value.times(weight.into())?)?;
         self.weight = self.weight + weight;
         Ok(())
     }
 
+    /// The mean, rounded half away from zero to `decimals`. It fails if nothing has been added.
     pub fn rounded(self, decimals: u32) -> Result<Price, Overflow> {
         self.sum.divided(self.weight, decimals).map(Price::trusted)
     }
 }
 
+/// The price at which a future finally settles: the mean of its index over the period.
 #[derive(Debug, Clone)]
 pub struct SettlementPrice {
+    /// The mean, rounded to the product's settlement decimals.
     pub price: Price,
     mean: Mean,
+    /// The days that went into the mean, in order.
     pub days: Vec<IndexDay>,
 }
 
 impl SettlementPrice {
-    /// All stored fixings count, whatever their date. A missing one takes the previous, even from before the period.
+    /// Works out a series' settlement price. All stored fixings count, whatever their date. A missing one takes the
+    /// previous, even from before the period, but the period must have at least one of its own.
     pub fn of(series: &Series, market: &Market) -> Result<Self, Blocked> {
         let days = index_days(series, market, NaiveDate::MAX);
         let mut mean = Mean::default();
@@ -131,6 +145,7 @@ impl SettlementPrice {
         Ok(Self { price: mean.rounded(series.product().settlement_decimals)?, mean, days })
     }
 
+    /// The lines that explain the price: the mean, and then each day.
     pub fn working(&self) -> Vec<Line> {
         let Mean { sum, weight } = self.mean;
         let unit = if weight as usize == self.days.len() { "index days" } else { "hours" };

@@ -10,9 +10,11 @@ use crate::terms::index::Index;
 use crate::vocabulary;
 
 vocabulary! {
+    /// How a trade on the exchange came about.
     pub enum Matching {
+        /// It was matched in the order book.
         Automatic = "automatic",
-        /// It counts for turnover, but for no price.
+        /// It was agreed elsewhere and reported. It counts for turnover, but for no price.
         Reported = "reported",
     }
 }
@@ -20,25 +22,35 @@ vocabulary! {
 /// A trade on the exchange in a stock, with the best bid and offer after it if they are known.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct StockTrade {
+    /// When the trade was made.
     pub time: DateTime<Utc>,
+    /// The price of one share.
     pub price: Price,
+    /// The number of shares.
     pub volume: Decimal,
+    /// Whether it was matched in the order book or reported.
     pub matching: Matching,
+    /// The best bid after the trade.
     pub bid: Option<Price>,
+    /// The best offer after the trade.
     pub ask: Option<Price>,
 }
 
-/// One stock's day.
+/// What one stock's trades of one day come to. It has prices only if a trade was matched automatically.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Traded {
+    /// The price of the last automatically matched trade.
     pub last: Option<Price>,
+    /// The volume-weighted average price of the automatically matched trades, to six decimals.
     pub vwap: Option<Price>,
-    /// The last price, raised to a bid or lowered to an offer (A.2.3.3 (3)).
+    /// The price that the OBX uses: the last, raised to the bid or lowered to the offer (A.2.3.3 (3)).
     pub for_index: Option<Price>,
+    /// The sum of price × volume over all trades, reported ones included.
     pub turnover: Decimal,
 }
 
 impl Traded {
+    /// Sums up one stock's trades of one day, which may come in any order.
     pub fn of(mut trades: Vec<&StockTrade>) -> Result<Self, Overflow> {
         trades.sort_by_key(|trade| trade.time);
         let mut day = Self::default();
