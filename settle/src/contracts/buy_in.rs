@@ -17,37 +17,45 @@ use crate::day::fails::{BuyIn, Event, Leg, Recorded};
 use crate::terms::ledger;
 use crate::terms::product::Product;
 
-/// Bank days: from the settlement day S to the earliest notice N; from N to the buy-in's start and end; and from
-/// the calculation to its payment.
+/// The bank days from the settlement day S to the earliest day of notice.
 const NOTICE_FROM: i32 = 3;
+/// The bank days from the day of notice N to the buy-in's start.
 const BUY_IN_FROM: i32 = 4;
+/// The bank days from the day of notice N to the buy-in's end.
 const BUY_IN_ENDS: i32 = 20;
+/// The bank days from a claim's calculation to its payment.
 const PAID_WITHIN: i32 = 10;
-/// In euros, for each notice.
+/// The fee that the seller pays the buyer for each notice, in euros.
 pub const FEE: Decimal = Decimal::from_parts(200, 0, 0, false, 0);
 const ZERO: Decimal = Decimal::ZERO;
 
+/// Shares that the buyer has bought in at one price.
 #[derive(Debug, Clone, Copy, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Purchase {
+    /// The number of shares.
     pub quantity: Decimal,
+    /// The price of one share.
     pub price: Decimal,
 }
 
-/// A claim as it builds up. Quantities are in shares as they are by then.
+/// A buyer's claim as it builds up. Quantities are in shares as corporate actions have left them by then.
 #[derive(Debug, Clone, Default)]
 pub struct Claim {
+    /// The number of shares that are neither delivered nor bought in.
     pub outstanding: Decimal,
-    /// The original value of what is outstanding.
+    /// The value of the outstanding shares at the original price.
     pub value: Decimal,
     /// What purchases have cost beyond their original value.
     excess: Decimal,
-    /// For dividends and rights that the buyer has gone without.
+    /// What the buyer is owed for dividends and rights that it has gone without.
     pub compensation: Decimal,
+    /// A sentence for each purchase and corporate action that has changed the claim.
     pub working: Vec<String>,
 }
 
-/// What a holder gets for each share, which a buyer without them is owed. `close` is that before the ex-date.
+/// What an action gives a holder for each share, to two decimals. A buyer without its shares is owed the same. `close`
+/// is the last before the ex-date.
 pub fn entitlement(kind: Kind, action: &Action, close: Option<Decimal>) -> Result<Decimal, String> {
     let close = || need("the close before the ex-date", close.or(action.vwap));
     let value = match kind {
@@ -65,11 +73,13 @@ pub fn entitlement(kind: Kind, action: &Action, close: Option<Decimal>) -> Resul
 }
 
 impl Claim {
+    /// The claim when `quantity` shares that were traded at `price` fail to come.
     pub fn new(quantity: Decimal, price: Decimal) -> Self {
         Self { outstanding: quantity, value: quantity * price, ..Self::default() }
     }
 
-    /// Takes shares off what is outstanding, and returns their original value. With `paid` they were bought in.
+    /// Takes shares off what is outstanding, and returns their original value. If they were bought in, `paid` is what
+    /// they cost in all.
     pub fn settle(&mut self, quantity: Decimal, paid: Option<Decimal>) -> Result<Decimal, String> {
         if quantity <= ZERO || quantity > self.outstanding {
             return Err(format!(
@@ -96,6 +106,8 @@ impl Claim {
         Ok(value)
     }
 
+    /// Applies a corporate action: the buyer is owed what holders got, and a split, scrip issue or merger changes the
+    /// number of shares. `close` is the last before the ex-date.
     pub fn apply(&mut self, kind: Kind, action: &Action, close: Option<Decimal>) -> Result<(), String> {
         let each = entitlement(kind, action, close)?;
         self.compensation += each * self.outstanding;
@@ -117,12 +129,14 @@ impl Claim {
         Ok(())
     }
 
-    /// Once nothing is outstanding. A fall in the price gives nobody a claim.
+    /// What all purchases have cost beyond the original price, once nothing is outstanding. It is never negative, as a
+    /// fall in the price gives nobody a claim.
     pub fn price_difference(&self) -> Decimal {
         self.excess.max(ZERO)
     }
 }
 
+/// A failed delivery of shares, while its days are gone through.
 struct Process<'a> {
     own: &'a BuyIn,
     calendar: &'a Calendar,
@@ -133,13 +147,14 @@ struct Process<'a> {
     /// The offer that has ended the stock.
     offer: Option<Sourced>,
     is_calculated: bool,
-    /// Of the day in hand: what the seller pays the buyer, and the steps.
+    /// What the seller pays the buyer for the day in hand.
     cash: Vec<(ledger::Kind, NaiveDate, Decimal, Vec<Line>)>,
+    /// The steps of the day in hand, each with its number of shares.
     steps: Vec<(Step, Decimal)>,
 }
 
 impl BuyIn {
-    /// Whether its events are in order, whatever the prices.
+    /// Checks that each event is allowed on its day. It needs no prices.
     pub fn check(&self, product: &Product) -> Result<(), String> {
         let mut process = self.begin(product);
         let last = self.events.last().map_or(self.delivery.settlement_date, |event| event.date);

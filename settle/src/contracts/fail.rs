@@ -16,10 +16,11 @@ use crate::day::fails::{Event, Fail, Leg, Particulars, Recorded};
 use crate::terms::ledger::Kind;
 use crate::terms::series::Series;
 
-/// Bank days after the settlement day, S.
+/// The bank days from the settlement day S until the buy-in begins.
 const BUY_IN_FROM: i32 = 4;
+/// The bank days from the settlement day S until what is still undelivered is compensated in cash.
 pub const COMPENSATED_ON: i32 = 8;
-/// Bank days after the last settlement.
+/// The bank days after the last settlement within which a claim must come.
 const CLAIM_WITHIN: i32 = 5;
 
 /// A fail while its events are gone through. Only those of `day` reach the outcome.
@@ -35,7 +36,7 @@ struct Following<'a> {
 }
 
 impl Fail {
-    /// Whether its events are in order, whatever the price.
+    /// Checks that each event is allowed on its day. It needs no price.
     pub fn check(&self, series: &Series) -> Result<(), String> {
         let priced = Self {
             price: self.events.first().map(|e| Sourced { value: crate::basics::number::Price::ZERO, origin: e.origin }),

@@ -15,9 +15,13 @@ use crate::terms::series::Series;
 use crate::vocabulary;
 
 vocabulary! {
+    /// The three ways in which bought and sold contracts may be netted.
     pub enum Form {
+        /// All have one rate, and nothing remains.
         FullAtEqualRate = "full, at an equal rate",
+        /// All have one rate, and one contract remains at that rate.
         PartialAtEqualRate = "partial, at an equal rate",
+        /// The rates differ, and one contract remains at the rate that gives the same interest.
         PartialAtMixedRates = "partial, at mixed rates",
     }
 }
@@ -25,23 +29,28 @@ vocabulary! {
 /// A trade, or what a netting has left of several.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct OpenContract {
+    /// The account that holds the contract.
     pub account: AccountId,
+    /// The id of the trade, or of the latest netting that it went into.
     pub id: String,
+    /// The net lots: positive if bought, and negative if sold.
     pub lots: Lots,
-    /// Σ lots × rate.
+    /// The sum of lots × rate over its trades.
     cost: Decimal,
-    /// Of variation margin, in minor units.
+    /// The balance of variation margin, in minor units.
     pub balance: i64,
 }
 
 impl OpenContract {
-    /// None for what is left of a full netting, should one of its trades be amended to another rate.
+    /// The contract's rate in percent, to ten decimals. It is `None` if no lots remain, as when a trade of a full
+    /// netting is amended to another rate.
     pub fn rate(&self) -> Option<Price> {
         self.cost.checked_div(self.lots.get()).and_then(|rate| rate.divided(1, 10).ok()).map(Price::trusted)
     }
 }
 
-/// `netted_into` gives the netting that took an account's trade or earlier netting.
+/// The contracts that are open in a series, with their balances at `close`. `netted_into` gives the id of the netting
+/// that took an account's trade or earlier netting.
 pub fn open_contracts(
     series: &Series,
     deals: &[Deal],
@@ -72,7 +81,7 @@ pub fn open_contracts(
     Ok(contracts.into_values().filter(|contract| !contract.lots.is_zero() || !contract.cost.is_zero()).collect())
 }
 
-/// Which of the three forms it is to net these.
+/// The form that a netting of these contracts has, or why they cannot be netted.
 pub fn form_of(contracts: &[&OpenContract]) -> Result<Form, &'static str> {
     let [bought, sold] =
         [true, false].map(|is_bought| contracts.iter().any(|c| (c.lots > Lots::default()) == is_bought));

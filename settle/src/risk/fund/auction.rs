@@ -7,7 +7,7 @@ use serde::Deserialize;
 
 use super::{Amounts, Error, checked};
 
-/// By member: the percent of its contribution that is in the first, second and third tier.
+/// The percent of each member's contribution that is in the first, second and third tier. The first tier is used last.
 pub type Seniority = BTreeMap<String, [Decimal; 3]>;
 
 /// The margin of each bucket that is sold, or of the portfolio.
@@ -19,36 +19,46 @@ type Sold<'a> = BTreeMap<Option<&'a String>, Decimal>;
 pub struct Cycle {
     /// The initial margin of the portfolio on offer. With buckets it may be left to be their sum.
     pub closed_margin: Option<Decimal>,
+    /// The initial margin of the part of the defaulter's portfolio that is left for later cycles.
     pub remaining_margin: Decimal,
-    /// Each with its initial margin.
+    /// The parts that may be bid for one by one, each with its initial margin.
     #[serde(default)]
     pub buckets: Amounts,
+    /// The bids, in order of arrival.
     #[serde(default)]
     pub bids: Vec<Bid>,
-    /// Only a hedge's winner is made senior.
+    /// Whether the cycle is a hedge, in which only the winner is made senior.
     #[serde(default)]
     pub hedge: bool,
 }
 
+/// One member's bid in a cycle.
 #[derive(Debug, Clone, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Bid {
+    /// The member that bids.
     pub member: String,
-    /// Without one it is for the whole portfolio.
+    /// The bucket that the bid is for. Without one it is for the whole portfolio.
     pub bucket: Option<String>,
-    /// What the bidder pays; negative if it is paid. Of equal bids the earlier wins.
+    /// What the bidder pays, which is negative if it asks to be paid. Of equal bids the earlier wins.
     pub price: Decimal,
 }
 
+/// The result of one cycle.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Judged {
-    /// In percent of the whole close-out.
+    /// The cycle's share of the whole close-out, in percent.
     pub share: Decimal,
-    /// Each bid's tier, from 1.
+    /// The tier that each bid earns, from 1 to 3, in the order of the bids. A bid that earns none has `None`.
     pub tiers: Vec<Option<usize>>,
+    /// Whether the portfolio is sold bucket by bucket, rather than whole.
     pub buckets_win: bool,
 }
 
+/// Judges the cycles in order, and adds up the seniority that each member earns.
+///
+/// A winning bid is in the first tier. One that is behind it by less than 10% of the margin is in the second, and by
+/// less than 20% in the third.
 pub fn judge(cycles: &[Cycle]) -> Result<(Vec<Judged>, Seniority), Error> {
     let mut left = Decimal::ONE_HUNDRED;
     let mut judged = Vec::new();

@@ -7,32 +7,37 @@ use serde::Deserialize;
 
 use super::{Amounts, Error, Rules, Service, cents, percent, share};
 
-/// Stands in the place of a service's name.
+/// The name that the loss sharing pool has where a service's name is expected.
 pub const POOL: &str = "pool";
 
 /// A member's record in one service, in that service's currency.
 #[derive(Debug, Clone, Default, Deserialize)]
 #[serde(deny_unknown_fields, default)]
 pub struct Record {
-    /// Its initial margin on each clearing day, oldest first; zero without positions.
+    /// The member's initial margin on each clearing day, oldest first. It is zero on a day without positions.
     pub margins: Vec<Decimal>,
-    /// The same of its individual clients' accounts, which is not in `margins`.
+    /// The daily margin of its individual clients' accounts, which `margins` leaves out.
     pub client_margins: Vec<Decimal>,
-    /// The average.
+    /// Its average capital at risk.
     pub risk_capital: Decimal,
-    /// A general clearing member.
+    /// Whether it is a general clearing member, which may have a higher minimum.
     pub general: bool,
-    /// A participant in the loss sharing pool.
+    /// Whether it takes part in the loss sharing pool.
     pub pool: bool,
 }
 
+/// What one member must pay in to one fund, in that service's currency.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Contribution {
+    /// The service's name, or [`POOL`].
     pub service: String,
+    /// The member that pays.
     pub member: String,
+    /// The average initial margin that the contribution is based on.
     pub average_margin: Decimal,
+    /// The contribution to the service's fund, or to the pool.
     pub required: Decimal,
-    /// On top of that.
+    /// The contribution to the mutual fund, which comes on top of `required`.
     pub mutual: Decimal,
 }
 
@@ -42,7 +47,7 @@ fn mean(days: impl Iterator<Item = Decimal>) -> Decimal {
 }
 
 impl Record {
-    /// From the latest day back, with clients at their weight in percent.
+    /// Each day's margin from the latest day back, with clients at their weight in percent.
     fn days(&self, client_weight: Decimal) -> impl Iterator<Item = Decimal> {
         let back = |days: &[Decimal], count| days.iter().rev().nth(count).copied().unwrap_or_default();
         let day = move |count| {
@@ -56,7 +61,8 @@ impl Record {
     }
 }
 
-/// For one service, whose fund has `size` where the rules size it by stress. The pool's come after its service's.
+/// Each member's contribution to the service `name`, followed by any to its loss sharing pool. `size` is the fund's
+/// size, which counts only where the rules size it by stress.
 pub fn contributions(
     rules: &Rules,
     name: &str,

@@ -7,38 +7,45 @@ use rust_decimal::Decimal;
 use super::{Amounts, CoverTwo, Error, Rules, cents, percent, share};
 use crate::basics::fx::Rates;
 
-/// One scenario on one day: by service, each member's loss beyond its margin, in the service's currency.
+/// The result of one scenario on one day: by service, each member's loss beyond its margin, in the service's currency.
 pub type Exposures = BTreeMap<String, Amounts>;
 
-/// In the service's currency.
+/// The size of one service's fund and its parts, in the service's currency.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Size {
-    /// The largest exposure, or the second and third together.
+    /// The largest exposure, or the second and third together if that is more, in the worst scenario.
     pub cover_one: Decimal,
-    /// The two largest together.
+    /// The two largest exposures together, in the worst scenario.
     pub cover_two: Decimal,
-    /// What the second of these adds to the fund.
+    /// What is added to the fund so that the two largest exposures are covered.
     pub top_up: Decimal,
+    /// What the house's buffer adds to the fund.
     pub buffer: Decimal,
+    /// The fund's size: the larger of `cover_one` and the service's floor, plus the top-up and the buffer.
     pub fund: Decimal,
+    /// The service's part of the mutual fund, which comes on top of `fund`.
     pub mutual: Decimal,
 }
 
+/// The sizes of all funds, and the senior capital that goes with them.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Sizes {
+    /// Each service's fund, by the service's name.
     pub services: BTreeMap<String, Size>,
-    /// In the rules' currency.
+    /// The senior capital that the house must hold, in the rules' currency.
     pub senior_capital: Decimal,
 }
 
-/// The largest exposure or the next two together, and the two largest together.
+/// Cover one and cover two of some members' exposures: the larger of the largest and the next two together, and then
+/// the two largest together.
 pub fn covers<'a>(exposures: impl Iterator<Item = &'a Decimal>) -> [Decimal; 2] {
     let mut sorted: Vec<Decimal> = exposures.copied().chain([Decimal::ZERO; 3]).collect();
     sorted.sort_by(|a, b| b.cmp(a));
     [sorted[0].max(sorted[1] + sorted[2]), sorted[0] + sorted[1]]
 }
 
-/// `history` is of the look-back period. `buffer` is in percent.
+/// Sizes every service's fund from the stress results of the look-back period. `buffer` is in percent. It fails under
+/// rules that do not size by stress.
 pub fn size(rules: &Rules, history: &[Exposures], buffer: Decimal, rates: &Rates) -> Result<Sizes, Error> {
     let sizing = rules
         .of_stress

@@ -13,20 +13,26 @@ const STEP: Decimal = Decimal::from_parts(5, 0, 0, false, 0);
 const MOST_STEPS: u32 = 2_000_000;
 const VOLATILITY_SHIFT: f64 = 0.3;
 
-/// By series and account, in signed lots.
+/// Positions in signed lots, by series and then by the account's name.
 pub type Holders = BTreeMap<Series, BTreeMap<String, Decimal>>;
 
+/// One forced trade, between an account of the defaulter and an account that was drawn.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Closing {
+    /// The series that is closed.
     pub series: Series,
+    /// The name of the defaulter's account.
     pub defaulter: String,
+    /// The name of the account that takes the other side.
     pub drawn: String,
-    /// What the defaulter buys, or if negative sells.
+    /// The lots that the defaulter buys, or sells if they are negative.
     pub lots: Decimal,
+    /// The price of the trade, on the series' tick.
     pub price: Price,
 }
 
-/// The trades, and in words each position that is left.
+/// Closes the `failed` positions against opposite ones that are drawn from `others`. It returns the trades, and a
+/// sentence for each position that is left. The same seed draws the same accounts.
 pub fn terminate(failed: &Holders, others: &Holders, marker: &Marker<'_>, seed: u64) -> (Vec<Closing>, Vec<String>) {
     let mut closings = Vec::new();
     let mut left = Vec::new();
@@ -70,7 +76,8 @@ pub fn terminate(failed: &Holders, others: &Holders, marker: &Marker<'_>, seed: 
     (closings, left)
 }
 
-/// With replacement: each step goes to any account that still has an opposite position, with equal chance.
+/// Draws accounts with replacement: each step goes to any account that still has an opposite position, with equal
+/// chance.
 fn draw(mut position: Decimal, others: &mut BTreeMap<String, Decimal>, draws: &mut Draws) -> BTreeMap<String, Decimal> {
     let sign = if position > Decimal::ZERO { Decimal::NEGATIVE_ONE } else { Decimal::ONE };
     let mut drawn = BTreeMap::<String, Decimal>::new();
@@ -89,8 +96,8 @@ fn draw(mut position: Decimal, others: &mut BTreeMap<String, Decimal>, draws: &m
     drawn
 }
 
-/// For a future and its options: half the risk interval and 30% of volatility, each in the one direction that
-/// costs the defaulter most. Prices are rounded to the tick.
+/// The prices of a future and its options. They move by half the risk interval and 30% of volatility, each in the one
+/// direction that costs the defaulter most, and are rounded to the tick.
 fn prices(net: &[(&Series, Decimal)], marker: &Marker<'_>) -> Result<Vec<Price>, String> {
     let Some((first, _)) = net.first() else { return Ok(Vec::new()) };
     let future = marker.mark(&first.underlying())?;

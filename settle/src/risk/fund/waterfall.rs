@@ -11,60 +11,86 @@ use crate::basics::calendar::Calendar;
 use crate::basics::money::grouped;
 use crate::basics::number::Overflow;
 
+/// The payer's name where the house bears a loss.
 pub const HOUSE: &str = "house";
+/// The payer's name where the defaulter's own contribution bears a loss.
 pub const DEFAULTER: &str = "defaulter";
 const ZERO: Decimal = Decimal::ZERO;
 
-/// The defaulter's book in one service. A cost or a requirement is negative.
+/// The defaulter's book in one service, in the rules' currency.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct CloseOut {
+    /// What closing the positions came to. A cost is negative.
     pub close_out: Decimal,
+    /// The margin requirement, which is negative where collateral was owed.
     pub margin: Decimal,
+    /// The defaulter's contribution to the service's fund.
     pub contribution: Decimal,
 }
 
+/// One member's default. Its amounts are in the rules' currency.
 #[derive(Debug, Clone, Default)]
 pub struct Failure {
+    /// The day of the default.
     pub date: NaiveDate,
+    /// The member that failed.
     pub defaulter: String,
-    /// As realised.
+    /// What the defaulter's collateral fetched when it was realised.
     pub collateral: Decimal,
+    /// The defaulter's book in each service, by the service's name.
     pub services: BTreeMap<String, CloseOut>,
-    /// Of the members' contributions to one service, after an auction.
+    /// After an auction, the service that it was held for and the seniority that members earned in it.
     pub seniority: Option<(String, Seniority)>,
 }
 
-/// As it stands when it is whole.
+/// What stands behind the house before any default has used it, in the rules' currency.
 #[derive(Debug, Clone, Default)]
 pub struct Resources {
+    /// The house's junior capital, or under Oslo's rules its equity.
     pub junior_capital: Decimal,
+    /// The house's senior capital.
     pub senior_capital: Decimal,
-    /// By service.
+    /// The size of each service's fund, by which the services share the house's capital and the mutual fund.
     pub sizes: Amounts,
+    /// The contributions to each service's fund, by service and then by member.
     pub contributions: BTreeMap<String, Amounts>,
+    /// Each member's contribution to the mutual fund.
     pub mutual: Amounts,
+    /// Each member's contribution to the loss sharing pool.
     pub pool: Amounts,
 }
 
+/// What one payer bears of one service's loss in one layer.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Payment {
+    /// The layer that the amount is taken from.
     pub layer: Layer,
+    /// The service whose loss it covers.
     pub service: String,
+    /// A member's name, or [`HOUSE`] or [`DEFAULTER`].
     pub payer: String,
+    /// The amount in the rules' currency. It is negative where a recovery is paid back.
     pub amount: Decimal,
+    /// How the amount was worked out.
     pub working: String,
 }
 
+/// A default that came before the one at hand, and may have used up resources.
 #[derive(Debug, Clone)]
 pub struct Earlier {
+    /// The day of that default.
     pub date: NaiveDate,
+    /// The member that failed, which pays nothing toward later defaults.
     pub defaulter: String,
+    /// Who bore its loss.
     pub payments: Vec<Payment>,
 }
 
 impl Failure {
-    /// Each service's close-out against its margin, with the collateral's surplus or deficit shared by margin.
-    /// A gain in one service covers the others' losses.
+    /// The loss that each service brings to the waterfall, which is never negative.
+    ///
+    /// It is the service's close-out against its margin, with the collateral's surplus or deficit shared by margin. A
+    /// gain in one service covers the others' losses.
     pub fn losses(&self) -> Result<Amounts, Overflow> {
         let of = |figure: fn(&CloseOut) -> Decimal| {
             Amounts::from_iter(self.services.iter().map(|(name, own)| (name.clone(), figure(own))))
@@ -86,17 +112,20 @@ pub fn is_replenished(rules: &Rules, payments: &[Payment]) -> bool {
     !(rules.assessment_replaces_replenishment && payments.iter().any(|payment| payment.layer == Layer::Assessment))
 }
 
+/// A loss on its way down the layers.
 struct Fall<'a> {
     rules: &'a Rules,
     resources: &'a Resources,
     failure: &'a Failure,
-    /// Those of the interim period, each with whether it is time that it were replenished.
+    /// The defaults of the interim period, each with whether its replenishment is due by now.
     earlier: Vec<(&'a Earlier, bool)>,
+    /// The loss that no layer has covered yet, by service.
     left: Amounts,
     payments: Vec<Payment>,
 }
 
-/// The payments sum to the loss. What no layer covers is the house's, as [`Layer::Uncovered`].
+/// Shares a default's loss over the rules' layers, after what `earlier` defaults have used. The payments sum to the
+/// loss: what no layer covers is the house's, as [`Layer::Uncovered`].
 pub fn allocate(
     rules: &Rules,
     calendar: &Calendar,
