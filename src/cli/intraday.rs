@@ -128,14 +128,21 @@ pub fn show(cx: &Context, mut evaluation: Evaluation, output: &Output) -> Result
         ));
     }
     let outstanding = counted(evaluation.calls.len(), "call is", "calls are");
-    let lines = evaluation
-        .changes
-        .into_iter()
-        .chain((!evaluation.calls.is_empty()).then(|| format!("{outstanding} outstanding.")));
-    for (number, line) in lines.enumerate() {
-        if is_table { writeln!(stdout(), "{}{line}", if number == 0 { "\n" } else { "" })? } else { tell(line) }
+    let mut lines = evaluation.changes;
+    if !evaluation.calls.is_empty() {
+        lines.push(format!("{outstanding} outstanding."));
     }
-    evaluation.overtaken.iter().for_each(|why| tell(format_args!("note: {why}, so only the figures were stored")));
-    evaluation.alerts.iter().for_each(|alert| tell(format_args!("alert: {}", alert.message)));
+    if is_table && !lines.is_empty() {
+        writeln!(stdout())?;
+    }
+    for line in lines {
+        if is_table { writeln!(stdout(), "{line}")? } else { tell(line) }
+    }
+    if let Some(why) = &evaluation.overtaken {
+        tell(format_args!("note: {why}, so only the figures were stored"));
+    }
+    for alert in &evaluation.alerts {
+        tell(format_args!("alert: {}", alert.message));
+    }
     Ok(())
 }

@@ -7,12 +7,12 @@ use tracing::info;
 
 use super::job::Job;
 use crate::jobs::Context;
-use crate::jobs::margin::{Clerk, Keep, Watch};
+use crate::jobs::margin::{Keep, MarginRecorder, Watch};
 
 #[derive(Default)]
 pub struct IntradayJob {
     /// None until the house uses margin, and after a failure, which may have left them half changed.
-    state: Option<(Watch, Clerk)>,
+    state: Option<(Watch, MarginRecorder)>,
 }
 
 impl Job for IntradayJob {
@@ -28,21 +28,24 @@ impl Job for IntradayJob {
         if !tips.uses_margin() || self.state.as_ref().is_some_and(is_current) {
             return Ok(());
         }
-        let (watch, mut clerk) = match self.state.take() {
-            Some((mut watch, clerk)) => watch.advance(cx, &mut tx, now).await.map(|()| (watch, clerk))?,
-            None => (Watch::load(cx, &mut tx, now).await.inspect(|_| info!("watching the limits"))?, Clerk::default()),
+        let (watch, mut recorder) = match self.state.take() {
+            Some((mut watch, recorder)) => watch.advance(cx, &mut tx, now).await.map(|()| (watch, recorder))?,
+            None => (
+                Watch::load(cx, &mut tx, now).await.inspect(|_| info!("watching the limits"))?,
+                MarginRecorder::default(),
+            ),
         };
-        clerk.read(&mut tx, &watch).await?;
+        recorder.read(&mut tx, &watch).await?;
         drop(tx);
-        let decisions = clerk.decide(&watch, Keep::Changes);
+        let decisions = recorder.decide(&watch, Keep::Changes);
         if !decisions.is_empty() {
             let mut tx = cx.store.write().await?;
-            if clerk.store(cx, &mut tx, &watch, &decisions).await? {
+            if recorder.store(cx, &mut tx, &watch, &decisions).await? {
                 tx.commit().await?;
                 decisions.changes.iter().for_each(|(call, change)| info!(%change, "{call}"));
             }
         }
-        self.state = Some((watch, clerk));
+        self.state = Some((watch, recorder));
         Ok(())
     }
 }

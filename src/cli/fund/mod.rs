@@ -1,7 +1,7 @@
 mod scenario;
 mod show;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context as _, Result};
 use chrono::NaiveDate;
@@ -117,6 +117,24 @@ enum Verb {
     },
 }
 
+impl Verb {
+    /// Whether it stores something.
+    fn writes(&self) -> bool {
+        match *self {
+            Self::Stress { ref file } => file.is_none(),
+            Self::Contributions { notify, .. } => notify,
+            Self::Waterfall { record, .. } | Self::Recover { record, .. } => record,
+            Self::Terminate { post, .. } => post,
+            Self::Size { .. } | Self::Auction { .. } => false,
+        }
+    }
+
+    /// Whether it is about something that happens today, and not about the last settled day.
+    fn is_event(&self) -> bool {
+        matches!(self, Self::Waterfall { .. } | Self::Recover { .. } | Self::Terminate { .. })
+    }
+}
+
 fn close_out(text: &str) -> Result<(String, Decimal), String> {
     let (service, amount) = text.split_once('=').ok_or("write a service and an amount, as commodities=-270000000")?;
     Ok((service.to_lowercase(), decimal(amount)?))
@@ -138,26 +156,22 @@ impl Args {
                 show::sizes(&rules, &sizes, output)?;
             }
             Verb::Contributions { file: Some(file), .. } => {
-                show::contributions(
-                    &read_toml::<scenario::Contributions>(file)?.share(&funds).with_context(|| in_file(file))?,
-                    None,
-                    output,
-                )?;
+                let shares =
+                    read_toml::<scenario::Contributions>(file)?.share(&funds).with_context(|| in_file(file))?;
+                show::contributions(&shares, None, output)?;
             }
             Verb::Waterfall { file: Some(file), .. } => {
-                show::payments(
-                    read_toml::<scenario::Waterfall>(file)?.fall(&funds, &catalogue).with_context(|| in_file(file))?,
-                    output,
-                )?;
+                let default = read_toml::<scenario::Waterfall>(file)?;
+                show::payments(default.payments(&funds, &catalogue).with_context(|| in_file(file))?, output)?;
             }
             Verb::Auction { file } => {
                 show::auction(&read_toml::<scenario::Auction>(file)?.cycle, output).with_context(|| in_file(file))?
             }
             Verb::Terminate { file: Some(file), seed, .. } => {
                 let seed = seed_or_new(*seed)?;
-                let drawn =
+                let (closings, left) =
                     read_toml::<scenario::Termination>(file)?.draw(&catalogue, seed).with_context(|| in_file(file))?;
-                return terminated(&drawn, output, &format!("The seed is {seed}."));
+                return Ok(terminated(&closings, &left, output, &format!("The seed is {seed}.")));
             }
             _ => return globals.with_config(async |cx, config| self.on_the_book(cx, config).await).await,
         }
@@ -165,128 +179,137 @@ impl Args {
     }
 
     async fn on_the_book(&self, cx: &Context, config: &Config) -> Result<Exit> {
-        let (is_event, writes) = match self.verb {
-            Verb::Stress { ref file } => (false, file.is_none()),
-            Verb::Contributions { notify, .. } => (false, notify),
-            Verb::Waterfall { record, .. } | Verb::Recover { record, .. } | Verb::Terminate { post: record, .. } => {
-                (true, record)
-            }
-            _ => (false, false),
-        };
-        let mut tx = if writes { cx.store.write().await? } else { cx.store.read().await? };
-        let day = self.date.or(is_event.then(|| cx.today()));
+        let mut tx = if self.verb.writes() { cx.store.write().await? } else { cx.store.read().await? };
+        let day = if self.date.is_none() && self.verb.is_event() { Some(cx.today()) } else { self.date };
         let fund = Fund::open(cx, &config.funds, &mut tx, day).await?;
         self.work(&fund, tx).await
     }
 
-    async fn work(&self, fund: &Fund<'_>, mut tx: Tx) -> Result<Exit> {
+    async fn work(&self, fund: &Fund<'_>, tx: Tx) -> Result<Exit> {
         let output = &self.output;
         match &self.verb {
-            Verb::Stress { file } => {
-                let given = file.as_ref().map(|file| read_toml::<scenario::Stresses>(file)).transpose()?;
-                let results =
-                    fund.stress(&mut tx, given.as_ref().map_or(&fund.funds.stress, |given| &given.stress)).await?;
-                if given.is_none() {
-                    tx.set_stress(fund.day, &results.stressed).await?;
-                    tx.commit().await?;
-                }
-                after_commit(show::stressed(&results.stressed, output));
-                results.gaps.iter().for_each(|gap| tell(format_args!("incomplete: {gap}")));
-                return Ok(if results.gaps.is_empty() { Exit::Done } else { Exit::NeedsAPerson });
-            }
-            Verb::Size { .. } => {
-                let (sizes, days) = fund.sizes(&mut tx).await?;
-                show::sizes(fund.rules, &sizes, output)?;
-                tell(format_args!("The look-back period has stress results for {}.", counted(days, "day", "days")));
-            }
-            Verb::Contributions { notify, .. } => {
-                let notice = fund.contributions(&mut tx).await?;
-                if *notify {
-                    tx.set_notice(fund.day, &notice).await?;
-                    tx.commit().await?;
-                }
-                let due = notice.first().map(|own| own.due);
-                after_commit(show::contributions(
-                    &Vec::from_iter(notice.into_iter().map(|own| (own.currency, own.contribution))),
-                    due,
-                    output,
-                ));
-            }
+            Verb::Stress { file } => stress(fund, tx, file.as_deref(), output).await,
+            Verb::Size { .. } => size(fund, tx, output).await,
+            Verb::Contributions { notify, .. } => contributions(fund, tx, *notify, output).await,
             Verb::Waterfall { member, stress, close_out, collateral, auction, record, .. } => {
-                let seniority = auction
-                    .as_ref()
-                    .map(|file| read_toml::<scenario::Auction>(file)?.seniority(fund.rules))
-                    .transpose()?;
-                let member = member.clone().unwrap_or_default();
-                let close_outs = close_out.iter().cloned().collect();
-                let failure = fund
-                    .failure(
-                        &mut tx,
-                        Claim { member, stress: stress.clone(), close_outs, collateral: *collateral, seniority },
-                    )
-                    .await?;
-                let payments = fund.waterfall(&mut tx, &failure).await?;
-                let id = if *record {
-                    fund.record(&mut tx, &failure, &payments).await?
-                } else {
-                    fund.recorded(&mut tx).await?.len() as u32 + 1
+                let seniority = match auction {
+                    Some(file) => Some(read_toml::<scenario::Auction>(file)?.seniority(fund.rules)?),
+                    None => None,
                 };
-                tx.commit().await?;
-                let loss = payments.iter().map(|p| p.amount).sum::<Decimal>();
-                let cost = -failure.services.values().map(|own| own.close_out).sum::<Decimal>();
-                after_commit(show::payments(payments.into_iter().map(|payment| (id, payment)), output));
-                let [cost, collateral, loss] =
-                    [cost, failure.collateral, loss].map(|sum| grouped(settle::fund::cents(sum)));
-                tell(format_args!(
-                    "Closing out costs {} {cost}, the collateral brings {collateral}, and the loss is {loss}.",
-                    fund.rules.currency
-                ));
-                tell(if *record {
-                    format!("Recorded as default {id}. The next run posts it.")
-                } else {
-                    "Nothing was recorded.".to_owned()
-                });
+                let claim = Claim {
+                    member: member.clone().unwrap_or_default(),
+                    stress: stress.clone(),
+                    close_outs: close_out.iter().cloned().collect(),
+                    collateral: *collateral,
+                    seniority,
+                };
+                waterfall(fund, tx, claim, *record, output).await
             }
             Verb::Recover { default_id, amount, record } => {
-                let repaid = fund.recovery(&mut tx, *default_id, *amount, *record).await?;
-                tx.commit().await?;
-                let over = amount + repaid.iter().map(|payment| payment.amount).sum::<Decimal>();
-                after_commit(show::payments(repaid.into_iter().map(|payment| (*default_id, payment)), output));
-                (!over.is_zero())
-                    .then(|| tell(format_args!("{} is more than is owed to anyone, and is left out.", grouped(over))));
-                tell(if *record { "Recorded. The next run posts it." } else { "Nothing was recorded." });
+                recover(fund, tx, *default_id, *amount, *record, output).await
             }
             Verb::Terminate { member, seed, post, .. } => {
-                let seed = seed_or_new(*seed)?;
-                let drawn = fund.terminate(&mut tx, member.as_deref().unwrap_or_default(), seed).await?;
-                if *post && !drawn.0.is_empty() {
-                    post_closings(fund.cx, &mut tx, &drawn.0, fund.day, seed).await?;
-                    tx.commit().await?;
-                }
-                let posted = format!(
-                    "Posted {} of {}. Tell each member that was drawn.",
-                    counted(drawn.0.len(), "trade", "trades"),
-                    fund.day
-                );
-                return terminated(
-                    &drawn,
-                    output,
-                    &if *post {
-                        posted
-                    } else {
-                        format!("Nothing was posted. To post these, add --seed {seed} --post")
-                    },
-                );
+                let member = member.as_deref().unwrap_or_default();
+                terminate(fund, tx, member, seed_or_new(*seed)?, *post, output).await
             }
-            Verb::Auction { .. } => {}
+            // An auction is always judged from its file, and never comes here.
+            Verb::Auction { .. } => Ok(Exit::Done),
         }
-        Ok(Exit::Done)
     }
 }
 
-fn terminated((closings, left): &(Vec<Closing>, Vec<String>), output: &Output, outcome: &str) -> Result<Exit> {
+async fn stress(fund: &Fund<'_>, mut tx: Tx, file: Option<&Path>, output: &Output) -> Result<Exit> {
+    let given = file.map(read_toml::<scenario::Stresses>).transpose()?;
+    let scenarios = given.as_ref().map_or(&fund.funds.stress, |given| &given.stress);
+    let results = fund.stress(&mut tx, scenarios).await?;
+    if given.is_none() {
+        tx.set_stress(fund.day, &results.stressed).await?;
+        tx.commit().await?;
+    }
+    after_commit(show::stressed(&results.stressed, output));
+    for gap in &results.gaps {
+        tell(format_args!("incomplete: {gap}"));
+    }
+    Ok(if results.gaps.is_empty() { Exit::Done } else { Exit::NeedsAPerson })
+}
+
+async fn size(fund: &Fund<'_>, mut tx: Tx, output: &Output) -> Result<Exit> {
+    let (sizes, days) = fund.sizes(&mut tx).await?;
+    show::sizes(fund.rules, &sizes, output)?;
+    tell(format_args!("The look-back period has stress results for {}.", counted(days, "day", "days")));
+    Ok(Exit::Done)
+}
+
+async fn contributions(fund: &Fund<'_>, mut tx: Tx, notify: bool, output: &Output) -> Result<Exit> {
+    let notice = fund.contributions(&mut tx).await?;
+    if notify {
+        tx.set_notice(fund.day, &notice).await?;
+        tx.commit().await?;
+    }
+    let due = notice.first().map(|own| own.due);
+    let shares: Vec<_> = notice.into_iter().map(|own| (own.currency, own.contribution)).collect();
+    after_commit(show::contributions(&shares, due, output));
+    Ok(Exit::Done)
+}
+
+async fn waterfall(fund: &Fund<'_>, mut tx: Tx, claim: Claim, record: bool, output: &Output) -> Result<Exit> {
+    let failure = fund.failure(&mut tx, claim).await?;
+    let payments = fund.waterfall(&mut tx, &failure).await?;
+    let id = if record {
+        fund.record(&mut tx, &failure, &payments).await?
+    } else {
+        fund.recorded(&mut tx).await?.len() as u32 + 1
+    };
+    tx.commit().await?;
+    let loss = payments.iter().map(|payment| payment.amount).sum::<Decimal>();
+    let cost = -failure.services.values().map(|own| own.close_out).sum::<Decimal>();
+    after_commit(show::payments(payments.into_iter().map(|payment| (id, payment)), output));
+    let [cost, collateral, loss] = [cost, failure.collateral, loss].map(|sum| grouped(settle::fund::cents(sum)));
+    tell(format_args!(
+        "Closing out costs {} {cost}, the collateral brings {collateral}, and the loss is {loss}.",
+        fund.rules.currency
+    ));
+    if record {
+        tell(format_args!("Recorded as default {id}. The next run posts it."));
+    } else {
+        tell("Nothing was recorded.");
+    }
+    Ok(Exit::Done)
+}
+
+async fn recover(fund: &Fund<'_>, mut tx: Tx, id: u32, amount: Decimal, record: bool, output: &Output) -> Result<Exit> {
+    let repaid = fund.recovery(&mut tx, id, amount, record).await?;
+    tx.commit().await?;
+    // Repayments are negative.
+    let over = amount + repaid.iter().map(|payment| payment.amount).sum::<Decimal>();
+    after_commit(show::payments(repaid.into_iter().map(|payment| (id, payment)), output));
+    if !over.is_zero() {
+        tell(format_args!("{} is more than is owed to anyone, and is left out.", grouped(over)));
+    }
+    tell(if record { "Recorded. The next run posts it." } else { "Nothing was recorded." });
+    Ok(Exit::Done)
+}
+
+async fn terminate(fund: &Fund<'_>, mut tx: Tx, member: &str, seed: u64, post: bool, output: &Output) -> Result<Exit> {
+    let (closings, left) = fund.terminate(&mut tx, member, seed).await?;
+    if post && !closings.is_empty() {
+        post_closings(fund.cx, &mut tx, &closings, fund.day, seed).await?;
+        tx.commit().await?;
+    }
+    let outcome = if post {
+        let trades = counted(closings.len(), "trade", "trades");
+        format!("Posted {trades} of {}. Tell each member that was drawn.", fund.day)
+    } else {
+        format!("Nothing was posted. To post these, add --seed {seed} --post")
+    };
+    Ok(terminated(&closings, &left, output, &outcome))
+}
+
+fn terminated(closings: &[Closing], left_open: &[String], output: &Output, outcome: &str) -> Exit {
     after_commit(show::closings(closings, output));
-    left.iter().for_each(|left| tell(format_args!("left open: {left}")));
+    for left in left_open {
+        tell(format_args!("left open: {left}"));
+    }
     tell(outcome);
-    Ok(if left.is_empty() { Exit::Done } else { Exit::NeedsAPerson })
+    if left_open.is_empty() { Exit::Done } else { Exit::NeedsAPerson }
 }

@@ -31,7 +31,7 @@ pub struct Stresses {
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Auction {
-    /// Whose fund it bears on.
+    /// The service whose fund the bids bear on. By default it is that of commodities.
     pub service: Option<String>,
     pub cycle: Vec<Cycle>,
 }
@@ -39,11 +39,13 @@ pub struct Auction {
 impl Auction {
     pub fn seniority(&self, rules: &Rules) -> Result<(String, Seniority)> {
         let service = self.service.as_deref().unwrap_or(rules.service_of(settle::account::Segment::Commodities));
-        Ok((rules.service(service).map(|_| service.to_owned())?, judge(&self.cycle)?.1))
+        rules.service(service)?;
+        let (_, seniority) = judge(&self.cycle)?;
+        Ok((service.to_owned(), seniority))
     }
 }
 
-/// All amounts are in one currency and unit.
+/// A default to work out without the book. All amounts are in one currency and unit.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Waterfall {
@@ -87,12 +89,15 @@ struct Later {
 }
 
 fn check_all<'a>(name: &str, amounts: impl IntoIterator<Item = &'a Decimal>) -> Result<()> {
-    Ok(amounts.into_iter().try_for_each(|amount| checked(name, *amount, false).map(drop))?)
+    for amount in amounts {
+        checked(name, *amount, false)?;
+    }
+    Ok(())
 }
 
 impl Waterfall {
-    /// Each default's payments by its number. The first's recoveries follow it.
-    pub fn fall(self, funds: &Funds, catalogue: &Catalogue) -> Result<Vec<(u32, Payment)>> {
+    /// The payments of each default, with its number. The recoveries come after the first default's payments.
+    pub fn payments(self, funds: &Funds, catalogue: &Catalogue) -> Result<Vec<(u32, Payment)>> {
         let rules = funds.rules(self.rules.as_deref())?;
         let rules = Rules { equity_a_day: self.equity_a_day.or(rules.equity_a_day), ..rules.clone() };
         let resources = self.resources(&rules)?;
@@ -164,25 +169,27 @@ impl Waterfall {
             Resources { junior_capital, senior_capital, pool: self.pool.clone(), ..Resources::default() };
         for (name, own) in &self.services {
             // Oslo has one fund, which a file may call what it likes.
-            rules.service(name).map(drop).or_else(|unknown| {
-                if rules.services.len() + self.services.len() == 2 { Ok(()) } else { Err(unknown) }
-            })?;
+            let is_only_fund = rules.services.len() == 1 && self.services.len() == 1;
+            if !is_only_fund {
+                rules.service(name)?;
+            }
             check_all(name, own.contributions.values().chain(&own.fund_size).chain(&own.defaulter_contribution))?;
             let size =
                 own.fund_size.unwrap_or_else(|| own.contributions.values().chain(&own.defaulter_contribution).sum());
             resources.sizes.insert(name.clone(), size);
-            own.contributions.iter().for_each(|(member, own)| {
-                *resources.mutual.entry(member.clone()).or_default() += percent(*own, rules.mutual)
-            });
+            for (member, contribution) in &own.contributions {
+                *resources.mutual.entry(member.clone()).or_default() += percent(*contribution, rules.mutual);
+            }
             resources.contributions.insert(name.clone(), own.contributions.clone());
         }
         resources.mutual = self.mutual.clone().unwrap_or(resources.mutual);
         check_all("capital", [&junior_capital, &senior_capital].into_iter().chain(&self.equity_a_day))?;
-        check_all("mutual or pool", resources.mutual.values().chain(resources.pool.values())).map(|()| resources)
+        check_all("mutual or pool", resources.mutual.values().chain(resources.pool.values()))?;
+        Ok(resources)
     }
 }
 
-/// Amounts are in each service's currency.
+/// Exposures to size the funds on. Amounts are in each service's currency.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Sizing {
@@ -194,7 +201,7 @@ pub struct Sizing {
     /// By pair, as `"EUR/SEK" = 11`.
     #[serde(default)]
     rates: Amounts,
-    /// Each a scenario on a day: by service and member.
+    /// The exposures of each scenario on each day, by service and member.
     exposures: Vec<Exposures>,
 }
 
@@ -265,8 +272,9 @@ impl Contributions {
 #[serde(deny_unknown_fields)]
 pub struct Termination {
     date: NaiveDate,
-    /// By series: the defaulter's lots, and then each other account's.
+    /// The defaulter's lots, by series.
     defaulter: Amounts,
+    /// The other accounts' lots, by series and account.
     others: BTreeMap<String, Amounts>,
     prices: Amounts,
     /// In percent.
@@ -283,12 +291,13 @@ impl Termination {
         let mut market =
             Market { volatilities: self.volatilities.iter().map(given).collect::<Result<_>>()?, ..Market::default() };
         for priced in self.prices.iter().map(given) {
-            priced.map(|(series, price)| market.offered.entry(series).or_default().provider = Some(price))?;
+            let (series, price) = priced?;
+            market.offered.entry(series).or_default().provider = Some(price);
         }
-        self.defaulter
-            .values()
-            .chain(self.others.values().flat_map(Amounts::values))
-            .try_for_each(|lots| Price::new(*lots).map(drop))?;
+        // Lots are held to the same bounds as prices.
+        for lots in self.defaulter.values().chain(self.others.values().flat_map(Amounts::values)) {
+            Price::new(*lots)?;
+        }
         let failed =
             self.defaulter.iter().map(|(name, lots)| Ok((series(name)?, [("defaulter".to_owned(), *lots)].into())));
         let others = self.others.iter().map(|(name, accounts)| Ok((series(name)?, accounts.clone())));

@@ -60,17 +60,17 @@ pub fn sizes(rules: &Rules, sizes: &Sizes, output: &Output) -> Result<()> {
         ("mutual", Amount),
     ];
     let rows = sizes.services.iter().zip(rules.services.values()).map(|((name, size), terms)| {
-        let [one, two, floor, top_up, buffer, fund, mutual] = [
-            size.cover_one,
-            size.cover_two,
-            settle::fund::cents(terms.floor),
-            size.top_up,
-            size.buffer,
-            size.fund,
-            size.mutual,
+        [
+            text(name),
+            text(terms.currency),
+            Number(size.cover_one),
+            Number(size.cover_two),
+            Number(settle::fund::cents(terms.floor)),
+            Number(size.top_up),
+            Number(size.buffer),
+            Number(size.fund),
+            Number(size.mutual),
         ]
-        .map(Number);
-        [text(name), text(terms.currency), one, two, floor, top_up, buffer, fund, mutual]
     });
     output.write(COLUMNS, UTC, rows)?;
     let [junior, senior] =
@@ -178,7 +178,8 @@ pub fn auction(cycles: &[Cycle], output: &Output) -> Result<()> {
     if output.format() == Format::Json {
         let sold: Value = sold.map(|row| json_object(CYCLES, &row, UTC)).collect();
         let bids: Value = bids.map(|row| json_object(BIDS, &row, UTC)).collect();
-        return output.write_json(&json!({ "cycles": sold, "bids": bids, "members": Value::from_iter(members.map(|row| json_object(MEMBERS, &row, UTC))) }));
+        let members: Value = members.map(|row| json_object(MEMBERS, &row, UTC)).collect();
+        return output.write_json(&json!({ "cycles": sold, "bids": bids, "members": members }));
     }
     output.write(CYCLES, UTC, sold)?;
     if output.is_for_people() && !seniority.is_empty() {

@@ -4,12 +4,15 @@ use std::collections::BTreeMap;
 
 use anyhow::{Context as _, Result, bail, ensure};
 use rust_decimal::Decimal;
+use settle::Currency;
 use settle::account::spelled;
 use settle::calendar::DUSK;
 use settle::fund::auction::Seniority;
 use settle::fund::contributions::POOL;
 use settle::fund::waterfall::{Earlier, Failure, Payment, Resources, allocate, is_replenished, recover};
 use settle::fund::{Amounts, Drawing, Layer, cents, checked};
+use settle::fx::NoRate;
+use settle::margin::{HouseMargin, MarginAccountId};
 use settle::names::Unknown;
 use store::Tx;
 
@@ -22,52 +25,63 @@ const ASSESSMENT_DAYS: i32 = 2;
 /// What is known of a default beyond the book, in the rules' currency.
 #[derive(Debug, Clone, Default)]
 pub struct Claim {
+    /// The defaulter.
     pub member: String,
     /// The book is closed out at this scenario's prices, and otherwise at the day's.
     pub stress: Option<String>,
     /// By service: what closing out really came to. A cost is negative.
     pub close_outs: Amounts,
+    /// What the collateral was sold for, in place of its value in the book.
     pub collateral: Option<Decimal>,
+    /// The service whose book was auctioned, and how senior the bids make each member's contribution.
     pub seniority: Option<(String, Seniority)>,
 }
 
+/// A default that is stored, with its recoveries.
 #[derive(Debug, Clone)]
 pub struct Recorded {
     pub id: u32,
+    /// Its date, its defaulter and who paid for it.
     pub earlier: Earlier,
-    /// Negative payments.
+    /// What has been repaid since, as negative payments.
     pub recovered: Vec<Payment>,
-    /// The default is step 0, and each recovery the next.
+    /// How many steps are stored: the default is one, and each recovery one more.
     pub steps: u32,
 }
 
+/// A default, which is step 0, or one of its recoveries.
+struct Step<'a> {
+    default_id: u32,
+    number: u32,
+    defaulter: &'a str,
+}
+
 impl Fund<'_> {
+    /// Every stored default, oldest first.
     pub async fn recorded(&self, tx: &mut Tx) -> Result<Vec<Recorded>> {
         let as_of = tx.last_source().await?;
         let mut all = BTreeMap::<u32, Recorded>::new();
         for ((id, step, layer, service, payer), (Drawing { date, defaulter, amount, working, .. }, _)) in
             tx.current(as_of).await?
         {
-            let first = Recorded {
+            let own = all.entry(id).or_insert_with(|| Recorded {
                 id,
                 earlier: Earlier { date, defaulter, payments: Vec::new() },
                 recovered: Vec::new(),
                 steps: 0,
-            };
-            let own = all.entry(id).or_insert(first);
-            own.steps = step + 1;
-            (if step == 0 { &mut own.earlier.payments } else { &mut own.recovered }).push(Payment {
-                layer,
-                service,
-                payer,
-                amount,
-                working,
             });
+            own.steps = step + 1;
+            let payment = Payment { layer, service, payer, amount, working };
+            if step == 0 {
+                own.earlier.payments.push(payment);
+            } else {
+                own.recovered.push(payment);
+            }
         }
         Ok(all.into_values().collect())
     }
 
-    /// The members' part is what they were last notified, in the rules' currency.
+    /// What there is to cover a loss, in the rules' currency. Each member counts for what it was last notified.
     pub async fn resources(&self, tx: &mut Tx) -> Result<Resources> {
         let rules = self.rules;
         let notice = tx.notice(self.day, DUSK).await?;
@@ -86,8 +100,8 @@ impl Fund<'_> {
         for own in notice {
             let service = own.contribution.service;
             let member = own.contribution.member;
-            let [required, mutual] = [own.contribution.required, own.contribution.mutual]
-                .map(|sum| self.rates.convert(sum, own.currency, rules.currency).map(cents));
+            let required = self.in_fund_currency(own.contribution.required, own.currency);
+            let mutual = self.in_fund_currency(own.contribution.mutual, own.currency);
             *resources.mutual.entry(member.clone()).or_default() += mutual?;
             if service == POOL {
                 resources.pool.insert(member, required?);
@@ -100,21 +114,19 @@ impl Fund<'_> {
         Ok(resources)
     }
 
-    /// The defaulter's margin, collateral and deposits are the book's.
+    /// What a member's default costs. Its margin, collateral and deposits are the book's, where the claim gives none.
     pub async fn failure(&self, tx: &mut Tx, claim: Claim) -> Result<Failure> {
         let rules = self.rules;
         let mut watch = self.watch(tx).await?;
         let defaulter =
             spelled("member", &claim.member, watch.inputs().accounts.iter().map(|account| &account.member))?;
         let mut failure = Failure { date: self.day, defaulter, seniority: claim.seniority, ..Failure::default() };
-        let seats: Vec<_> =
-            watch.desk.roster.seats().filter(|seat| watch.desk.roster[*seat].member == failure.defaulter).collect();
-        let in_house = |amount, currency| self.rates.convert(amount, currency, rules.currency).map(cents);
-        for &seat in &seats {
-            let account = &watch.desk.roster[seat];
-            let margin = &watch.desk.margins[seat.0];
-            if let Some(gap) = margin.gaps.first().filter(|_| claim.close_outs.is_empty() || claim.collateral.is_none())
-            {
+        let ids: Vec<_> =
+            watch.house.roster().ids().filter(|id| watch.house.roster()[*id].member == failure.defaulter).collect();
+        let has_own_figures = !claim.close_outs.is_empty() && claim.collateral.is_some();
+        for &id in &ids {
+            let account = &watch.house.roster()[id];
+            if !has_own_figures && let Some(gap) = watch.house.margin(id).gaps.first() {
                 bail!(
                     "{} cannot be valued whole ({}: {}); give --close-out and --collateral",
                     account.name,
@@ -122,22 +134,9 @@ impl Fund<'_> {
                     gap.cause
                 );
             }
-            // All that it has put up is sold, whatever the concentration limits.
-            let all = watch.desk.terms.collateral(
-                &watch.desk.portfolios[seat.0].balances,
-                settle::fund::LARGEST.into(),
-                account.denomination,
-                None,
-            );
-            failure.collateral += in_house(all.total, account.denomination.currency)?;
-            for (currency, cash) in &watch.desk.portfolios[seat.0].cash {
-                let own = failure.services.entry(rules.service_of(account.segment).to_owned()).or_default();
-                let cash = in_house(*cash, *currency)?;
-                own.margin = own.margin + cash;
-                own.close_out = own.close_out + cash;
-            }
+            self.add_collateral_and_cash(&mut failure, &watch.house, id)?;
         }
-        let calm = self.value(&watch)?;
+        let calm = self.holdings(&watch)?;
         if let Some(name) = &claim.stress {
             let stress = self
                 .funds
@@ -147,31 +146,60 @@ impl Fund<'_> {
             let shocks = self.shocks(tx, &watch, name, stress, &mut Vec::new()).await?;
             watch.suppose(shocks);
         }
-        for (key @ (_, service), [value, _]) in
-            self.value(&watch)?.into_iter().filter(|((seat, _), _)| seats.contains(seat))
-        {
+        for ((id, service), closed) in self.holdings(&watch)? {
+            if !ids.contains(&id) {
+                continue;
+            }
             let own = failure.services.entry(service.to_owned()).or_default();
             let currency = rules.services[service].currency;
-            let [before, margin] = calm[&key];
-            own.margin = own.margin + in_house(before - margin, currency)?;
-            own.close_out = own.close_out + in_house(value, currency)?;
+            let before = calm[&(id, service)];
+            own.margin += self.in_fund_currency(before.value - before.initial_margin, currency)?;
+            own.close_out += self.in_fund_currency(closed.value, currency)?;
         }
-        for ((_, service), deposit) in
-            self.deposits(tx).await?.into_iter().filter(|((member, _), _)| *member == failure.defaulter)
-        {
-            let service = rules.pool.as_ref().filter(|_| service == POOL).map_or(service, |pool| pool.service.clone());
-            let deposit = in_house(deposit, rules.service(&service)?.currency)?;
+        for ((member, service), deposit) in self.deposits(tx).await? {
+            if member != failure.defaulter {
+                continue;
+            }
+            let service = match &rules.pool {
+                Some(pool) if service == POOL => pool.service.clone(),
+                _ => service,
+            };
+            let deposit = self.in_fund_currency(deposit, rules.service(&service)?.currency)?;
             failure.services.entry(service).or_default().contribution += deposit;
         }
         for (service, close_out) in claim.close_outs {
             rules.service(&service)?;
             failure.services.entry(service).or_default().close_out = checked("--close-out", close_out, true)?;
         }
-        failure.collateral =
-            claim.collateral.map_or(Ok(failure.collateral), |given| checked("--collateral", given, false))?;
+        if let Some(given) = claim.collateral {
+            failure.collateral = checked("--collateral", given, false)?;
+        }
         Ok(failure)
     }
 
+    /// Adds what one of the defaulter's margin accounts has put up, and its cash that is not yet paid.
+    fn add_collateral_and_cash(&self, failure: &mut Failure, house: &HouseMargin, id: MarginAccountId) -> Result<()> {
+        let account = &house.roster()[id];
+        let portfolio = house.portfolio(id);
+        // All of the collateral is sold, so it is valued on a requirement at which no concentration limit binds.
+        let sold =
+            house.terms().collateral(&portfolio.balances, settle::fund::LARGEST.into(), account.denomination, None);
+        failure.collateral += self.in_fund_currency(sold.total, account.denomination.currency)?;
+        for (currency, cash) in &portfolio.cash {
+            let own = failure.services.entry(self.rules.service_of(account.segment).to_owned()).or_default();
+            let cash = self.in_fund_currency(*cash, *currency)?;
+            own.margin += cash;
+            own.close_out += cash;
+        }
+        Ok(())
+    }
+
+    /// Converts to the rules' currency, and rounds to the cent.
+    fn in_fund_currency(&self, amount: Decimal, currency: Currency) -> Result<Decimal, NoRate> {
+        self.rates.convert(amount, currency, self.rules.currency).map(cents)
+    }
+
+    /// Who pays for a default, after those that are recorded already.
     pub async fn waterfall(&self, tx: &mut Tx, failure: &Failure) -> Result<Vec<Payment>> {
         let recorded = self.recorded(tx).await?;
         if let Some(own) = recorded.iter().find(|own| own.earlier.defaulter == failure.defaulter) {
@@ -185,7 +213,7 @@ impl Fund<'_> {
         Ok(allocate(self.rules, self.calendar, &self.resources(tx).await?, failure, &earlier)?)
     }
 
-    /// Returns the default's id. Each member's part is due when it must be replenished, or an assessment paid.
+    /// Stores a default and returns its id. A member's part is due when the fund must be replenished, or an assessment paid.
     pub async fn record(&self, tx: &mut Tx, failure: &Failure, payments: &[Payment]) -> Result<u32> {
         ensure!(!payments.is_empty(), "the collateral covers the loss, so there is nothing to record");
         let id = self.recorded(tx).await?.last().map_or(1, |last| last.id + 1);
@@ -203,9 +231,12 @@ impl Fund<'_> {
             failure.collateral,
             Vec::from_iter(figures).join("; ")
         );
-        self.enter(tx, &name, (id, 0, &failure.defaulter), payments, due).await.map(|()| id)
+        let step = Step { default_id: id, number: 0, defaulter: &failure.defaulter };
+        self.enter(tx, &name, step, payments, due).await?;
+        Ok(id)
     }
 
+    /// Who is repaid from an amount that is recovered of a default. It is stored if `is_recorded`.
     pub async fn recovery(&self, tx: &mut Tx, id: u32, amount: Decimal, is_recorded: bool) -> Result<Vec<Payment>> {
         let own = self.recorded(tx).await?.into_iter().find(|own| own.id == id);
         let own = own.with_context(|| format!("there is no default {id}; `settled report defaults` lists them"))?;
@@ -216,24 +247,19 @@ impl Fund<'_> {
             checked("the amount", amount, false)?,
         )?;
         if is_recorded && !repaid.is_empty() {
-            self.enter(
-                tx,
-                &format!("recovery of {amount} on default {id}"),
-                (id, own.steps, &own.earlier.defaulter),
-                &repaid,
-                |_| Some(1),
-            )
-            .await?;
+            let step = Step { default_id: id, number: own.steps, defaulter: &own.earlier.defaulter };
+            self.enter(tx, &format!("recovery of {amount} on default {id}"), step, &repaid, |_| Some(1)).await?;
         }
         Ok(repaid)
     }
 
-    /// As an input like any other, which the next run posts. `due` gives the bank days to a member's payment, if cash moves.
+    /// Stores payments as an input like any other, which the next run posts. `due` gives the bank days until a member's
+    /// payment, or None if no cash moves.
     async fn enter(
         &self,
         tx: &mut Tx,
         name: &str,
-        (id, step, defaulter): (u32, u32, &str),
+        step: Step<'_>,
         payments: &[Payment],
         due: impl Fn(&Payment) -> Option<i32>,
     ) -> Result<()> {
@@ -241,20 +267,23 @@ impl Fund<'_> {
         let header = "default_id,step,layer,service,payer,date,defaulter,currency,amount,account,due,working";
         let mut rows = vec![header.split(',').map(str::to_owned).collect()];
         for payment @ Payment { layer, service, payer, amount, working } in payments {
-            let days = due(payment).filter(|_| layer.is_members());
-            let own = accounts.iter().filter(|account| account.member == *payer && days.is_some());
-            let account = own
-                .min_by_key(|account| (self.rules.service_of(account.segment) != service, &account.name))
-                .map_or("", |account| &account.name);
+            // Only members pay or are repaid in cash, on an account in the service if they have one.
+            let days = if layer.is_members() { due(payment) } else { None };
+            let mut account = "";
+            if days.is_some() {
+                let own = accounts.iter().filter(|account| account.member == *payer);
+                let best = own.min_by_key(|account| (self.rules.service_of(account.segment) != service, &account.name));
+                account = best.map_or("", |account| &account.name);
+            }
             let due = self.calendar.shift(self.day, days.unwrap_or(0));
             let cells: [&dyn ToString; 12] = [
-                &id,
-                &step,
+                &step.default_id,
+                &step.number,
                 layer,
                 service,
                 payer,
                 &self.day,
-                &defaulter,
+                &step.defaulter,
                 &self.rules.currency,
                 amount,
                 &account,

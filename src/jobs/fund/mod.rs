@@ -33,7 +33,7 @@ pub struct Fund<'a> {
 }
 
 impl<'a> Fund<'a> {
-    /// On the last settled day, unless another is given.
+    /// Opens the fund on a day, which is the last settled one unless given.
     pub async fn open(cx: &'a Context, funds: &'a Funds, tx: &mut Tx, day: Option<NaiveDate>) -> Result<Self> {
         let rules = funds.rules(None)?;
         let last = tx.last_run().await?.context("nothing has been settled yet")?;

@@ -24,33 +24,43 @@ use super::Fund;
 pub struct Cover {
     pub service: String,
     pub currency: Currency,
-    /// The largest exposure or the next two together, and the two largest.
+    /// Cover one (the largest exposure, or the next two together), and cover two (the two largest together).
     pub worst: [Decimal; 2],
+    /// The contributions that were last notified.
     pub fund: Decimal,
-    /// The house's capital, and the mutual fund.
+    /// What stands behind the service's fund: the house's capital and the mutual fund.
     pub behind: Decimal,
 }
 
 impl Cover {
+    /// Whether cover one exceeds the fund, or cover two the fund and all behind it.
     pub fn is_short(&self) -> bool {
         self.worst[0] > self.fund || self.worst[1] > self.fund + self.behind
     }
 }
 
+/// The exposures of each scenario on each day. `stressed` is in that order.
 fn by_scenario(stressed: &[Stressed]) -> Vec<Exposures> {
-    let scenarios = stressed.chunk_by(|a, b| (a.day, &a.scenario) == (b.day, &b.scenario));
-    let exposures = scenarios.map(|rows| {
+    let mut scenarios = Vec::new();
+    for rows in stressed.chunk_by(|a, b| a.day == b.day && a.scenario == b.scenario) {
         let mut exposures = Exposures::new();
-        rows.iter().for_each(|row| {
-            _ = exposures.entry(row.service.clone()).or_default().insert(row.member.clone(), row.exposure)
-        });
-        exposures
-    });
-    exposures.collect()
+        for row in rows {
+            exposures.entry(row.service.clone()).or_default().insert(row.member.clone(), row.exposure);
+        }
+        scenarios.push(exposures);
+    }
+    scenarios
+}
+
+/// A member's initial margin in one service on one day, in the service's currency.
+#[derive(Clone, Copy, Default)]
+struct DayMargin {
+    own: Decimal,
+    clients: Decimal,
 }
 
 impl Fund<'_> {
-    /// With the number of days that have stress results.
+    /// Each service's fund size, and the number of days in the look-back period that have stress results.
     pub async fn sizes(&self, tx: &mut Tx) -> Result<(Sizes, usize)> {
         let months = self.rules.of_stress.as_ref().map_or(0, |sizing| sizing.look_back_months);
         let stressed = tx.stress_between(self.day - Months::new(months.into()) + Days::new(1), self.day).await?;
@@ -72,7 +82,7 @@ impl Fund<'_> {
         Ok((size(self.rules, &by_scenario(&stressed), self.funds.fund.buffer, &self.rates)?, days))
     }
 
-    /// As a notice given on the day.
+    /// What each member must pay in, as a notice given on the day would say.
     pub async fn contributions(&self, tx: &mut Tx) -> Result<Vec<Notified>> {
         let sizes = if self.rules.of_stress.is_some() { Some(self.sizes(tx).await?.0) } else { None };
         let due = self.calendar.shift(self.day, self.rules.notice.days.into());
@@ -110,23 +120,28 @@ impl Fund<'_> {
         let general = members(&choice.general_members)?;
         let pool = members(&choice.pool_members)?;
 
-        let mut margins: BTreeMap<(&str, &str), BTreeMap<NaiveDate, [Decimal; 2]>> = accounts
+        let mut margins: BTreeMap<(&str, &str), BTreeMap<NaiveDate, DayMargin>> = accounts
             .iter()
             .map(|account| ((rules.service_of(account.segment), account.member.as_str()), BTreeMap::new()))
             .collect();
         let mut days = BTreeSet::new();
         tx.initial_margins(first, self.day, |margin| {
-            let Some(seat) = roster.find(&margin.margin_account).filter(|_| self.calendar.is_open(margin.day)) else {
-                return anyhow::Ok(());
-            };
+            let Some(id) = roster.find(&margin.margin_account) else { return anyhow::Ok(()) };
+            if !self.calendar.is_open(margin.day) {
+                return Ok(());
+            }
             let market = margin
                 .product
                 .map(|code| self.cx.catalogue.product(&code).map(|product| product.segment))
                 .transpose()?;
-            let service = rules.service_of(market.unwrap_or(roster[seat].segment));
-            let own = margins.entry((service, &roster[seat].member)).or_default().entry(margin.day).or_default();
-            own[usize::from(clients.contains(&seat))] +=
-                self.rates.convert(margin.amount, margin.currency, rules.services[service].currency)?;
+            let service = rules.service_of(market.unwrap_or(roster[id].segment));
+            let amount = self.rates.convert(margin.amount, margin.currency, rules.services[service].currency)?;
+            let sums = margins.entry((service, &roster[id].member)).or_default().entry(margin.day).or_default();
+            if clients.contains(&id) {
+                sums.clients += amount;
+            } else {
+                sums.own += amount;
+            }
             days.insert(margin.day);
             Ok(())
         })
@@ -144,13 +159,15 @@ impl Fund<'_> {
         for ((service, member), by_day) in
             margins.into_iter().filter(|((_, member), _)| !failed.contains(&fold(member)))
         {
-            let [margins, client_margins] = [0, 1]
-                .map(|kind| days.iter().map(|day| by_day.get(day).map_or(Decimal::ZERO, |sums| sums[kind])).collect());
+            let daily = days.iter().map(|day| by_day.get(day).copied().unwrap_or_default());
+            let margins = daily.clone().map(|sums| sums.own).collect();
+            let client_margins = daily.map(|sums| sums.clients).collect();
             let key = |day| (member.to_owned(), service.to_owned(), day);
             let own: Vec<_> =
                 capitals.range(key(first)..=key(self.day)).map(|(_, (own, _))| own.risk_capital).collect();
             let risk_capital = own.iter().sum::<Decimal>() / Decimal::from(own.len().max(1));
-            let [general, pool] = [&general, &pool].map(|names| names.iter().any(|name| name == member));
+            let general = general.iter().any(|name| name == member);
+            let pool = pool.iter().any(|name| name == member);
             records
                 .entry(service)
                 .or_default()
@@ -159,23 +176,25 @@ impl Fund<'_> {
         Ok(records)
     }
 
-    /// By member and service, as they stand on the day.
+    /// What is deposited on the day, by member and service.
     pub async fn deposits(&self, tx: &mut Tx) -> Result<BTreeMap<(String, String), Decimal>> {
         let as_of = tx.last_source().await?;
         let held = tx.holding::<Deposit, _>("date", DAWN..=self.day, None, as_of).await?;
-        // It would count nowhere, and the member would seem not to have paid.
+        // A deposit for an unknown service would count nowhere, and the member would seem not to have paid.
         for ((member, service, day), _) in held.iter().filter(|(_, (own, _))| !own.deposit.is_zero()) {
-            if let Some(unknown) = self.rules.service(service).err().filter(|_| service != "pool") {
+            if service != POOL
+                && let Err(unknown) = self.rules.service(service)
+            {
                 anyhow::bail!("{member}'s deposit of {day} is for an {unknown}. Import it with status cancel");
             }
         }
         Ok(held.into_iter().map(|((member, service, _), (own, _))| ((member, service), own.deposit)).collect())
     }
 
+    /// Each service's resources against the latest stress test. Empty if none is stored.
     pub async fn cover(&self, tx: &mut Tx) -> Result<Vec<Cover>> {
-        let (notice, Some(day)) = (tx.notice(self.day, DUSK).await?, tx.last_stress_day().await?) else {
-            return Ok(Vec::new());
-        };
+        let notice = tx.notice(self.day, DUSK).await?;
+        let Some(day) = tx.last_stress_day().await? else { return Ok(Vec::new()) };
         let scenarios = by_scenario(&tx.stress_between(day, day).await?);
         let mut behind = self.rules.junior_capital + self.rules.senior_capital;
         for Notified { currency, contribution, .. } in &notice {

@@ -7,6 +7,7 @@ use chrono::{DateTime, TimeDelta, Utc};
 use rust_decimal::Decimal;
 use settle::catalogue::House;
 use settle::closing::Method;
+use settle::margin::HouseMargin;
 use settle::margin::calls::{Call, Change};
 use settle::margin::limits::State;
 use settle::money::grouped;
@@ -15,7 +16,6 @@ use store::alerts::Alert;
 use store::alerts::AlertKind::{self, MarginCall, MarginCallOverdue, MarginIncomplete, MarginWarning, QuotesStale};
 
 use super::Watch;
-use super::desk::Desk;
 use crate::jobs::Context;
 
 /// A warning ends only below this share of its level, so that a price that wavers does not repeat it.
@@ -60,60 +60,50 @@ pub async fn tell(cx: &Context, tx: &mut Tx, call: &Call, change: Change, time: 
 /// The alerts that should now be open, by kind.
 pub fn standing(watch: &Watch, open: &[Alert]) -> [(AlertKind, Vec<Alert>); 3] {
     [
-        (MarginWarning, warnings(&watch.desk, open)),
-        (MarginIncomplete, incomplete(&watch.desk)),
+        (MarginWarning, warnings(&watch.house, open)),
+        (MarginIncomplete, incomplete(&watch.house)),
         (QuotesStale, stale(watch)),
     ]
 }
 
-fn warnings(desk: &Desk, open: &[Alert]) -> Vec<Alert> {
-    let tested = desk.roster.participants.iter().zip(&desk.tested);
-    let warning = tested.filter_map(|(participant, tested)| {
-        let used = tested.used?;
+fn warnings(house: &HouseMargin, open: &[Alert]) -> Vec<Alert> {
+    let mut alerts = Vec::new();
+    for (participant, test) in house.limit_tests() {
+        let Some(used) = test.used else { continue };
+        let Ok(deficit) = test.deficit else { continue };
         let limit = participant.limit;
         let name = &participant.name;
         let is_open = || open.iter().any(|alert| alert.kind == MarginWarning && alert.subject == *name);
-        let deficit = tested
-            .deficit
-            .ok()
-            .filter(|_| tested.state == State::Warning || (used > limit.warning * CALM && is_open()))?;
-        let amount = grouped(deficit.amount.round());
-        Some(Alert::new(
-            MarginWarning,
-            name,
-            format!("{name} uses {used}% of its limit, with a deficit of {} {amount}", limit.currency),
-        ))
-    });
-    warning.collect()
+        if test.state == State::Warning || (used > limit.warning * CALM && is_open()) {
+            let amount = grouped(deficit.amount.round());
+            let message = format!("{name} uses {used}% of its limit, with a deficit of {} {amount}", limit.currency);
+            alerts.push(Alert::new(MarginWarning, name, message));
+        }
+    }
+    alerts
 }
 
-pub fn incomplete(desk: &Desk) -> Vec<Alert> {
-    let mut alerts: Vec<_> = (desk.gaps().into_iter())
-        .map(|(gap, names)| {
-            let more = if names.len() > 3 { format!(" and {} more", names.len() - 3) } else { String::new() };
-            let names = names[..names.len().min(3)].join(", ");
-            Alert::new(
-                MarginIncomplete,
-                &gap.subject,
-                format!("the margin of {names}{more} lacks {}: {}", gap.subject, gap.cause),
-            )
-        })
-        .collect();
-    let unknown = |name| {
-        Alert::new(
-            MarginIncomplete,
-            name,
-            format!("the config names {name} for a participant, but it is no margin account"),
-        )
-    };
-    alerts.extend(desk.roster.unknown.iter().map(unknown));
+/// One alert for each thing that could not be valued, with the first few accounts that lack it.
+pub fn incomplete(house: &HouseMargin) -> Vec<Alert> {
+    let mut alerts = Vec::new();
+    for (gap, names) in house.gaps() {
+        let more = if names.len() > 3 { format!(" and {} more", names.len() - 3) } else { String::new() };
+        let names = names[..names.len().min(3)].join(", ");
+        let message = format!("the margin of {names}{more} lacks {}: {}", gap.subject, gap.cause);
+        alerts.push(Alert::new(MarginIncomplete, &gap.subject, message));
+    }
+    for name in &house.roster().unknown {
+        let message = format!("the config names {name} for a participant, but it is no margin account");
+        alerts.push(Alert::new(MarginIncomplete, name, message));
+    }
     alerts.dedup_by(|later, first| later.subject == first.subject);
     alerts
 }
 
-/// A product is expected to be quoted if it is today, or if a series that is held last closed on quotes.
+/// One alert for each held product whose quotes have stopped. Quotes are expected if the product has had one today,
+/// or if one of its held series last closed on quotes.
 fn stale(watch: &Watch) -> Vec<Alert> {
-    let desk = &watch.desk;
+    let house = &watch.house;
     let catalogue = &watch.inputs().catalogue;
     let timing = catalogue.limits.timing;
     let now = catalogue.house.local(watch.time);
@@ -123,13 +113,14 @@ fn stale(watch: &Watch) -> Vec<Alert> {
         let known = latest.entry(series.product().code.as_str()).or_insert(None);
         *known = time.max(*known);
     }
-    let alert = desk.exposed.iter().filter_map(|(code, held)| {
+    let alert = house.positions().by_product.iter().filter_map(|(code, held)| {
         let product = held.keys().next()?.product();
         let latest = latest.get(&**code).copied().flatten();
-        let closed_on_quotes =
-            |series| desk.closes.get(series).is_some_and(|c| c.method == Method::Quotes && c.day < desk.day);
-        let since = latest.map(|time| catalogue.house.local(time)).max(Some(desk.day.and_time(timing.opens)))?;
-        let is_stale = product.calendar.is_open(desk.day)
+        let closed_on_quotes = |series| {
+            house.positions().closes.get(series).is_some_and(|c| c.method == Method::Quotes && c.day < house.day())
+        };
+        let since = latest.map(|time| catalogue.house.local(time)).max(Some(house.day().and_time(timing.opens)))?;
+        let is_stale = product.calendar.is_open(house.day())
             && now.time() < product.clearing_ends
             && now - since > TimeDelta::minutes(timing.stale_minutes.into())
             && (latest.is_some() || held.keys().any(closed_on_quotes));

@@ -3,7 +3,7 @@
 use anyhow::Result;
 use chrono::{DateTime, Utc};
 use rust_decimal::Decimal;
-use settle::margin::{Part, Seat};
+use settle::margin::{MarginAccountId, Part};
 use settle::money::grouped;
 use settle::working::Line;
 use store::tips::Tips;
@@ -17,27 +17,27 @@ pub async fn explain(cx: &Context, name: &str, time: DateTime<Utc>) -> Result<Ex
     let mut tx = cx.store.read().await?;
     let day = cx.catalogue.house.day_of(time);
     let roster = settle::margin::Roster::new(&tx.accounts().await?, &cx.catalogue)?;
-    let seat = roster.require(name)?;
-    let stored = tx.margins_of(&roster[seat].name, day, day).await?.into_iter().rfind(|(at, _)| at.time == time);
+    let id = roster.require(name)?;
+    let stored = tx.margins_of(&roster[id].name, day, day).await?.into_iter().rfind(|(at, _)| at.time == time);
     let now = tx.tips().await?;
     let tips = stored.as_ref().map_or(now, |(at, _)| Tips { source: at.as_of, run: at.run, ..now });
     let is_end_of_day = stored.as_ref().is_some_and(|(at, _)| at.occasion == store::margins::Occasion::EndOfDay);
     let watch = Watch::load_known(cx, &mut tx, time, tips, is_end_of_day).await?;
 
-    let desk = &watch.desk;
-    let account = &roster[seat];
-    let portfolio = &desk.portfolios[seat.0];
-    let margin = &desk.margins[seat.0];
+    let house = &watch.house;
+    let account = &roster[id];
+    let portfolio = house.portfolio(id);
+    let margin = house.margin(id);
     let currency = account.denomination.currency;
     let mut sections = Vec::new();
     if portfolio.imported.is_none() {
-        sections.extend(portfolio.parts.iter().map(|(code, part)| product(&watch, seat, code, part)));
+        sections.extend(portfolio.parts.iter().map(|(code, part)| product(&watch, id, code, part)));
     }
-    sections.push(requirement(&watch, seat));
+    sections.push(requirement(&watch, id));
     let mut lines = Vec::new();
-    desk.terms.collateral(&portfolio.balances, margin.requirement, account.denomination, Some(&mut lines));
+    house.terms().collateral(&portfolio.balances, margin.requirement, account.denomination, Some(&mut lines));
     sections.push(Section { title: format!("Collateral: {currency} {}", grouped(margin.collateral)), lines });
-    sections.push(limit(&watch, seat));
+    sections.push(limit(&watch, id));
     if !margin.gaps.is_empty() {
         let lines = margin.gaps.iter().map(|gap| Line::plain(format!("{}: {}", gap.subject, gap.cause))).collect();
         sections.insert(0, Section { title: "INCOMPLETE: these are not in the figures".to_owned(), lines });
@@ -60,15 +60,17 @@ pub async fn explain(cx: &Context, name: &str, time: DateTime<Utc>) -> Result<Ex
     Explanation::new(&mut tx, headline, sections, differs.is_none()).await
 }
 
-fn product(watch: &Watch, seat: Seat, code: &str, part: &Part) -> Section {
-    let desk = &watch.desk;
+fn product(watch: &Watch, id: MarginAccountId, code: &str, part: &Part) -> Section {
+    let house = &watch.house;
     let marker = watch.marker();
     let mut lines = Vec::new();
     let mut offset = Decimal::ZERO;
-    for (series, exposed) in desk.exposed.get(code).into_iter().flatten() {
-        let own = exposed.exposures.iter().filter(|exposure| desk.roster.seat_of(exposure.account) == Some(seat));
+    for (series, exposed) in house.positions().by_product.get(code).into_iter().flatten() {
+        let own = exposed.exposures.iter().filter(|exposure| house.roster().id_of(exposure.account) == Some(id));
         let Some(lots) = own.map(|exposure| exposure.lots).reduce(Decimal::saturating_add) else { continue };
-        if let Some((risk, origin)) = marker.risk(series).ok().filter(|_| lines.is_empty()) {
+        if lines.is_empty()
+            && let Ok((risk, origin)) = marker.risk(series)
+        {
             let text = format!(
                 "Risk interval {}%, volatility shift {}%, offset {}%{}",
                 risk.risk_interval,
@@ -99,7 +101,9 @@ fn product(watch: &Watch, seat: Seat, code: &str, part: &Part) -> Section {
         ),
         format!("Not yet settled {}", part.unsettled),
     ];
-    figures.extend((part.option_value.minor != 0).then(|| format!("Option value {}", part.option_value)));
+    if part.option_value.minor != 0 {
+        figures.push(format!("Option value {}", part.option_value));
+    }
     lines.extend(figures.into_iter().map(Line::plain));
     Section {
         title: format!("{code}: {} {}", part.scan_risk.denomination.currency, grouped(part.requirement())),
@@ -107,11 +111,11 @@ fn product(watch: &Watch, seat: Seat, code: &str, part: &Part) -> Section {
     }
 }
 
-fn requirement(watch: &Watch, seat: Seat) -> Section {
-    let desk = &watch.desk;
+fn requirement(watch: &Watch, id: MarginAccountId) -> Section {
+    let house = &watch.house;
     let mut lines = Vec::new();
-    let portfolio = &desk.portfolios[seat.0];
-    let currency = desk.roster[seat].denomination.currency;
+    let portfolio = house.portfolio(id);
+    let currency = house.roster()[id].denomination.currency;
     if let Some((_, origin)) = portfolio.imported {
         lines.push(Line::citing("Imported, in place of the model's", origin));
     } else {
@@ -119,17 +123,17 @@ fn requirement(watch: &Watch, seat: Seat) -> Section {
         for (own, [sum, _]) in portfolio.by_currency() {
             let cash = portfolio.cash.get(&own).map(|cash| format!(", with {} of cash not yet paid", grouped(*cash)));
             lines.push(Line::plain(format!("{own} {}{}", grouped(sum), cash.unwrap_or_default())));
-            lines.extend(desk.terms.rates.working(own, currency).into_iter().map(Line::indented));
+            lines.extend(house.terms().rates.working(own, currency).into_iter().map(Line::indented));
         }
     }
-    Section { title: format!("Requirement: {currency} {}", grouped(desk.margins[seat.0].requirement)), lines }
+    Section { title: format!("Requirement: {currency} {}", grouped(house.margin(id).requirement)), lines }
 }
 
-fn limit(watch: &Watch, seat: Seat) -> Section {
-    let desk = &watch.desk;
-    let account = &watch.desk.roster[seat];
-    let participant = &desk.roster.participants[account.participant];
-    let tested = desk.tested[account.participant];
+fn limit(watch: &Watch, id: MarginAccountId) -> Section {
+    let house = &watch.house;
+    let account = &watch.house.roster()[id];
+    let participant = house.participant_of(id);
+    let tested = house.limit_test(id);
     let limit = participant.limit;
     let currency = participant.limit.currency;
     let [absolute, ceiling] = [limit.absolute, limit.ceiling].map(grouped);
@@ -137,8 +141,8 @@ fn limit(watch: &Watch, seat: Seat) -> Section {
         "A breach exceeds both {currency} {absolute} and {}% of the requirement, or {currency} {ceiling} alone",
         limit.relative
     ))];
-    if participant.seats.len() > 1 {
-        let names: Vec<_> = participant.seats.iter().map(|seat| desk.roster[*seat].name.as_str()).collect();
+    if participant.margin_accounts().len() > 1 {
+        let names: Vec<_> = participant.margin_accounts().iter().map(|id| house.roster()[*id].name.as_str()).collect();
         lines.push(Line::plain(format!("The deficits of {} are added", names.join(", "))));
     }
     match tested.deficit {
@@ -147,7 +151,7 @@ fn limit(watch: &Watch, seat: Seat) -> Section {
             let share = deficit.share.round_dp(2);
             lines.push(Line::plain(format!("The deficit is {currency} {amount}, and {share}% of the requirement")));
             lines.extend(
-                desk.terms.rates.working(account.denomination.currency, currency).into_iter().map(Line::indented),
+                house.terms().rates.working(account.denomination.currency, currency).into_iter().map(Line::indented),
             );
         }
         Err(none) => lines.push(Line::plain(format!("It cannot be tested, as {none}"))),

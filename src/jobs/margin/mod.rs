@@ -1,43 +1,50 @@
-//! Margin and its calls. A [`Watch`] evaluates, and a [`Clerk`] decides and stores. The daemon keeps both;
-//! a command makes them for one moment.
+//! Margin and its calls. The rules are in [`settle::margin`].
+//!
+//! A [`Watch`] loads the house's margin and keeps it up to date, and a [`MarginRecorder`] stores the calls, alerts and
+//! figures that follow from it. The daemon keeps both; a command makes them for one moment.
 
 mod alerts;
-mod clerk;
-mod desk;
 mod end_of_day;
 mod explain;
+mod load;
+mod recorder;
 mod watch;
 
 use anyhow::{Result, bail, ensure};
 use chrono::{DateTime, Utc};
 use rust_decimal::Decimal;
-use settle::margin::Shocks;
 use settle::margin::calls::Call;
+use settle::margin::{HouseMargin, MarginAccountId, Shocks};
 use settle::{Lots, Price, Series};
 use store::Tx;
 use store::alerts::Alert;
 use store::margins::Figures;
 
-pub use clerk::{Clerk, Decisions, Keep};
 pub(super) use end_of_day::EndOfDay;
 pub use explain::explain;
+/// The earlier name of [`MarginRecorder`].
+pub use recorder::MarginRecorder as Clerk;
+pub use recorder::{Decisions, Keep, MarginRecorder};
 pub use watch::Watch;
 
 use super::Context;
 
+/// What an evaluation of the limits found and did.
 #[derive(Debug, Default)]
 pub struct Evaluation {
-    /// By margin account.
+    /// Each margin account's name and figures.
     pub figures: Vec<(String, Figures)>,
     /// What became of calls, in words.
     pub changes: Vec<String>,
-    /// Those that are open or overdue afterwards.
+    /// The calls that are open or overdue afterwards.
     pub calls: Vec<Call>,
+    /// The warnings, gaps and stale quotes that stand.
     pub alerts: Vec<Alert>,
     /// Why calls and alerts were left alone, if the time evaluated is past history.
     pub overtaken: Option<String>,
 }
 
+/// Moves of prices and trades that are supposed, and not stored.
 #[derive(Debug, Default)]
 pub struct WhatIf {
     pub shocks: Shocks,
@@ -60,28 +67,29 @@ pub enum Action {
 /// Evaluates every account on what is known up to a time, and stores the figures, calls and alerts.
 pub async fn intraday(cx: &Context, time: Option<DateTime<Utc>>) -> Result<Evaluation> {
     let mut tx = cx.store.write().await?;
-    let (watch, mut clerk) = open(cx, &mut tx, time).await?;
-    let mut decisions = clerk.decide(&watch, Keep::All);
+    let (watch, mut recorder) = open(cx, &mut tx, time).await?;
+    let mut decisions = recorder.decide(&watch, Keep::All);
     let overtaken = overtaken(cx, &mut tx, &watch).await?;
     if overtaken.is_some() {
-        (decisions.changes, decisions.alerts) = Default::default();
+        decisions.changes.clear();
+        decisions.alerts.clear();
     }
-    clerk.store(cx, &mut tx, &watch, &decisions).await?;
+    recorder.store(cx, &mut tx, &watch, &decisions).await?;
     let evaluation = Evaluation { overtaken, calls: tx.outstanding_calls().await?, ..summary(cx, &watch, &decisions) };
     tx.commit().await?;
     Ok(evaluation)
 }
 
-/// Stores nothing.
+/// Evaluates every account as if the supposed things had happened, and stores nothing.
 pub async fn what_if(cx: &Context, time: Option<DateTime<Utc>>, what_if: WhatIf) -> Result<Evaluation> {
     let mut tx = cx.store.read().await?;
-    let (mut watch, clerk) = open(cx, &mut tx, time).await?;
+    let (mut watch, recorder) = open(cx, &mut tx, time).await?;
     let mut trades = Vec::new();
     for (name, series, lots, price) in what_if.trades {
         let (id, account) = watch.inputs().accounts.require(&name)?;
         ensure!(account.segment.may_hold(series.product().segment), "{} may not hold {series}", account.name);
         ensure!(
-            watch.desk.day <= series.last_trading_day(),
+            watch.house.day() <= series.last_trading_day(),
             "{series} stopped trading on {}",
             series.last_trading_day()
         );
@@ -89,7 +97,7 @@ pub async fn what_if(cx: &Context, time: Option<DateTime<Utc>>, what_if: WhatIf)
     }
     watch.propose(&mut tx, &trades).await?;
     watch.suppose(what_if.shocks);
-    let decisions = clerk.decide(&watch, Keep::All);
+    let decisions = recorder.decide(&watch, Keep::All);
     let issued = decisions.changes.iter().map(|(call, _)| call.clone()).filter(Call::is_outstanding);
     Ok(Evaluation { calls: issued.collect(), ..summary(cx, &watch, &decisions) })
 }
@@ -97,67 +105,50 @@ pub async fn what_if(cx: &Context, time: Option<DateTime<Utc>>, what_if: WhatIf)
 /// Evaluates one margin account's participant, and acts on that.
 pub async fn act(cx: &Context, name: &str, time: Option<DateTime<Utc>>, action: Action) -> Result<Evaluation> {
     let mut tx = cx.store.write().await?;
-    let (watch, mut clerk) = open(cx, &mut tx, time).await?;
+    let (watch, mut recorder) = open(cx, &mut tx, time).await?;
     if let Some(why) = overtaken(cx, &mut tx, &watch).await? {
         bail!("{why}, so no call can change at that time");
     }
-    let roster = &watch.desk.roster;
-    let mut docket = clerk.docket(&watch);
-    let seat = roster.require(name)?;
-    let account = &roster[seat];
-    let margin = &watch.desk.margins[seat.0];
-    ensure!(
-        docket.has_calls(seat) || matches!(action, Action::Issue { .. }),
-        "{} has no open or overdue call",
-        account.name
-    );
-    docket.follow(account.participant);
+    let roster = watch.house.roster();
+    let id = roster.require(name)?;
+    let account = &roster[id];
+    let mut register = recorder.register(&watch);
     match action {
-        Action::Recalculate => docket.recalculate(seat),
-        Action::Acknowledge => docket.acknowledge(seat, &cx.author),
-        Action::Issue { amount, reason } => {
-            let amount = amount.unwrap_or(margin.deficit);
-            let rounded = account.denomination.round(amount)?.amount();
-            ensure!(!reason.trim().is_empty(), "a discretionary call needs a reason");
-            ensure!(
-                amount > Decimal::ZERO,
-                "{} has no deficit, or the amount is not above zero; give an amount",
-                account.name
-            );
-            ensure!(rounded == amount, "{amount} has more decimals than {}", account.denomination.currency);
-            docket.issue(seat, rounded, Some(reason.replace(char::is_control, " ")));
-        }
+        Action::Recalculate => register.recalculate(id)?,
+        Action::Acknowledge => register.acknowledge(id, &cx.author)?,
+        Action::Issue { amount, reason } => register.issue_discretionary(id, amount, &reason)?,
     }
-    let decisions =
-        clerk.record(&watch, docket.changes, roster.participants[account.participant].seats.iter().copied(), Keep::All);
-    clerk.store(cx, &mut tx, &watch, &decisions).await?;
+    let accounts = watch.house.participant_of(id).margin_accounts().iter().copied();
+    let decisions = recorder.with_figures(&watch, register.into_changes(), accounts, Keep::All);
+    recorder.store(cx, &mut tx, &watch, &decisions).await?;
     let calls = tx.outstanding_calls().await?.into_iter().filter(|call| call.margin_account == account.name).collect();
     tx.commit().await?;
     Ok(Evaluation { calls, alerts: Vec::new(), ..summary(cx, &watch, &decisions) })
 }
 
+/// Why calls cannot change at the watch's time, if something later is stored already.
 async fn overtaken(cx: &Context, tx: &mut Tx, watch: &Watch) -> Result<Option<String>> {
     let changed = tx.last_call_change().await?.filter(|changed| *changed > watch.time);
     let settled = tx
         .last_run()
         .await?
-        .filter(|run| run.day > watch.desk.day)
+        .filter(|run| run.day > watch.house.day())
         .map(|run| format!("{} is settled already", run.day));
     Ok(changed.map(|changed| format!("a call changed later, at {}", cx.catalogue.house.local(changed))).or(settled))
 }
 
-async fn open(cx: &Context, tx: &mut Tx, time: Option<DateTime<Utc>>) -> Result<(Watch, Clerk)> {
+async fn open(cx: &Context, tx: &mut Tx, time: Option<DateTime<Utc>>) -> Result<(Watch, MarginRecorder)> {
     let now = cx.clock.now();
-    let mut clerk = Clerk::default();
+    let mut recorder = MarginRecorder::default();
     let time = time.unwrap_or(now);
     ensure!(time <= now, "{} is in the future", cx.catalogue.house.local(time));
     let watch = Watch::load(cx, tx, time).await?;
-    clerk.read(tx, &watch).await?;
-    Ok((watch, clerk))
+    recorder.read(tx, &watch).await?;
+    Ok((watch, recorder))
 }
 
 fn summary(cx: &Context, watch: &Watch, decisions: &Decisions) -> Evaluation {
-    let named = |(seat, figures): &(_, Figures)| (watch.desk.roster[*seat].name.clone(), figures.clone());
+    let named = |(id, figures): &(_, Figures)| (watch.house.roster()[*id].name.clone(), figures.clone());
     Evaluation {
         figures: decisions.figures.iter().map(named).collect(),
         changes: decisions
@@ -167,5 +158,22 @@ fn summary(cx: &Context, watch: &Watch, decisions: &Decisions) -> Evaluation {
             .collect(),
         alerts: alerts::standing(watch, &[]).into_iter().flat_map(|(_, alerts)| alerts).collect(),
         ..Evaluation::default()
+    }
+}
+
+/// An account's figures as they are stored and shown.
+fn figures_of(house: &HouseMargin, id: MarginAccountId) -> Figures {
+    let margin = house.margin(id);
+    let test = house.limit_test(id);
+    Figures {
+        currency: house.roster()[id].denomination.currency,
+        requirement: margin.requirement,
+        initial_margin: margin.initial_margin,
+        collateral: margin.collateral,
+        deficit: margin.deficit,
+        limit_used: test.used,
+        state: test.state,
+        is_imported: margin.is_imported,
+        is_complete: margin.gaps.is_empty(),
     }
 }

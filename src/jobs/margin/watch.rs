@@ -10,7 +10,7 @@ use chrono::{DateTime, Days, NaiveDate, Utc};
 use settle::calendar::days;
 use settle::ledger::Cash;
 use settle::margin::collateral::Balance;
-use settle::margin::{Marker, Requirement, Shocks};
+use settle::margin::{HouseMargin, Marker, Requirement, Roster, Shocks};
 use settle::{AccountId, Book, Catalogue, Lots, Origin, Price, Series};
 use store::Tx;
 use store::margins::Figures;
@@ -18,14 +18,17 @@ use store::runs::Run;
 use store::series::Scope;
 use store::tips::Tips;
 
-use super::desk::Desk;
+use super::{figures_of, load};
 use crate::jobs::Context;
 use crate::jobs::replay::{Books, Inputs, Reach, Replay};
 use crate::jobs::run::dirty;
 
+/// The whole house's margin at one time, with the books and inputs that it rests on.
 pub struct Watch {
-    pub(crate) desk: Desk,
+    pub(crate) house: HouseMargin,
+    /// The moment that is evaluated.
     pub time: DateTime<Utc>,
+    /// The newest stored things that it has taken in.
     pub tips: Tips,
     /// Its books are as they stood before the day's trades.
     replay: Replay,
@@ -42,13 +45,14 @@ fn first_open_day(time: DateTime<Utc>, last_run: Option<&Run>, catalogue: &Catal
 }
 
 impl Watch {
-    /// On all that is stored.
+    /// Evaluates a time on all that is stored.
     pub async fn load(cx: &Context, tx: &mut Tx, time: DateTime<Utc>) -> Result<Self> {
         let tips = tx.tips().await?;
         Self::load_known(cx, tx, time, tips, false).await
     }
 
-    /// On the sources and runs up to those of `tips`. With `is_settled`, as the day's run left it, however early.
+    /// Evaluates a time on the sources and runs up to those of `tips`. With `is_settled`, the day counts as settled,
+    /// however early the time.
     pub async fn load_known(
         cx: &Context,
         tx: &mut Tx,
@@ -62,65 +66,73 @@ impl Watch {
             if is_settled { day + Days::new(1) } else { first_open_day(time, last_run.as_ref(), &cx.catalogue) };
         let mut replay = Replay::new(tx, &cx.catalogue, tips.source).await?;
         let unposted = open_books(tx, &mut replay, last_run.as_ref(), opens).await?;
-        let mut desk = Desk::new(&replay.inputs)?;
-        desk.begin(tx, &mut replay.inputs, day).await?;
-        unposted.iter().for_each(|(series, cash)| desk.owe(series, cash));
-        for posted in tx.posted_unpaid(day, opens - Days::new(1), tips.run).await? {
-            desk.owe(replay.inputs.directory.series(posted.posting.series)?, &posted.posting.cash);
+        let mut house = HouseMargin::new(Roster::new(&replay.inputs.accounts, &replay.inputs.catalogue)?);
+        load::day(&mut house, tx, &mut replay.inputs, day).await?;
+        for (series, cash) in &unposted {
+            house.add_unpaid(series, cash);
         }
-        desk.read_accounts(tx, &replay.inputs, time, None).await?;
-        desk.hold_repos(tx, &mut replay.inputs, opens - Days::new(1)).await?;
+        for posted in tx.posted_unpaid(day, opens - Days::new(1), tips.run).await? {
+            house.add_unpaid(replay.inputs.directory.series(posted.posting.series)?, &posted.posting.cash);
+        }
+        load::accounts(&mut house, tx, &replay.inputs, time, None).await?;
+        load::repos(&mut house, tx, &mut replay.inputs, opens - Days::new(1)).await?;
         replay.inputs.read_day(tx, day, &Scope::All).await?;
-        let mut watch = Self { desk, time, tips, replay, last_run, opens };
+        let mut watch = Self { house, time, tips, replay, last_run, opens };
         watch.read_for_books(tx).await?;
         watch.book_trades(tx, watch.replay.books.clone()).await?;
         watch.revalue();
         Ok(watch)
     }
 
-    /// By margin account.
+    /// Each margin account's name and figures.
     pub fn figures(&self) -> Vec<(String, Figures)> {
-        self.desk.roster.seats().map(|seat| (self.desk.roster[seat].name.clone(), self.desk.figures(seat))).collect()
+        let roster = self.house.roster();
+        roster.ids().map(|id| (roster[id].name.clone(), figures_of(&self.house, id))).collect()
     }
 
     pub(crate) fn inputs(&self) -> &Inputs {
         &self.replay.inputs
     }
 
-    /// A day that is settled has all its prices.
+    /// The time up to which quotes count. None once the day is settled, as all its prices count then.
     fn until(&self) -> Option<DateTime<Utc>> {
-        (self.opens == self.desk.day).then_some(self.time)
+        (self.opens == self.house.day()).then_some(self.time)
     }
 
     pub(crate) fn marker(&self) -> Marker<'_> {
-        self.desk.marker(self.inputs(), self.until())
+        self.house.marker(&self.inputs().market, &self.inputs().catalogue.house, self.until())
     }
 
     /// Values every position at prices that are moved so, in place of any earlier supposition.
     pub fn suppose(&mut self, shocks: Shocks) {
-        self.desk.shocks = shocks;
+        self.house.suppose(shocks);
         self.revalue();
     }
 
     /// Values every position again.
     pub fn revalue(&mut self) {
-        self.desk.portfolios.iter_mut().for_each(|portfolio| portfolio.parts.clear());
-        self.desk.scan(&self.replay.inputs, self.until(), |_| true);
-        self.desk.total();
+        self.house.clear_parts();
+        self.scan(|_| true);
+        self.house.total();
+    }
+
+    fn scan(&mut self, wanted: impl Fn(&str) -> bool) {
+        let inputs = &self.replay.inputs;
+        self.house.scan(&inputs.market, &inputs.catalogue.house, self.until(), wanted);
     }
 
     /// Takes in what has been stored since, and what has fallen due up to `time`.
     pub async fn advance(&mut self, cx: &Context, tx: &mut Tx, time: DateTime<Utc>) -> Result<()> {
         let tips = tx.tips().await?;
         let house = &cx.catalogue.house;
-        let day = self.desk.day;
+        let day = self.house.day();
         let touches = tx.touches_after(self.tips.source).await?;
         let rules = |tips: Tips| (tips.run, tips.accounts, tips.margin_rules);
         if rules(tips) != rules(self.tips)
             || time < self.time
             || (house.day_of(time), first_open_day(time, self.last_run.as_ref(), &cx.catalogue)) != (day, self.opens)
             || !touches.indices.is_empty()
-            // These may change who is assigned, or what an action makes.
+            // An exercise may change who is assigned, and a trade what a corporate action makes of the positions.
             || tips.exercises != self.tips.exercises
             || (!touches.series.is_empty() && !self.inputs().moves.open.is_empty())
             || touches.series.values().chain(touches.prices.values()).any(|span| span.first < self.opens)
@@ -148,7 +160,7 @@ impl Watch {
             traded.extend(books.map(|book| (book.series().clone(), book.clone())));
             if series.isin().is_some() {
                 self.replay.inputs.read_bonds(tx).await?;
-                self.desk.hold_repos(tx, &mut self.replay.inputs, self.opens - Days::new(1)).await?;
+                load::repos(&mut self.house, tx, &mut self.replay.inputs, self.opens - Days::new(1)).await?;
             }
         }
         for id in touches.series.keys().chain(touches.prices.keys()) {
@@ -163,16 +175,20 @@ impl Watch {
             cx.catalogue.products().filter(|product| product.twin.as_ref().is_some_and(|t| touched.contains(&t.code)));
         touched.extend(Vec::from_iter(twins.map(|product| product.code.clone())));
         if !touched.is_empty() {
-            self.desk.scan(&self.replay.inputs, self.until(), |code| touched.contains(code));
+            self.scan(|code| touched.contains(code));
         }
         let mut moved = tx.moved::<Balance>(known.balances, since, time).await?;
         moved.extend(tx.moved::<Requirement>(known.requirements, since, time).await?);
-        let seats: BTreeSet<_> = moved.iter().filter_map(|name| self.desk.roster.find(name)).collect();
-        // Beyond a few, one query for all is the quicker.
-        for only in if seats.len() > 20 { vec![None] } else { seats.into_iter().map(Some).collect() } {
-            self.desk.read_accounts(tx, &self.replay.inputs, time, only).await?;
+        let ids: BTreeSet<_> = moved.iter().filter_map(|name| self.house.roster().find(name)).collect();
+        // Beyond a few accounts, one query for all is quicker than one for each.
+        if ids.len() > 20 {
+            load::accounts(&mut self.house, tx, &self.replay.inputs, time, None).await?;
+        } else {
+            for id in ids {
+                load::accounts(&mut self.house, tx, &self.replay.inputs, time, Some(id)).await?;
+            }
         }
-        self.desk.total();
+        self.house.total();
         Ok(())
     }
 
@@ -180,7 +196,7 @@ impl Watch {
     fn fallen_due(&self, since: DateTime<Utc>) -> BTreeSet<String> {
         let house = &self.inputs().catalogue.house;
         let due = self.inputs().market.offered.iter().filter(|(series, offered)| {
-            let ends = self.desk.day.and_time(series.product().clearing_ends);
+            let ends = self.house.day().and_time(series.product().clearing_ends);
             let next = offered.quotes.get(offered.quotes.partition_point(|quote| quote.time <= since));
             next.is_some_and(|quote| quote.time <= self.time)
                 || (house.local(since) < ends && ends <= house.local(self.time))
@@ -189,15 +205,17 @@ impl Watch {
     }
 
     async fn read_for_books(&mut self, tx: &mut Tx) -> Result<()> {
-        Ok(self.replay.inputs.read_for(tx, self.desk.day, self.replay.books.keys()).await?)
+        Ok(self.replay.inputs.read_for(tx, self.house.day(), self.replay.books.keys()).await?)
     }
 
-    /// Adds the day's trades to some of the morning's books, and hands them to the desk.
+    /// Adds the day's trades to some of the morning's books, and margins the result.
     async fn book_trades(&mut self, tx: &mut Tx, mut books: Books) -> Result<()> {
-        if self.opens == self.desk.day && !books.is_empty() {
-            self.replay.book_day(tx, &mut books, self.desk.day).await?;
+        if self.opens == self.house.day() && !books.is_empty() {
+            self.replay.book_day(tx, &mut books, self.house.day()).await?;
         }
-        books.values().for_each(|book| self.desk.hold(book, &self.replay.inputs));
+        for book in books.values() {
+            self.house.hold(book, &self.replay.inputs.market);
+        }
         Ok(())
     }
 
@@ -219,7 +237,9 @@ impl Watch {
         let directory = &self.replay.inputs.directory;
         let (stored, new): (Books, Books) =
             self.replay.books.clone().into_iter().partition(|(s, _)| directory.id(s).is_ok());
-        new.values().for_each(|book| self.desk.hold(book, &self.replay.inputs));
+        for book in new.values() {
+            self.house.hold(book, &self.replay.inputs.market);
+        }
         self.book_trades(tx, stored).await
     }
 }

@@ -12,30 +12,36 @@ use crate::basics::working::Line;
 /// The new balance of an asset: an amount of cash, or a bond's nominal.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Balance {
+    /// The whole holding, not the change in it.
     pub quantity: Decimal,
 }
 
-/// By asset: a currency or an ISIN.
+/// A margin account's collateral, by asset: a currency or an ISIN.
 pub type Balances = BTreeMap<String, (Balance, Origin)>;
 
+/// The terms on which the house takes one asset as collateral.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct AssetRule {
+    /// The currency of the cash, or that in which the bond is priced.
     pub currency: Currency,
-    /// In percent.
+    /// What is taken off the asset's value, in percent: at 5, cash of 100 counts for 95.
     pub haircut: Decimal,
     /// The most that the asset counts for, in percent of the absolute requirement. 100 is no cap.
     pub concentration_limit: Decimal,
 }
 
+/// What a margin account's collateral counts for.
 #[derive(Debug, Default)]
 pub struct Valued {
-    /// The sum of each asset's value, rounded.
+    /// The sum of the assets' values, each rounded, in the margin account's currency.
     pub total: Decimal,
+    /// The assets that count as nothing, each with the cause.
     pub gaps: Vec<Gap>,
 }
 
 impl Terms {
-    /// An asset with no rule, price or exchange rate counts as nothing.
+    /// Values `balances` in the currency `held_in`, less haircuts and within the concentration limits on `requirement`.
+    /// An asset with no rule, price or exchange rate counts as nothing. The steps are added to `working`, if given.
     pub fn collateral(
         &self,
         balances: &Balances,
@@ -45,9 +51,9 @@ impl Terms {
     ) -> Valued {
         let mut valued = Valued::default();
         for (asset, &(Balance { quantity }, origin)) in balances.iter().filter(|(_, (b, _))| !b.quantity.is_zero()) {
-            working
-                .iter_mut()
-                .for_each(|lines| lines.push(Line::citing(format!("{asset} {}", grouped(quantity)), origin)));
+            if let Some(lines) = &mut working {
+                lines.push(Line::citing(format!("{asset} {}", grouped(quantity)), origin));
+            }
             match self.asset(asset, quantity, requirement, held_in, working.as_deref_mut()) {
                 Ok(value) => valued.total += value,
                 Err(gap) => valued.gaps.push(gap),
@@ -67,25 +73,31 @@ impl Terms {
         let lacks = |what: &str| Gap::new(asset, format!("it counts as nothing, as it has {what}"));
         let (rule, origin) = self.assets.get(asset).ok_or_else(|| lacks("no collateral rule"))?;
         let is_cash = asset == rule.currency.as_str();
-        let price = (!is_cash).then(|| self.bond_prices.get(asset).ok_or_else(|| lacks("no price dated before today")));
-        let price = price.transpose()?;
+        let price = if is_cash {
+            None
+        } else {
+            Some(self.bond_prices.get(asset).ok_or_else(|| lacks("no price dated before today"))?)
+        };
         let percent = Decimal::new(1, 2);
         let factor = price.map_or(Decimal::ONE, |(_, price)| price.value.get() * percent);
         let kept = quantity.checked_mul(factor * (Decimal::ONE_HUNDRED - rule.haircut) * percent);
         let whole =
             self.rates.convert(kept.ok_or_else(|| lacks("too large a value"))?, rule.currency, held_in.currency)?;
-        let cap = Some(requirement.abs() * rule.concentration_limit * percent)
-            .filter(|cap| rule.concentration_limit < Decimal::ONE_HUNDRED && *cap < whole);
-        let value = held_in.round(cap.unwrap_or(whole)).map_err(|overflow| Gap::new(asset, overflow))?;
+        let cap = requirement.abs() * rule.concentration_limit * percent;
+        let is_capped = rule.concentration_limit < Decimal::ONE_HUNDRED && cap < whole;
+        let value = held_in.round(if is_capped { cap } else { whole }).map_err(|overflow| Gap::new(asset, overflow))?;
         if let Some(lines) = working {
             let mut steps = Vec::new();
-            steps.extend(price.map(|(dated, p)| Line::citing(format!("at {}% of {dated}", p.value), p.origin)));
+            if let Some((dated, price)) = price {
+                steps.push(Line::citing(format!("at {}% of {dated}", price.value), price.origin));
+            }
             steps.push(Line::citing(format!("less a haircut of {}%", rule.haircut), *origin));
             steps.extend(self.rates.working(rule.currency, held_in.currency));
-            let capped = |_| {
-                format!("{} is capped at {}% of the requirement", grouped(whole.round_dp(2)), rule.concentration_limit)
-            };
-            steps.extend(cap.map(capped).map(|text| Line::citing(text, *origin)));
+            if is_capped {
+                let whole = grouped(whole.round_dp(2));
+                let text = format!("{whole} is capped at {}% of the requirement", rule.concentration_limit);
+                steps.push(Line::citing(text, *origin));
+            }
             steps.push(Line::plain(format!("= {value}")));
             lines.extend(steps.into_iter().map(Line::indented));
         }

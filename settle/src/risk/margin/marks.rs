@@ -18,29 +18,37 @@ use crate::terms::series::Series;
 /// A size or an interval that does not come out even keeps this many decimals.
 const DECIMALS: u32 = 12;
 
+/// What the margin model knows of one series at one moment.
 #[derive(Debug, Clone)]
 pub struct Mark {
+    /// The series' price, in its own unit, after any supposed shock.
     pub price: Price,
-    /// The value of a lot per unit of [`worth`].
+    /// What one lot gains when `worth` rises by one, in the product's currency.
     pub size: Decimal,
+    /// The price as [`worth`] turns it into a value. For most contracts it is the price itself.
     pub worth: Decimal,
     /// The risk interval of the series, or of an option's future, in its own unit.
     pub interval: Decimal,
-    /// What worth gains in each scenario. None if it simply moves with the price.
+    /// What `worth` gains in each of the [`SCENARIOS`]. None if it moves one for one with the price.
     pub gains: Option<Box<[Decimal; SCENARIOS.len()]>>,
+    /// Where the price came from, for an explanation.
     pub working: Vec<Line>,
 }
 
+/// Gives each series its [`Mark`], from the prices that are known at one moment.
 pub struct Marker<'a> {
+    /// The day's market, up to that moment.
     pub session: Session<'a>,
     /// The latest close of each series that has had one.
     pub closes: &'a BTreeMap<Series, Close>,
-    /// The imported parameters, by product. They stand before the catalogue's.
+    /// The imported risk parameters, by product. They take the place of the catalogue's.
     pub risks: &'a BTreeMap<String, (Risk, Origin)>,
+    /// The moves that are supposed on top of the real prices.
     pub shocks: &'a Shocks,
 }
 
 impl Marker<'_> {
+    /// The risk parameters of the series' product, with their origin if they were imported.
     pub fn risk(&self, series: &Series) -> Result<(Risk, Option<Origin>), String> {
         let product = series.product();
         let imported = self.risks.get(&product.code).map(|(risk, origin)| (*risk, Some(*origin)));
@@ -48,7 +56,7 @@ impl Marker<'_> {
         imported.or(product.risk.map(|risk| (risk, None))).ok_or_else(none)
     }
 
-    /// The error says what is lacking.
+    /// Prices a series and its scenarios. The error says, for an operator, which input is lacking.
     pub fn mark(&self, series: &Series) -> Result<Mark, String> {
         let future = series.underlying();
         let (risk, _) = self.risk(series)?;
@@ -56,7 +64,9 @@ impl Marker<'_> {
             self.price(&future).ok_or_else(|| format!("{future} has no price, nor has any neighbour"))?;
         let mut working = vec![line];
         let price = self.shocked(&future, given, risk).map_err(text)?;
-        working.extend((price != given).then(|| Line::plain(format!("Suppose it at {price}"))));
+        if price != given {
+            working.push(Line::plain(format!("Suppose it at {price}")));
+        }
         let size = self.size(series)?;
         let interval = interval(series, price, risk).map_err(text)?;
         let mut mark =
@@ -74,6 +84,7 @@ impl Marker<'_> {
         Ok(mark)
     }
 
+    /// The price after the supposed shock. A strip whose months are shocked differently moves by their weighted mean.
     fn shocked(&self, future: &Series, given: Price, risk: Risk) -> Result<Price, Overflow> {
         let shock = self.shocks.of(future);
         let months = future.legs();
@@ -122,19 +133,18 @@ impl Marker<'_> {
         close.filter(|close| close.day == session.day).map(closed).or_else(quoted).or_else(|| close.map(closed))
     }
 
-    /// Of a future, a strip or a bond.
+    /// The price of a future, a strip or a bond, with the line that explains it.
     fn price(&self, series: &Series) -> Option<(Price, Line)> {
         if let Some(isin) = series.isin() {
             let (dated, fixing) =
                 self.session.market.fixings.get(isin.as_str())?.range(..=self.session.day).next_back()?;
             return Some((fixing.value, Line::citing(format!("{isin} {} of {dated}", fixing.value), fixing.origin)));
         }
-        // A stock's own price is the better, unless the series' is as new.
+        // The price carried from the stock is used, unless the series has a quote or a close that is as recent.
         let is_recent = |close: &Close| series.product().calendar.after(close.day) >= self.session.day;
-        if let Some(carried) = self
-            .session
-            .carried(series)
-            .filter(|_| self.session.quoted(series).is_none() && !self.closes.get(series).is_some_and(is_recent))
+        if let Some(carried) = self.session.carried(series)
+            && self.session.quoted(series).is_none()
+            && !self.closes.get(series).is_some_and(is_recent)
         {
             return Some((carried.close.price, carried.cited(series, "")));
         }
@@ -143,7 +153,10 @@ impl Marker<'_> {
 
     fn of_months(&self, strip: &Series) -> Option<(Price, Line)> {
         let mut mean = Mean::default();
-        strip.legs().iter().try_for_each(|month| mean.add(self.price(month)?.0.get(), weight(month)).ok())?;
+        for month in &strip.legs() {
+            let (price, _) = self.price(month)?;
+            mean.add(price.get(), weight(month)).ok()?;
+        }
         let price = mean.rounded(WORKED_DECIMALS).ok()?;
         Some((price, Line::plain(format!("{strip} {price}, the mean of its months"))))
     }
@@ -181,7 +194,7 @@ impl Marker<'_> {
         Ok((valuation, then))
     }
 
-    /// `mark` has the future's figures, and gets the option's. `given` is the future's price before any shock.
+    /// Turns `mark`, which holds the future's figures, into the option's. `given` is the future's price before any shock.
     fn revalue_option(&self, series: &Series, given: Price, risk: Risk, mark: &mut Mark) -> Result<(), String> {
         let (valuation, then) = self.valuation(series, given)?;
         let forward = mark.price.float();
@@ -216,9 +229,12 @@ impl Marker<'_> {
         Ok(())
     }
 
+    /// A future's latest close, or the weighted mean of those of a strip's months.
     fn closed(&self, future: &Series) -> Option<Price> {
         let mut mean = Mean::default();
-        future.legs().iter().try_for_each(|leg| mean.add(self.closes.get(leg)?.price.get(), weight(leg)).ok())?;
+        for month in &future.legs() {
+            mean.add(self.closes.get(month)?.price.get(), weight(month)).ok()?;
+        }
         mean.rounded(DECIMALS).ok()
     }
 }
@@ -228,9 +244,13 @@ fn interval(series: &Series, price: Price, risk: Risk) -> Result<Decimal, Overfl
     Ok(share.max(series.product().risk_floor).normalize())
 }
 
+/// A model's figure as a decimal, to six places.
 fn exact(value: f64) -> Result<Decimal, String> {
-    let millionths = (value.abs() <= 1e12).then(|| (value * 1e6).round() as i64);
-    Ok(Decimal::new(millionths.ok_or("the model gives no finite price")?, 6))
+    if value.abs() <= 1e12 {
+        Ok(Decimal::new((value * 1e6).round() as i64, 6))
+    } else {
+        Err("the model gives no finite price".to_owned())
+    }
 }
 
 fn text(error: impl ToString) -> String {

@@ -2,19 +2,28 @@
 //!
 //! A series gets a [`Mark`]: its price, and what a lot gains in each scenario. A product's marks and
 //! exposures give each margin account a [`Part`]. A [`Portfolio`] adds its parts and collateral up to a
-//! [`Margin`], which [`limits`] and [`calls`] judge.
+//! [`Margin`]. [`HouseMargin`] keeps all of these for one day and tests each participant against its limit,
+//! and a [`CallRegister`] issues and ends the calls that follow from that.
 
 pub mod calls;
 pub mod collateral;
+mod house;
 mod marks;
 mod portfolio;
+mod positions;
+mod register;
 mod roster;
 mod scan;
 mod shocks;
 
+pub use house::{HouseMargin, LimitTest};
 pub use marks::{Mark, Marker};
 pub use portfolio::{Margin, Portfolio, Requirement, Terms};
-pub use roster::{MarginAccount, Participant, Roster, Seat};
+pub use positions::{Exposed, Positions};
+pub use register::{CallRefused, CallRegister};
+/// The earlier name of [`MarginAccountId`].
+pub use roster::MarginAccountId as Seat;
+pub use roster::{MarginAccount, MarginAccountId, Participant, Roster};
 pub use scan::{Held, Part, SCENARIOS, Scenario, parts};
 pub use shocks::{Shock, Shocks};
 
@@ -23,10 +32,12 @@ pub use shocks::{Shock, Shocks};
 pub struct Gap {
     /// A series, an asset or a pair of currencies.
     pub subject: String,
+    /// Why it could not be valued, in words for an operator.
     pub cause: String,
 }
 
 impl Gap {
+    /// A gap in `subject`, with its cause.
     pub fn new(subject: impl ToString, cause: impl ToString) -> Self {
         Self { subject: subject.to_string(), cause: cause.to_string() }
     }
@@ -38,5 +49,7 @@ impl From<crate::basics::fx::NoRate> for Gap {
     }
 }
 
+#[cfg(test)]
+mod house_tests;
 #[cfg(test)]
 mod tests;

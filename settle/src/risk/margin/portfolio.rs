@@ -12,55 +12,69 @@ use crate::basics::fx::Rates;
 use crate::basics::money::{Currency, Denomination};
 use crate::basics::source::{Origin, Sourced};
 
-/// From a house's own margin engine, in the margin account's currency. Negative means that collateral is owed.
+/// A requirement that is imported from a house's own margin engine.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Requirement {
+    /// In the margin account's currency. Negative means that collateral is owed.
     pub requirement: Decimal,
 }
 
-/// What all portfolios are valued on, on one day.
+/// The exchange rates, collateral rules and bond prices on which all portfolios are valued on one day.
 #[derive(Debug, Clone, Default)]
 pub struct Terms {
+    /// The latest exchange rates.
     pub rates: Rates,
+    /// The rule for each asset that the house takes as collateral: a currency or an ISIN.
     pub assets: BTreeMap<String, (AssetRule, Origin)>,
-    /// The latest dated before the day, in percent of the nominal.
+    /// By ISIN, each bond's latest price dated before the day, in percent of the nominal.
     pub bond_prices: BTreeMap<String, (NaiveDate, Sourced)>,
 }
 
+/// All that goes into one margin account's figures.
 #[derive(Debug, Clone, Default)]
 pub struct Portfolio {
-    /// By product.
+    /// What each product adds to the requirement, by the product's code.
     pub parts: BTreeMap<Arc<str>, Part>,
     /// Cash that is settled but not yet paid, or due to be posted.
     pub cash: BTreeMap<Currency, Decimal>,
-    /// The day's latest. It takes the place of the parts and the cash.
+    /// The day's latest imported requirement. It takes the place of the parts and the cash.
     pub imported: Option<(Requirement, Origin)>,
+    /// The collateral that the account has put up.
     pub balances: Balances,
 }
 
-/// In the margin account's currency.
+/// One margin account's figures, in its own currency.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Margin {
-    /// Negative means that collateral is owed.
+    /// The value of the positions and unpaid cash, less the initial margin. Negative means that collateral is owed.
     pub requirement: Decimal,
-    /// Scan risk and spread charges; of an imported requirement, all that is owed.
+    /// The scan risks and spread charges. For an imported requirement, it is all that is owed.
     pub initial_margin: Decimal,
+    /// What the collateral counts for, after haircuts and concentration limits.
     pub collateral: Decimal,
-    /// Never below zero.
+    /// What is owed less the collateral, and never below zero.
     pub deficit: Decimal,
+    /// Whether the requirement is an imported one, and not the model's.
     pub is_imported: bool,
     /// Whether a position or cash is missing from the requirement, which may then be too small.
     pub is_understated: bool,
+    /// All that could not be valued, of the requirement and of the collateral.
     pub gaps: Vec<Gap>,
 }
 
 impl Margin {
+    /// The collateral that the requirement asks for: 100 for a requirement of −100, and zero for a positive one.
     pub fn owed(&self) -> Decimal {
         (-self.requirement).max(Decimal::ZERO)
     }
 }
 
 impl Portfolio {
+    /// Whether the account has no position, unpaid cash, imported requirement or collateral.
+    pub fn is_empty(&self) -> bool {
+        self.parts.is_empty() && self.cash.is_empty() && self.imported.is_none() && self.balances.is_empty()
+    }
+
     /// The model's requirement and initial margin in each currency.
     pub fn by_currency(&self) -> BTreeMap<Currency, [Decimal; 2]> {
         let mut sums: BTreeMap<_, _> =
@@ -73,6 +87,7 @@ impl Portfolio {
         sums
     }
 
+    /// Adds up the requirement and the collateral in the account's currency, `held_in`.
     pub fn margin(&self, terms: &Terms, held_in: Denomination) -> Margin {
         let mut totals = [Decimal::ZERO; 2];
         let mut gaps = Vec::new();
@@ -103,7 +118,8 @@ impl Portfolio {
         gaps.sort();
         gaps.dedup();
         let collateral = if valued.total.is_zero() { zero.amount() } else { valued.total };
-        let deficit = Some(-requirement - collateral).filter(|short| *short > Decimal::ZERO).unwrap_or(zero.amount());
+        let uncovered = -requirement - collateral;
+        let deficit = if uncovered > Decimal::ZERO { uncovered } else { zero.amount() };
         Margin {
             requirement,
             initial_margin,

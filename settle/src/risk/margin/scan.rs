@@ -4,18 +4,18 @@ use std::fmt;
 
 use rust_decimal::Decimal;
 
-use super::{Gap, Mark, Roster, Seat};
+use super::{Gap, MarginAccountId, Mark, Roster};
 use crate::basics::money::{Denomination, Money};
 use crate::basics::number::{Exact, Overflow};
 use crate::contracts::Exposure;
 use crate::terms::series::Series;
 
-/// All series of a product move together.
+/// One move of prices and volatility. All series of a product move together.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Scenario {
-    /// Of the risk interval.
+    /// The move of prices, in thirds of the risk interval: −3 is one whole interval down.
     pub thirds: i8,
-    /// Down, unchanged or up: −1, 0 or 1.
+    /// The move of volatility, in volatility shifts: −1, 0 or 1.
     pub volatility: i8,
 }
 
@@ -23,6 +23,7 @@ const fn at(thirds: i8, volatility: i8) -> Scenario {
     Scenario { thirds, volatility }
 }
 
+/// Prices move by 0, ±1/3, ±2/3 and ±1 interval with volatility up and down, and by ±2 intervals counted at 35%.
 #[rustfmt::skip]
 pub const SCENARIOS: [Scenario; 16] = [
     at(3, 1), at(3, -1), at(-3, 1), at(-3, -1), at(2, 1), at(2, -1), at(-2, 1), at(-2, -1),
@@ -34,7 +35,7 @@ const DOWN: Scenario = SCENARIOS[2];
 const EXTREME_WEIGHT: Decimal = Decimal::from_parts(35, 0, 0, false, 2);
 
 impl Scenario {
-    /// Its share of what one whole interval gives.
+    /// This scenario's share of `whole`, which is the move of one interval up.
     pub(super) fn of(self, whole: Decimal) -> Result<Decimal, Overflow> {
         product(whole, self.thirds.into())?.divided(3, 10)
     }
@@ -59,37 +60,47 @@ impl fmt::Display for Scenario {
 
 /// One series, and who holds it.
 pub struct Held<'a> {
+    /// The series that is held.
     pub series: &'a Series,
+    /// Its mark, or why it has none.
     pub mark: Result<Mark, String>,
+    /// What each trading account holds of it.
     pub exposures: &'a [Exposure],
 }
 
 /// What one product adds to a margin account's requirement, in the product's currency.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Part {
+    /// The loss in the worst scenario, or zero.
     pub scan_risk: Money,
-    /// None if no scenario loses.
+    /// The scenario that loses most. None if no scenario loses.
     pub worst: Option<Scenario>,
-    /// The summed risk of the periods that are long, and of those that are short.
+    /// What the delivery periods that are held long lose on a fall of one interval.
     pub long: Money,
+    /// What the delivery periods that are held short lose on a rise of one interval.
     pub short: Money,
+    /// 2 × (1 − offset) × the smaller of `long` and `short`.
     pub spread_charge: Money,
     /// Gains and losses since the last settlement, and premiums that it has not posted.
     pub unsettled: Money,
+    /// What the options are worth: positive if bought, negative if written.
     pub option_value: Money,
+    /// The series that could not be valued, and are missing from these figures.
     pub gaps: Vec<Gap>,
 }
 
 impl Part {
-    /// Scan risk and spread charge.
+    /// The scan risk plus the spread charge.
     pub fn initial_margin(&self) -> Decimal {
         self.scan_risk.amount() + self.spread_charge.amount()
     }
 
+    /// What closing out at the marks would bring: the unsettled gains plus the options' value.
     pub fn value(&self) -> Decimal {
         self.unsettled.amount() + self.option_value.amount()
     }
 
+    /// The value less the initial margin. Negative means that collateral is owed.
     pub fn requirement(&self) -> Decimal {
         self.value() - self.initial_margin()
     }
@@ -100,9 +111,12 @@ impl Part {
 struct Sums {
     /// What one interval up gains on all that moves with its price.
     straight: Decimal,
+    /// What each scenario gains on the rest, such as options.
     curved: Option<Box<[Decimal; SCENARIOS.len()]>>,
-    /// The period in hand, and what one interval up gains on it.
-    period: (usize, Decimal),
+    /// The number of the delivery period that is being added.
+    period: usize,
+    /// What one interval up gains on that period.
+    period_risk: Decimal,
     long: Decimal,
     short: Decimal,
     unsettled: Decimal,
@@ -130,7 +144,7 @@ impl Sums {
         slope: Decimal,
         of: &Exposure,
     ) -> Result<(), Overflow> {
-        if self.period.0 != period {
+        if self.period != period {
             self.end_period(period)?;
         }
         let units = product(of.lots, mark.size)?;
@@ -138,14 +152,17 @@ impl Sums {
         let risk = product(units, slope)?;
         add(if held.series.option().is_some() { &mut self.option_value } else { &mut self.unsettled }, value)?;
         add(&mut self.unsettled, -product(of.basis, mark.size)?)?;
-        add(&mut self.period.1, risk)?;
+        add(&mut self.period_risk, risk)?;
         let Some(gains) = &mark.gains else { return add(&mut self.straight, risk) };
-        let mut sums = self.curved.get_or_insert_default().iter_mut().zip(**gains);
-        sums.try_for_each(|(sum, gain)| add(sum, product(units, gain)?))
+        for (sum, gain) in self.curved.get_or_insert_default().iter_mut().zip(**gains) {
+            add(sum, product(units, gain)?)?;
+        }
+        Ok(())
     }
 
     fn end_period(&mut self, next: usize) -> Result<(), Overflow> {
-        let (_, risk) = std::mem::replace(&mut self.period, (next, Decimal::ZERO));
+        self.period = next;
+        let risk = std::mem::take(&mut self.period_risk);
         add(if risk.is_sign_positive() { &mut self.long } else { &mut self.short }, risk.abs())
     }
 
@@ -184,10 +201,11 @@ impl Sums {
     }
 }
 
-/// Each margin account's part in one product, by seat. `held` is in the order of its series, so that a
-/// future and its options come together: for the spread charge they are one position.
+/// Each margin account's part in one product, indexed by [`MarginAccountId`]. `offset` is in percent.
+/// `held` is in the order of its series, so that a future and its options come together: for the spread charge they
+/// are one position.
 pub fn parts(held: &[Held<'_>], offset: Decimal, roster: &Roster) -> Vec<Option<Part>> {
-    let mut sums: Vec<Option<Sums>> = roster.seats().map(|_| None).collect();
+    let mut sums: Vec<Option<Sums>> = roster.ids().map(|_| None).collect();
     for (period, kin) in held.chunk_by(|a, b| a.series.period() == b.series.period()).enumerate() {
         for one in kin {
             let slope = one.mark.as_ref().map_or(Decimal::ZERO, |mark| match &mark.gains {
@@ -195,12 +213,14 @@ pub fn parts(held: &[Held<'_>], offset: Decimal, roster: &Roster) -> Vec<Option<
                 None => mark.interval,
             });
             for exposure in one.exposures {
-                let Some(Seat(seat)) = roster.seat_of(exposure.account) else { continue };
-                let sums = sums[seat].get_or_insert_default();
+                let Some(MarginAccountId(id)) = roster.id_of(exposure.account) else { continue };
+                let sums = sums[id].get_or_insert_default();
                 let added = one.mark.as_ref().map_err(Clone::clone).and_then(|mark| {
                     sums.add(period, one, mark, slope, exposure).map_err(|overflow| overflow.to_string())
                 });
-                sums.gaps.extend(added.err().map(|cause| Gap::new(one.series, cause)));
+                if let Err(cause) = added {
+                    sums.gaps.push(Gap::new(one.series, cause));
+                }
             }
         }
     }

@@ -9,14 +9,15 @@ use crate::basics::number::Price;
 use crate::terms::catalogue::Catalogue;
 use crate::terms::series::Series;
 
+/// A supposed move of a price, written as `-10%`, `+50` or `2x`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Deserialize)]
 #[serde(try_from = "String")]
 pub enum Shock {
-    /// Of the absolute price.
+    /// A move in percent of the absolute price.
     Percent(Decimal),
-    /// In the price's unit.
+    /// A move in the price's own unit.
     Points(Decimal),
-    /// Risk intervals.
+    /// A move of so many risk intervals.
     Intervals(Decimal),
 }
 
@@ -44,7 +45,7 @@ impl TryFrom<String> for Shock {
     }
 }
 
-/// From the widest to the narrowest.
+/// What a shock applies to, from the widest to the narrowest.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
 enum Target {
     All,
@@ -54,11 +55,12 @@ enum Target {
     Series(Series),
 }
 
+/// A set of supposed moves, each for a market, a product or a series.
 #[derive(Debug, Clone, Default)]
 pub struct Shocks(Vec<(Target, Shock)>);
 
 impl Shocks {
-    /// `name` is `all`, a market, a product, a future or a bond.
+    /// Supposes a move of `name`, which is `all`, a market, a product, a future or a bond.
     pub fn add(&mut self, name: &str, shock: Shock, catalogue: &Catalogue) -> Result<(), String> {
         let target = match (name.parse(), catalogue.product(name), Series::parse(name, catalogue)) {
             _ if name.eq_ignore_ascii_case("all") => Target::All,
@@ -74,7 +76,7 @@ impl Shocks {
         Ok(())
     }
 
-    /// That of the narrowest name which holds it.
+    /// The move of a series: that of the narrowest name which covers it.
     pub fn of(&self, series: &Series) -> Option<Shock> {
         let holds = |(target, _): &&(Target, Shock)| match target {
             Target::All => true,

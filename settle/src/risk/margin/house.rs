@@ -1,0 +1,273 @@
+//! Every margin account's figures on one day, and each participant's test against its limit.
+
+use std::collections::BTreeMap;
+
+use chrono::{DateTime, NaiveDate, Utc};
+use rust_decimal::Decimal;
+
+use super::collateral::Balances;
+use super::{
+    Exposed, Gap, Held, Margin, MarginAccountId, Marker, Participant, Portfolio, Positions, Requirement, Roster,
+    Shocks, Terms, parts,
+};
+use crate::basics::calendar::DAWN;
+use crate::basics::fx::NoRate;
+use crate::basics::source::Origin;
+use crate::closing::Session;
+use crate::contracts::Book;
+use crate::day::market::Market;
+use crate::day::repo_trade::RepoTrade;
+use crate::terms::bond::{Isin, Security};
+use crate::terms::catalogue::House;
+use crate::terms::ledger::{Cash, Kind};
+use crate::terms::limits::{Deficit, State};
+use crate::terms::risk::Risk;
+use crate::terms::series::Series;
+
+/// How a participant stands against its intraday limit.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct LimitTest {
+    /// The deficits of its margin accounts together, or the exchange rate that is lacking to add them.
+    pub deficit: Result<Deficit, NoRate>,
+    /// Whether that is within the limit, near it, or a breach.
+    pub state: State,
+    /// How much of the limit is used, in percent to one decimal. None if it is not tested.
+    pub used: Option<Decimal>,
+}
+
+/// The margin of the whole house on one day.
+///
+/// Give it positions, cash and collateral, then [`scan`](Self::scan) the products that have changed, and
+/// [`total`](Self::total). It remembers which accounts each change reached, and adds up only those again.
+#[derive(Debug)]
+pub struct HouseMargin {
+    day: NaiveDate,
+    roster: Roster,
+    terms: Terms,
+    shocks: Shocks,
+    risks: BTreeMap<String, (Risk, Origin)>,
+    positions: Positions,
+    /// Indexed by [`MarginAccountId`].
+    accounts: Vec<AccountMargin>,
+    /// In the order of the roster's participants.
+    tests: Vec<LimitTest>,
+}
+
+#[derive(Debug, Default)]
+struct AccountMargin {
+    portfolio: Portfolio,
+    margin: Margin,
+    /// Whether `margin` was added up after the last change to `portfolio`.
+    is_current: bool,
+}
+
+impl HouseMargin {
+    /// A house in which nothing is held, and no day has begun.
+    pub fn new(roster: Roster) -> Self {
+        let untouched = LimitTest { deficit: Ok(Deficit::default()), state: State::Within, used: None };
+        Self {
+            day: DAWN,
+            terms: Terms::default(),
+            shocks: Shocks::default(),
+            risks: BTreeMap::new(),
+            positions: Positions::default(),
+            accounts: roster.ids().map(|_| AccountMargin::default()).collect(),
+            tests: vec![untouched; roster.participants.len()],
+            roster,
+        }
+    }
+
+    /// Begins a day with empty portfolios. `risks` are the imported risk parameters that hold on it, by product.
+    pub fn begin(&mut self, day: NaiveDate, terms: Terms, risks: BTreeMap<String, (Risk, Origin)>) {
+        self.day = day;
+        self.terms = terms;
+        self.risks = risks;
+        self.positions = Positions::default();
+        self.accounts.fill_with(AccountMargin::default);
+    }
+
+    /// Takes a book's positions as they now are, in place of those that its series had.
+    pub fn hold(&mut self, book: &Book, market: &Market) {
+        self.positions.hold(book, market, self.day);
+    }
+
+    /// Takes the open repos of each bond, in place of all that were held before.
+    pub fn hold_repos(&mut self, open: &BTreeMap<Series, Vec<RepoTrade>>, bonds: &BTreeMap<Isin, Security>) {
+        self.positions.hold_repos(open, bonds);
+    }
+
+    /// Adds cash of a series that is not yet paid, if it counts toward margin.
+    pub fn add_unpaid(&mut self, series: &Series, cash: &Cash) {
+        // A repo's legs are valued as the repo, and a delivery of stocks pays for itself.
+        if (cash.kind == Kind::Delivery && series.equity().is_some())
+            || matches!(cash.kind, Kind::RepoStart | Kind::RepoEnd | Kind::FailedDelivery)
+        {
+            return;
+        }
+        for entry in &cash.entries {
+            if let Some(id) = self.roster.id_of(entry.account) {
+                let unpaid = self.change(id).cash.entry(cash.denomination.currency).or_default();
+                *unpaid += cash.denomination.minor(entry.minor).amount();
+            }
+        }
+    }
+
+    /// Replaces all of an account's collateral.
+    pub fn set_collateral(&mut self, id: MarginAccountId, balances: Balances) {
+        self.change(id).balances = balances;
+    }
+
+    /// Sets the imported requirement that takes the place of the model's, or with None goes back to the model.
+    pub fn set_imported(&mut self, id: MarginAccountId, imported: Option<(Requirement, Origin)>) {
+        self.change(id).imported = imported;
+    }
+
+    /// Supposes these moves of prices from the next scan on, in place of any earlier ones.
+    pub fn suppose(&mut self, shocks: Shocks) {
+        self.shocks = shocks;
+    }
+
+    fn change(&mut self, id: MarginAccountId) -> &mut Portfolio {
+        let account = &mut self.accounts[id.0];
+        account.is_current = false;
+        &mut account.portfolio
+    }
+
+    /// Marks series at the quotes up to `until`, or with None at all of the day's prices.
+    pub fn marker<'a>(&'a self, market: &'a Market, house: &'a House, until: Option<DateTime<Utc>>) -> Marker<'a> {
+        let session = Session::until(self.day, until, market, house);
+        Marker { session, closes: &self.positions.closes, risks: &self.risks, shocks: &self.shocks }
+    }
+
+    /// Forgets what earlier scans found, so that the next one makes every part anew.
+    pub fn clear_parts(&mut self) {
+        for account in &mut self.accounts {
+            account.portfolio.parts.clear();
+        }
+    }
+
+    /// Values again the products whose code is `wanted`, at the prices that [`marker`](Self::marker) gives.
+    pub fn scan(
+        &mut self,
+        market: &Market,
+        house: &House,
+        until: Option<DateTime<Utc>>,
+        wanted: impl Fn(&str) -> bool,
+    ) {
+        let marker = self.marker(market, house, until);
+        let mut scanned = Vec::new();
+        for (code, product) in self.positions.by_product.iter().filter(|(code, _)| wanted(code)) {
+            let held = product.iter().map(|(series, Exposed { exposures, fault })| Held {
+                series,
+                mark: fault.clone().map_or_else(|| marker.mark(series), Err),
+                exposures,
+            });
+            let risk = product.keys().next().and_then(|series| marker.risk(series).ok());
+            let offset = risk.map_or(Decimal::ZERO, |(risk, _)| risk.offset);
+            scanned.push((code.clone(), parts(&Vec::from_iter(held), offset, &self.roster)));
+        }
+        for (code, parts) in scanned {
+            for (account, part) in self.accounts.iter_mut().zip(parts) {
+                if account.portfolio.parts.get(&code) == part.as_ref() {
+                    continue;
+                }
+                account.is_current = false;
+                match part {
+                    Some(part) => account.portfolio.parts.insert(code.clone(), part),
+                    None => account.portfolio.parts.remove(&code),
+                };
+            }
+        }
+    }
+
+    /// Adds up the accounts that have changed, and tests their participants.
+    pub fn total(&mut self) {
+        for (number, participant) in self.roster.participants.iter().enumerate() {
+            let mut has_changed = false;
+            for &id in participant.margin_accounts() {
+                let account = &mut self.accounts[id.0];
+                if !account.is_current {
+                    account.margin = account.portfolio.margin(&self.terms, self.roster[id].denomination);
+                    account.is_current = true;
+                    has_changed = true;
+                }
+            }
+            if has_changed {
+                self.tests[number] = self.test(participant, |id| self.margin(id).deficit);
+            }
+        }
+    }
+
+    /// Tests a participant as if each of its accounts had the given deficit, set against the whole requirement.
+    pub(super) fn test(&self, participant: &Participant, deficit: impl Fn(MarginAccountId) -> Decimal) -> LimitTest {
+        let of = |&id: &MarginAccountId| (deficit(id), self.margin(id).owed(), self.roster[id].denomination.currency);
+        let accounts: Vec<_> = participant.margin_accounts().iter().map(of).collect();
+        let limit = &participant.limit;
+        let deficit = Deficit::of(&accounts, limit, &self.terms.rates);
+        let state = deficit.map_or(State::Untested, |deficit| limit.state(deficit));
+        let used = deficit.ok().map(|deficit| limit.used_by(deficit).round_dp(1));
+        LimitTest { deficit, state, used }
+    }
+
+    /// The day that has begun.
+    pub fn day(&self) -> NaiveDate {
+        self.day
+    }
+
+    /// The margin accounts and participants.
+    pub fn roster(&self) -> &Roster {
+        &self.roster
+    }
+
+    /// The day's exchange rates, collateral rules and bond prices.
+    pub fn terms(&self) -> &Terms {
+        &self.terms
+    }
+
+    /// The positions that are margined.
+    pub fn positions(&self) -> &Positions {
+        &self.positions
+    }
+
+    /// All that goes into an account's figures.
+    pub fn portfolio(&self, id: MarginAccountId) -> &Portfolio {
+        &self.accounts[id.0].portfolio
+    }
+
+    /// An account's figures, as of the last [`total`](Self::total).
+    pub fn margin(&self, id: MarginAccountId) -> &Margin {
+        &self.accounts[id.0].margin
+    }
+
+    /// The participant that an account belongs to.
+    pub fn participant_of(&self, id: MarginAccountId) -> &Participant {
+        &self.roster.participants[self.roster[id].participant]
+    }
+
+    /// How an account's participant stands against its limit.
+    pub fn limit_test(&self, id: MarginAccountId) -> LimitTest {
+        self.tests[self.roster[id].participant]
+    }
+
+    /// Every participant, with how it stands against its limit.
+    pub fn limit_tests(&self) -> impl Iterator<Item = (&Participant, &LimitTest)> {
+        self.roster.participants.iter().zip(&self.tests)
+    }
+
+    /// What could not be valued, each with the names of the margin accounts that lack it.
+    pub fn gaps(&self) -> BTreeMap<Gap, Vec<&str>> {
+        let mut gaps: BTreeMap<Gap, Vec<&str>> = BTreeMap::new();
+        for id in self.roster.ids() {
+            let untested = self.limit_test(id).deficit.err().map(Gap::from);
+            for gap in self.margin(id).gaps.iter().cloned().chain(untested) {
+                let name = self.roster[id].name.as_str();
+                let names = gaps.entry(gap).or_default();
+                if names.last() != Some(&name) {
+                    names.push(name);
+                }
+            }
+        }
+        gaps
+    }
+}

@@ -1,0 +1,116 @@
+//! Which positions count toward margin.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use chrono::NaiveDate;
+use rust_decimal::Decimal;
+
+use crate::basics::account::AccountId;
+use crate::closing::Close;
+use crate::contracts::{Book, Exposure};
+use crate::day::market::Market;
+use crate::day::repo_trade::RepoTrade;
+use crate::terms::bond::{Isin, Security};
+use crate::terms::product::Contract;
+use crate::terms::series::Series;
+
+/// Who holds one series.
+#[derive(Debug, Default)]
+#[non_exhaustive]
+pub struct Exposed {
+    /// What each trading account holds. An account may come more than once.
+    pub exposures: Vec<Exposure>,
+    /// Why the series cannot be valued, if that is known before its price is.
+    pub fault: Option<String>,
+}
+
+/// The positions that are margined on one day, and the closes that price them.
+#[derive(Debug, Default)]
+#[non_exhaustive]
+pub struct Positions {
+    /// By product code, the series that somebody holds.
+    pub by_product: BTreeMap<Arc<str>, BTreeMap<Series, Exposed>>,
+    /// The latest close of each series, held or not: one that nobody holds may price an option or a neighbour.
+    pub closes: BTreeMap<Series, Close>,
+}
+
+impl Positions {
+    /// Takes a book's positions as they are on `day`, in place of those that its series had.
+    pub(super) fn hold(&mut self, book: &Book, market: &Market, day: NaiveDate) {
+        let series = book.series();
+        if let Some(close) = book.close() {
+            self.closes.insert(series.clone(), close);
+        }
+        if series.isin().is_some() {
+            return;
+        }
+        // A forward's delivery and its payment cancel out.
+        let is_delivered =
+            matches!(series.product().contract, Contract::Forward(_)) && day >= series.final_settlement_day();
+        let exposed = if is_delivered { Exposed::default() } else { Exposed::in_book(book, market) };
+        self.set(series, exposed);
+    }
+
+    /// Takes the open repos of each bond, in place of all that were held before.
+    pub(super) fn hold_repos(&mut self, open: &BTreeMap<Series, Vec<RepoTrade>>, bonds: &BTreeMap<Isin, Security>) {
+        for product in self.by_product.values_mut() {
+            product.retain(|series, _| series.isin().is_none());
+        }
+        for (series, trades) in open {
+            self.set(series, Exposed::in_repos(trades, bonds));
+        }
+    }
+
+    fn set(&mut self, series: &Series, exposed: Exposed) {
+        let product = self.by_product.entry(series.product().code.as_str().into()).or_default();
+        if exposed.exposures.is_empty() {
+            product.remove(series);
+        } else {
+            product.insert(series.clone(), exposed);
+        }
+    }
+}
+
+impl Exposed {
+    fn in_book(book: &Book, market: &Market) -> Self {
+        let series = book.series();
+        let mut exposed = match book.exposures() {
+            Ok(exposures) => Self { exposures, fault: market.held.get(series).cloned() },
+            Err(overflow) => Self {
+                exposures: book.positions().iter().map(|position| unvalued(position.account)).collect(),
+                fault: Some(overflow.to_string()),
+            },
+        };
+        // Options that are exercised or assigned today are held as futures already, and must not count twice.
+        if let Some(exercised) = market.exercised.get(series)
+            && book.has_positions()
+            && series.is_european()
+        {
+            for (account, lots) in exercised.lots.iter() {
+                exposed.exposures.push(Exposure { account: *account, lots: -lots.get(), basis: Decimal::ZERO });
+            }
+        }
+        exposed
+    }
+
+    fn in_repos(trades: &[RepoTrade], bonds: &BTreeMap<Isin, Security>) -> Self {
+        let mut exposed = Self::default();
+        for trade in trades {
+            let bond = bonds.get(&trade.repo.isin).ok_or_else(|| "the bond is unknown".to_owned());
+            match bond.and_then(|bond| trade.exposure(bond)) {
+                Ok(exposure) => exposed.exposures.push(exposure),
+                Err(cause) => {
+                    exposed.fault.get_or_insert(cause);
+                    exposed.exposures.push(unvalued(trade.account));
+                }
+            }
+        }
+        exposed
+    }
+}
+
+/// Stands for a position that cannot be valued, so that its account's margin is marked incomplete.
+fn unvalued(account: AccountId) -> Exposure {
+    Exposure { account, lots: Decimal::ZERO, basis: Decimal::ZERO }
+}

@@ -1,0 +1,107 @@
+//! Reads from the store what a day's margin is computed on, and hands it to the [`HouseMargin`].
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use anyhow::Result;
+use chrono::{DateTime, Days, NaiveDate, Utc};
+use settle::calendar::{DAWN, EVER};
+use settle::margin::collateral::{AssetRule, Balance, Balances};
+use settle::margin::{HouseMargin, MarginAccountId, Requirement, Risk, Roster, Terms};
+use settle::repo::Repo;
+use settle::{Currency, SourceId};
+use store::Tx;
+
+use crate::jobs::replay::{Inputs, read_rates};
+
+/// Begins a day with its risk parameters, collateral rules, exchange rates and bond prices.
+pub async fn day(house: &mut HouseMargin, tx: &mut Tx, inputs: &mut Inputs, day: NaiveDate) -> Result<()> {
+    let risks = tx.holding::<Risk, _>("date", DAWN..=day, None, inputs.as_of).await?;
+    let risks = risks.into_iter().map(|((product, _), risk)| (product, risk)).collect();
+    let terms = terms(tx, inputs, house.roster(), day).await?;
+    house.begin(day, terms, risks);
+    Ok(())
+}
+
+async fn terms(tx: &mut Tx, inputs: &mut Inputs, roster: &Roster, day: NaiveDate) -> Result<Terms> {
+    let catalogue = inputs.catalogue.clone();
+    let rules = tx.current::<AssetRule>(inputs.as_of).await?;
+    let assets: BTreeMap<_, _> = rules.into_iter().map(|((asset,), rule)| (asset, rule)).collect();
+
+    let of_limits = roster.participants.iter().map(|participant| participant.limit.currency);
+    let of_assets = assets.values().map(|(rule, _)| rule.currency);
+    let currencies: BTreeSet<_> =
+        catalogue.currencies().chain(of_limits).chain(of_assets).chain([Currency::EUR]).collect();
+    let rates = read_rates(tx, &currencies, day, inputs.as_of).await?;
+
+    let mut bond_prices = BTreeMap::new();
+    // An asset is a currency, which has three letters, or an ISIN.
+    for isin in assets.keys().filter(|asset| asset.len() > 3) {
+        let Ok(bond) = catalogue.index(isin) else { continue };
+        inputs.read_fixings(tx, &bond, day).await?;
+        if let Some(price) = inputs.market.latest(&bond, day - Days::new(1)) {
+            bond_prices.insert(bond.code.clone(), price);
+        }
+    }
+    Ok(Terms { rates, assets, bond_prices })
+}
+
+/// Reads the repos that end after the `settled` day, and the prices of their bonds.
+pub async fn repos(house: &mut HouseMargin, tx: &mut Tx, inputs: &mut Inputs, settled: NaiveDate) -> Result<()> {
+    let Some(repos) = &inputs.repos else {
+        house.hold_repos(&BTreeMap::new(), &BTreeMap::new());
+        return Ok(());
+    };
+    let mut open = tx.current_after::<Repo>("end_date", &settled, inputs.as_of).await?;
+    open.retain(|_, (repo, _)| repo.trade_date <= house.day());
+    let by_bond = repos.trades(open, &inputs.catalogue, &inputs.accounts);
+    house.hold_repos(&by_bond, &repos.securities);
+    for series in by_bond.keys() {
+        let index = inputs.catalogue.index(&series.to_string())?;
+        inputs.read_fixings(tx, &index, house.day()).await?;
+    }
+    Ok(())
+}
+
+/// Reads collateral and imported requirements as they stand at a time: of one margin account, or of all.
+pub async fn accounts(
+    house: &mut HouseMargin,
+    tx: &mut Tx,
+    inputs: &Inputs,
+    time: DateTime<Utc>,
+    only: Option<MarginAccountId>,
+) -> Result<()> {
+    let name = only.map(|id| house.roster()[id].name.as_str());
+    let today = inputs.catalogue.house.start_of(house.day());
+    let collateral = balances(tx, name, time, inputs.as_of).await?;
+    let requirements = tx.holding::<Requirement, _>("time", today..=time, name, inputs.as_of).await?;
+    for id in house.roster().ids().filter(|id| only.is_none_or(|only| only == *id)) {
+        house.set_collateral(id, Balances::new());
+        house.set_imported(id, None);
+    }
+    for (owner, balances) in collateral {
+        if let Some(id) = house.roster().find(&owner) {
+            house.set_collateral(id, balances);
+        }
+    }
+    for ((owner, _), imported) in requirements {
+        if let Some(id) = house.roster().find(&owner) {
+            house.set_imported(id, Some(imported));
+        }
+    }
+    Ok(())
+}
+
+/// The collateral at a time, by the name of its margin account.
+pub async fn balances(
+    tx: &mut Tx,
+    only: Option<&str>,
+    time: DateTime<Utc>,
+    as_of: SourceId,
+) -> Result<BTreeMap<String, Balances>> {
+    let mut balances: BTreeMap<String, Balances> = BTreeMap::new();
+    let ever = *EVER.start()..=time;
+    for ((owner, asset, _), balance) in tx.holding::<Balance, _>("time", ever, only, as_of).await? {
+        balances.entry(owner).or_default().insert(asset, balance);
+    }
+    Ok(balances)
+}
