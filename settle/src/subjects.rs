@@ -2,7 +2,9 @@
 
 /// What is held in one series, and the cash that each day makes of it.
 pub mod book {
-    pub use crate::contracts::{Book, Concern, Deal, Delivery, Exposure, Notice, Outcome, Position, Step, worth};
+    pub use crate::contracts::{
+        Book, Booking, Concern, Deal, Delivery, Dependencies, Exposure, Notice, Outcome, Position, Reads, Step, worth,
+    };
     pub use crate::day::blocked::Blocked;
 }
 

@@ -1,25 +1,52 @@
 //! What members pay for another's default, and get back.
 
-use super::{Book, Outcome};
+use super::kind::{Addition, ContractKind, Held, Standing, Today};
+use super::needs::Needs;
+use super::{Booking, Dependencies, Exposure, Outcome, Reads};
+use crate::basics::number::Overflow;
 use crate::basics::working::Line;
 use crate::closing::Session;
 use crate::day::blocked::Blocked;
 use crate::terms::ledger::Kind;
+use crate::terms::series::Series;
 
-impl Book {
-    pub(super) fn settle_drawings(&self, session: &Session<'_>, outcome: &mut Outcome) -> Result<(), Blocked> {
-        let own = session
-            .market
-            .drawings
-            .iter()
-            .filter(|(_, _, drawing, _)| drawing.currency == outcome.denomination.currency);
-        for (account, name, drawing, origin) in Vec::from_iter(own) {
+/// The drawings in one currency. Each is an input of its own, so there is no state.
+#[derive(Debug, Clone)]
+pub struct Drawings;
+
+impl ContractKind for Drawings {
+    fn dependencies(&self) -> Dependencies {
+        let inputs = &[Reads::Drawings];
+        Dependencies { booking: Booking::NotTraded, inputs, is_marked_daily: false, delivers_by_close: false }
+    }
+
+    fn held(&self) -> Held<'_> {
+        Held::Nothing
+    }
+
+    /// A trade in such a series is refused before it is stored.
+    fn add(&mut self, _: &Standing, _: Addition) {}
+
+    fn settle(&mut self, today: &mut Today<'_, '_>, outcome: &mut Outcome) -> Result<(), Blocked> {
+        for (account, name, drawing, origin) in &today.session.market.drawings {
+            if drawing.currency != outcome.denomination.currency {
+                continue;
+            }
             let kind = if drawing.amount.is_sign_positive() { Kind::DefaultLoss } else { Kind::DefaultRecovery };
-            let working = [format!("The default of {}: {name}", drawing.defaulter), drawing.working.clone()];
             outcome.pay((kind, Some(drawing.due)), *account, (-drawing.amount).into(), || {
-                working.map(|text| Line::citing(text, *origin)).into()
+                let heading = format!("The default of {}: {name}", drawing.defaulter);
+                vec![Line::citing(heading, *origin), Line::citing(drawing.working.clone(), *origin)]
             })?;
         }
         Ok(())
+    }
+
+    fn needs(&self, _: &Series, _: &Session<'_>) -> Needs {
+        Needs::default()
+    }
+
+    /// A drawing is a fixed amount, which no price moves.
+    fn exposures(&self, _: &Standing) -> Result<Vec<Exposure>, Overflow> {
+        Ok(Vec::new())
     }
 }

@@ -3,11 +3,13 @@
 use chrono::NaiveDate;
 use rust_decimal::Decimal;
 
-use super::{Book, Outcome};
+use super::kind::{Addition, ContractKind, Held, Standing, Today, Trade};
+use super::needs::Needs;
+use super::{Booking, Dependencies, Exposure, Outcome, Reads};
 use crate::basics::account::AccountId;
 use crate::basics::money::Money;
 use crate::basics::number::{Exact, Lots, Overflow, Price, Ratio};
-use crate::basics::source::{Origin, Sourced};
+use crate::basics::source::{Origin, SourceId, Sourced};
 use crate::basics::working::{Line, factor};
 use crate::closing::{Close, Method, Priced, Session};
 use crate::day::blocked::Blocked;
@@ -22,12 +24,17 @@ const YEAR: u32 = 36_000;
 /// One side of a trade that is never offset.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Deal {
+    /// The id that the trade was registered under.
     pub trade_id: String,
+    /// The trade date.
     pub day: NaiveDate,
+    /// Whose side it is.
     pub account: AccountId,
     /// Positive if bought.
     pub lots: Lots,
+    /// The traded rate, in percent a year.
     pub rate: Price,
+    /// The file and line that it came from.
     pub origin: Origin,
 }
 
@@ -60,116 +67,194 @@ impl Deal {
     }
 }
 
-impl Book {
-    pub(super) fn settle_fras(
-        &mut self,
-        curves: &Curves,
-        session: &Session<'_>,
-        outcome: &mut Outcome,
-    ) -> Result<(), Blocked> {
-        let series = &self.series;
-        let day = session.day;
-        let is_final = day == series.final_settlement_day();
+/// The open trades in one series.
+#[derive(Debug, Clone)]
+pub struct Fras {
+    curves: Curves,
+    deals: Vec<Deal>,
+}
+
+impl ContractKind for Fras {
+    fn dependencies(&self) -> Dependencies {
+        let inputs = &[Reads::Nettings];
+        Dependencies { booking: Booking::ByTrade, inputs, is_marked_daily: true, delivers_by_close: false }
+    }
+
+    fn held(&self) -> Held<'_> {
+        Held::Deals(&self.deals)
+    }
+
+    fn add(&mut self, _: &Standing, addition: Addition) {
+        match addition {
+            Addition::Deal(deal) => self.deals.push(deal),
+            Addition::Trade(Trade { day, account, lots, price }) => {
+                let origin = Origin { source: SourceId::default(), line: 0 };
+                self.deals.push(Deal { trade_id: String::new(), day, account, lots, rate: price, origin });
+            }
+            // A net position says nothing of the trades in it. A book with trades is unfinished, and is rebuilt.
+            Addition::Carried(_) => {}
+        }
+    }
+
+    fn settle(&mut self, today: &mut Today<'_, '_>, outcome: &mut Outcome) -> Result<(), Blocked> {
+        let Today { series, session, .. } = *today;
         if self.deals.is_empty() {
-            outcome.priced = session.quoted(series).filter(|_| !is_final).cloned();
+            if !today.is_final() {
+                outcome.priced = session.quoted(series).cloned();
+            }
             return Ok(());
         }
-        let mut priced = if is_final { session.settlement(series)? } else { self.forward_rate(curves, session)? };
-        let mut overnight = |day| {
-            let index = || curves.overnight.code.clone();
-            let none = || Blocked::NoEarlierFixing { index: index(), day };
-            let (dated, fixing) = session.market.latest(&curves.overnight, day).ok_or_else(none)?;
-            priced.stand_ins.extend((dated != day).then(|| StandIn { index: index(), day }));
-            Ok::<_, Blocked>((dated, fixing))
-        };
-        let has_balances = self.close.is_some_and(|close| close.discount.is_some());
-        let previous_rate = has_balances.then(|| overnight(series.product().calendar.shift(day, -1))).transpose()?;
-        if !is_final {
-            let todays_rate = overnight(day)?;
-            let (discount, working) = curves.discount(series, day, todays_rate, session.market)?;
+        let mut priced = if today.is_final() { session.settlement(series)? } else { self.forward_rate(today)? };
+
+        let mut previous_rate = None;
+        let has_balances = today.previous.is_some_and(|close| close.discount.is_some());
+        if has_balances {
+            let yesterday = series.product().calendar.shift(session.day, -1);
+            previous_rate = Some(self.overnight_rate(yesterday, session, &mut priced)?);
+        }
+        if !today.is_final() {
+            let todays_rate = self.overnight_rate(session.day, session, &mut priced)?;
+            let (discount, working) = self.curves.discount(series, session.day, todays_rate, session.market)?;
             priced.close.discount = Some(discount);
             priced.working.extend(working);
         }
+
         outcome.whole(|outcome| {
-            self.deals.iter().try_for_each(|deal| self.settle_deal(deal, priced.close, previous_rate, outcome))
+            self.deals.iter().try_for_each(|deal| settle_deal(today, deal, priced.close, previous_rate, outcome))
         })?;
-        if is_final {
+        if today.is_final() {
             self.deals.clear();
         }
         outcome.priced = Some(priced);
         Ok(())
     }
 
-    /// The fixing from its day on; before that the close, or the curve's, or the previous.
-    fn forward_rate(&self, curves: &Curves, session: &Session<'_>) -> Result<Priced, Blocked> {
-        let series = &self.series;
-        let day = session.day;
-        let is_due = day >= series.last_trading_day();
-        if let Some(mut fixed) = is_due.then(|| session.settlement(series).ok()).flatten() {
+    fn needs(&self, series: &Series, session: &Session<'_>) -> Needs {
+        let mut needs = Needs::close_while_trading(series, session.day);
+        // The last trading day is the fixing day, and from then on the fixing is the rate.
+        if session.day >= series.last_trading_day() {
+            needs.close = false;
+        }
+        if !needs.close {
+            needs.add_index_days(series, session);
+        }
+        let overnight = &self.curves.overnight;
+        for day in [series.product().calendar.shift(session.day, -1), session.day] {
+            needs.add_fixing(series, overnight, day, session.market.fixings_of(overnight).contains_key(&day));
+        }
+        needs
+    }
+
+    fn exposures(&self, book: &Standing) -> Result<Vec<Exposure>, Overflow> {
+        let mut exposures = Vec::new();
+        for deal in &self.deals {
+            let paid_up_to = match book.close {
+                Some(close) if deal.day <= close.day && close.discount.is_some() => close.price,
+                _ => deal.rate,
+            };
+            let lots = deal.lots.get();
+            exposures.push(Exposure { account: deal.account, lots, basis: lots.times(paid_up_to.get())? });
+        }
+        Ok(exposures)
+    }
+}
+
+impl Fras {
+    pub fn new(curves: Curves) -> Self {
+        Self { curves, deals: Vec::new() }
+    }
+
+    /// The T/N rate of a day, with its date. Where an earlier one stands in, `priced` is told.
+    fn overnight_rate(
+        &self,
+        day: NaiveDate,
+        session: &Session<'_>,
+        priced: &mut Priced,
+    ) -> Result<(NaiveDate, Sourced), Blocked> {
+        let index = &self.curves.overnight;
+        let Some((dated, fixing)) = session.market.latest(index, day) else {
+            return Err(Blocked::NoEarlierFixing { index: index.code.clone(), day });
+        };
+        if dated != day {
+            priced.stand_ins.push(StandIn { index: index.code.clone(), day });
+        }
+        Ok((dated, fixing))
+    }
+
+    /// From the fixing day on it is the fixing. Before that it is the day's close, or else the curve's rate,
+    /// or else the previous close.
+    fn forward_rate(&self, today: &Today<'_, '_>) -> Result<Priced, Blocked> {
+        let Today { series, session, .. } = *today;
+        let is_fixing_due = session.day >= series.last_trading_day();
+        if is_fixing_due && let Ok(mut fixed) = session.settlement(series) {
             fixed.close.method = Method::Derived;
             return Ok(fixed);
         }
         let priced = match session.quoted(series) {
             Some(quoted) => Some(quoted.clone()),
-            None => curves.forward(series, day, session.market)?,
+            None => self.curves.forward(series, session.day, session.market)?,
         };
-        let mut priced = priced.or_else(|| Priced::carried_forward(self.close, day)).ok_or(Blocked::NoPrice)?;
-        let index = series.product().index.iter().filter(|_| is_due);
-        priced.stand_ins.extend(index.map(|index| StandIn { index: index.code.clone(), day }));
+        let mut priced = priced.or_else(|| today.carried_forward()).ok_or(Blocked::NoPrice)?;
+        if is_fixing_due && let Some(index) = &series.product().index {
+            priced.stand_ins.push(StandIn { index: index.code.clone(), day: session.day });
+        }
         Ok(priced)
     }
+}
 
-    fn settle_deal(
-        &self,
-        deal: &Deal,
-        close: Close,
-        previous_rate: Option<(NaiveDate, Sourced)>,
-        outcome: &mut Outcome,
-    ) -> Result<(), Overflow> {
-        let series = &self.series;
-        let account = deal.account;
-        let days = period_days(&self.series);
-        let before = deal.balance(series, self.close)?.amount();
-        let after = deal.balance(series, Some(close))?.amount();
-        let nominal = deal.lots.get().times(series.size())?;
-        let difference = format!("({} − {})", close.price, factor(deal.rate.get()));
+/// Pays one trade's interest on its balance, its variation margin, and on the last day its settlement.
+fn settle_deal(
+    today: &Today<'_, '_>,
+    deal: &Deal,
+    close: Close,
+    previous_rate: Option<(NaiveDate, Sourced)>,
+    outcome: &mut Outcome,
+) -> Result<(), Overflow> {
+    let series = today.series;
+    let account = deal.account;
+    let days = period_days(series);
+    let before = deal.balance(series, today.previous)?.amount();
+    let after = deal.balance(series, Some(close))?.amount();
+    let nominal = deal.lots.get().times(series.size())?;
+    let difference = format!("({} − {})", close.price, factor(deal.rate.get()));
 
-        if let Some((dated, rate)) = previous_rate.filter(|_| !before.is_zero()) {
-            let nights = (series.product().calendar.after(close.day) - close.day).num_days();
-            let interest = Ratio { above: -before.times(rate.value.get())?.times(nights.into())?, below: YEAR };
-            outcome.pay((Kind::MarginInterest, None), account, interest, || {
-                let figures = format!(
-                    "= − {} × {}% × {nights} / 360, with the T/N of {dated}",
-                    factor(before),
-                    factor(rate.value.get())
-                );
-                vec![deal.line("− balance × T/N × days / 360"), Line::citing(figures, rate.origin)]
-            })?;
-        }
-        outcome.pay((Kind::VariationMargin, None), account, after.minus(before)?.into(), || match close.discount {
-            Some(discount) => vec![
-                deal.line("its present value, rounded, less its balance"),
-                Line::plain(format!(
-                    "{} × {days} / 360 × {difference}% × {discount} is {after}, less {}",
-                    factor(nominal),
-                    factor(before)
-                )),
-            ],
-            None => vec![deal.line(&format!("its balance of {before} is handed back"))],
+    if let Some((dated, rate)) = previous_rate
+        && !before.is_zero()
+    {
+        let nights = (series.product().calendar.after(close.day) - close.day).num_days();
+        let interest = Ratio { above: -before.times(rate.value.get())?.times(nights.into())?, below: YEAR };
+        outcome.pay((Kind::MarginInterest, None), account, interest, || {
+            let figures = format!(
+                "= − {} × {}% × {nights} / 360, with the T/N of {dated}",
+                factor(before),
+                factor(rate.value.get())
+            );
+            vec![deal.line("− balance × T/N × days / 360"), Line::citing(figures, rate.origin)]
         })?;
-        if close.method == Method::Final {
-            // d/360 × (s − r) × N / (1 + s × d/360), with both sides times 360.
-            let below = close.price.get().times(days)?.plus(YEAR.into())?;
-            let amount = deal.interest(series, close.price)?.checked_div(below).ok_or(Overflow)?;
-            outcome.pay((Kind::Final, None), account, amount.into(), || {
-                let figures = format!(
-                    "= {days} / 360 × {difference}% × {} / (1 + {}% × {days} / 360)",
-                    factor(nominal),
-                    factor(close.price.get())
-                );
-                vec![deal.line("d / 360 × (fix − trade price) × N / (1 + fix × d / 360)"), Line::plain(figures)]
-            })?;
-        }
-        Ok(())
     }
+    outcome.pay((Kind::VariationMargin, None), account, after.minus(before)?.into(), || match close.discount {
+        Some(discount) => vec![
+            deal.line("its present value, rounded, less its balance"),
+            Line::plain(format!(
+                "{} × {days} / 360 × {difference}% × {discount} is {after}, less {}",
+                factor(nominal),
+                factor(before)
+            )),
+        ],
+        None => vec![deal.line(&format!("its balance of {before} is handed back"))],
+    })?;
+    if close.method == Method::Final {
+        // d/360 × (s − r) × N / (1 + s × d/360), with both sides times 360.
+        let below = close.price.get().times(days)?.plus(YEAR.into())?;
+        let amount = deal.interest(series, close.price)?.checked_div(below).ok_or(Overflow)?;
+        outcome.pay((Kind::Final, None), account, amount.into(), || {
+            let figures = format!(
+                "= {days} / 360 × {difference}% × {} / (1 + {}% × {days} / 360)",
+                factor(nominal),
+                factor(close.price.get())
+            );
+            vec![deal.line("d / 360 × (fix − trade price) × N / (1 + fix × d / 360)"), Line::plain(figures)]
+        })?;
+    }
+    Ok(())
 }

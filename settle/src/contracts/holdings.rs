@@ -4,13 +4,18 @@ use std::collections::BTreeMap;
 
 use rust_decimal::Decimal;
 
+use super::Deal;
+use super::kind::{Addition, Standing, Trade};
 use crate::basics::account::AccountId;
 use crate::basics::number::{Exact, Lots, Overflow, Price};
 use crate::terms::product::{Contract, Product};
 
+/// One account's net position in a series.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Position {
+    /// Who holds it.
     pub account: AccountId,
+    /// Positive if the account is long.
     pub lots: Lots,
     /// Σ lots × trade price, where the contract needs it; otherwise zero.
     pub cost: Decimal,
@@ -18,7 +23,7 @@ pub struct Position {
 
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Holding {
-    /// What earlier days have settled.
+    /// The lots that earlier days have settled.
     pub lots: Lots,
     pub cost: Decimal,
     /// The lots traded since, and their Σ lots × [`worth`].
@@ -27,11 +32,15 @@ pub struct Holding {
     has_trades: bool,
 }
 
-#[derive(Clone, Copy)]
-pub struct Booking {
-    pub is_settled: bool,
-    pub keeps_cost: bool,
-    pub is_watched: bool,
+/// When a kind of contract settles a trade, which decides whether an earlier day has done so.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Settles {
+    /// At the first close from its day on, as a future does.
+    AtClose,
+    /// On its own day, close or none, as an option's premium does.
+    OnTradeDay,
+    /// It joins the position on its own day, and is paid at its own price when trading ends.
+    OnDelivery,
 }
 
 #[derive(Debug, Clone, Default)]
@@ -58,7 +67,7 @@ impl Holding {
         self.lots.is_zero() && self.cost.is_zero() && !self.has_trades
     }
 
-    /// With the day's trades.
+    /// The lots held, with those that are not yet settled.
     pub fn position(&self) -> Result<Lots, Overflow> {
         self.lots.plus(self.traded)
     }
@@ -81,15 +90,42 @@ impl Holdings {
         });
     }
 
-    pub fn trade(&mut self, product: &Product, account: AccountId, lots: Lots, price: Price, booking: Booking) {
-        self.keeps_cost = booking.keeps_cost;
-        self.has_unsettled_trades |= !booking.is_settled;
-        self.watched.extend((booking.is_watched && !booking.is_settled).then_some((lots, price)));
+    pub fn add(&mut self, book: &Standing, settles: Settles, addition: Addition) {
+        match addition {
+            Addition::Carried(position) => self.carry(position),
+            Addition::Trade(trade) => self.trade(book, settles, trade),
+            Addition::Deal(Deal { day, account, lots, rate, .. }) => {
+                self.trade(book, settles, Trade { day, account, lots, price: rate });
+            }
+        }
+    }
+
+    pub fn trade(&mut self, book: &Standing, settles: Settles, Trade { day, account, lots, price }: Trade) {
+        if lots.is_zero() {
+            return;
+        }
+        let product = book.series.product();
+        let is_settled = match settles {
+            Settles::AtClose => book.close.is_some_and(|close| day <= close.day),
+            Settles::OnTradeDay | Settles::OnDelivery => day < book.opened,
+        };
+        // A flat rate's adjustment, and a forward's payment, go back to the trades' prices.
+        let awaits_payment = settles == Settles::OnDelivery && book.opened <= book.series.last_trading_day();
+        let keeps_cost = product.is_worldscale() || awaits_payment;
+        self.keeps_cost = keeps_cost;
+        if !is_settled {
+            self.has_unsettled_trades = true;
+            if book.watched == Some(account) {
+                self.watched.push((lots, price));
+            }
+        }
         self.change(account, |holding| {
             let worth = || lots.get().times(worth(product, price)?);
-            if booking.is_settled {
+            if is_settled {
                 holding.lots = holding.lots.plus(lots)?;
-                holding.cost = if booking.keeps_cost { holding.cost.plus(worth()?)? } else { holding.cost };
+                if keeps_cost {
+                    holding.cost = holding.cost.plus(worth()?)?;
+                }
             } else {
                 holding.traded = holding.traded.plus(lots)?;
                 holding.traded_worth = holding.traded_worth.plus(worth()?)?;
@@ -97,6 +133,10 @@ impl Holdings {
             }
             Ok(())
         });
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.by_account.is_empty()
     }
 
     pub fn iter(&self) -> impl Iterator<Item = (AccountId, &Holding)> {
@@ -122,7 +162,9 @@ impl Holdings {
     }
 
     pub fn forget_costs(&mut self) {
-        self.by_account.values_mut().for_each(|holding| holding.cost = Decimal::ZERO);
+        for holding in self.by_account.values_mut() {
+            holding.cost = Decimal::ZERO;
+        }
         self.by_account.retain(|_, holding| !holding.is_empty());
     }
 

@@ -1,120 +1,135 @@
-//! Options: the premium, a close that moves no cash, and exercise.
+//! Options on futures: the premium, a close that moves no cash, and exercise.
 
-use super::holdings::Holdings;
-use super::{Book, Concern, Delivery, Notice, Outcome, Step, size_on};
-use crate::basics::number::{Exact, Lots, Price};
+use super::formulas::{pay_premiums, size_on};
+use super::holdings::{Holdings, Settles};
+use super::kind::{Addition, ContractKind, Held, Standing, Today};
+use super::needs::Needs;
+use super::{Booking, Delivery, Dependencies, Exposure, Notice, Outcome, Reads, Step};
+use crate::basics::number::{Exact, Lots, Overflow};
 use crate::basics::working::{Line, factor};
-use crate::closing::{Method, Priced, Session};
+use crate::closing::Session;
+use crate::closing::{Method, Priced};
 use crate::day::blocked::Blocked;
 use crate::terms::ledger::Kind;
 use crate::terms::option::{OptionTerms, Right, Style};
+use crate::terms::series::Series;
 
-impl Book {
-    pub(super) fn settle_options(
-        &mut self,
-        option: OptionTerms,
-        session: &Session<'_>,
-        outcome: &mut Outcome,
-    ) -> Result<(), Blocked> {
-        let is_wanted = self.is_exposed() || session.quoted(&self.series).is_some();
-        let is_final = session.day == self.series.final_settlement_day();
-        if !is_final && is_wanted {
-            let priced = session.quoted(&self.series).cloned().map_or_else(|| session.modelled(&self.series), Ok);
-            outcome.priced = self.close_or_notice(priced, session.day);
+#[derive(Debug, Clone)]
+pub struct Options {
+    terms: OptionTerms,
+    holdings: Holdings,
+}
+
+impl ContractKind for Options {
+    fn dependencies(&self) -> Dependencies {
+        let inputs: &[Reads] = match self.terms.style {
+            Style::European => &[Reads::Volatilities, Reads::ExercisesAtExpiry],
+            Style::Asian | Style::Listed => &[Reads::Volatilities],
+        };
+        Dependencies { booking: Booking::Netted, inputs, is_marked_daily: false, delivers_by_close: false }
+    }
+
+    fn held(&self) -> Held<'_> {
+        Held::Net(&self.holdings)
+    }
+
+    fn add(&mut self, book: &Standing, addition: Addition) {
+        self.holdings.add(book, Settles::OnTradeDay, addition);
+    }
+
+    fn settle(&mut self, today: &mut Today<'_, '_>, outcome: &mut Outcome) -> Result<(), Blocked> {
+        let quoted = today.session.quoted(today.series);
+        let is_wanted = self.holdings.is_exposed() || quoted.is_some();
+        if is_wanted && !today.is_final() {
+            let priced = match quoted {
+                Some(quoted) => Ok(quoted.clone()),
+                None => today.session.modelled(today.series),
+            };
+            outcome.priced = today.close_or_notice(priced, &self.holdings);
         }
+
         // A premium that waits for its flat rate is paid as that rate's adjustment.
-        let paid = outcome.whole(|outcome| self.pay_premiums(session, outcome));
+        let paid = outcome.whole(|outcome| pay_premiums(&self.holdings, today, outcome));
         if paid != Err(Blocked::TooLarge) {
             self.holdings.roll();
         }
         paid?;
-        if is_final && is_wanted {
-            match option.style {
-                Style::Asian => outcome.whole(|outcome| self.exercise_for_cash(option, session, outcome))?,
-                Style::European | Style::Listed => self.exercise_for_futures(option, session, outcome),
+
+        if today.is_final() {
+            if is_wanted {
+                match self.terms.style {
+                    Style::Asian => outcome.whole(|outcome| self.exercise_for_cash(today, outcome))?,
+                    Style::European | Style::Listed => self.exercise_for_futures(today, outcome),
+                }
             }
-        }
-        if is_final {
             self.holdings = Holdings::default();
         }
         Ok(())
     }
 
-    pub(super) fn pay_premiums(&self, session: &Session<'_>, outcome: &mut Outcome) -> Result<(), Blocked> {
-        if self.holdings.iter().next().is_none() {
-            return Ok(());
+    fn needs(&self, series: &Series, session: &Session<'_>) -> Needs {
+        let mut needs = Needs::close_while_trading(series, session.day);
+        if !needs.close && self.terms.style != Style::European {
+            needs.add_index_days(series, session);
         }
-        let (size, rates) = size_on(&self.series, session.day, session.market)?;
-        self.adjust_flat_rate(Price::ZERO, session, outcome)?;
-        for (account, holding) in self.holdings.iter().filter(|(_, holding)| !holding.traded_worth.is_zero()) {
-            outcome.pay((Kind::Premium, None), account, size.times(-holding.traded_worth)?, || {
-                let term = |(lots, price): &(Lots, Price)| format!("{} × {price}", factor(lots.get()));
-                let terms: Vec<_> = self.holdings.watched.iter().map(term).collect();
-                let formula = ["− size × Σ lots × premium".to_owned(), format!("= − {size} × ({})", terms.join(" + "))];
-                rates.iter().cloned().chain(formula.map(Line::plain)).collect()
-            })?;
-        }
-        Ok(())
+        needs.add_flat_rate(series, session);
+        needs
     }
 
-    fn exercise_for_cash(
-        &self,
-        option: OptionTerms,
-        session: &Session<'_>,
-        outcome: &mut Outcome,
-    ) -> Result<(), Blocked> {
-        let settlement = session.settlement(&self.series.underlying())?;
-        let at = settlement.close.price;
-        let payoff = option.payoff(settlement.close.price);
-        let (size, rates) = size_on(&self.series, session.day, session.market)?;
-        let (formula, figures) = match option.right {
-            Right::Call => ("settlement price − strike", format!("{at} − {}", option.strike)),
-            Right::Put => ("strike − settlement price", format!("{} − {}", option.strike, factor(at.get()))),
-        };
-        for (account, holding) in self.holdings.iter() {
-            outcome.pay(
-                (Kind::Exercise, None),
-                account,
-                size.times(holding.lots.get().times(payoff.get())?)?,
-                || {
-                    let position = factor(holding.lots.get());
-                    let lines = [
-                        format!("size × position × max({formula}, 0)"),
-                        format!("= {size} × {position} × max({figures}, 0)"),
-                    ];
-                    rates.iter().cloned().chain(lines.map(Line::plain)).collect()
-                },
-            )?;
-        }
-        outcome.priced = Some(at_expiry(settlement, payoff));
-        Ok(())
-    }
-
-    /// The futures are booked in their own books, as trades at the strike.
-    fn exercise_for_futures(&mut self, option: OptionTerms, session: &Session<'_>, outcome: &mut Outcome) {
-        let forward = session.forward(&self.series).ok();
-        outcome.priced = forward
-            .map(|forward| (option.payoff(forward.close.price), forward))
-            .map(|(payoff, f)| at_expiry(f, payoff));
-        let Some(exercised) = session.market.exercised.get(&self.series) else { return };
-        for &(account, lots) in &exercised.lots {
-            let step = if lots > Lots::default() { Step::Exercised } else { Step::Assigned };
-            let quantity = if option.right == Right::Call { lots.get() } else { -lots.get() };
-            outcome.deliveries.push(Delivery { account, trade: None, step, date: session.day, quantity, minor: 0 });
-        }
-        let text =
-            format!("{} was exercised for more lots than an account held, and the excess is left out", self.series);
-        self.notices.extend((!exercised.cut.is_empty()).then_some(Notice {
-            concern: Concern::ExerciseCut,
-            topic: None,
-            text,
-        }));
+    fn exposures(&self, _: &Standing) -> Result<Vec<Exposure>, Overflow> {
+        self.holdings.exposures_from_zero()
     }
 }
 
-fn at_expiry(mut future: Priced, payoff: Price) -> Priced {
-    future.working.insert(0, Line::plain(format!("What the option is worth against {}", future.close.price)));
-    future.close.price = payoff;
-    future.close.method = Method::Final;
-    future
+impl Options {
+    pub fn new(terms: OptionTerms) -> Self {
+        Self { terms, holdings: Holdings::default() }
+    }
+
+    fn exercise_for_cash(&self, today: &Today<'_, '_>, outcome: &mut Outcome) -> Result<(), Blocked> {
+        let Today { series, session, .. } = today;
+        let settlement = session.settlement(&series.underlying())?;
+        let price = settlement.close.price;
+        let strike = self.terms.strike;
+        let payoff = self.terms.payoff(price);
+        let (size, rates) = size_on(series, session.day, session.market)?;
+        let (formula, figures) = match self.terms.right {
+            Right::Call => ("settlement price − strike", format!("{price} − {strike}")),
+            Right::Put => ("strike − settlement price", format!("{strike} − {}", factor(price.get()))),
+        };
+        for (account, holding) in self.holdings.iter() {
+            let amount = size.times(holding.lots.get().times(payoff.get())?)?;
+            outcome.pay((Kind::Exercise, None), account, amount, || {
+                let mut lines = rates.clone();
+                lines.push(Line::plain(format!("size × position × max({formula}, 0)")));
+                lines.push(Line::plain(format!("= {size} × {} × max({figures}, 0)", factor(holding.lots.get()))));
+                lines
+            })?;
+        }
+        outcome.priced = Some(self.value_at_expiry(settlement));
+        Ok(())
+    }
+
+    /// Records who exercised and who was assigned. The futures' own books take them as trades at the strike.
+    fn exercise_for_futures(&self, today: &mut Today<'_, '_>, outcome: &mut Outcome) {
+        let Today { series, session, .. } = *today;
+        outcome.priced = session.forward(series).ok().map(|forward| self.value_at_expiry(forward));
+        let Some(exercised) = session.market.exercised.get(series) else { return };
+        for &(account, lots) in &exercised.lots {
+            let step = if lots > Lots::default() { Step::Exercised } else { Step::Assigned };
+            let quantity = if self.terms.right == Right::Call { lots.get() } else { -lots.get() };
+            outcome.deliveries.push(Delivery { account, trade: None, step, date: session.day, quantity, minor: 0 });
+        }
+        if !exercised.cut.is_empty() {
+            today.notices.push(Notice::exercise_cut(series));
+        }
+    }
+
+    /// Turns the future's price into the option's last close.
+    fn value_at_expiry(&self, mut future: Priced) -> Priced {
+        future.working.insert(0, Line::plain(format!("What the option is worth against {}", future.close.price)));
+        future.close.price = self.terms.payoff(future.close.price);
+        future.close.method = Method::Final;
+        future
+    }
 }

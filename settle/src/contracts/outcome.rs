@@ -15,28 +15,43 @@ use crate::vocabulary;
 vocabulary! {
     /// What has become of something that is to be delivered.
     pub enum Step {
+        /// The depository is told to deliver.
         Instructed = "instructed",
+        /// The account has exercised an option.
         Exercised = "exercised",
+        /// The account wrote an option that another has exercised.
         Assigned = "assigned",
+        /// It was not delivered when it was due.
         Failed = "failed",
+        /// The receiver has given notice of a buy-in.
         Notified = "notified",
+        /// The notice has run out, and the buy-in may be made.
         BuyInDue = "buy_in_due",
+        /// The buy-in has been put off.
         Postponed = "postponed",
+        /// A part has come late, and the rest is still owed.
         PartlyDelivered = "partly_delivered",
+        /// All that was owed has come, late.
         Delivered = "delivered",
+        /// It was bought in the market, at the cost of the one who failed.
         BoughtIn = "bought_in",
+        /// Cash has taken the place of the delivery.
         Compensated = "compensated",
         /// A repo's end, as far as its start was never delivered.
         Lapsed = "lapsed",
     }
 }
 
+/// One step in one account's delivery of bonds, stocks, goods or futures.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Delivery {
+    /// Who delivers or receives.
     pub account: AccountId,
-    /// None for a net instruction.
+    /// The trade's id and leg. A net instruction has none.
     pub trade: Option<(String, Leg)>,
+    /// What has happened.
     pub step: Step,
+    /// The day on which the step takes effect.
     pub date: NaiveDate,
     /// Positive if the account receives it.
     pub quantity: Decimal,
@@ -44,30 +59,44 @@ pub struct Delivery {
     pub minor: i64,
 }
 
+/// What settling one series for one day gave.
 #[derive(Debug, Clone)]
 pub struct Outcome {
+    /// The day's close and how it came about, if there was one.
     pub priced: Option<Priced>,
+    /// The amounts to post, by kind and due date.
     pub cash: Vec<Cash>,
     /// What rounding gave the house: the exact amounts less the rounded ones.
     pub rounding: Decimal,
+    /// The day's steps of delivery.
     pub deliveries: Vec<Delivery>,
     /// How the watched account's cash of each kind and due date was worked out.
     pub working: Vec<((Kind, Option<NaiveDate>), Line)>,
+    /// The currency that the cash is in.
     pub denomination: Denomination,
     watched: Option<AccountId>,
     /// By divisor, the sum of the amounts before rounding.
     exact: Vec<Ratio>,
 }
 
-/// Enough that the sum over a matched book is exactly zero.
+/// An exact amount is shown to this many decimals, which is enough that a matched book sums to zero.
 const SHOWN_DECIMALS: u32 = 10;
 
 impl Outcome {
     pub(crate) fn new(denomination: Denomination, watched: Option<AccountId>) -> Self {
-        let (cash, deliveries, working, exact) = Default::default();
-        Self { priced: None, cash, rounding: Decimal::ZERO, deliveries, working, denomination, watched, exact }
+        Self {
+            priced: None,
+            cash: Vec::new(),
+            rounding: Decimal::ZERO,
+            deliveries: Vec::new(),
+            working: Vec::new(),
+            denomination,
+            watched,
+            exact: Vec::new(),
+        }
     }
 
+    /// The day's close, without its working.
     pub fn close(&self) -> Option<Close> {
         self.priced.as_ref().map(|priced| priced.close)
     }
@@ -86,27 +115,37 @@ impl Outcome {
             Some(sum) => sum.above = sum.above.checked_add(exact.above).ok_or(Overflow)?,
             None => self.exact.push(exact),
         }
-        let mut lines = Vec::new();
         if self.watched == Some(account) {
-            lines = working();
+            let mut lines = working();
             let shown = exact.rounded(SHOWN_DECIMALS)?.normalize();
-            lines.extend((shown != money.amount()).then(|| Line::plain(format!("= {}", grouped(shown)))));
-            let remark = if shown == money.amount() { "" } else { ", rounded half away from zero" };
-            lines.push(Line::plain(format!("= {money}{remark}")));
+            if shown == money.amount() {
+                lines.push(Line::plain(format!("= {money}")));
+            } else {
+                lines.push(Line::plain(format!("= {}", grouped(shown))));
+                lines.push(Line::plain(format!("= {money}, rounded half away from zero")));
+            }
+            self.working.extend(lines.into_iter().map(|line| ((kind, due), line)));
         }
-        self.working.extend(lines.into_iter().map(|line| ((kind, due), line)));
-
-        let at = self.cash.iter().position(|cash| (cash.kind, cash.due) == (kind, due)).unwrap_or(self.cash.len());
-        if at == self.cash.len() {
-            self.cash.push(Cash { kind, denomination: self.denomination, due, entries: Vec::new() });
-        }
-        let entries = &mut self.cash[at].entries;
-        let is_next = entries.last().is_none_or(|last| last.account < account);
-        match if is_next { Err(entries.len()) } else { entries.binary_search_by_key(&account, |entry| entry.account) } {
-            Ok(at) => entries[at].minor = entries[at].minor.checked_add(money.minor).ok_or(Overflow)?,
-            Err(at) => entries.insert(at, Entry { account, minor: money.minor }),
-        }
+        self.add_entry(kind, due, Entry { account, minor: money.minor })?;
         Ok(money)
+    }
+
+    /// Keeps one entry for each account, in the accounts' order.
+    fn add_entry(&mut self, kind: Kind, due: Option<NaiveDate>, entry: Entry) -> Result<(), Overflow> {
+        let Some(cash) = self.cash.iter_mut().find(|cash| cash.kind == kind && cash.due == due) else {
+            self.cash.push(Cash { kind, denomination: self.denomination, due, entries: vec![entry] });
+            return Ok(());
+        };
+        // Most books pay their accounts in order, which needs no search.
+        if cash.entries.last().is_none_or(|last| last.account < entry.account) {
+            cash.entries.push(entry);
+            return Ok(());
+        }
+        match cash.entries.binary_search_by_key(&entry.account, |other| other.account) {
+            Ok(at) => cash.entries[at].minor = cash.entries[at].minor.checked_add(entry.minor).ok_or(Overflow)?,
+            Err(at) => cash.entries.insert(at, entry),
+        }
+        Ok(())
     }
 
     /// Runs a step that must pay every account or none.
@@ -120,10 +159,12 @@ impl Outcome {
         let exact = self.exact.iter().try_fold(Decimal::ZERO, |sum, exact| sum.plus(exact.rounded(SHOWN_DECIMALS)?));
         self.rounding =
             exact.and_then(|exact| exact.minus(self.denomination.total(paid)?)).unwrap_or_default().normalize();
-        self.cash.iter_mut().for_each(|cash| cash.entries.retain(|entry| entry.minor != 0));
+        for cash in &mut self.cash {
+            cash.entries.retain(|entry| entry.minor != 0);
+        }
         self.cash.retain(|cash| !cash.entries.is_empty());
         self.cash.sort_by_key(|cash| (cash.kind, cash.due));
         let has_happened = self.priced.is_some() || !self.cash.is_empty() || !self.deliveries.is_empty();
-        (has_happened || !self.working.is_empty()).then_some(self)
+        if has_happened || !self.working.is_empty() { Some(self) } else { None }
     }
 }

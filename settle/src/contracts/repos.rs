@@ -2,8 +2,10 @@
 
 use rust_decimal::Decimal;
 
-use super::{Book, Concern, Delivery, Exposure, Notice, Outcome, Step};
-use crate::basics::number::Exact;
+use super::kind::{Addition, ContractKind, Held, Standing, Today};
+use super::needs::Needs;
+use super::{Booking, Concern, Delivery, Dependencies, Exposure, Notice, Outcome, Reads, Step};
+use crate::basics::number::{Exact, Overflow};
 use crate::basics::working::Line;
 use crate::closing::Session;
 use crate::day::blocked::Blocked;
@@ -12,34 +14,66 @@ use crate::day::repo_trade::RepoTrade;
 use crate::terms::bond::Security;
 use crate::terms::ledger::Kind;
 use crate::terms::repo::RepoRules;
+use crate::terms::series::Series;
 use crate::terms::trade::Side;
 
-impl Book {
-    /// One repo or fail that cannot be worked out does not stop the others.
-    pub(super) fn settle_repos(
-        &mut self,
-        rules: &RepoRules,
-        session: &Session<'_>,
-        outcome: &mut Outcome,
-    ) -> Result<(), Blocked> {
-        let mut blocked = Ok(());
-        for trade in session.market.repos.get(&self.series).into_iter().flatten() {
-            blocked = blocked.and(outcome.whole(|outcome| instruct(trade, rules, outcome)));
+/// The repos in one bond. Each is worked out from its own terms and events, so only the rules are kept.
+#[derive(Debug, Clone)]
+pub struct Repos {
+    rules: RepoRules,
+}
+
+impl Repos {
+    pub fn new(rules: RepoRules) -> Self {
+        Self { rules }
+    }
+}
+
+impl ContractKind for Repos {
+    fn dependencies(&self) -> Dependencies {
+        let inputs = &[Reads::Repos];
+        Dependencies { booking: Booking::NotTraded, inputs, is_marked_daily: false, delivers_by_close: false }
+    }
+
+    fn held(&self) -> Held<'_> {
+        Held::Nothing
+    }
+
+    /// A trade in such a series is refused before it is stored.
+    fn add(&mut self, _: &Standing, _: Addition) {}
+
+    /// A repo or a fail that cannot be worked out does not stop the others.
+    fn settle(&mut self, today: &mut Today<'_, '_>, outcome: &mut Outcome) -> Result<(), Blocked> {
+        let Today { series, session, .. } = *today;
+        let mut settled = Ok(());
+        for trade in session.market.repos.get(series).into_iter().flatten() {
+            settled = settled.and(outcome.whole(|outcome| instruct(trade, &self.rules, outcome)));
         }
-        for fail in session.market.fails.get(&self.series).into_iter().flatten() {
-            match outcome.whole(|outcome| fail.follow(&self.series, session.day, outcome)) {
-                Err(cause) => {
-                    blocked =
-                        blocked.and(Err(Blocked::Unfit(format!("the failed delivery of {}: {cause}", fail.name()))))
-                }
-                Ok(open) => self.notices.extend(open.map(|(step, text)| Notice {
+        for fail in session.market.fails.get(series).into_iter().flatten() {
+            let name = fail.name();
+            match outcome.whole(|outcome| fail.follow(series, session.day, outcome)) {
+                Ok(None) => {}
+                Ok(Some((step, text))) => today.notices.push(Notice {
                     concern: Concern::FailedDelivery,
-                    topic: Some(format!("{} {step}", fail.name())),
-                    text: format!("{} of {}: {text}", fail.name(), self.series),
-                })),
+                    topic: Some(format!("{name} {step}")),
+                    text: format!("{name} of {series}: {text}"),
+                }),
+                Err(cause) => {
+                    let blocked = Blocked::Unfit(format!("the failed delivery of {name}: {cause}"));
+                    settled = settled.and(Err(blocked));
+                }
             }
         }
-        blocked
+        settled
+    }
+
+    fn needs(&self, _: &Series, _: &Session<'_>) -> Needs {
+        Needs::default()
+    }
+
+    /// The book does not hold the open repos. Margin takes each from [`RepoTrade::exposure`].
+    fn exposures(&self, _: &Standing) -> Result<Vec<Exposure>, Overflow> {
+        Ok(Vec::new())
     }
 }
 
@@ -58,13 +92,15 @@ fn instruct(trade: &RepoTrade, rules: &RepoRules, outcome: &mut Outcome) -> Resu
                 format!("{id}: {} {} at {} and {}%; it {verb}", trade.side, repo.nominal, repo.clean_price, repo.rate);
             [Line::citing(terms, *origin)].into_iter().chain(consideration.working.iter().cloned()).collect()
         })?;
+        // A large repo is delivered in parts. Their amounts are rounded so that they sum to the whole.
         let mut done = Decimal::ZERO;
         let mut paid = 0;
         while done < repo.nominal {
             let part = (repo.nominal - done).min(rules.split_at.0);
             done = done.plus(part)?;
             let so_far = denomination.share(consideration.amount, done, repo.nominal)?.minor;
-            let minor = (so_far - std::mem::replace(&mut paid, so_far)) * if receives_bonds { -1 } else { 1 };
+            let minor = if receives_bonds { paid - so_far } else { so_far - paid };
+            paid = so_far;
             let trade = Some((id.clone(), leg));
             let step = Step::Instructed;
             outcome.deliveries.push(Delivery { account: *account, trade, step, date, quantity: -part * sign, minor });

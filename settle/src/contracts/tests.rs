@@ -1,5 +1,8 @@
 use super::*;
+use crate::basics::account::AccountId;
 use crate::basics::source::Sourced;
+use crate::closing::{Method, Session};
+use crate::day::blocked::Blocked;
 use crate::day::market::{Market, Offered};
 use crate::terms::ledger::Kind;
 use crate::testing::{ORIGIN, catalogue, day, decimal, lots, price, series};

@@ -1,0 +1,226 @@
+//! The part of settling a series that is the same for every kind of contract.
+
+use chrono::NaiveDate;
+use rust_decimal::Decimal;
+
+use super::holdings::Holdings;
+use super::kind::{Addition, Held, Standing, State, Today, Trade};
+use super::{Concern, Deal, Exposure, Notice, Outcome, Position};
+use crate::basics::account::AccountId;
+use crate::basics::number::{Lots, Overflow, Price};
+use crate::closing::{Close, Method, Session};
+use crate::day::blocked::Blocked;
+use crate::day::need::{Input, Need, StandIn};
+use crate::day::register::Transfer;
+use crate::terms::series::Series;
+
+/// All accounts' positions in one series, with its latest close.
+#[derive(Debug, Clone)]
+pub struct Book {
+    standing: Standing,
+    state: State,
+    // These three are as of the last day settled.
+    blocked: Option<Blocked>,
+    stand_ins: Vec<StandIn>,
+    notices: Vec<Notice>,
+}
+
+impl Book {
+    /// An empty book on the morning of `day`, after its latest close if it has had one.
+    pub fn new(series: Series, close: Option<Close>, day: NaiveDate) -> Self {
+        Self {
+            state: State::of(&series),
+            standing: Standing { series, close, opened: day, watched: None },
+            blocked: None,
+            stand_ins: Vec::new(),
+            notices: Vec::new(),
+        }
+    }
+
+    /// Has each outcome show how this account's amounts were worked out. Call it before adding trades.
+    pub fn watch(&mut self, account: AccountId) {
+        self.standing.watched = Some(account);
+    }
+
+    /// Adds a position as the last run left it. A book that was [unfinished](Self::is_unfinished) cannot be carried.
+    pub fn carry(&mut self, position: Position) {
+        if self.close().is_none_or(|close| close.method != Method::Final) {
+            self.add(Addition::Carried(position));
+        }
+    }
+
+    /// Adds a trade, whose lots are positive if bought. Unless an earlier day has settled it, the next day will.
+    pub fn trade(&mut self, day: NaiveDate, account: AccountId, lots: Lots, price: Price) {
+        if !lots.is_zero() {
+            self.add(Addition::Trade(Trade { day, account, lots, price }));
+        }
+    }
+
+    /// Adds a trade with its id, which a contract that is booked [by trade](super::Booking::ByTrade) keeps.
+    pub fn deal(&mut self, deal: Deal) {
+        self.add(Addition::Deal(deal));
+    }
+
+    fn add(&mut self, addition: Addition) {
+        self.state.kind_mut().add(&self.standing, addition);
+    }
+
+    /// Gives up its contracts to a corporate action. Only equity contracts have those.
+    pub fn vacate(&mut self) {
+        if let State::Equities(equities) = &mut self.state {
+            equities.vacate();
+        }
+    }
+
+    /// Takes over the contracts that a corporate action has adjusted. `close` is that of their old series.
+    pub fn receive(&mut self, transfer: &Transfer, close: Option<Close>) {
+        if let State::Equities(equities) = &mut self.state {
+            equities.receive(&mut self.standing, transfer, close);
+        }
+    }
+
+    /// Sets the close and makes the day's cash. There is no outcome on a day that is not a clearing day,
+    /// or when nothing has happened.
+    pub fn settle(&mut self, session: &Session<'_>) -> Option<Outcome> {
+        let series = &self.standing.series;
+        let had_positions = self.has_positions();
+        if session.day > series.final_settlement_day() {
+            if had_positions {
+                self.blocked.get_or_insert(Blocked::TradedAfterFinal(series.final_settlement_day()));
+            }
+            return None;
+        }
+        if !series.product().calendar.is_open(session.day) {
+            return None;
+        }
+
+        let mut outcome = Outcome::new(series.product().denomination, self.standing.watched);
+        let mut today = Today { series, previous: self.standing.close, session, notices: Vec::new() };
+        let settled = if self.has_overflowed() {
+            Err(Blocked::TooLarge)
+        } else {
+            self.state.kind_mut().settle(&mut today, &mut outcome)
+        };
+        self.notices = today.notices;
+
+        // What a series lacks is no concern while nobody holds it.
+        let has_cash_at_stake = had_positions || matches!(self.held(), Held::Nothing);
+        self.blocked = if has_cash_at_stake { settled.err() } else { None };
+        self.stand_ins.clear();
+        if let Some(priced) = &mut outcome.priced {
+            if !had_positions {
+                priced.stand_ins.clear();
+            }
+            self.stand_ins.clone_from(&priced.stand_ins);
+            self.standing.close = Some(priced.close);
+        }
+        outcome.finish()
+    }
+
+    /// What settling the day needs, once its trades are booked.
+    pub fn needs(&self, session: &Session<'_>) -> Vec<Need> {
+        let series = self.series();
+        let is_due = series.product().calendar.is_open(session.day) && session.day <= series.final_settlement_day();
+        if !is_due || !self.has_positions() {
+            return Vec::new();
+        }
+        let own = self.state.kind().needs(series, session);
+        let mut needs = own.fixings;
+        if own.close {
+            let input = Input::Close(series.clone());
+            needs.insert(0, Need { series: series.clone(), input, is_met: self.would_close(session) });
+        }
+        needs
+    }
+
+    /// Whether the day's market gives a fresh close. A fixing that is lacking is a need of its own.
+    fn would_close(&self, session: &Session<'_>) -> bool {
+        let mut trial = self.clone();
+        match trial.settle(session).and_then(|outcome| outcome.close()) {
+            Some(close) => close.method != Method::Stale,
+            None => matches!(trial.blocked, Some(Blocked::NoEarlierFixing { .. })),
+        }
+    }
+
+    /// What each account stands to gain or lose before the next settlement. An account may come more than once.
+    pub fn exposures(&self) -> Result<Vec<Exposure>, Overflow> {
+        if self.has_overflowed() {
+            return Err(Overflow);
+        }
+        self.state.kind().exposures(&self.standing)
+    }
+
+    /// The series that it is the book of.
+    pub fn series(&self) -> &Series {
+        &self.standing.series
+    }
+
+    /// The latest close, if the series has had one.
+    pub fn close(&self) -> Option<Close> {
+        self.standing.close
+    }
+
+    /// Each account's net position, with the trades that wait for a close. One without lots is there for its cost.
+    pub fn positions(&self) -> Vec<Position> {
+        match self.held() {
+            Held::Net(holdings) => holdings.positions().collect(),
+            Held::Deals(deals) => {
+                let mut net = Holdings::default();
+                for deal in deals {
+                    net.carry(Position { account: deal.account, lots: deal.lots, cost: Decimal::ZERO });
+                }
+                net.positions().collect()
+            }
+            Held::Nothing => Vec::new(),
+        }
+    }
+
+    /// The open trades of a contract that is booked [by trade](super::Booking::ByTrade). Others have none.
+    pub fn deals(&self) -> &[Deal] {
+        if let Held::Deals(deals) = self.held() { deals } else { &[] }
+    }
+
+    /// Whether any account has lots, or a trade that is not yet settled.
+    pub fn has_positions(&self) -> bool {
+        match self.held() {
+            Held::Net(holdings) => holdings.is_exposed(),
+            Held::Deals(deals) => !deals.is_empty(),
+            Held::Nothing => false,
+        }
+    }
+
+    /// Why the last day could not be settled.
+    pub fn blocked(&self) -> Option<&Blocked> {
+        self.blocked.as_ref()
+    }
+
+    /// The fixings that the last day had to do without.
+    pub fn stand_ins(&self) -> &[StandIn] {
+        &self.stand_ins
+    }
+
+    /// What the last day had to tell an operator.
+    pub fn notices(&self) -> &[Notice] {
+        &self.notices
+    }
+
+    /// Whether positions and the latest close fall short of describing the book, so that it must
+    /// be rebuilt from its trades.
+    pub fn is_unfinished(&self) -> bool {
+        let has_loose_trades = match self.held() {
+            Held::Net(holdings) => holdings.has_unsettled_trades(),
+            Held::Deals(deals) => !deals.is_empty(),
+            Held::Nothing => false,
+        };
+        let has_fails = self.notices.iter().any(|notice| notice.concern == Concern::FailedDelivery);
+        self.blocked.is_some() || has_loose_trades || has_fails
+    }
+
+    fn held(&self) -> Held<'_> {
+        self.state.kind().held()
+    }
+
+    fn has_overflowed(&self) -> bool {
+        matches!(self.held(), Held::Net(holdings) if holdings.has_overflowed())
+    }
+}
