@@ -33,6 +33,15 @@ pub struct Difference {
     pub deliveries: Option<Vec<Delivery>>,
 }
 
+/// What is stored for one series and day.
+#[derive(Default)]
+struct Stored {
+    close: Option<Close>,
+    posted: Vec<Cash>,
+    delivered: Vec<Delivery>,
+}
+
+/// Holds a day's recomputed outcomes against what is stored for the series in `scope`.
 pub async fn compare(
     tx: &mut Tx,
     directory: &Directory,
@@ -40,19 +49,18 @@ pub async fn compare(
     scope: &Scope,
     outcomes: &BTreeMap<Series, Outcome>,
 ) -> Result<Vec<Difference>> {
-    type Stored = (Option<Close>, Vec<Cash>, Vec<Delivery>);
     let mut stored: BTreeMap<&Series, Stored> = outcomes.keys().map(|series| (series, Default::default())).collect();
     for (id, close) in tx.closes_on(day, scope).await? {
-        stored.entry(directory.series(id)?).or_default().0 = Some(close);
+        stored.entry(directory.series(id)?).or_default().close = Some(close);
     }
     for posted in tx.posted_for(day, scope).await? {
-        stored.entry(directory.series(posted.posting.series)?).or_default().1.push(posted.posting.cash);
+        stored.entry(directory.series(posted.posting.series)?).or_default().posted.push(posted.posting.cash);
     }
     for (id, delivery) in tx.deliveries_on(day, scope).await? {
-        stored.entry(directory.series(id)?).or_default().2.push(delivery);
+        stored.entry(directory.series(id)?).or_default().delivered.push(delivery);
     }
     let mut differences = Vec::new();
-    for (series, (stored_close, posted, delivered)) in stored {
+    for (series, Stored { close: stored_close, posted, delivered }) in stored {
         let outcome = outcomes.get(series);
         let (due, to_deliver) = outcome.map_or((&[][..], &[][..]), |outcome| (&outcome.cash, &outcome.deliveries));
         let cash = if due == posted { Vec::new() } else { ledger::differences(due, &posted)? };
@@ -83,7 +91,9 @@ pub struct Findings {
 impl Findings {
     pub fn add(&mut self, describe: impl FnOnce() -> String) {
         self.count += 1;
-        self.shown.extend((self.count <= FINDINGS_SHOWN).then(describe));
+        if self.count <= FINDINGS_SHOWN {
+            self.shown.push(describe());
+        }
     }
 }
 

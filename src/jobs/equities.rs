@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use chrono::NaiveDate;
 use settle::account::Accounts;
+use settle::book::Booking;
 use settle::calendar::{DAWN, DUSK};
 use settle::equity::action::{Action, Announced, Kind};
 use settle::equity::buy_in::{BuyIn, ShareDelivery};
@@ -14,7 +15,7 @@ use settle::{Catalogue, Currency, Origin, Series, SourceId};
 use store::series::Directory;
 use store::{Error, Result, Tx};
 
-use super::replay::read_rates;
+use super::rates::read_rates;
 
 /// What is stored up to a source.
 #[derive(Clone, Copy)]
@@ -65,9 +66,8 @@ impl Equities<'_> {
         live: NaiveDate,
         last: NaiveDate,
     ) -> Result<Register> {
-        let is_live = |series: &&Series| {
-            series.equity().is_some() && !series.is_perpetual() && series.final_settlement_day() >= live
-        };
+        let is_live =
+            |series: &&Series| series.final_settlement_day() >= live && series.booking() == Booking::ThroughRegister;
         let mut trades = Vec::new();
         let mut instructions = BTreeMap::<_, BTreeMap<_, _>>::new();
         for trade in tx

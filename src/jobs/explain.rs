@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use anyhow::{Context as _, Result};
 use chrono::NaiveDate;
 use rust_decimal::Decimal;
+use settle::book::Booking;
 use settle::book::Outcome;
 use settle::calendar::{DAWN, days};
 use settle::closing::{Method, Priced};
@@ -84,21 +85,27 @@ pub async fn explain(cx: &Context, entry_id: i64) -> Result<Explanation> {
         lines.extend(
             earlier.iter().map(|(id, on, amount)| Line::plain(format!("less {amount}, posted on {on} as entry {id}"))),
         );
-        lines.extend(earlier.is_empty().then(|| Line::plain("Nothing had been posted for that day.")));
+        if earlier.is_empty() {
+            lines.push(Line::plain("Nothing had been posted for that day."));
+        }
         lines.push(Line::plain(format!("difference = {} {}", due.denomination.currency, grouped(difference))));
     }
 
     let mut sections = vec![posted_by(posting, &run, series), Section { title: "Amount".into(), lines }];
     let kind = posting.cash.kind;
     let today = replayed.today.as_ref().and_then(|today| today.priced.as_ref());
-    let reads_today = (kind == Kind::Delivery && series.equity().is_some())
-        || matches!(kind, Kind::MarkToMarket | Kind::Final | Kind::Exercise | Kind::VariationMargin);
-    let reads_previous = series.option().is_none() && kind != Kind::Delivery && !series.is_forward();
-    for (title, priced) in [
-        ("Close", today.filter(|_| reads_today)),
-        ("Previous close", replayed.previous.as_ref().filter(|_| reads_previous)),
-    ] {
-        sections.extend(priced.map(|priced| close(title, priced, replayed.last_priced.as_ref())));
+    let dependencies = series.dependencies();
+    let reads_today = match kind {
+        Kind::MarkToMarket | Kind::Final | Kind::Exercise | Kind::VariationMargin => true,
+        Kind::Delivery => dependencies.delivers_by_close,
+        _ => false,
+    };
+    let is_marked = dependencies.is_marked_daily && kind != Kind::Delivery;
+    if reads_today && let Some(today) = today {
+        sections.push(close("Close", today, replayed.last_priced.as_ref()));
+    }
+    if is_marked && let Some(previous) = &replayed.previous {
+        sections.push(close("Previous close", previous, replayed.last_priced.as_ref()));
     }
     let mut lineage = BTreeSet::from([series]);
     let mut steps = Vec::new();
@@ -108,9 +115,11 @@ pub async fn explain(cx: &Context, entry_id: i64) -> Result<Explanation> {
             steps.insert(0, transfer.working.clone());
         }
     }
-    sections.extend((!steps.is_empty()).then(|| Section { title: "Adjustments".into(), lines: steps }));
-    if !series.is_by_trade() {
-        let is_marked = reads_previous;
+    if !steps.is_empty() {
+        sections.push(Section { title: "Adjustments".into(), lines: steps });
+    }
+    // Trades that stay apart are named in the amount's own lines.
+    if dependencies.booking != Booking::ByTrade {
         let settled_through =
             if is_marked { replayed.previous.as_ref().map(|previous| previous.close.day) } else { day.pred_opt() };
         let (carried, new): (Vec<_>, Vec<_>) = trades(&mut tx, &replay, series, account, day)
@@ -162,14 +171,14 @@ async fn replay_to(
         .first_day(&replay.inputs.directory.kin([series]), replay.inputs.as_of)
         .await?
         .map_or(day, |first| first.min(day));
-    let first = if series.is_perpetual() { day } else { first };
+    let first = if series.booking() == Booking::NotTraded { day } else { first };
     // An adjusted future goes on from the close of the series that it was.
-    let is_kin =
-        |other: &&Series| series.is_adjusted() && other.equity().is_some() && other.period() == series.period();
-    for own in replay.inputs.directory.clone().iter().filter(is_kin).chain([series]) {
+    for own in replay.inputs.directory.clone().iter().filter(|other| series.may_continue(other)).chain([series]) {
         replay.books.insert(own.clone(), Book::new(own.clone(), None, first));
     }
-    replay.books.get_mut(series).zip(account).into_iter().for_each(|(book, account)| book.watch(account));
+    if let Some((book, account)) = replay.books.get_mut(series).zip(account) {
+        book.watch(account);
+    }
     let mut replayed = Replayed::default();
     for earlier in days(first, day).filter(|earlier| *earlier < day) {
         if let Some(priced) =
@@ -203,11 +212,17 @@ async fn trades(
         let mut legs = directory.legs(terms.series)?.iter().zip(traded.split(trade.side.signed(terms.lots)));
         let of_strip = legs.find(|(leg, _)| *leg == series && traded != series);
         text.extend(of_strip.map(|(_, lots)| format!(" of {traded}, which gives this month {lots}")));
-        text.extend(trade.replaces.map(|_| ", as amended"));
+        if trade.replaces.is_some() {
+            text += ", as amended";
+        }
         lines.push((terms.day, Line::citing(text, trade.origin)));
     }
-    for delivered in
-        replay.delivered(tx, DAWN..=day, |future| future == series).await?.iter().filter(|d| d.account == account)
+    for delivered in replay
+        .inputs
+        .delivered(tx, DAWN..=day, |future| future == series)
+        .await?
+        .iter()
+        .filter(|d| d.account == account)
     {
         let expiry = delivered.option.final_settlement_day();
         lines.push((
@@ -252,7 +267,9 @@ fn is_alike(cash: &Cash, other: &Cash) -> bool {
 fn close(title: &str, priced: &Priced, last_priced: Option<&Priced>) -> Section {
     let close = priced.close;
     let mut lines = priced.working.clone();
-    if let Some(last) = last_priced.filter(|_| close.method == Method::Stale) {
+    if close.method == Method::Stale
+        && let Some(last) = last_priced
+    {
         lines.push(Line::plain(format!("That is the close of {}:", last.close.day)));
         lines.extend(last.working.iter().cloned());
     }
@@ -271,8 +288,11 @@ async fn posted_before(
     let mut earlier = Vec::new();
     for other in tx.posted_for(posting.settles_date, &directory.scope([series])).await? {
         let cash = &other.posting.cash;
+        if !is_alike(cash, &posting.cash) {
+            continue;
+        }
         let is_own = |(id, entry): &(&i64, &settle::ledger::Entry)| **id < entry_id && entry.account == account;
-        let own = other.entry_ids.iter().zip(&cash.entries).filter(|_| is_alike(cash, &posting.cash)).filter(is_own);
+        let own = other.entry_ids.iter().zip(&cash.entries).filter(is_own);
         earlier.extend(own.map(|(id, entry)| (*id, other.posting.business_date, cash.denomination.minor(entry.minor))));
     }
     Ok(earlier)

@@ -2,6 +2,7 @@
 
 pub mod alerts;
 mod audit;
+mod corrections;
 pub mod density;
 pub mod equities;
 pub mod explain;
@@ -9,10 +10,12 @@ pub mod fund;
 pub mod import;
 pub mod margin;
 pub mod needs;
+mod nettings;
 pub mod obx;
 pub mod price;
 pub mod proposals;
 pub mod pull;
+mod rates;
 pub(crate) mod replay;
 mod repos;
 pub mod risk;

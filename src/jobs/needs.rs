@@ -10,8 +10,8 @@ use store::Tx;
 use store::series::Scope;
 
 use super::Context;
+use super::corrections;
 use super::replay::{Reach, Replay};
-use super::run::dirty;
 
 /// Settles the days before `day` in memory, so that trades that no run has seen count too.
 pub async fn needs(cx: &Context, tx: &mut Tx, day: NaiveDate) -> Result<Vec<Need>> {
@@ -21,14 +21,15 @@ pub async fn needs(cx: &Context, tx: &mut Tx, day: NaiveDate) -> Result<Vec<Need
         None => tx.first_day(&Scope::All, as_of).await?.unwrap_or(day),
         Some(last) if last.day >= day => return Ok(Vec::new()),
         Some(last) => {
-            dirty::catch_up(tx, &mut replay, &last).await?;
+            corrections::catch_up(tx, &mut replay, &last).await?;
             last.day + Days::new(1)
         }
     };
     for earlier in days(first, day).filter(|earlier| *earlier < day) {
         replay.day(tx, earlier, Reach::AllFromStored).await?;
     }
-    replay.load(tx, day, Reach::AllFromStored).await?;
+    let loaded = replay.load(tx, day, Reach::AllFromStored).await?;
+    replay.enter(loaded)?;
     let session = replay.inputs.session(day);
     let mut needs: Vec<_> = replay.books.values().flat_map(|book| book.needs(&session)).collect();
     needs.sort_by_key(|need| need.is_met);
@@ -45,6 +46,12 @@ pub fn missing_in_words(needs: &[Need]) -> Option<String> {
         .collect::<BTreeSet<_>>()
         .into_iter()
         .collect();
-    let more = missing.len().checked_sub(SHOWN + 1).map(|more| format!(" and {} more", more + 1)).unwrap_or_default();
-    (!missing.is_empty()).then(|| format!("{}{more}", missing[..missing.len().min(SHOWN)].join(", ")))
+    if missing.is_empty() {
+        return None;
+    }
+    let mut words = missing[..missing.len().min(SHOWN)].join(", ");
+    if missing.len() > SHOWN {
+        words += &format!(" and {} more", missing.len() - SHOWN);
+    }
+    Some(words)
 }

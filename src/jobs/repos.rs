@@ -8,7 +8,7 @@ use settle::bond::{Bond, Isin, Security};
 use settle::fail::{COMPENSATED_ON, Fail, Leg, Particulars, Recorded};
 use settle::inputs::Coupon;
 use settle::market::Sourced;
-use settle::product::Contract;
+
 use settle::repo::{Consideration, Repo, RepoTrade};
 use settle::trade::Side;
 use settle::{Catalogue, Series, SourceId};
@@ -25,9 +25,9 @@ impl Repos {
         let security = |((isin,), (bond, origin))| (isin, Security { bond, origin, coupons: BTreeMap::new() });
         let mut securities: BTreeMap<_, _> = tx.current::<Bond>(as_of).await?.into_iter().map(security).collect();
         for ((isin, start), (Coupon { coupon }, origin)) in tx.current(as_of).await? {
-            securities
-                .entry(isin)
-                .and_modify(|security| _ = security.coupons.insert(start, Sourced { value: coupon, origin }));
+            if let Some(security) = securities.get_mut(&isin) {
+                security.coupons.insert(start, Sourced { value: coupon, origin });
+            }
         }
         Ok(Self { as_of, securities })
     }
@@ -35,7 +35,7 @@ impl Repos {
     pub fn legs(&self, repo: &Repo, series: &Series) -> Result<[Consideration; 2], String> {
         let security =
             self.securities.get(&repo.isin).ok_or_else(|| format!("unknown bond {}; import it first", repo.isin))?;
-        let Contract::Repo(rules) = &series.product().contract else { return Err(format!("{series} is not a bond")) };
+        let rules = series.product().repo_rules().ok_or_else(|| format!("{series} is not a bond"))?;
         repo.legs(security, series.product(), rules)
     }
 

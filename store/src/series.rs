@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use settle::book::Reads;
 use settle::{Catalogue, Series};
 
 use crate::sql::params;
@@ -48,18 +49,18 @@ impl Directory {
         Scope::Only(self.ids.values().filter(bears).copied().collect())
     }
 
-    /// All series of these series' products and of their twins, whose prices may bear on them. All equities are kin.
+    /// The series whose prices may bear on these: all of their products and of their twins, and all that a
+    /// corporate action may connect with them.
     pub fn kin<'a>(&self, series: impl IntoIterator<Item = &'a Series>) -> Scope {
-        let products = series.into_iter().flat_map(|series| [Some(series.product()), series.product().twin.as_deref()]);
-        let codes: BTreeSet<_> = products.flatten().map(|product| &product.code).collect();
-        let has_equity = self.ids.keys().any(|known| known.equity().is_some() && codes.contains(&known.product().code));
-        Scope::Only(
-            self.ids
-                .iter()
-                .filter(|(known, _)| codes.contains(&known.product().code) || (has_equity && known.equity().is_some()))
-                .map(|(_, id)| *id)
-                .collect(),
-        )
+        let mut codes = BTreeSet::new();
+        for series in series {
+            codes.insert(&series.product().code);
+            codes.extend(series.product().twin.as_ref().map(|twin| &twin.code));
+        }
+        let is_of_product = |known: &Series| codes.contains(&known.product().code);
+        let has_actions = self.ids.keys().any(|known| is_of_product(known) && known.reads(Reads::CorporateActions));
+        let is_kin = |known: &Series| is_of_product(known) || (has_actions && known.reads(Reads::CorporateActions));
+        Scope::Only(self.ids.iter().filter(|(known, _)| is_kin(known)).map(|(_, id)| *id).collect())
     }
 
     fn insert(&mut self, id: SeriesId, series: Result<Series, String>) {
@@ -98,7 +99,7 @@ impl Tx {
     pub async fn directory(&mut self, catalogue: &Catalogue) -> Result<Directory> {
         let mut directory = Directory::default();
         self.each("select series_id, name from series_names", params![], |row| {
-            let id: _ = row.take()?;
+            let id = row.take()?;
             let name: String = row.take()?;
             directory.insert(id, Series::parse(&name, catalogue).map_err(|_| name));
             Ok::<_, Error>(())
@@ -113,12 +114,14 @@ impl Tx {
         directory: &mut Directory,
         series: impl IntoIterator<Item = &'a Series>,
     ) -> Result<()> {
-        let mut named = foldhash::HashSet::default();
-        series.into_iter().for_each(|series| _ = named.insert(series));
-        let unknown = named.into_iter().filter(|series| !directory.ids.contains_key(series));
-        let delivered = |series: &Series| if series.is_european() { series.underlying().legs() } else { series.legs() };
-        let with_months = unknown.flat_map(|series| delivered(series).into_iter().chain([series.clone()]));
-        let new: BTreeSet<Series> = with_months.filter(|series| !directory.ids.contains_key(series)).collect();
+        let named: foldhash::HashSet<&Series> = series.into_iter().collect();
+        let mut new = BTreeSet::new();
+        for series in named.into_iter().filter(|series| !directory.ids.contains_key(series)) {
+            new.insert(series.clone());
+            new.extend(series.legs());
+            new.extend(series.delivered_futures());
+        }
+        new.retain(|series| !directory.ids.contains_key(series));
         let mut names = Vec::new();
         for (id, series) in (self.next_id("series_names", "series_id").await?..).map(SeriesId).zip(new) {
             names.push((id, series.to_string()));

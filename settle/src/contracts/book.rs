@@ -5,7 +5,7 @@ use rust_decimal::Decimal;
 
 use super::holdings::Holdings;
 use super::kind::{Addition, Held, Standing, State, Today, Trade};
-use super::{Concern, Deal, Exposure, Notice, Outcome, Position};
+use super::{Concern, Deal, Dependencies, Exposure, Notice, Outcome, Position};
 use crate::basics::account::AccountId;
 use crate::basics::number::{Lots, Overflow, Price};
 use crate::closing::{Close, Method, Session};
@@ -153,6 +153,11 @@ impl Book {
     /// The series that it is the book of.
     pub fn series(&self) -> &Series {
         &self.standing.series
+    }
+
+    /// What its kind of contract depends on.
+    pub fn dependencies(&self) -> Dependencies {
+        self.state.kind().dependencies()
     }
 
     /// The latest close, if the series has had one.

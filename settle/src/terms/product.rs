@@ -232,6 +232,16 @@ impl Product {
         if let Contract::Equity(rules) = &self.contract { Some(rules) } else { None }
     }
 
+    /// The curves that a Stibor contract is valued on. Other products have none.
+    pub fn curves(&self) -> Option<&Curves> {
+        if let Contract::Fra(curves) = &self.contract { Some(curves) } else { None }
+    }
+
+    /// The limits and day counts of a repo product. Other products have none.
+    pub fn repo_rules(&self) -> Option<&RepoRules> {
+        if let Contract::Repo(rules) = &self.contract { Some(rules) } else { None }
+    }
+
     /// Whether it has options, on its futures or on a stock or stock index.
     pub fn has_options(&self) -> bool {
         self.options.is_some() || self.equity().is_some_and(|rules| rules.options.is_some())

@@ -20,7 +20,7 @@ pub use stress::Results;
 pub use termination::post_closings;
 
 use super::Context;
-use super::replay::read_rates;
+use super::rates::read_rates;
 
 /// The house's fund on one day, under one rule set.
 pub struct Fund<'a> {

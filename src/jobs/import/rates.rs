@@ -12,7 +12,7 @@ use settle::{Origin, Series};
 use store::market::Version;
 
 use super::{Batch, fixings, inputs};
-use crate::jobs::run::netted_into;
+use crate::jobs::nettings::netted_into;
 
 /// Returns the fixings that the panels now give. A fixing that was published or entered stands before them.
 pub async fn store_contributions(batch: &mut Batch<'_>) -> Result<Vec<(Origin, Fixing)>> {

@@ -11,7 +11,8 @@ use settle::repo::Repo;
 use settle::{Currency, SourceId};
 use store::Tx;
 
-use crate::jobs::replay::{Inputs, read_rates};
+use crate::jobs::rates::read_rates;
+use crate::jobs::replay::Inputs;
 
 /// Begins a day with its risk parameters, collateral rules, exchange rates and bond prices.
 pub async fn day(house: &mut HouseMargin, tx: &mut Tx, inputs: &mut Inputs, day: NaiveDate) -> Result<()> {

@@ -20,8 +20,8 @@ use store::tips::Tips;
 
 use super::{figures_of, load};
 use crate::jobs::Context;
+use crate::jobs::corrections;
 use crate::jobs::replay::{Books, Inputs, Reach, Replay};
-use crate::jobs::run::dirty;
 
 /// The whole house's margin at one time, with the books and inputs that it rests on.
 pub struct Watch {
@@ -258,8 +258,9 @@ async fn open_books(
     let first = match last {
         None => tx.first_day(&Scope::All, as_of).await?.unwrap_or(opens).min(opens),
         Some(last) if last.day < opens && is_latest => {
-            unposted
-                .extend(dirty::catch_up(tx, replay, last).await?.into_iter().map(|(_, series, cash)| (series, cash)));
+            unposted.extend(
+                corrections::catch_up(tx, replay, last).await?.into_iter().map(|(_, series, cash)| (series, cash)),
+            );
             last.day + Days::new(1)
         }
         // The stored positions are a later day's.

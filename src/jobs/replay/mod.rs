@@ -1,25 +1,32 @@
 //! Feeds stored inputs to the books, a day at a time. A run, a correction, `verify` and `explain`
 //! are all this, with different series and days.
 
-mod equities;
+mod events;
 mod inputs;
+mod options;
+mod register;
+mod trades;
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use chrono::{Days, NaiveDate};
-use settle::book::Outcome;
+use settle::book::{Booking, Deal, Outcome, Reads};
 use settle::calendar::{DAWN, days};
+use settle::closing::Close;
 use settle::equity::register::Transfer;
-use settle::option::Right;
 use settle::trade::Side;
-use settle::{AccountId, Book, Catalogue, Lots, Series, SourceId};
-use store::series::{Directory, Scope};
+use settle::{Book, Catalogue, Series, SourceId};
+use store::series::Scope;
 use store::trades::Terms;
 use store::{Result, Tx};
 
-pub use inputs::{Inputs, read_rates};
+use events::Events;
+use options::{Delivered, OptionInputs};
+use register::book_transfers;
+use trades::{book_deals, book_delivered, book_trades};
+
+pub use inputs::Inputs;
 
 /// Which series a day is replayed for.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -43,33 +50,117 @@ pub struct Replay {
     pub adjusted: BTreeMap<NaiveDate, Vec<Transfer>>,
 }
 
-/// Futures that an account got by exercise or assignment.
-pub struct Delivered {
-    pub option: Series,
-    pub account: AccountId,
-    pub future: Series,
-    pub lots: Lots,
-}
-
-/// A day's trades, read but not yet booked.
-pub struct Traded {
+/// All that one day adds to a replay. Settling it needs no database.
+pub struct LoadedDay {
+    day: NaiveDate,
+    events: Events,
+    options: OptionInputs,
+    /// The day's trades, with those of a series together.
     trades: Vec<(Side, Terms)>,
+    deals: Vec<(Series, Deal)>,
     delivered: Vec<Delivered>,
+    /// The series whose positions those trades and deliveries change.
+    traded: BTreeSet<Series>,
+    /// Empty books for the series that the replay meets for the first time.
+    new_books: Books,
+    closes_left: BTreeMap<Series, Close>,
 }
 
 impl Replay {
     /// Inputs that arrived after `as_of` are not seen.
     pub async fn new(tx: &mut Tx, catalogue: &Arc<Catalogue>, as_of: SourceId) -> Result<Self> {
-        Ok(Self {
-            inputs: Inputs::new(tx, catalogue, as_of).await?,
-            books: Books::new(),
-            moved: BTreeSet::new(),
-            adjusted: BTreeMap::new(),
-        })
+        let inputs = Inputs::new(tx, catalogue, as_of).await?;
+        Ok(Self { inputs, books: Books::new(), moved: BTreeSet::new(), adjusted: BTreeMap::new() })
     }
 
     pub fn scope(&self, reach: Reach) -> Scope {
         if reach == Reach::OpenBooks { self.inputs.directory.scope(self.books.keys()) } else { Scope::All }
+    }
+
+    /// Loads a day and settles it.
+    pub async fn day(&mut self, tx: &mut Tx, day: NaiveDate, reach: Reach) -> Result<BTreeMap<Series, Outcome>> {
+        let loaded = self.load(tx, day, reach).await?;
+        self.settle(loaded)
+    }
+
+    /// Reads a day's inputs. It changes no book, and nothing of the market but how far its fixings reach.
+    pub async fn load(&mut self, tx: &mut Tx, day: NaiveDate, reach: Reach) -> Result<LoadedDay> {
+        let directory = self.inputs.directory.clone();
+        let is_all = reach != Reach::OpenBooks;
+        let priced = if is_all { Scope::All } else { directory.kin(self.books.keys()) };
+        let events = self.inputs.load_events(tx, day, &priced).await?;
+        let mut trades = Vec::new();
+        tx.trades_on(day, &self.scope(reach), self.inputs.as_of, |side, terms| {
+            trades.push((side, terms));
+            Ok(())
+        })
+        .await?;
+        let delivered =
+            self.inputs.delivered(tx, day..=day, |future| is_all || self.books.contains_key(future)).await?;
+
+        let mut traded = BTreeSet::new();
+        let mut new_books = Books::new();
+        if is_all {
+            for of_series in trades.chunk_by(|a, b| a.1.series == b.1.series) {
+                traded.extend(directory.legs(of_series[0].1.series)?.iter().cloned());
+            }
+            traded.extend(delivered.iter().map(|delivered| delivered.future.clone()));
+            for series in self.inputs.active(&events)?.iter().chain(&traded).chain(&self.moved) {
+                if !self.books.contains_key(series) && !new_books.contains_key(series) {
+                    let book = match reach {
+                        Reach::AllFromStored => self.stored_book(tx, series, day).await?,
+                        Reach::AllFromNothing | Reach::OpenBooks => Book::new(series.clone(), None, day),
+                    };
+                    new_books.insert(series.clone(), book);
+                }
+            }
+        }
+
+        let booked = || self.books.keys().chain(new_books.keys());
+        let has_book = |series: &Series| self.books.contains_key(series) || new_books.contains_key(series);
+        let closes_left = self.inputs.closes_left(tx, &events.moves.transfers, has_book).await?;
+        let deals = self.inputs.load_deals(tx, booked(), day..=day).await?;
+        let live = Vec::from_iter(booked().filter(|series| day <= series.final_settlement_day()));
+        let options = self.inputs.load_options(tx, day, &live).await?;
+        self.inputs.read_fixings_for(tx, day, &live).await?;
+        Ok(LoadedDay { day, events, options, trades, deals, delivered, traded, new_books, closes_left })
+    }
+
+    /// Enters a day's market and books its trades, so that the books stand just before their settlement.
+    pub fn enter(&mut self, loaded: LoadedDay) -> Result<()> {
+        self.inputs.enter_events(loaded.events);
+        self.inputs.enter_options(loaded.options);
+        self.books.extend(loaded.new_books);
+        self.moved.extend(loaded.traded);
+        book_transfers(&mut self.books, &self.inputs.moves.transfers, &loaded.closes_left);
+        book_deals(&mut self.books, loaded.deals);
+        for of_series in loaded.trades.chunk_by(|a, b| a.1.series == b.1.series) {
+            book_trades(&mut self.books, &self.inputs.directory, of_series)?;
+        }
+        book_delivered(&mut self.books, loaded.delivered);
+        Ok(())
+    }
+
+    /// Enters a day, and settles every book.
+    pub fn settle(&mut self, loaded: LoadedDay) -> Result<BTreeMap<Series, Outcome>> {
+        let day = loaded.day;
+        self.enter(loaded)?;
+        if self.inputs.any_series_reads(Reads::CorporateActions) {
+            self.adjusted.insert(day, self.inputs.moves.transfers.clone());
+        }
+        let session = self.inputs.session(day);
+        let mut outcomes = BTreeMap::new();
+        for (series, book) in &mut self.books {
+            if let Some(outcome) = book.settle(&session) {
+                outcomes.insert(series.clone(), outcome);
+            }
+            let is_key_day = day == series.last_trading_day() || day == series.final_settlement_day();
+            let may_move_untraded = book.dependencies().inputs.contains(&Reads::CorporateActions);
+            if is_key_day || may_move_untraded || book.is_unfinished() {
+                self.moved.insert(series.clone());
+            }
+        }
+        Ok(outcomes)
     }
 
     /// Opens books as they stood on the morning of `day`, from their earlier trades.
@@ -78,16 +169,14 @@ impl Replay {
         for &series in series {
             books.insert(series.clone(), self.stored_book(tx, series, day).await?);
         }
-        let directory = &*self.inputs.directory;
-        let scope = self.inputs.directory.scope(books.keys().filter(|series| series.equity().is_none()));
         self.inputs.book_register(tx, &mut books, day).await?;
-        tx.trades_before(day, &scope, self.inputs.as_of, |side, terms| {
+        let directory = &*self.inputs.directory;
+        let summed = directory.scope(books.keys().filter(|series| series.booking() != Booking::ThroughRegister));
+        tx.trades_before(day, &summed, self.inputs.as_of, |side, terms| {
             book_trades(&mut books, directory, &[(side, terms)])
         })
         .await?;
-        let earlier = DAWN..=day - Days::new(1);
-        self.book_deals(tx, &mut books, earlier.clone()).await?;
-        book_delivered(self.delivered(tx, earlier, |future| books.contains_key(future)).await?, &mut books);
+        self.book_deals_and_deliveries(tx, &mut books, DAWN, day - Days::new(1)).await?;
         self.moved.extend(books.keys().cloned());
         self.books.append(&mut books);
         Ok(())
@@ -119,7 +208,9 @@ impl Replay {
             let series = self.inputs.directory.series(id)?;
             if !self.books.contains_key(series) {
                 let mut book = self.stored_book(tx, series, day).await?;
-                positions.into_iter().for_each(|position| book.carry(position));
+                for position in positions {
+                    book.carry(position);
+                }
                 self.books.insert(series.clone(), book);
             }
         }
@@ -137,167 +228,35 @@ impl Replay {
         Ok(())
     }
 
-    /// Adds a day's trades to books that are kept elsewhere.
+    /// Adds the entered day's transfers and trades to books that are kept elsewhere.
     pub async fn book_day(&self, tx: &mut Tx, books: &mut Books, day: NaiveDate) -> Result<()> {
         let directory = &*self.inputs.directory;
-        let scope = self.inputs.directory.scope(books.keys());
-        self.inputs.book_transfers(tx, books).await?;
+        let transfers = &self.inputs.moves.transfers;
+        let closes_left = self.inputs.closes_left(tx, transfers, |series| books.contains_key(series)).await?;
+        book_transfers(books, transfers, &closes_left);
+        let scope = directory.scope(books.keys());
         tx.trades_on(day, &scope, self.inputs.as_of, |side, terms| book_trades(books, directory, &[(side, terms)]))
             .await?;
-        self.book_deals(tx, books, day..=day).await?;
-        book_delivered(self.delivered(tx, day..=day, |future| books.contains_key(future)).await?, books);
-        Ok(())
+        self.book_deals_and_deliveries(tx, books, day, day).await
     }
 
-    async fn stored_book(&self, tx: &mut Tx, series: &Series, day: NaiveDate) -> Result<Book> {
-        Ok(Book::new(series.clone(), tx.close_before(self.inputs.directory.id(series)?, day).await?, day))
-    }
-
-    /// Books the day's trades, and reads what the market said.
-    pub async fn load(&mut self, tx: &mut Tx, day: NaiveDate, reach: Reach) -> Result<()> {
-        let traded = self.read(tx, day, reach).await?;
-        self.book(traded)
-    }
-
-    /// The part of [`load`](Self::load) that needs the database.
-    pub async fn read(&mut self, tx: &mut Tx, day: NaiveDate, reach: Reach) -> Result<Traded> {
-        let directory = &*self.inputs.directory.clone();
-        let is_all = reach != Reach::OpenBooks;
-        self.inputs.read_day(tx, day, &if is_all { Scope::All } else { directory.kin(self.books.keys()) }).await?;
-        let mut trades = Vec::new();
-        tx.trades_on(day, &self.scope(reach), self.inputs.as_of, |side, terms| {
-            trades.push((side, terms));
-            Ok(())
-        })
-        .await?;
-        let delivered = self.delivered(tx, day..=day, |future| is_all || self.books.contains_key(future)).await?;
-
-        if is_all {
-            for id in trades.chunk_by(|a, b| a.1.series == b.1.series).map(|same| same[0].1.series) {
-                self.moved.extend(directory.legs(id)?.iter().cloned());
-            }
-            self.moved.extend(delivered.iter().map(|delivered| delivered.future.clone()));
-            let active = self.inputs.active(day)?.into_iter().chain(self.moved.iter().cloned());
-            for series in active.filter(|series| !self.books.contains_key(series)).collect::<BTreeSet<_>>() {
-                let book = match reach {
-                    Reach::AllFromStored => self.stored_book(tx, &series, day).await?,
-                    _ => Book::new(series.clone(), None, day),
-                };
-                self.books.insert(series, book);
-            }
-        }
-        let mut books = std::mem::take(&mut self.books);
-        self.inputs.book_transfers(tx, &mut books).await?;
-        self.book_deals(tx, &mut books, day..=day).await?;
-        self.books = books;
-        self.inputs.read_for(tx, day, self.books.keys().filter(|series| day <= series.final_settlement_day())).await?;
-        Ok(Traded { trades, delivered })
-    }
-
-    pub fn book(&mut self, Traded { trades, delivered }: Traded) -> Result<()> {
-        for of_series in trades.chunk_by(|a, b| a.1.series == b.1.series) {
-            book_trades(&mut self.books, &self.inputs.directory, of_series)?;
-        }
-        book_delivered(delivered, &mut self.books);
-        Ok(())
-    }
-
-    /// The trades that do not offset are read with their ids.
-    async fn book_deals(&self, tx: &mut Tx, books: &mut Books, days: RangeInclusive<NaiveDate>) -> Result<()> {
-        let directory = &*self.inputs.directory;
-        let by_trade = Vec::from_iter(books.keys().filter(|series| series.is_by_trade()));
-        if by_trade.is_empty() {
-            return Ok(());
-        }
-        for trade in tx.trade_list(None, days, &directory.scope(by_trade), self.inputs.as_of).await? {
-            if let Some(book) = books.get_mut(directory.series(trade.terms.series)?) {
-                book.deal(trade.into());
-            }
-        }
-        Ok(())
-    }
-
-    /// What the European options that expired on some days gave of the `wanted` futures.
-    pub async fn delivered(
+    async fn book_deals_and_deliveries(
         &self,
         tx: &mut Tx,
-        days: RangeInclusive<NaiveDate>,
-        wanted: impl Fn(&Series) -> bool,
-    ) -> Result<Vec<Delivered>> {
-        let mut delivered = Vec::new();
-        let has_expired = |series: &&Series| series.is_european() && days.contains(&series.final_settlement_day());
-        for option in self.inputs.directory.iter().filter(has_expired) {
-            let strip = option.underlying();
-            let is_call = option.option().is_some_and(|terms| terms.right == Right::Call);
-            let futures = strip.legs();
-            if futures.iter().any(&wanted) {
-                for (account, lots) in self.inputs.exercised(tx, option).await?.lots {
-                    let legs = futures
-                        .iter()
-                        .zip(strip.split(if is_call { lots } else { -lots }))
-                        .filter(|(future, _)| wanted(future));
-                    delivered.extend(legs.map(|(future, lots)| Delivered {
-                        option: option.clone(),
-                        account,
-                        future: future.clone(),
-                        lots,
-                    }));
-                }
-            }
-        }
-        Ok(delivered)
+        books: &mut Books,
+        first: NaiveDate,
+        last: NaiveDate,
+    ) -> Result<()> {
+        let deals = self.inputs.load_deals(tx, books.keys(), first..=last).await?;
+        book_deals(books, deals);
+        let delivered = self.inputs.delivered(tx, first..=last, |future| books.contains_key(future)).await?;
+        book_delivered(books, delivered);
+        Ok(())
     }
 
-    pub fn settle(&mut self, day: NaiveDate) -> BTreeMap<Series, Outcome> {
-        self.adjusted.extend(self.inputs.has_equities().then(|| (day, self.inputs.moves.transfers.clone())));
-        let session = self.inputs.session(day);
-        let mut outcomes = BTreeMap::new();
-        for (series, book) in &mut self.books {
-            let outcome = book.settle(&session);
-            // An equity contract may move without a trade.
-            if book.is_unfinished()
-                || series.equity().is_some()
-                || [series.last_trading_day(), series.final_settlement_day()].contains(&day)
-            {
-                self.moved.insert(series.clone());
-            }
-            outcomes.extend(outcome.map(|outcome| (series.clone(), outcome)));
-        }
-        outcomes
-    }
-
-    pub async fn day(&mut self, tx: &mut Tx, day: NaiveDate, reach: Reach) -> Result<BTreeMap<Series, Outcome>> {
-        self.load(tx, day, reach).await?;
-        Ok(self.settle(day))
-    }
-}
-
-/// The trades are of one series. A strip's months that have no book here are outside this replay.
-fn book_trades(books: &mut Books, directory: &Directory, trades: &[(Side, Terms)]) -> Result<()> {
-    let Some(id) = trades.first().map(|(_, terms)| terms.series) else { return Ok(()) };
-    let series = directory.series(id)?;
-    if series.is_strip() {
-        for (side, terms) in trades {
-            for (month, lots) in directory.legs(id)?.iter().zip(series.split(side.signed(terms.lots))) {
-                books
-                    .get_mut(month)
-                    .into_iter()
-                    .for_each(|book| book.trade(terms.day, terms.account, lots, terms.price));
-            }
-        }
-    } else if let Some(book) = books.get_mut(series).filter(|_| !series.is_by_trade()) {
-        for (side, terms) in trades {
-            book.trade(terms.day, terms.account, side.signed(terms.lots), terms.price);
-        }
-    }
-    Ok(())
-}
-
-/// They are traded at the strike, on the expiry day.
-fn book_delivered(delivered: Vec<Delivered>, books: &mut Books) {
-    for Delivered { option, account, future, lots } in delivered {
-        if let Some((book, terms)) = books.get_mut(&future).zip(option.option()) {
-            book.trade(option.final_settlement_day(), account, lots, terms.strike);
-        }
+    /// An empty book that goes on from the series' latest stored close before `day`.
+    async fn stored_book(&self, tx: &mut Tx, series: &Series, day: NaiveDate) -> Result<Book> {
+        let close = tx.close_before(self.inputs.directory.id(series)?, day).await?;
+        Ok(Book::new(series.clone(), close, day))
     }
 }

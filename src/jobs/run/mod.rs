@@ -1,25 +1,26 @@
 //! The daily run: corrects settled days whose inputs changed, then settles the new ones.
 
 mod alerts;
-pub(super) mod dirty;
+mod plan;
 mod poster;
 mod rates;
 
-use anyhow::{Result, bail};
-use chrono::{Days, NaiveDate};
+use anyhow::Result;
+use chrono::NaiveDate;
 use settle::calendar::days;
 use store::Tx;
 use store::alerts::Alert;
 use store::runs::{Run, RunStatus, Total};
 use store::series::Scope;
 
-pub use dirty::pending;
-pub(super) use rates::netted_into;
+pub use super::corrections::pending;
 
 use super::Context;
 use super::audit::compare;
+use super::corrections;
 use super::margin::EndOfDay;
 use super::replay::{Reach, Replay};
+use plan::Plan;
 use poster::Poster;
 
 #[derive(Debug, Clone, Default)]
@@ -48,106 +49,123 @@ pub async fn run(cx: &Context, request: &Request) -> Result<Option<Settled>> {
 
 /// Runs within a write transaction, which a dry run then drops.
 pub async fn run_in(cx: &Context, tx: &mut Tx, request: &Request) -> Result<Option<Settled>> {
-    let catalogue = &*cx.catalogue;
-    let started_at = cx.clock.now();
-    let today = catalogue.house.day_of(started_at);
-    let asked = request.date.unwrap_or(today);
-    let last = tx.last_run().await?;
-    let last_day = last.as_ref().map(|last| last.day);
-    if asked > today {
-        bail!("{asked} is in the future; today is {today}");
-    }
-    if let Some(last_day) = last_day.filter(|last_day| asked < *last_day) {
-        bail!(
-            "{asked} is before the last settled day, {last_day}; run for {last_day} or later to post any corrections"
-        );
-    }
-    let through = catalogue.clearing_day_on_or_before(asked).max(last_day.unwrap_or(NaiveDate::MIN));
-    let as_of = tx.last_source().await?;
-    let first = match last_day {
-        Some(last_day) => last_day + Days::new(1),
-        None => match tx.first_day(&Scope::All, as_of).await? {
-            Some(first) if first <= through => first,
-            _ => return Ok(None),
-        },
-    };
-
-    let catalogue_hash = tx.add_catalogue(catalogue.text()).await?;
-    let mut replay = Replay::new(tx, &cx.catalogue, as_of).await?;
+    // Load.
+    let Some(plan) = Plan::new(cx, tx, request).await? else { return Ok(None) };
+    let mut replay = Replay::new(tx, &cx.catalogue, plan.as_of).await?;
     let directory = replay.inputs.directory.clone();
-    let mut poster = Poster::new(last.as_ref().map_or(1, |last| last.id + 1), &directory, first, through);
-    let mut rule_change = None;
-    if let Some(last) = &last {
-        let mut dirty = dirty::by_inputs(tx, &directory, last, as_of).await?;
-        if (last.catalogue.as_str(), last.program_version.as_str()) != (&catalogue_hash, crate::VERSION) {
-            rule_change = dirty::add_by_rules(cx, tx, last, request.accept_rule_change.as_deref(), &mut dirty).await?;
-        }
-        cx.begin_stage("Correcting", dirty.values().min().map_or(0, |first| days(*first, last.day).count()));
-        let post_differences = async |tx: &mut Tx, day, scope, outcomes| {
-            cx.progress.inc(1);
-            let differences = compare(tx, &directory, day, &scope, &outcomes).await?;
-            poster.post_corrections(tx, day, differences).await
-        };
-        replay.recompute(tx, &dirty, last.day, post_differences).await?;
-        replay.resume(tx, first).await?;
-    }
+    let mut poster = Poster::new(plan.run, &directory, plan.first, plan.through);
 
-    let mut margin = EndOfDay::new(tx, &mut replay, poster.run, first, started_at).await?;
-    cx.begin_stage("Settling", days(first, through).count());
-    let mut unwritten = Vec::new();
-    for day in days(first, through) {
-        let is_clearing_day = catalogue.is_clearing_day(day);
-        let traded = replay.read(tx, day, Reach::AllFromStored).await?;
-        if is_clearing_day {
-            margin.read(tx, &mut replay.inputs, day).await?;
-        }
-        // All is read, so the database can write the day before while this one is computed.
-        tx.post(&unwritten).await?;
-        replay.book(traded)?;
-        let settled = poster.date(day, replay.settle(day))?;
-        margin.unpaid.extend(settled.postings.iter().cloned());
-        if is_clearing_day {
-            margin.store(tx, &replay).await?;
-        }
-        unwritten = settled.store(tx, poster.run).await?;
-        cx.progress.inc(1);
-    }
-    tx.post(&unwritten).await?;
-    // The last day is settled again, and its margin with it.
-    if first > through {
-        replay.inputs.read_day(tx, through, &Scope::All).await?;
-        replay.inputs.read_for(tx, through, replay.books.keys()).await?;
-        margin.read(tx, &mut replay.inputs, through).await?;
-        margin.store(tx, &replay).await?;
-    }
+    // Settle.
+    let rule_change = correct_settled_days(cx, tx, &plan, request, &mut replay, &mut poster).await?;
+    let margin = settle_new_days(cx, tx, &plan, &mut replay, &mut poster).await?;
 
-    let moved = replay.moved.iter().filter_map(|series| replay.books.get(series));
-    tx.save_books(&moved.map(|book| Ok((directory.id(book.series())?, book))).collect::<Result<Vec<_>>>()?).await?;
-    for (day, transfers) in &replay.adjusted {
-        tx.set_adjustments(*day, transfers).await?;
-    }
-    rates::save_contracts(tx, &replay, through).await?;
-    rates::save_curves(tx, &mut replay.inputs, last.as_ref(), first, through).await?;
-    let mut alerts = alerts::update(tx, &replay.books, &poster.passing, &catalogue.house, started_at).await?;
+    // Check.
+    let mut alerts = alerts::update(tx, &replay.books, &poster.passing, &cx.catalogue.house, plan.started_at).await?;
     alerts.extend(margin.alert(tx).await?);
-    alerts::clear_answered(tx, started_at).await?;
+    alerts::clear_answered(tx, plan.started_at).await?;
+
+    // Store.
+    save_state(tx, &plan, &mut replay).await?;
     let totals = poster.totals();
     let run = Run {
-        id: poster.run,
-        first_day: days(first, through).find(|day| catalogue.is_clearing_day(*day)),
-        day: through,
+        id: plan.run,
+        first_day: days(plan.first, plan.through).find(|day| cx.catalogue.is_clearing_day(*day)),
+        day: plan.through,
         status: if alerts.iter().any(alerts::needs_a_person) { RunStatus::Attention } else { RunStatus::Complete },
-        started_at,
+        started_at: plan.started_at,
         finished_at: cx.clock.now(),
         author: cx.author.clone(),
         program_version: crate::VERSION.to_owned(),
-        catalogue: catalogue_hash,
+        catalogue: plan.catalogue_hash,
         rule_change,
-        as_of,
+        as_of: plan.as_of,
         entries: totals.iter().map(|total| total.entries).sum(),
         corrections: totals.iter().filter(|total| total.corrects).map(|total| total.entries).sum(),
         seal: tx.seal().await?,
     };
     tx.add_run(&run, &totals).await?;
     Ok(Some(Settled { run, totals, alerts }))
+}
+
+/// Posts the differences on days that earlier runs settled, and leaves every book as on the morning of the first
+/// new day. Returns the operator's reason if changed rules were applied.
+async fn correct_settled_days(
+    cx: &Context,
+    tx: &mut Tx,
+    plan: &Plan,
+    request: &Request,
+    replay: &mut Replay,
+    poster: &mut Poster<'_>,
+) -> Result<Option<String>> {
+    let Some(last) = &plan.last else { return Ok(None) };
+    let directory = replay.inputs.directory.clone();
+    let mut dirty = corrections::by_inputs(tx, &directory, last, plan.as_of).await?;
+    let mut rule_change = None;
+    if last.catalogue != plan.catalogue_hash || last.program_version != crate::VERSION {
+        let reason = request.accept_rule_change.as_deref();
+        rule_change = corrections::add_by_rules(cx, tx, last, reason, &mut dirty).await?;
+    }
+    cx.begin_stage("Correcting", dirty.values().min().map_or(0, |first| days(*first, last.day).count()));
+    let post_differences = async |tx: &mut Tx, day, scope, outcomes| {
+        cx.progress.inc(1);
+        let differences = compare(tx, &directory, day, &scope, &outcomes).await?;
+        poster.post_corrections(tx, day, differences).await
+    };
+    replay.recompute(tx, &dirty, last.day, post_differences).await?;
+    replay.resume(tx, plan.first).await?;
+    Ok(rule_change)
+}
+
+/// Posts each new day, and stores its margin.
+async fn settle_new_days(
+    cx: &Context,
+    tx: &mut Tx,
+    plan: &Plan,
+    replay: &mut Replay,
+    poster: &mut Poster<'_>,
+) -> Result<EndOfDay> {
+    let Plan { run, first, through, started_at, .. } = *plan;
+    let mut margin = EndOfDay::new(tx, replay, run, first, started_at).await?;
+    cx.begin_stage("Settling", days(first, through).count());
+    let mut unwritten = Vec::new();
+    for day in days(first, through) {
+        let is_clearing_day = cx.catalogue.is_clearing_day(day);
+        let loaded = replay.load(tx, day, Reach::AllFromStored).await?;
+        if is_clearing_day {
+            margin.read(tx, &mut replay.inputs, day).await?;
+        }
+        // All is read, so the database can write the day before while this one is computed.
+        tx.post(&unwritten).await?;
+        let settled = poster.date(day, replay.settle(loaded)?)?;
+        margin.unpaid.extend(settled.postings.iter().cloned());
+        if is_clearing_day {
+            margin.store(tx, replay).await?;
+        }
+        unwritten = settled.store(tx, run).await?;
+        cx.progress.inc(1);
+    }
+    tx.post(&unwritten).await?;
+
+    // With no new day, the run has settled the last day again, so that day's margin is worked out again too.
+    if first > through {
+        replay.inputs.read_day(tx, through, &Scope::All).await?;
+        replay.inputs.read_for(tx, through, replay.books.keys()).await?;
+        margin.read(tx, &mut replay.inputs, through).await?;
+        margin.store(tx, replay).await?;
+    }
+    Ok(margin)
+}
+
+/// Stores what the next run and the reports go on from: positions, adjustments, open contracts and curves.
+async fn save_state(tx: &mut Tx, plan: &Plan, replay: &mut Replay) -> Result<()> {
+    let mut moved = Vec::new();
+    for book in replay.moved.iter().filter_map(|series| replay.books.get(series)) {
+        moved.push((replay.inputs.directory.id(book.series())?, book));
+    }
+    tx.save_books(&moved).await?;
+    for (day, transfers) in &replay.adjusted {
+        tx.set_adjustments(*day, transfers).await?;
+    }
+    rates::save_contracts(tx, replay, plan.through).await?;
+    rates::save_curves(tx, &mut replay.inputs, plan.last.as_ref(), plan.first, plan.through).await
 }

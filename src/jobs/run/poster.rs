@@ -66,7 +66,9 @@ impl<'a> Poster<'a> {
             if let Some(priced) = outcome.priced.filter(|p| p.close.method == Method::Stale || !p.stand_ins.is_empty())
             {
                 let passing = self.passing.entry(series).or_default();
-                passing.stale.extend((priced.close.method == Method::Stale).then_some(day));
+                if priced.close.method == Method::Stale {
+                    passing.stale.push(day);
+                }
                 passing.stand_ins.extend(priced.stand_ins);
             }
         }
@@ -109,8 +111,11 @@ impl<'a> Poster<'a> {
         let total = self.totals.entry((denomination, corrects, kind)).or_insert(empty);
         for entry in &cash.entries {
             total.entries += 1;
-            *(if entry.minor > 0 { &mut total.to_accounts } else { &mut total.from_accounts }) +=
-                i128::from(entry.minor).abs();
+            if entry.minor > 0 {
+                total.to_accounts += i128::from(entry.minor);
+            } else {
+                total.from_accounts -= i128::from(entry.minor);
+            }
         }
         let value_date = cash.value_date(series.product(), business_date, corrects);
         Ok(Posting { run: self.run, series: self.directory.id(series)?, settles_date, business_date, value_date, cash })

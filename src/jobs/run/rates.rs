@@ -1,34 +1,19 @@
 //! What a run keeps for readers about rate contracts: those that are open, and the curves.
 
-use std::collections::BTreeMap;
-
 use anyhow::Result;
 use chrono::NaiveDate;
 use settle::calendar::days;
 use settle::curves::{Fitted, Pillar, Which};
-use settle::inputs::Netting;
+
 use settle::netting::open_contracts;
-use settle::product::Contract;
-use settle::{AccountId, Price, SourceId};
+
+use settle::{Price, SourceId};
 use store::Tx;
 use store::runs::Run;
 use store::state::CurvePoint;
 
+use crate::jobs::nettings::netted_into;
 use crate::jobs::replay::{Inputs, Replay};
-
-/// For each account's trade or netting, the netting that has taken it by `day`.
-pub async fn netted_into(
-    tx: &mut Tx,
-    day: NaiveDate,
-    as_of: SourceId,
-) -> Result<BTreeMap<(AccountId, String), String>> {
-    let accounts = tx.accounts().await?;
-    let nettings = tx.current::<Netting>(as_of).await?;
-    let in_force = nettings.into_iter().filter(|(_, (netting, _))| netting.netting_date <= day);
-    Ok(in_force
-        .filter_map(|((id, trade), (netting, _))| Some(((accounts.find(&netting.account)?.0, trade), id)))
-        .collect())
-}
 
 /// Every book with such contracts is open in every run.
 pub async fn save_contracts(tx: &mut Tx, replay: &Replay, day: NaiveDate) -> Result<()> {
@@ -53,11 +38,7 @@ pub async fn save_curves(
     through: NaiveDate,
 ) -> Result<()> {
     let catalogue = inputs.catalogue.clone();
-    let with_curves = || {
-        catalogue
-            .products()
-            .filter_map(|p| if let Contract::Fra(curves) = &p.contract { Some((p, curves)) } else { None })
-    };
+    let with_curves = || catalogue.products().filter_map(|product| Some((product, product.curves()?)));
     let touched = tx.touches_after(last.map_or(SourceId::default(), |last| last.as_of)).await?.indices;
     let changed = with_curves().flat_map(|(_, curves)| curves.indices()).filter_map(|index| touched.get(&index.code));
     let house_began = tx.first_day(&store::series::Scope::All, inputs.as_of).await?.unwrap_or(first);

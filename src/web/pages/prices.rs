@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use anyhow::Result;
 use axum::response::Response;
 use chrono::NaiveDate;
+use settle::book::Booking;
 use settle::closing::{Close, Method};
 use settle::period::{Period, Tenor};
 use settle::spot::{Mean, index_days};
@@ -23,8 +24,11 @@ pub async fn show(visit: &Visit) -> Result<Response> {
     let as_of = tx.last_source().await?;
     let mut inputs = Inputs::new(&mut tx, &cx.catalogue, as_of).await?;
     let directory = inputs.directory.clone();
-    let codes: BTreeSet<_> =
-        directory.iter().filter(|series| !series.is_perpetual()).map(|series| series.product().code.as_str()).collect();
+    let codes: BTreeSet<_> = directory
+        .iter()
+        .filter(|series| series.booking() != Booking::NotTraded)
+        .map(|series| series.product().code.as_str())
+        .collect();
     let asked = visit.get("series").map(|name| Series::parse(name, &cx.catalogue)).transpose()?;
     let code =
         visit.get("product").or(asked.as_ref().map(|series| series.product().code.as_str())).or(codes.first().copied());

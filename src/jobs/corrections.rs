@@ -15,6 +15,7 @@ use crate::jobs::Context;
 use crate::jobs::audit::{Difference, audit, compare};
 use crate::jobs::replay::Replay;
 
+/// Each series that must be recomputed, with the first day to recompute.
 pub type Dirty = BTreeMap<Series, NaiveDate>;
 
 /// A series that has expired is taken from its final day, which is where its state is decided.
@@ -31,9 +32,11 @@ pub async fn by_inputs(tx: &mut Tx, directory: &Directory, last: &Run, as_of: So
     let touches = tx.touches_after(last.as_of).await?;
     let is_past = |(_, span): &(_, Span)| span.first <= last.day;
     for (id, span) in touches.series.into_iter().filter(is_past) {
-        directory.legs(id)?.iter().for_each(|leg| mark(&mut dirty, leg, span.first, last));
+        for leg in directory.legs(id)? {
+            mark(&mut dirty, leg, span.first, last);
+        }
         let option = directory.series(id)?;
-        for future in option.is_european().then(|| option.underlying().legs()).into_iter().flatten() {
+        for future in option.delivered_futures() {
             mark(&mut dirty, &future, option.final_settlement_day(), last);
         }
     }
@@ -57,10 +60,9 @@ pub async fn by_inputs(tx: &mut Tx, directory: &Directory, last: &Run, as_of: So
             directory.iter().filter(|s| !s.is_strip()).chain(priced.filter(|s| s.is_strip())).collect();
         spread(&mut repriced, &dependants);
     }
-    repriced
-        .iter()
-        .filter(|(series, _)| !series.is_strip())
-        .for_each(|(series, day)| mark(&mut dirty, series, *day, last));
+    for (series, day) in repriced.iter().filter(|(series, _)| !series.is_strip()) {
+        mark(&mut dirty, series, *day, last);
+    }
     for id in tx.unfinished().await? {
         let series = directory.series(id)?;
         mark(&mut dirty, series, series.product().calendar.on_or_before(last.day), last);
@@ -87,7 +89,8 @@ pub async fn catch_up(tx: &mut Tx, replay: &mut Replay, last: &Run) -> Result<Ve
 
 /// What a run would now post for settled days.
 pub async fn pending(cx: &Context, tx: &mut Tx) -> Result<Vec<(NaiveDate, Series, Cash)>> {
-    let (Some(last), as_of) = (tx.last_run().await?, tx.last_source().await?) else { return Ok(Vec::new()) };
+    let Some(last) = tx.last_run().await? else { return Ok(Vec::new()) };
+    let as_of = tx.last_source().await?;
     let mut replay = Replay::new(tx, &cx.catalogue, as_of).await?;
     catch_up(tx, &mut replay, &last).await
 }
@@ -128,6 +131,8 @@ pub async fn add_by_rules(
             audit.findings
         );
     };
-    audit.differs_from.iter().for_each(|(series, day)| mark(dirty, series, *day, last));
+    for (series, day) in &audit.differs_from {
+        mark(dirty, series, *day, last);
+    }
     Ok(Some(reason.to_owned()))
 }
