@@ -4,7 +4,7 @@
 //! turns each day's trades and [`Market`] into a closing price and cash.
 //!
 //! The source is in six layers, listed below from the bottom up. A layer imports only from itself and from those
-//! before it, and `tests/layers.rs` holds that. Other crates see one module for each subject, whichever layers it spans.
+//! before it, and `tests/binary/layers.rs` holds that. Other crates see one module for each subject, whichever layers it spans.
 
 mod basics;
 

@@ -1,7 +1,5 @@
 //! What a supervisor, a load balancer and Prometheus ask.
 
-use std::time::Duration;
-
 use axum::Router;
 use axum::extract::State;
 use axum::http::StatusCode;
@@ -11,9 +9,7 @@ use axum::routing::get;
 use tokio::sync::watch;
 
 use super::metrics;
-
-/// How long a probe waits for the database before it reports that the database is down.
-pub const DATABASE_WAIT: Duration = Duration::from_secs(2);
+use super::state::DATABASE_WAIT;
 
 type Daemon = State<watch::Receiver<super::state::State>>;
 

@@ -5,8 +5,8 @@ use prometheus_client::metrics::gauge::Gauge;
 use prometheus_client::registry::Registry;
 use store::alerts::AlertKind;
 
-use super::health::DATABASE_WAIT;
 use super::nightly::{Plan, next_day};
+use super::state::DATABASE_WAIT;
 use super::state::State;
 
 struct Metrics(Registry);

@@ -1,6 +1,7 @@
 //! What the HTTP side may see of the daemon.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use crate::config::Config;
 use crate::jobs::Context;
@@ -14,3 +15,6 @@ pub struct State {
     pub is_stuck: bool,
     pub is_stopping: bool,
 }
+
+/// How long a probe waits for the database before it reports that the database is down.
+pub const DATABASE_WAIT: Duration = Duration::from_secs(2);

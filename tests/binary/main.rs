@@ -34,6 +34,7 @@ mod faults;
 mod funds;
 mod harness;
 mod imports;
+mod layers;
 mod limits;
 mod manual;
 mod margin;
