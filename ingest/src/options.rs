@@ -5,39 +5,9 @@ use std::str::FromStr;
 use std::sync::Arc;
 
 use chrono::NaiveDate;
-use settle::{Catalogue, Index, vocabulary};
+use settle::{Catalogue, Index};
 
-use crate::{DateOrder, DecimalMark, Mapping, Problem};
-
-vocabulary! {
-    pub enum FileKind {
-        Accounts = "accounts",
-        Trades = "trades",
-        Fixings = "fixings",
-        ClosingPrices = "closing-prices",
-        Quotes = "quotes",
-        OptionQuotes = "option-quotes",
-        Volatilities = "volatilities",
-        Exercises = "exercises",
-        Nettings = "nettings",
-        Bonds = "bonds",
-        Coupons = "coupons",
-        Eligibility = "eligibility",
-        Repos = "repos",
-        Fails = "fails",
-        RiskParameters = "risk-parameters",
-        Collateral = "collateral",
-        CollateralRules = "collateral-rules",
-        Margins = "margins",
-        FundDeposits = "fund-deposits",
-        RiskCapital = "risk-capital",
-        Defaults = "defaults",
-        StockTrades = "stock-trades",
-        CorporateActions = "corporate-actions",
-        Constituents = "constituents",
-        ShareDeliveries = "share-deliveries",
-    }
-}
+use crate::{DateOrder, DecimalMark, FileKind, Mapping, Problem};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Deserialize)]
 #[serde(try_from = "String")]

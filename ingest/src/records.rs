@@ -4,56 +4,35 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use chrono::{DateTime, NaiveDate, Utc};
-use settle::bond::Bond;
-use settle::equity::buy_in::ShareDelivery;
-use settle::equity::obx::Constituent;
-use settle::equity::{StockTrade, action};
-use settle::fail::Particulars;
-use settle::fund::{Deposit, Drawing, RiskCapital};
-use settle::inputs::{Contribution, Coupon, Eligible, Exercise, Keyed, Netting, Volatility};
-use settle::margin::collateral::{AssetRule, Balance};
-use settle::margin::{Requirement, Risk};
+use settle::inputs::Keyed;
 use settle::option::ChainKey;
-use settle::repo::Repo;
 use settle::trade::{Side, Status};
 use settle::{Account, Catalogue, Index, Lots, Price, Series};
 
-#[derive(Debug, Default)]
-pub struct Records {
-    pub accounts: Vec<(u32, Account)>,
-    pub trades: Vec<(u32, Trade)>,
-    pub fixings: Vec<(u32, Fixing)>,
-    pub prices: Vec<(u32, ClosingPrice)>,
-    pub quotes: Vec<(u32, Quote)>,
-    pub option_quotes: Vec<(u32, OptionQuote)>,
-    pub replacements: Vec<(u32, Replacement)>,
-    pub volatilities: Vec<Given<Volatility>>,
-    pub exercises: Vec<Given<Exercise>>,
-    pub contributions: Vec<Given<Contribution>>,
-    pub nettings: Vec<Given<Netting>>,
-    pub bonds: Vec<Given<Bond>>,
-    pub coupons: Vec<Given<Coupon>>,
-    pub eligible: Vec<Given<Eligible>>,
-    pub repos: Vec<Given<Repo>>,
-    pub fails: Vec<Given<Particulars>>,
-    pub risks: Vec<Given<Risk>>,
-    pub balances: Vec<Given<Balance>>,
-    pub asset_rules: Vec<Given<AssetRule>>,
-    pub stock_trades: Vec<Given<StockTrade>>,
-    pub actions: Vec<Given<action::Action>>,
-    pub constituents: Vec<Given<Constituent>>,
-    pub share_deliveries: Vec<Given<ShareDelivery>>,
-    pub deposits: Vec<Given<Deposit>>,
-    pub risk_capitals: Vec<Given<RiskCapital>>,
-    pub drawings: Vec<Given<Drawing>>,
-    pub requirements: Vec<Given<Requirement>>,
-    /// The currency that a requirement says it is in, with its line and margin account.
-    pub stated_currencies: Vec<(u32, String, settle::Currency)>,
-    /// The names in a publisher's file that the catalogue does not know.
-    pub unknown: BTreeSet<String>,
+macro_rules! define_records {
+    ($($(#[$doc:meta])* $kind:ty { $(records: $records:ident,)? table: $($rest:tt)+ })+) => {
+        /// The good rows of one file or sheet. Each declared kind of input has a field, as `settle::inputs` names it.
+        #[derive(Debug, Default)]
+        pub struct Records {
+            pub accounts: Vec<(u32, Account)>,
+            pub trades: Vec<(u32, Trade)>,
+            pub fixings: Vec<(u32, Fixing)>,
+            pub prices: Vec<(u32, ClosingPrice)>,
+            pub quotes: Vec<(u32, Quote)>,
+            pub option_quotes: Vec<(u32, OptionQuote)>,
+            pub replacements: Vec<(u32, Replacement)>,
+            $($(pub $records: Vec<Given<$kind>>,)?)+
+            /// The currency that a requirement says it is in, with its line and margin account.
+            pub stated_currencies: Vec<(u32, String, settle::Currency)>,
+            /// The names in a publisher's file that the catalogue does not know.
+            pub unknown: BTreeSet<String>,
+        }
+    };
 }
 
-/// A row of one of the smaller kinds. Without a value it withdraws its key.
+settle::input_kinds!(define_records);
+
+/// A row of a declared kind. Without a value it withdraws its key.
 #[derive(Debug, Clone)]
 pub struct Given<V: Keyed> {
     pub line: u32,
@@ -63,7 +42,7 @@ pub struct Given<V: Keyed> {
 }
 
 impl Records {
-    /// Of the kinds that a publisher's format can hold.
+    /// Whether it has no row of any kind that a publisher's format can hold.
     pub(crate) fn is_empty(&self) -> bool {
         self.trades.is_empty() && self.quotes.is_empty() && self.volatilities.is_empty() && self.days().next().is_none()
     }
@@ -78,7 +57,9 @@ impl Records {
     /// The index with a publisher's code. One that the catalogue lacks is noted.
     pub(crate) fn index(&mut self, code: &str, catalogue: &Catalogue) -> Option<Arc<Index>> {
         let index = catalogue.published_as(code);
-        self.unknown.extend(index.is_none().then(|| code.to_owned()));
+        if index.is_none() {
+            self.unknown.insert(code.to_owned());
+        }
         index
     }
 }

@@ -144,3 +144,17 @@ pub fn show(cx: &Context, import: &Import) -> Result<()> {
     import.alerts.iter().for_each(|alert| tell(format_args!("alert: {}", alert.message)));
     Ok(())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_help_lists_every_kind_that_people_write() {
+        // `settled fund` writes the files of defaults.
+        for kind in FileKind::ALL.iter().filter(|kind| **kind != FileKind::Defaults) {
+            let line_start = format!("\n  {} ", kind.as_str().replace('-', " "));
+            assert!(AFTER_HELP.contains(&line_start), "the help lacks {kind}");
+        }
+    }
+}

@@ -1,20 +1,14 @@
-//! The smaller kinds of input. Each has a table of versions, whose columns are its key and its fields.
+//! The declared kinds of input. Each has a table of versions, whose columns are its key and its fields.
 
 use std::ops::RangeInclusive;
 
 use chrono::{DateTime, NaiveDate, Utc};
 use rust_decimal::Decimal;
-use settle::bond::{Bond, BondKind, Isin};
-use settle::equity::action::{self, Action};
-use settle::equity::buy_in::ShareDelivery;
-use settle::equity::obx::Constituent;
-use settle::equity::{Matching, StockTrade};
-use settle::fail::{Event, Leg, Particulars};
-use settle::fund::{Deposit, Drawing, Layer, RiskCapital};
-use settle::inputs::{Contribution, Coupon, Eligible, Exercise, HeldFixing, Keyed, Netting, Volatility};
-use settle::margin::collateral::{AssetRule, Balance};
-use settle::margin::{Requirement, Risk};
-use settle::repo::Repo;
+use settle::bond::{BondKind, Isin};
+use settle::equity::{Matching, action};
+use settle::fail::{Event, Leg};
+use settle::fund::Layer;
+use settle::inputs::Keyed;
 use settle::trade::Side;
 use settle::{Currency, Lots, Price, SourceId};
 
@@ -24,7 +18,7 @@ use crate::{Result, Tx};
 
 const ROWS_AT_ONCE: usize = 200;
 
-/// One column.
+/// A type that one column can hold.
 pub trait Field: Sized {
     /// Postgres needs the type of a null.
     const NULL: Value<'static>;
@@ -84,7 +78,7 @@ impl Field for Option<String> {
     }
 }
 
-/// A kind of input with its table.
+/// A kind of input with its table. It is implemented from the kind's declaration in `settle::inputs`.
 pub trait Input: Keyed {
     const TABLE: &str;
     const KEY: &[&str];
@@ -100,10 +94,28 @@ fn or_null<F: Field>(field: Option<&F>) -> Value<'_> {
     field.map_or(F::NULL, F::value)
 }
 
-macro_rules! inputs {
-    ($($input:ident in $table:literal by ($($key:ident),+) { $($field:ident),* })+) => {$(
-        #[allow(unused_variables, reason = "a kind may have no fields")]
-        impl Input for $input {
+macro_rules! implement_tables {
+    ($($(#[$doc:meta])* $kind:ty {
+        $(records: $records:ident,)?
+        table: $table:literal,
+        key: ($($key:ident: $key_type:ty),+),
+        fields: ($($field:ident),*),
+        names: $names:tt,
+        touches: $touches:tt,
+    })+) => {
+        /// Every table of input versions: first those with code of their own, then the declared kinds.
+        pub const TABLES: &[&str] = &[
+            "account_versions",
+            "trade_versions",
+            "fixing_versions",
+            "price_versions",
+            "quote_versions",
+            "option_quote_versions",
+            $($table),+
+        ];
+
+        $(#[allow(unused_variables, reason = "a kind may have no fields")]
+        impl Input for $kind {
             const TABLE: &str = $table;
             const KEY: &[&str] = &[$(stringify!($key)),+];
             // Quoted, as `offset` is a reserved word.
@@ -125,42 +137,15 @@ macro_rules! inputs {
             fn read(row: &mut Row<'_>) -> Result<Self> {
                 Ok(Self { $($field: Field::read(row)?),* })
             }
-        }
-    )+};
+        })+
+    };
 }
 
-inputs! {
-    Volatility in "volatility_versions" by (date, series) { volatility }
-    Exercise in "exercise_versions" by (date, series, account) { lots }
-    Contribution in "contribution_versions" by (date, index_name, quoted_by) { mid }
-    HeldFixing in "held_fixing_versions" by (index_name, date) { value }
-    Netting in "netting_versions" by (netting_id, trade_id) { netting_date, account }
-    Bond in "bond_versions" by (isin) { currency, coupon, coupons_per_year, maturity, kind, issue_date, first_coupon }
-    Coupon in "coupon_versions" by (isin, period_start) { coupon }
-    Eligible in "eligibility_versions" by (list_date, isin) {}
-    Repo in "repo_versions" by (trade_id, side) { trade_date, account, isin, nominal, clean_price, rate, start_date, end_date }
-    Particulars in "fail_versions" by (trade_id, leg, date, event) { quantity, amount, new_date }
-    Risk in "risk_versions" by (product, date) { risk_interval, volatility_shift, offset }
-    Balance in "collateral_versions" by (margin_account, asset, time) { quantity }
-    AssetRule in "asset_rule_versions" by (asset) { currency, haircut, concentration_limit }
-    Requirement in "requirement_versions" by (margin_account, time) { requirement }
-    Deposit in "deposit_versions" by (member, service, date) { deposit }
-    RiskCapital in "risk_capital_versions" by (member, service, date) { risk_capital }
-    Drawing in "drawing_versions" by (default_id, step, layer, service, payer) {
-        date, defaulter, currency, amount, account, due, working
-    }
-    StockTrade in "stock_trade_versions" by (date, stock, trade_id) { time, price, volume, matching, bid, ask }
-    Action in "action_versions" by (ex_date, stock, event) {
-        alternative, shares, new_shares, shares_after, subscription_price, vwap, vwap_after, dividend, amount, ratio,
-        successor, volatility, rate
-    }
-    Constituent in "constituent_versions" by (list_date, stock) { shares, country }
-    ShareDelivery in "share_delivery_versions" by (trade_id) {
-        stock, trade_date, settlement_date, seller, buyer, quantity, price, series
-    }
-}
+settle::input_kinds!(implement_tables);
 
+/// Versions of a kind's keys, oldest first.
 pub type Versions<V> = Vec<Version<<V as Keyed>::Key, V>>;
+/// The value that stands for each key, with the row that it came from.
 pub type Current<V> = Standing<<V as Keyed>::Key, V>;
 
 /// A key or a value for people to read.
@@ -202,12 +187,12 @@ impl Tx {
         self.versions(&format!("{} between $1 and $2 order by version_id", V::KEY[0]), &bounds).await
     }
 
-    /// All that stood when `as_of` was the latest source.
+    /// The rows that stood when `as_of` was the newest source.
     pub async fn current<V: Input>(&mut self, as_of: SourceId) -> Result<Current<V>> {
         Ok(standing(self.versions("source_id <= $1 order by version_id", params![as_of]).await?))
     }
 
-    /// Those of them in which a column has a value.
+    /// The rows that stood at `as_of` and have `value` in `column`.
     pub async fn current_with<V: Input>(
         &mut self,
         column: &'static str,
@@ -218,7 +203,7 @@ impl Tx {
         Ok(standing(self.versions(&condition, &[as_of.into(), value.value()]).await?))
     }
 
-    /// Those of them in which a column is above a value.
+    /// The rows that stood at `as_of` and have more than `value` in `column`.
     pub async fn current_after<V: Input>(
         &mut self,
         column: &'static str,
@@ -229,8 +214,8 @@ impl Tx {
         Ok(standing(self.versions(&condition, &[as_of.into(), value.value()]).await?))
     }
 
-    /// For inputs that hold from a date or a time on: of each thing, the latest within `during`. With `only`,
-    /// just of those whose key begins so.
+    /// For inputs that hold from the date or time in `column` on. Of the rows that agree in the rest of their key,
+    /// returns the latest within `during`. With `only`, the key's first column must have that value.
     pub async fn holding<V: Input, F: Field>(
         &mut self,
         column: &'static str,
@@ -241,8 +226,11 @@ impl Tx {
         let things = V::KEY.iter().copied().filter(|key| *key != column).collect::<Vec<_>>().join(", ");
         let current = is_current::<V>();
         let mut values = vec![as_of.into(), during.start().value(), during.end().value()];
-        let one = only.map(|_| format!("{} = $4 and", V::KEY[0])).unwrap_or_default();
-        values.extend(only.map(Value::from));
+        let mut one = String::new();
+        if let Some(only) = only {
+            one = format!("{} = $4 and", V::KEY[0]);
+            values.push(only.into());
+        }
         let latest = format!(
             "select {things}, max({column}) from {} v where {one} {column} between $2 and $3 and {current} group by {things}",
             V::TABLE
@@ -268,13 +256,14 @@ impl Tx {
             let origin = row.origin()?;
             let withdrawn = row.take::<i64>()?;
             let key = V::read_key(row)?;
-            Ok(Version { key, value: (withdrawn == 0).then(|| V::read(row)).transpose()?, origin })
+            let value = if withdrawn == 0 { Some(V::read(row)?) } else { None };
+            Ok(Version { key, value, origin })
         })
         .await
     }
 }
 
-/// Of a row `v`, as of the source `$1`.
+/// The SQL condition that a row `v` stood when `$1` was the newest source.
 fn is_current<V: Input>() -> String {
     let same_key: String = V::KEY.iter().map(|column| format!(" and l.{column} = v.{column}")).collect();
     let later =

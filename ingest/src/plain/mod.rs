@@ -13,7 +13,7 @@ use rust_decimal::Decimal;
 use settle::index::Published;
 use settle::inputs::{Contribution, Keyed};
 use settle::trade::{self, Side, Status};
-use settle::{Account, Index, Lots, Price, Series};
+use settle::{Account, Index, Lots, Price, Series, vocabulary};
 
 use crate::cell::date::iso_week;
 use crate::cell::plain;
@@ -22,7 +22,38 @@ use crate::layout::Holds::{Date, Number, Text};
 use crate::layout::{Column, Layout};
 use crate::records::{Action, ClosingPrice, Deal, Fixing, Given, Quote, Trade};
 use crate::row::Row;
-use crate::{FileKind, Problem, Records};
+use crate::{Problem, Records};
+
+vocabulary! {
+    /// What a file holds, as `--kind` names it. Each has one plain layout.
+    pub enum FileKind {
+        Accounts = "accounts",
+        Trades = "trades",
+        Fixings = "fixings",
+        ClosingPrices = "closing-prices",
+        Quotes = "quotes",
+        OptionQuotes = "option-quotes",
+        Volatilities = "volatilities",
+        Exercises = "exercises",
+        Nettings = "nettings",
+        Bonds = "bonds",
+        Coupons = "coupons",
+        Eligibility = "eligibility",
+        Repos = "repos",
+        Fails = "fails",
+        RiskParameters = "risk-parameters",
+        Collateral = "collateral",
+        CollateralRules = "collateral-rules",
+        Margins = "margins",
+        FundDeposits = "fund-deposits",
+        RiskCapital = "risk-capital",
+        Defaults = "defaults",
+        StockTrades = "stock-trades",
+        CorporateActions = "corporate-actions",
+        Constituents = "constituents",
+        ShareDeliveries = "share-deliveries",
+    }
+}
 
 const SERIES: Column = Column::required("series", Text).or(&["ticker", "contract", "instrument"]);
 const STATUS: Column = Column::optional("status", Text);
@@ -121,14 +152,15 @@ fn status(row: &mut Row<'_, '_>) -> Result<Status, Problem> {
     Ok(row.optional("status", |row, column| row.word(column))?.unwrap_or(Status::New))
 }
 
-/// A row of one of the smaller kinds. One that is cancelled needs only its key.
+/// Reads a row of a declared kind. One that is cancelled needs only its key.
 fn given<'r, 'a, V: Keyed>(
     row: &mut Row<'r, 'a>,
     key: V::Key,
     value: impl FnOnce(&mut Row<'r, 'a>) -> Result<V, Problem>,
 ) -> Result<Given<V>, Problem> {
     let status = status(row)?;
-    Ok(Given { line: row.line, key, status, value: (status != Status::Cancel).then(|| value(row)).transpose()? })
+    let value = if status == Status::Cancel { None } else { Some(value(row)?) };
+    Ok(Given { line: row.line, key, status, value })
 }
 
 fn side(row: &Row<'_, '_>) -> Result<Side, Problem> {
@@ -191,7 +223,7 @@ fn deal(row: &mut Row<'_, '_>) -> Result<Deal, Problem> {
 fn fixing(row: &mut Row<'_, '_>, records: &mut Records) -> Result<(), Problem> {
     let (index, day) = index_and_day(row)?;
     let unit = Unit { name: &index.unit, currency: None };
-    let value = (status(row)? != Status::Cancel).then(|| row.price("value", unit)).transpose()?;
+    let value = if status(row)? == Status::Cancel { None } else { Some(row.price("value", unit)?) };
     records.fixings.push((row.line, Fixing::new(index, day, value)));
     Ok(())
 }
@@ -216,7 +248,7 @@ fn closing_price(row: &mut Row<'_, '_>, records: &mut Records) -> Result<(), Pro
             row.problem("series", "a bond's or a stock's price is a fixing, with its ISIN or code as the index")
         );
     }
-    let price = (status(row)? != Status::Cancel).then(|| row.price("price", unit_of(&series))).transpose()?;
+    let price = if status(row)? == Status::Cancel { None } else { Some(row.price("price", unit_of(&series))?) };
     let reason = row.optional("reason", |row, column| row.sentence(column))?;
     if let Some(number) = reason.as_ref().filter(|reason| reason.bytes().all(|byte| byte.is_ascii_digit())) {
         return Err(row.problem("reason", format!("{number} is no reason; a price with a comma needs quotation marks")));
@@ -230,7 +262,8 @@ fn quote(row: &mut Row<'_, '_>, records: &mut Records) -> Result<(), Problem> {
         return contribution(row, &index, records);
     }
     row.market_day("time")?;
-    let (time, series) = (row.instant("time")?, row.series("series", Some("time"))?);
+    let time = row.instant("time")?;
+    let series = row.series("series", Some("time"))?;
     if series.is_perpetual() {
         return Err(row.problem("series", format!("{series} is not quoted; its price is a fixing")));
     }
@@ -262,4 +295,16 @@ fn contribution(row: &mut Row<'_, '_>, index: &Index, records: &mut Records) -> 
         Ok(Contribution { mid: if is_two_way { price("bid")?.mid(price("ask")?) } else { price("last")? } })
     })?);
     Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_kind_of_file_has_one_plain_layout() {
+        for kind in FileKind::ALL {
+            assert_eq!(LAYOUTS.iter().filter(|layout| layout.kind == *kind).count(), 1, "{kind}");
+        }
+    }
 }

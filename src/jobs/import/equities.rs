@@ -22,43 +22,42 @@ pub async fn store_stock_trades(batch: &mut Batch<'_>) -> Result<Vec<(Origin, Fi
     let days: BTreeMap<_, _> =
         changes.into_iter().map(|change| ((change.key.0, change.key.1), change.origin)).collect();
     let mut derived = Vec::new();
-    let mut read = (DAWN, Vec::new());
+    // The trades of all stocks are read a day at a time.
+    let mut day_read = DAWN;
+    let mut versions_of_day = Vec::new();
     for ((day, stock), origin) in days {
-        let Some(index) = batch.cx.catalogue.index(&stock).ok().filter(|index| index.vwap.is_some()) else { continue };
-        if read.0 != day {
+        let Ok(index) = batch.cx.catalogue.index(&stock) else { continue };
+        let Some(vwap_index) = index.vwap.clone() else { continue };
+        if day_read != day {
             let key = (day, String::new(), String::new());
-            read = (day, batch.tx.versions_between::<StockTrade>(&key, &key).await?);
+            versions_of_day = batch.tx.versions_between::<StockTrade>(&key, &key).await?;
+            day_read = day;
         }
-        let versions = Vec::from_iter(read.1.iter().filter(|version| version.key.1 == stock).cloned());
+        let versions = Vec::from_iter(versions_of_day.iter().filter(|version| version.key.1 == stock).cloned());
         let origins = Vec::from_iter(versions.iter().map(|version| version.origin));
         let trades = standing(versions);
         let traded = Traded::of(trades.values().map(|(trade, _)| trade).collect())?;
-        for (index, value) in
-            index.vwap.clone().map(|vwap| (vwap, traded.vwap)).into_iter().chain([(index, traded.last)])
-        {
-            derived.extend(
-                fixings::derived(batch, Fixing::new(index, day, value), &origins).await?.map(|fixing| (origin, fixing)),
-            );
+        for fixing in [Fixing::new(vwap_index, day, traded.vwap), Fixing::new(index, day, traded.last)] {
+            if let Some(fixing) = fixings::derived(batch, fixing, &origins).await? {
+                derived.push((origin, fixing));
+            }
         }
     }
     Ok(derived)
 }
 
-/// After trades, fixings and exercises, since each may change what an action makes.
+/// This comes after trades, fixings and exercises, since each of them may change the series that an action makes.
 pub async fn store_actions(batch: &mut Batch<'_>, exercises: &Versions<Exercise>) -> Result<()> {
-    inputs::store(batch, |records| &records.constituents).await?;
     let changed = inputs::store(batch, |records| &records.actions).await?;
     for change in &changed {
-        let index = batch.cx.catalogue.index(&change.key.1).ok();
-        match index.as_ref().and_then(|index| index.calendar()).map(|calendar| calendar.closure(change.key.0)) {
-            Some(Some(closure)) => {
-                batch.refuse(change.origin, "ex_date", format!("{} is not a trading day ({closure})", change.key.0))
-            }
-            Some(None) => batch.touches.touch_index(&change.key.1, change.key.0),
-            None => batch.note(
-                change.origin,
-                format!("the catalogue has no stock {}, so this bears on the OBX alone", change.key.1),
-            ),
+        let (ex_date, stock, _) = &change.key;
+        let index = batch.cx.catalogue.index(stock).ok();
+        let Some(calendar) = index.as_ref().and_then(|index| index.calendar()) else {
+            batch.note(change.origin, format!("the catalogue has no stock {stock}, so this bears on the OBX alone"));
+            continue;
+        };
+        if let Some(closure) = calendar.closure(*ex_date) {
+            batch.refuse(change.origin, "ex_date", format!("{ex_date} is not a trading day ({closure})"));
         }
     }
     let is_equity = |id| batch.directory.series(id).is_ok_and(|series| series.equity().is_some());
@@ -118,7 +117,8 @@ async fn follow_actions(
     Ok(())
 }
 
-/// `events` has each trade with a new event, and the last such row. Returns those that are of shares.
+/// Stores share deliveries, and checks the buy-ins that they or the new events change. `events` has the id of each
+/// trade with a new event, and the last such row. Returns the changed ids that are share deliveries.
 pub async fn store_buy_ins(batch: &mut Batch<'_>, events: &BTreeMap<String, Origin>) -> Result<BTreeSet<String>> {
     let deliveries = inputs::store(batch, |records| &records.share_deliveries).await?;
     let mut changed: BTreeMap<_, _> = deliveries.into_iter().map(|change| (change.key.0, change.origin)).collect();
@@ -126,15 +126,8 @@ pub async fn store_buy_ins(batch: &mut Batch<'_>, events: &BTreeMap<String, Orig
     let mut of_shares = BTreeSet::new();
     for id in changed.keys() {
         let key = (id.clone(),);
-        for delivery in batch
-            .tx
-            .versions_between::<ShareDelivery>(&key, &key)
-            .await?
-            .into_iter()
-            .filter_map(|version| version.value)
-        {
-            let number = batch.number(&Series::parse(&delivery.stock, &batch.cx.catalogue)?).await?;
-            batch.touches.touch_series(number, delivery.settlement_date);
+        let versions = batch.tx.versions_between::<ShareDelivery>(&key, &key).await?;
+        if versions.iter().any(|version| version.value.is_some()) {
             of_shares.insert(id.clone());
         }
     }
@@ -146,9 +139,9 @@ pub async fn store_buy_ins(batch: &mut Batch<'_>, events: &BTreeMap<String, Orig
         for (series, buy_ins) in stored.buy_ins(batch.tx, &actions).await? {
             for (buy_in, origin) in buy_ins.iter().filter_map(|buy_in| Some((buy_in, *changed.get(&buy_in.trade_id)?)))
             {
-                buy_in
-                    .check(series.product())
-                    .unwrap_or_else(|cause| batch.refuse(origin, "event", format!("{}: {cause}", buy_in.trade_id)));
+                if let Err(cause) = buy_in.check(series.product()) {
+                    batch.refuse(origin, "event", format!("{}: {cause}", buy_in.trade_id));
+                }
             }
         }
     }

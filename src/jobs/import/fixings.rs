@@ -16,16 +16,16 @@ use super::versions::{ALERTS_AT_MOST, changes};
 use super::{Batch, held};
 use crate::jobs::Context;
 
-/// A move across a longer gap is no jump, and one further back in a file is history.
+/// Only a move within this many days counts as a jump, and only this many of the newest days in a file are watched.
 const RECENT: Days = Days::new(31);
 
-/// `from_panels` are those that the house has fixed from quotes, each in the part that gave its last quote.
-pub async fn store(batch: &mut Batch<'_>, from_panels: Vec<(Origin, Fixing)>, accepts_late: bool) -> Result<()> {
+/// `derived` has the fixings that the house has made from quotes or stock trades, each with the last row behind it.
+pub async fn store(batch: &mut Batch<'_>, derived: Vec<(Origin, Fixing)>, accepts_late: bool) -> Result<()> {
     let mut given = Vec::new();
     let mut asked = Touches::default();
     let mut indices = BTreeMap::<&str, &Arc<Index>>::new();
     for part in batch.parts {
-        let fixed = from_panels
+        let fixed = derived
             .iter()
             .filter(|(origin, _)| origin.source == part.source)
             .map(|(origin, fixing)| (origin.line, fixing));
@@ -74,7 +74,7 @@ pub fn subject(index: &str, day: NaiveDate) -> String {
     format!("{index} {day}")
 }
 
-/// A corrected fixing also ends the jump back that followed it.
+/// Raises an alert for each jump, and clears those that are gone. Correcting a fixing may also clear the next day's.
 async fn watch_jumps(
     cx: &Context,
     tx: &mut Tx,

@@ -1,4 +1,4 @@
-//! Stores deposits in the default fund, risk capital, and what recorded defaults draw.
+//! Stores what recorded defaults draw, and refuses a drawing that could not be posted.
 
 use anyhow::Result;
 use settle::Series;
@@ -6,28 +6,19 @@ use settle::fund::Drawing;
 
 use super::{Batch, inputs};
 
-pub async fn store(batch: &mut Batch<'_>) -> Result<()> {
-    inputs::store(batch, |records| &records.deposits).await?;
-    inputs::store(batch, |records| &records.risk_capitals).await?;
+pub async fn store_drawings(batch: &mut Batch<'_>) -> Result<()> {
     for change in inputs::store(batch, |records| &records.drawings).await? {
-        // Each version's day is touched, as this one may have moved or withdrawn it.
+        // Earlier versions are checked too, as the run must be able to reverse what they posted.
         let versions = batch.tx.versions_between::<Drawing>(&change.key, &change.key).await?;
-        for drawing in
-            versions.iter().filter(|version| version.key == change.key).filter_map(|version| version.value.as_ref())
-        {
-            match Series::drawings(drawing.currency, &batch.cx.catalogue) {
-                Some(series) if series.product().calendar.is_open(drawing.date) => {
-                    let id = batch.number(&series).await?;
-                    batch.touches.touch_series(id, drawing.date);
-                }
-                Some(series) => {
-                    batch.refuse(change.origin, "date", format!("{} is not a clearing day for {series}", drawing.date))
-                }
-                None => batch.refuse(
-                    change.origin,
-                    "currency",
-                    format!("no product with `drawings = true` is in {}", drawing.currency),
-                ),
+        let own_versions = versions.iter().filter(|version| version.key == change.key);
+        for drawing in own_versions.filter_map(|version| version.value.as_ref()) {
+            let Some(series) = Series::drawings(drawing.currency, &batch.cx.catalogue) else {
+                let cause = format!("no product with `drawings = true` is in {}", drawing.currency);
+                batch.refuse(change.origin, "currency", cause);
+                continue;
+            };
+            if !series.product().calendar.is_open(drawing.date) {
+                batch.refuse(change.origin, "date", format!("{} is not a clearing day for {series}", drawing.date));
             }
         }
     }

@@ -24,6 +24,7 @@ pub async fn hold_back(
     accepts_late: bool,
 ) -> Result<()> {
     let now = batch.cx.clock.now();
+    let today = batch.cx.catalogue.house.day_of(now);
     let as_of = batch.tx.last_source().await?;
     let latest: BTreeMap<_, _> = stored.iter().map(|version| (&version.key, version.value)).collect();
     if latest.is_empty() {
@@ -39,12 +40,9 @@ pub async fn hold_back(
             let key = (index.clone(), *day);
             let is_correction = latest.get(&row.key).is_some_and(|value| *value != row.value);
             let held = waiting.get(&key).map(|(held, _)| held.value);
-            match is_correction
-                .then(|| limit(batch, &row.key))
-                .flatten()
-                .filter(|limit| *limit < batch.cx.catalogue.house.day_of(now))
-            {
-                Some(limit) if !accepts_late => {
+            let last_day = if is_correction { limit(batch, &row.key) } else { None };
+            match last_day {
+                Some(limit) if limit < today && !accepts_late => {
                     if held != Some(row.value) {
                         let says = row.value.map_or("a withdrawal".to_owned(), |value| value.to_string());
                         let cure = format!("`settled accept {index} {day}` lets it count");
@@ -63,21 +61,20 @@ pub async fn hold_back(
                 }
             }
         }
-        let note = || {
-            format!(
-                "{} held, being past the time limit",
-                counted(before - rows.len(), "correction is", "corrections are")
-            )
-        };
-        batch.verdicts[number].notes.extend((rows.len() < before).then(note));
+        if rows.len() < before {
+            let corrections = counted(before - rows.len(), "correction is", "corrections are");
+            batch.verdicts[number].notes.push(format!("{corrections} held, being past the time limit"));
+        }
     }
     Ok(batch.tx.add_versions(&versions).await?)
 }
 
 /// The last day for a correction: by the fixing's month, or by a shorter series that has been traded or priced.
 fn limit(batch: &Batch<'_>, FixingKey { index, day }: &FixingKey) -> Option<NaiveDate> {
-    let days_of =
-        |product: &Product| product.correction_days.filter(|_| product.spot_indices().any(|own| own.code == *index));
+    let days_of = |product: &Product| {
+        let reads_index = product.spot_indices().any(|own| own.code == *index);
+        if reads_index { product.correction_days } else { None }
+    };
     let month_end = Period::containing(*day, Tenor::Month)?.last_day();
     let by_month = batch.cx.catalogue.products().filter_map(|product| Some((month_end, days_of(product)?)));
     let covering = batch.directory.iter().filter(|series| (series.delivery().0..=series.delivery().1).contains(day));

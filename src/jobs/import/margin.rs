@@ -28,7 +28,9 @@ pub async fn store(batch: &mut Batch<'_>, before: BTreeSet<String>) -> Result<()
     let requirements = inputs::store(batch, |records| &records.requirements).await?;
     let is_credit =
         |requirement: &Option<settle::margin::Requirement>| requirement.is_some_and(|r| r.requirement > Decimal::ZERO);
-    if let Some(first) = requirements.first().filter(|_| requirements.iter().all(|row| is_credit(&row.value))) {
+    if let Some(first) = requirements.first()
+        && requirements.iter().all(|row| is_credit(&row.value))
+    {
         batch.note(first.origin, "every requirement is a credit; one that is owed is negative".to_owned());
     }
     check_currencies(batch)?;
@@ -67,10 +69,14 @@ fn check_currencies(batch: &mut Batch<'_>) -> Result<()> {
     Ok(())
 }
 
+/// Refuses to take the last account out of a margin account that has collateral or a call.
 async fn check_abandoned(batch: &mut Batch<'_>, mut gone: BTreeSet<String>) -> Result<()> {
-    batch.accounts.iter().for_each(|account| _ = gone.remove(&account.margin_account));
-    let first = batch.parts.iter().find_map(|part| Some(part.origin(part.records.accounts.first()?.0)));
-    for (name, origin) in gone.into_iter().filter_map(|name| Some((name, first?))) {
+    for account in batch.accounts.iter() {
+        gone.remove(&account.margin_account);
+    }
+    let first_row = batch.parts.iter().find_map(|part| Some(part.origin(part.records.accounts.first()?.0)));
+    let Some(origin) = first_row else { return Ok(()) };
+    for name in gone {
         let now = batch.tx.last_source().await?;
         let ever = settle::calendar::EVER;
         let held = batch.tx.holding::<Balance, _>("time", ever, Some(&name), now).await?;

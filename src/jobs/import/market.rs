@@ -35,11 +35,13 @@ pub async fn store_prices(batch: &mut Batch<'_>) -> Result<()> {
     let stored = batch.tx.price_versions(first, last, &Scope::All, now).await?;
     let describe = |key: &PriceKey| format!("{} {}", names[&key.series], key.day);
     let changes = changes(batch, stored, given, describe, |given| given.price.to_string()).await?;
-    changes.iter().for_each(|change| batch.touches.touch_price(change.key.series, change.key.day));
+    for change in &changes {
+        batch.touches.touch_price(change.key.series, change.key.day);
+    }
     Ok(batch.tx.add_prices(&changes).await?)
 }
 
-/// Providers do publish such prices, so they are no error. But whoever expects one to count must be told.
+/// Notes the prices that no run will use. Providers do publish them, so they are no error, but the user must be told.
 fn unused_prices(prices: &[(u32, ClosingPrice)]) -> Vec<String> {
     let why_unused = |row: &ClosingPrice| {
         let final_day = row.series.final_settlement_day();
@@ -49,9 +51,10 @@ fn unused_prices(prices: &[(u32, ClosingPrice)]) -> Vec<String> {
             Some("not dated on a clearing day")
         } else if row.day > final_day {
             Some("dated after the final settlement day")
+        } else if row.day == final_day && !row.series.is_strip() && row.reason.is_some() {
+            Some("overriding a settlement price; correct the fixings instead")
         } else {
-            (row.day == final_day && !row.series.is_strip() && row.reason.is_some())
-                .then_some("overriding a settlement price; correct the fixings instead")
+            None
         }
     };
     let mut unused: BTreeMap<&str, (usize, u32)> = BTreeMap::new();
@@ -91,6 +94,8 @@ pub async fn store_quotes(batch: &mut Batch<'_>) -> Result<()> {
     let stored = batch.tx.quote_versions(first, last, &Scope::All, now).await?;
     let describe = |key: &QuoteKey| format!("{} {}", names[&key.series], house.local(key.time));
     let changes = changes(batch, stored, given, describe, Sides::to_string).await?;
-    changes.iter().for_each(|change| batch.touches.touch_price(change.key.series, house.day_of(change.key.time)));
+    for change in &changes {
+        batch.touches.touch_price(change.key.series, house.day_of(change.key.time));
+    }
     Ok(batch.tx.add_quotes(&changes).await?)
 }

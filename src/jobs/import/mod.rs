@@ -8,6 +8,7 @@ mod held;
 mod inputs;
 mod margin;
 mod market;
+mod names;
 mod options;
 mod rates;
 mod refusal;
@@ -75,7 +76,7 @@ impl std::ops::AddAssign for Tally {
 #[derive(Debug, Default)]
 pub struct Import {
     pub files: Vec<Imported>,
-    /// Those that it raised.
+    /// The alerts that the import raised.
     pub alerts: Vec<Alert>,
     /// How many rows set a close by the house's own word, or change a stored price or fixing.
     pub overrides: usize,
@@ -84,11 +85,13 @@ pub struct Import {
 impl Import {
     pub fn tally(&self) -> Tally {
         let mut tally = Tally::default();
-        self.files.iter().for_each(|file| tally += file.tally);
+        for file in &self.files {
+            tally += file.tally;
+        }
         tally
     }
 
-    /// On one line.
+    /// The formats, the counts and the first few notes, on one line.
     pub fn summary(&self) -> String {
         let tally = self.tally();
         let formats = BTreeSet::from_iter(self.files.iter().flat_map(|file| file.formats.iter().copied()));
@@ -125,7 +128,7 @@ impl Rows {
     }
 }
 
-/// What the database had to say about one file or sheet.
+/// The counts, problems and notes of one file or sheet.
 #[derive(Default)]
 struct Verdict {
     file: usize,
@@ -183,14 +186,15 @@ pub async fn import_in(cx: &Context, tx: &mut Tx, files: Vec<Parsed>, request: R
         let mut outcome = Imported { name: name.clone(), ..Imported::default() };
         let earlier = tx.sources_of_file(&packed.sha256).await?.into_iter().find(|s| s.options == options);
         // A publisher may go back to what it said before, so a reply is judged by its values.
-        match (earlier.filter(|_| !request.again && request.channel != Channel::Pull), document) {
+        let applies_anew = request.again || request.channel == Channel::Pull;
+        match (earlier, document) {
             // Its rows may have been corrected since, and must not undo that.
-            (Some(earlier), _) => outcome.notes.push(format!(
+            (Some(earlier), _) if !applies_anew => outcome.notes.push(format!(
                 "imported before, as {} on {}, so nothing changes; --again applies it anew",
                 earlier.name,
                 cx.catalogue.house.day_of(earlier.received_at)
             )),
-            (None, Err(problem)) => {
+            (_, Err(problem)) => {
                 parts.push(Rows {
                     source: SourceId::default(),
                     authority: Authority::Operator,
@@ -199,7 +203,7 @@ pub async fn import_in(cx: &Context, tx: &mut Tx, files: Vec<Parsed>, request: R
                 });
                 verdicts.push(Verdict { file, place: name, problems: vec![problem], ..Verdict::default() });
             }
-            (None, Ok(document)) => {
+            (_, Ok(document)) => {
                 tx.add_file(&packed).await?;
                 outcome.notes = document.notes;
                 for part in document.parts {
@@ -225,10 +229,14 @@ pub async fn import_in(cx: &Context, tx: &mut Tx, files: Vec<Parsed>, request: R
                         is_entered: Authority::of(&source) == Authority::Operator,
                         records: part.records,
                     });
-                    let rows = part.rows;
-                    let problems = part.problems;
-                    let notes = part.notes;
-                    verdicts.push(Verdict { file, place, rows, problems, notes, tally: Tally::default() });
+                    verdicts.push(Verdict {
+                        file,
+                        place,
+                        rows: part.rows,
+                        problems: part.problems,
+                        notes: part.notes,
+                        tally: Tally::default(),
+                    });
                 }
             }
         }
@@ -265,6 +273,8 @@ struct Batch<'a> {
     accounts: Accounts,
     directory: Directory,
     touches: Touches,
+    /// The tables of the declared kinds whose rows have been stored.
+    stored_tables: BTreeSet<&'static str>,
 }
 
 impl Batch<'_> {
@@ -294,7 +304,7 @@ impl Batch<'_> {
     }
 }
 
-/// In dependency order, whatever the order of the files. Returns the number of overrides.
+/// Stores each kind after those that it depends on, whatever the order of the files. Returns the number of overrides.
 async fn store_records(
     cx: &Context,
     tx: &mut Tx,
@@ -311,9 +321,18 @@ async fn store_records(
     let stored = tx.accounts().await?;
     let margin_accounts = stored.iter().map(|account| account.margin_account.clone()).collect();
     let accounts = accounts::store(tx, stored, parts, verdicts).await?;
-    accounts::respell(parts, verdicts, &accounts);
+    names::check(parts, verdicts, &accounts);
 
-    let mut batch = Batch { cx, tx, parts, verdicts, accounts, directory, touches: Touches::default() };
+    let mut batch = Batch {
+        cx,
+        tx,
+        parts,
+        verdicts,
+        accounts,
+        directory,
+        touches: Touches::default(),
+        stored_tables: BTreeSet::new(),
+    };
     let changed = |batch: &Batch<'_>| batch.verdicts.iter().map(|verdict| verdict.tally.changed).sum::<usize>();
     let before = changed(&batch);
     let mut derived = rates::store_contributions(&mut batch).await?;
@@ -324,14 +343,15 @@ async fn store_records(
     let overrides = changed(&batch) - before + reasoned.count();
     market::store_quotes(&mut batch).await?;
     options::store_chains(&mut batch).await?;
-    options::store_volatilities(&mut batch).await?;
+    inputs::store(&mut batch, |records| &records.volatilities).await?;
     trades::store(&mut batch).await?;
     let exercises = options::store_exercises(&mut batch).await?;
     equities::store_actions(&mut batch, &exercises).await?;
     rates::store_nettings(&mut batch).await?;
     repos::store(&mut batch).await?;
     margin::store(&mut batch, margin_accounts).await?;
-    funds::store(&mut batch).await?;
+    funds::store_drawings(&mut batch).await?;
+    inputs::store_remaining(&mut batch).await?;
     batch.tx.add_touches(&batch.touches).await?;
     Ok(overrides)
 }
@@ -340,7 +360,8 @@ async fn store_records(
 pub async fn enter(cx: &Context, name: &str, rows: &[Vec<String>], request: Request) -> Result<Import> {
     let mut tx = cx.store.write().await?;
     let import = enter_in(cx, &mut tx, name, rows, request).await?;
-    Ok(tx.commit().await.map(|()| import)?)
+    tx.commit().await?;
+    Ok(import)
 }
 
 pub async fn enter_in(cx: &Context, tx: &mut Tx, name: &str, rows: &[Vec<String>], request: Request) -> Result<Import> {
@@ -351,6 +372,8 @@ pub async fn enter_in(cx: &Context, tx: &mut Tx, name: &str, rows: &[Vec<String>
 
 pub fn csv_of(rows: &[Vec<String>]) -> Result<Vec<u8>> {
     let mut table = csv::Writer::from_writer(Vec::new());
-    rows.iter().try_for_each(|row| table.write_record(row))?;
+    for row in rows {
+        table.write_record(row)?;
+    }
     Ok(table.into_inner()?)
 }

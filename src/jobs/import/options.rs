@@ -1,4 +1,4 @@
-//! Stores option chains, volatilities and exercise instructions.
+//! Stores option chains and exercise instructions.
 
 use std::collections::BTreeSet;
 
@@ -45,21 +45,12 @@ pub async fn store_chains(batch: &mut Batch<'_>) -> Result<()> {
     Ok(batch.tx.add_option_quotes(&changes).await?)
 }
 
-pub async fn store_volatilities(batch: &mut Batch<'_>) -> Result<()> {
-    for Version { key: (day, name), .. } in inputs::store(batch, |records| &records.volatilities).await? {
-        let id = batch.number(&Series::parse(&name, &batch.cx.catalogue)?).await?;
-        batch.touches.touch_price(id, day);
-    }
-    Ok(())
-}
-
 /// Returns the new versions. Those of equity options are checked with the corporate actions.
 pub async fn store_exercises(batch: &mut Batch<'_>) -> Result<Versions<Exercise>> {
     let changes = inputs::store(batch, |records| &records.exercises).await?;
     for Version { key: (day, name, account), value, origin } in changes.clone() {
         let option = Series::parse(&name, &batch.cx.catalogue)?;
-        let id = batch.number(&option).await?;
-        batch.touches.touch_series(id, day);
+
         let holder = batch.accounts.require(&account)?.0;
         let now = batch.tx.last_source().await?;
         let trades = batch.tx.trade_list(Some(holder), DAWN..=day, &batch.directory.scope([&option]), now).await?;

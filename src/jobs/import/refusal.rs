@@ -26,7 +26,9 @@ impl Refusal {
     }
 
     pub(super) fn of(verdicts: &mut [Verdict]) -> Option<Self> {
-        verdicts.iter_mut().for_each(|verdict| verdict.problems.sort_by_key(|problem| problem.line));
+        for verdict in verdicts.iter_mut() {
+            verdict.problems.sort_by_key(|problem| problem.line);
+        }
         let all = verdicts.iter().flat_map(|verdict| verdict.problems.iter().map(move |problem| (verdict, problem)));
         let refusal = Self {
             problems: all.clone().take(SHOWN).map(|(verdict, problem)| problem.describe(&verdict.place)).collect(),
@@ -40,7 +42,9 @@ impl Refusal {
 
 impl fmt::Display for Refusal {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.problems.iter().try_for_each(|problem| writeln!(f, "{problem}"))?;
+        for problem in &self.problems {
+            writeln!(f, "{problem}")?;
+        }
         if self.count > SHOWN {
             writeln!(f, "... and {} more", grouped(self.count - SHOWN))?;
         }

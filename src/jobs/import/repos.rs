@@ -1,6 +1,6 @@
 //! Stores bonds, repos and failed deliveries, and refuses whatever would leave a repo that cannot be settled.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use anyhow::Result;
 use settle::bond::BondKind;
@@ -11,6 +11,7 @@ use settle::{Origin, Series};
 use store::inputs::{Input, Versions, in_words};
 use store::market::Version;
 
+use super::inputs::StoredTouches;
 use super::{Batch, equities, inputs};
 use crate::jobs::repos::Repos;
 
@@ -49,16 +50,16 @@ pub async fn store(batch: &mut Batch<'_>) -> Result<()> {
         bonds.iter().map(|v| (v.key.0, v.origin)).chain(coupons.iter().map(|v| (v.key.0, v.origin))).collect();
     for (isin, origin) in changed_bonds {
         for ((id, _), (repo, own)) in batch.tx.current_with::<Repo>("isin", &isin, now).await? {
-            let series = touch(batch, &repo).await?;
+            let series = series_of(batch, &repo)?;
             let is_new = trades.iter().any(|trade| trade.origin == own);
-            if let Some(cause) = repos.legs(&repo, &series).err().filter(|_| !is_new) {
+            if !is_new && let Err(cause) = repos.legs(&repo, &series) {
                 batch.refuse(origin, "isin", format!("repo {id} could not be settled: {cause}"));
                 break;
             }
         }
     }
     for (repo, origin) in trades.iter().filter_map(|trade| Some((trade.value.as_ref()?, trade.origin))) {
-        let series = touch(batch, repo).await?;
+        let series = series_of(batch, repo)?;
         let segment = batch.accounts.require(&repo.account)?.1.segment;
         let market = series.product().segment;
         let list = lists.keys().map(|(date, _)| *date).rfind(|date| *date <= repo.trade_date);
@@ -74,12 +75,8 @@ pub async fn store(batch: &mut Batch<'_>) -> Result<()> {
         .await
 }
 
-/// A repo's every step follows from its trade day.
-async fn touch(batch: &mut Batch<'_>, repo: &Repo) -> Result<Series> {
-    let series = Series::parse(repo.isin.as_str(), &batch.cx.catalogue)?;
-    let id = batch.number(&series).await?;
-    batch.touches.touch_series(id, repo.trade_date);
-    Ok(series)
+fn series_of(batch: &Batch<'_>, repo: &Repo) -> Result<Series> {
+    Ok(Series::parse(repo.isin.as_str(), &batch.cx.catalogue)?)
 }
 
 /// As with other trades: a retry changes nothing, and a change needs its status.
@@ -91,7 +88,9 @@ async fn store_trades(batch: &mut Batch<'_>) -> Result<Versions<Repo>> {
     rows.sort_by_key(|(.., row)| (&row.key, row.status != Status::New));
     let Some(((.., first), (.., last))) = rows.first().zip(rows.last()) else { return Ok(Vec::new()) };
     let mut histories: BTreeMap<_, Vec<Option<Repo>>> = BTreeMap::new();
-    for version in batch.tx.versions_between(&first.key, &last.key).await? {
+    let stored = batch.tx.versions_between(&first.key, &last.key).await?;
+    let stored_touches = StoredTouches::of(&stored);
+    for version in stored {
         histories.entry(version.key).or_default().push(version.value);
     }
     let mut changes = Vec::new();
@@ -127,9 +126,10 @@ async fn store_trades(batch: &mut Batch<'_>) -> Result<Versions<Repo>> {
             tally.unchanged += 1;
             continue;
         }
-        *(if before.is_none() { &mut tally.new } else { &mut tally.changed }) += 1;
-        if let Some(old) = before.flatten() {
-            touch(batch, &old).await?;
+        if before.is_none() {
+            tally.new += 1;
+        } else {
+            tally.changed += 1;
         }
         // Its first form is kept even if it was amended at once, so that sending that again is a retry.
         let first = rows.first().filter(|(_, origin, row)| {
@@ -140,7 +140,7 @@ async fn store_trades(batch: &mut Batch<'_>) -> Result<Versions<Repo>> {
         batch.tx.add_versions(superseded.as_slice()).await?;
         changes.push(version);
     }
-    batch.tx.add_versions(&changes).await?;
+    inputs::add(batch, stored_touches, &changes).await?;
     Ok(changes)
 }
 
@@ -151,8 +151,7 @@ async fn check_fails(
     changed: BTreeMap<(&String, settle::fail::Leg), (bool, Origin)>,
 ) -> Result<()> {
     let fails = repos.fails(batch.tx, &batch.cx.catalogue, &batch.accounts).await?;
-    let now = batch.tx.last_source().await?;
-    let mut touched = BTreeSet::new();
+
     for ((id, leg), (is_recorded, origin)) in changed {
         let mut all = fails.iter().flat_map(|(series, fails)| fails.iter().map(move |fail| (series, fail)));
         match all.find(|(_, fail)| (&fail.trade_id, fail.leg) == (id, leg)).map(|(series, fail)| fail.check(series)) {
@@ -160,12 +159,7 @@ async fn check_fails(
             None if is_recorded => {
                 batch.refuse(origin, "trade_id", format!("there is no repo {id}, nor such a share delivery"))
             }
-            _ => _ = touched.insert(id),
-        }
-    }
-    for id in touched {
-        for (repo, _) in batch.tx.current_with::<Repo>("trade_id", id, now).await?.values() {
-            touch(batch, repo).await?;
+            _ => {}
         }
     }
     Ok(())

@@ -44,7 +44,7 @@ impl State {
     }
 }
 
-pub async fn store(Batch { cx, tx, parts, verdicts, accounts, directory, touches }: &mut Batch<'_>) -> Result<()> {
+pub async fn store(Batch { cx, tx, parts, verdicts, accounts, directory, touches, .. }: &mut Batch<'_>) -> Result<()> {
     let parts = *parts;
     let of_part = |(part, rows): (u32, _)| std::iter::repeat(part).zip(rows);
     let all = (0..).zip(parts.iter().map(|part| &part.records.trades)).flat_map(of_part);
@@ -55,8 +55,8 @@ pub async fn store(Batch { cx, tx, parts, verdicts, accounts, directory, touches
     cx.begin_stage("Storing trades", given.len());
 
     let next_version = tx.next_trade_version().await?;
-    let mut registrar =
-        Registrar { accounts, directory, parts, verdicts, touches, next_version, found: HashMap::default() };
+    let mut register =
+        TradeRegister { accounts, directory, parts, verdicts, touches, next_version, found: HashMap::default() };
     let mut trades = given.chunk_by(|a, b| a.key() == b.key()).peekable();
     let mut history = Vec::new();
     while trades.peek().is_some() {
@@ -78,7 +78,7 @@ pub async fn store(Batch { cx, tx, parts, verdicts, accounts, directory, touches
                 let state = |v: &TradeVersion| State { version: v.version, status: v.status, terms: v.terms };
                 history.clear();
                 history.extend(stored.get(&rows[0].key()).into_iter().flat_map(|versions| versions.iter().map(state)));
-                registrar.register(rows, &mut history, &mut versions);
+                register.enter(rows, &mut history, &mut versions);
                 versions.reverse();
             }
             versions.pop()
@@ -89,7 +89,8 @@ pub async fn store(Batch { cx, tx, parts, verdicts, accounts, directory, touches
     Ok(())
 }
 
-struct Registrar<'a, 'v> {
+/// Checks each trade's rows against its history, and numbers the versions that they make.
+struct TradeRegister<'a, 'v> {
     accounts: &'a Accounts,
     directory: &'a Directory,
     parts: &'a [Rows],
@@ -99,9 +100,9 @@ struct Registrar<'a, 'v> {
     found: HashMap<&'a str, Result<(AccountId, Segment), Unknown>>,
 }
 
-impl<'a> Registrar<'a, '_> {
+impl<'a> TradeRegister<'a, '_> {
     /// Applies one trade's rows to its stored history, and fills `versions` with those that result.
-    fn register(&mut self, rows: &[Given<'a>], history: &mut Vec<State>, versions: &mut Vec<TradeVersion<&'a str>>) {
+    fn enter(&mut self, rows: &[Given<'a>], history: &mut Vec<State>, versions: &mut Vec<TradeVersion<&'a str>>) {
         let before = history.last().copied();
         for row in rows {
             match self.apply(row.trade, history) {

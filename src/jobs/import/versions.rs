@@ -9,7 +9,7 @@ use store::alerts::{Alert, AlertKind};
 use store::market::Version;
 use store::sources::{Channel, Source};
 
-use super::{Batch, Tally, Verdict};
+use super::{Batch, Verdict};
 use crate::jobs::counted;
 
 /// One file raises no more alerts of a kind than this. The latest rows get them.
@@ -34,7 +34,8 @@ impl Authority {
         }
     }
 
-    /// Two feeds that disagree would otherwise overwrite each other for ever.
+    /// Only an operator replaces an operator's value. No feed replaces another's, or two that disagree would
+    /// overwrite each other for ever.
     fn may_replace(&self, stored: &Self) -> bool {
         match (self, stored) {
             (Self::Operator, _) => true,
@@ -96,14 +97,13 @@ pub async fn changes<K: Ord + Clone, V: PartialEq + Clone>(
                     tx.clear(AlertKind::ValueDisputed, subject, now).await?;
                 }
             }
-            let Tally { new, changed, unchanged } = &mut verdict.tally;
-            *(if !differs {
-                unchanged
+            if !differs {
+                verdict.tally.unchanged += 1;
             } else if value.is_none() {
-                new
+                verdict.tally.new += 1;
             } else {
-                changed
-            }) += 1;
+                verdict.tally.changed += 1;
+            }
             if !differs && !confirms {
                 continue;
             }
@@ -121,7 +121,8 @@ pub async fn changes<K: Ord + Clone, V: PartialEq + Clone>(
     Ok(changes)
 }
 
-/// Published histories do repeat a day with another value, so that is told rather than refused.
+/// Keeps the last row of each key. Published histories do repeat a day with another value, so that gets a note
+/// and is not refused.
 fn last_of_each_key<K: Ord + Clone, V: PartialEq>(
     rows: Vec<Version<K, V>>,
     verdict: &mut Verdict,
