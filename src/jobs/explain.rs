@@ -19,6 +19,7 @@ use store::runs::Run;
 use store::series::Directory;
 use store::sources::Source;
 
+use super::Mistake;
 use super::replay::{Reach, Replay};
 use super::{Context, catalogue_of};
 
@@ -62,7 +63,7 @@ struct Replayed {
 
 pub async fn explain(cx: &Context, entry_id: i64) -> Result<Explanation> {
     let mut tx = cx.store.read().await?;
-    let unknown = || format!("there is no entry {entry_id}; `settled report settlements` lists them");
+    let unknown = || Mistake(format!("there is no entry {entry_id}; `settled report settlements` lists them"));
     let posted = tx.posted_with(entry_id).await?.with_context(unknown)?;
     let posting = &posted.posting;
     let (_, entry) =
@@ -144,7 +145,7 @@ pub async fn explain(cx: &Context, entry_id: i64) -> Result<Explanation> {
 /// A stored close, on the inputs and the catalogue of the last run.
 pub async fn explain_close(cx: &Context, series: &Series, day: NaiveDate) -> Result<Explanation> {
     let mut tx = cx.store.read().await?;
-    let none = || format!("{series} has no close on {day}");
+    let none = || Mistake(format!("{series} has no close on {day}"));
     let run = tx.last_run().await?.filter(|run| day <= run.day).with_context(none)?;
     let catalogue = catalogue_of(&mut tx, &run).await?;
     let mut replay = Replay::new(&mut tx, &catalogue, run.as_of).await?;

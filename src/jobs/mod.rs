@@ -33,6 +33,12 @@ use store::{Store, Tx};
 
 use crate::clock::Clock;
 
+/// Says that a job cannot do what it was asked, for a cause that the user can see to. The page and the API show
+/// it to the user, whereas an error of no known type is logged as a fault.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub(crate) struct Mistake(pub String);
+
 /// What every job needs.
 #[derive(Clone)]
 pub struct Context {

@@ -6,8 +6,8 @@ use settle::account::fold;
 use store::actions::{Proposal, Stage};
 use store::sources::Channel;
 
-use super::Context;
 use super::import::{File, Import, Request, import_in};
+use super::{Context, Mistake};
 
 /// A file, and what its sender said about it.
 #[derive(Debug, Clone)]
@@ -21,7 +21,7 @@ pub struct Submission {
 #[derive(Debug)]
 pub enum Submitted {
     Imported(Import),
-    /// Nothing is stored but the proposal.
+    /// Nothing is stored but the proposal with this id. The import shows what it would do.
     Waits(i64, Stage, Import),
 }
 
@@ -39,7 +39,7 @@ impl Submission {
                 "channel" => request.channel = value.parse()?,
                 "again" => request.again = true,
                 "key" => key = value,
-                _ => bail!("there is no option {name}"),
+                _ => bail!(Mistake(format!("there is no option {name}"))),
             }
         }
         let mut parsed = File { name: self.name.clone(), bytes: self.bytes.clone(), options }.parse(&cx.catalogue)?;
@@ -58,11 +58,15 @@ impl Submission {
 pub async fn submit(cx: &Context, file: &Submission, is_preview: bool, needs_approval: bool) -> Result<Submitted> {
     let mut tx = cx.store.write().await?;
     let import = file.import(cx, &mut tx).await?;
-    let stage = match needs_approval && (import.overrides > 0 || file.is_entered()) {
-        _ if is_preview => Stage::Previewed,
-        true => Stage::Proposed,
-        false => return Ok(tx.commit().await.map(|()| Submitted::Imported(import))?),
+    let stage = if is_preview {
+        Stage::Previewed
+    } else if needs_approval && (import.overrides > 0 || file.is_entered()) {
+        Stage::Proposed
+    } else {
+        tx.commit().await?;
+        return Ok(Submitted::Imported(import));
     };
+    // The import was only a trial, and dropping its transaction rolls it back.
     drop(tx);
     let mut tx = cx.store.write().await?;
     let options = serde_urlencoded::to_string(&file.options)?;
@@ -70,8 +74,11 @@ pub async fn submit(cx: &Context, file: &Submission, is_preview: bool, needs_app
     for old in tx.proposals().await?.iter().filter(|old| old.stage == Stage::Previewed && old.author == cx.author) {
         tx.end_proposal(old.id).await?;
     }
-    let rows = String::from_utf8_lossy(&file.bytes).lines().nth(1).filter(|_| file.is_entered()).map(str::to_owned);
-    let summary = rows.unwrap_or_else(|| import.summary());
+    // An override from the page is a header and one row, and that row says more than the counts would.
+    let summary = match String::from_utf8_lossy(&file.bytes).lines().nth(1) {
+        Some(row) if file.is_entered() => row.to_owned(),
+        _ => import.summary(),
+    };
     let proposal = Proposal {
         id: 0,
         stage,
@@ -94,12 +101,12 @@ pub async fn accept(cx: &Context, id: i64, needs_approval: bool) -> Result<(Prop
     let file = Submission { name: proposal.name.clone(), bytes: tx.proposed_bytes(id).await?, options };
     let is_own = fold(&proposal.author) == fold(&cx.author);
     if proposal.stage == Stage::Previewed {
-        ensure!(is_own, "{} is {}'s to confirm", proposal.name, proposal.author);
+        ensure!(is_own, Mistake(format!("{} is {}'s to confirm", proposal.name, proposal.author)));
         tx.end_proposal(id).await?;
         tx.commit().await?;
         return Ok((proposal, submit(cx, &file, false, needs_approval).await?));
     }
-    ensure!(!is_own, "{} needs another operator's approval than its author's", proposal.name);
+    ensure!(!is_own, Mistake(format!("{} needs another operator's approval than its author's", proposal.name)));
     let both = Context { author: format!("{}, approved by {}", proposal.author, cx.author), ..cx.clone() };
     let import = file.import(&both, &mut tx).await?;
     tx.end_proposal(id).await?;
@@ -111,7 +118,8 @@ pub async fn reject(cx: &Context, id: i64) -> Result<Proposal> {
     let mut tx = cx.store.write().await?;
     let proposal = waiting(&mut tx, id).await?;
     tx.end_proposal(id).await?;
-    Ok(tx.commit().await.map(|()| proposal)?)
+    tx.commit().await?;
+    Ok(proposal)
 }
 
 pub async fn waiting(tx: &mut store::Tx, id: i64) -> Result<Proposal> {
@@ -119,5 +127,5 @@ pub async fn waiting(tx: &mut store::Tx, id: i64) -> Result<Proposal> {
         .await?
         .into_iter()
         .find(|proposal| proposal.id == id)
-        .with_context(|| format!("proposal {id} no longer waits"))
+        .with_context(|| Mistake(format!("proposal {id} no longer waits")))
 }

@@ -18,7 +18,7 @@ use axum::Router;
 use axum::extract::{ConnectInfo, Request};
 use axum::http::header::{self, HeaderValue};
 use axum::http::{Method, StatusCode};
-use axum::response::{IntoResponse, Response};
+use axum::response::Response;
 use axum::routing::{MethodFilter, on};
 use futures_util::future::LocalBoxFuture;
 use tokio::sync::{Semaphore, watch};
@@ -114,11 +114,10 @@ struct Site {
 }
 
 pub fn router(daemon: watch::Receiver<State>) -> Router {
-    let [reads, writes] = [READS_AT_ONCE, WRITES_AT_ONCE].map(|permits| Arc::new(Semaphore::new(permits)));
     let site = Arc::new(Site {
         daemon: daemon.clone(),
-        reads,
-        writes,
+        reads: Arc::new(Semaphore::new(READS_AT_ONCE)),
+        writes: Arc::new(Semaphore::new(WRITES_AT_ONCE)),
         attempts: Default::default(),
         rates: Default::default(),
         needs: Default::default(),
@@ -133,7 +132,10 @@ pub fn router(daemon: watch::Receiver<State>) -> Router {
         router = router.route(path, on(MethodFilter::GET, async move || ([(header::CONTENT_TYPE, kind)], text)));
     }
     let missing = |status, text: &'static str| {
-        async move |request: Request| Failure::from(refuse(status, text)).show(request.uri().path(), None)
+        async move |request: Request| {
+            let path = request.uri().path();
+            Failure::of(&refuse(status, text), path).show(path, None)
+        }
     };
     router
         .fallback(missing(StatusCode::NOT_FOUND, "there is nothing at this address"))
@@ -156,14 +158,15 @@ async fn serve(
     // The body is read only once its sender is known, and before a turn is taken.
     let visit = match Visit::admit(site, route, peer, request).await {
         Ok(visit) => visit,
-        Err(error) => return Failure::from(error).show(&path, None),
+        Err(error) => return Failure::of(&error, &path).show(&path, None),
     };
     let turn = turns.acquire_owned().await;
-    // Jobs compute for long between their awaits. Apart, they also finish if the browser goes away.
+    // The handler gets a thread, as jobs compute for long between their awaits. It then also finishes if the
+    // browser goes away.
     let work = tokio::task::spawn_blocking(move || {
         let outcome = tokio::runtime::Handle::current().block_on((route.handler)(&visit));
         drop(turn);
-        outcome.unwrap_or_else(|error| Failure::from(error).show(&path, Some(&visit)))
+        outcome.unwrap_or_else(|error| Failure::of(&error, &visit.path).show(&visit.path, Some(&visit)))
     });
-    work.await.unwrap_or_else(|_| StatusCode::INTERNAL_SERVER_ERROR.into_response())
+    work.await.unwrap_or_else(|panic| Failure::of(&panic.into(), &path).show(&path, None))
 }

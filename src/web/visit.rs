@@ -13,7 +13,10 @@ use axum::http::{HeaderMap, HeaderValue, Method, StatusCode};
 use axum::response::{IntoResponse, Redirect, Response};
 use chrono::{Datelike, NaiveDate};
 use serde_json::json;
-use settle::names::Unknown;
+use settle::fx::NoRate;
+use settle::names::{Unknown, UnknownWord};
+use settle::number::Overflow;
+use settle::series::SeriesError;
 use store::sources::sha256;
 use store::users::Role;
 
@@ -21,8 +24,9 @@ use super::access::{Identity, header};
 use super::view::{Page, Tone};
 use super::{Access, Route, Site};
 use crate::config::Config;
-use crate::jobs::Context;
+
 use crate::jobs::import::Refusal;
+use crate::jobs::{Context, Mistake};
 use crate::report::Unfit;
 
 pub const LARGEST_FILE: usize = 64 << 20;
@@ -30,7 +34,7 @@ const LARGEST_FORM: usize = 16 << 10;
 const BODY_WAIT: Duration = Duration::from_secs(120);
 
 pub struct Visit {
-    /// Its author is the user.
+    /// The jobs' context, with the user as its author.
     pub cx: Context,
     pub config: Arc<Config>,
     pub(super) site: Arc<Site>,
@@ -38,7 +42,7 @@ pub struct Visit {
     pub peer: SocketAddr,
     pub path: String,
     pub headers: HeaderMap,
-    /// Of the query and the form.
+    /// The names and values in the query and the form.
     pub fields: Vec<(String, String)>,
     /// An upload with its name, or the body of a request to the API.
     pub file: (String, Bytes),
@@ -83,10 +87,12 @@ impl Visit {
         if route.method == Method::POST {
             let reading = tokio::time::timeout(BODY_WAIT, visit.read(route, Request::from_parts(parts, body)));
             reading.await.map_err(|_| refuse(StatusCode::REQUEST_TIMEOUT, "the body took too long to arrive"))??;
-            // By their hashes, so that the time of the comparison tells nothing.
+            // The tokens are compared by their hashes, so that the time that this takes reveals nothing.
             let hashed = |token: &str| sha256(token.as_bytes());
-            let expected = visit.identity.csrf().filter(|_| route.access != Access::Anyone);
-            if expected.is_some_and(|expected| visit.get("csrf").map(hashed) != Some(hashed(&expected))) {
+            if route.access != Access::Anyone
+                && let Some(expected) = visit.identity.csrf()
+                && visit.get("csrf").map(hashed) != Some(hashed(&expected))
+            {
                 return Err(refuse(StatusCode::FORBIDDEN, "the form is not of this session; load its page again"));
             }
         }
@@ -132,7 +138,7 @@ impl Visit {
         Ok(())
     }
 
-    /// A blank field is not given.
+    /// The value of a field. A blank one counts as missing.
     pub fn get(&self, name: &str) -> Option<&str> {
         self.fields
             .iter()
@@ -179,6 +185,7 @@ impl Visit {
     }
 }
 
+/// What the client is told of a request that failed.
 pub struct Failure {
     pub status: StatusCode,
     pub detail: String,
@@ -186,8 +193,20 @@ pub struct Failure {
     pub problems: Vec<String>,
 }
 
-impl From<anyhow::Error> for Failure {
-    fn from(error: anyhow::Error) -> Self {
+/// Whether an error is about what the user asked for, or about the house's own figures, so that a user can see to it.
+fn is_mistake(error: &anyhow::Error) -> bool {
+    error.is::<Mistake>()
+        || error.is::<SeriesError>()
+        || error.is::<UnknownWord>()
+        || error.is::<Overflow>()
+        || error.is::<NoRate>()
+        || error.is::<settle::fund::Error>()
+}
+
+impl Failure {
+    /// Chooses the status by the error's type. An error of no known type is a fault of the program: its text goes
+    /// to the log and not to the client, as it may hold what this user must not see.
+    pub fn of(error: &anyhow::Error, path: &str) -> Self {
         let mut detail = format!("{error:#}");
         let mut problems = Vec::new();
         let status = if let Some(Refused(status, _)) = error.downcast_ref() {
@@ -197,22 +216,24 @@ impl From<anyhow::Error> for Failure {
             problems = refusal.problems.clone();
             StatusCode::UNPROCESSABLE_ENTITY
         } else if error.is::<store::Error>() {
-            tracing::warn!(error = detail, "a request failed");
+            tracing::warn!(path, error = detail, "a request failed");
             detail = "the database could not answer; the daemon's log says why".to_owned();
             StatusCode::SERVICE_UNAVAILABLE
         } else if error.is::<Unknown>() {
             StatusCode::NOT_FOUND
         } else if error.is::<Unfit>() {
             StatusCode::BAD_REQUEST
-        } else {
+        } else if is_mistake(error) {
             StatusCode::UNPROCESSABLE_ENTITY
+        } else {
+            tracing::error!(path, error = detail, "a request failed unexpectedly");
+            detail = "something unexpected went wrong; the daemon's log says what".to_owned();
+            StatusCode::INTERNAL_SERVER_ERROR
         };
         Self { status, detail, problems }
     }
-}
 
-impl Failure {
-    /// For the API as RFC 9457 has it, and otherwise as a page.
+    /// Answers the API with a problem as in RFC 9457, and a browser with a page.
     pub fn show(self, path: &str, visit: Option<&Visit>) -> Response {
         let Self { status, detail, problems } = &self;
         let title = self.status.canonical_reason().unwrap_or("Error");

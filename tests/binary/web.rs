@@ -4,6 +4,7 @@ use serde_json::json;
 use settled::web::ROUTES;
 use store::report::REPORTS;
 
+use crate::database::without_guards;
 use crate::harness::daemon::{Daemon, wait_until};
 use crate::harness::http::PASSWORD;
 use crate::harness::server::{Server, mail_server, ok};
@@ -13,6 +14,7 @@ on_both_databases!(
     every_route_answers_each_role_as_it_should,
     a_reader_follows_any_report_without_a_gap_or_a_repeat,
     a_post_is_checked_as_a_file_is_and_is_safe_to_retry,
+    a_mistake_is_told_to_the_user_and_a_fault_to_the_log,
 );
 
 fn served(house: &House, config: &str) -> Daemon {
@@ -149,6 +151,35 @@ fn a_reader_follows_any_report_without_a_gap_or_a_repeat(house: House) {
     assert_says(wrong.json()["detail"].as_str().unwrap(), "did you mean account?");
     let described = daemon.client().get("/api/v1/openapi.json").json();
     assert!(REPORTS.iter().all(|report| described["paths"][format!("/api/v1/{}", report.name)]["get"].is_object()));
+}
+
+fn a_mistake_is_told_to_the_user_and_a_fault_to_the_log(house: House) {
+    let house = with_three(house);
+    let daemon = served(&house, "");
+    let client = daemon.client();
+    for (path, status, cause) in [
+        ("/explain/close?series=FPSA+AUG19&date=2019-05-31", 422, "has no close on 2019-05-31"),
+        ("/explain/close?series=FSPA+AUG19", 422, "did you mean FPSA?"),
+        ("/api/v1/positions?series=FSPA+AUG19", 422, "did you mean FPSA?"),
+        ("/api/v1/positions?account=ANNE", 404, "did you mean ANNA?"),
+        ("/api/v1/positions?run=1", 400, "cannot be filtered by run"),
+    ] {
+        let answer = client.get(path);
+        assert_eq!(answer.status, status, "{path}");
+        assert_says(&answer.text(), cause);
+    }
+    assert!(!daemon.log().contains("a request failed"));
+
+    // The rules that the run recorded can no longer be read, which is nothing that a user asked for.
+    without_guards(&house, "catalogues", "update catalogues set toml = '[house]'");
+    let answer = client.get("/explain/entry?id=1");
+    assert_eq!(answer.status, 500);
+    assert!(!answer.text().contains("missing field"));
+    let log = daemon.log();
+    let line = log.lines().find(|line| line.contains("a request failed unexpectedly")).unwrap();
+    for expected in ["ERROR", "/explain/entry", "missing field"] {
+        assert_says(line, expected);
+    }
 }
 
 fn a_post_is_checked_as_a_file_is_and_is_safe_to_retry(house: House) {

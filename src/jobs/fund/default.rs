@@ -17,6 +17,7 @@ use settle::names::Unknown;
 use store::Tx;
 
 use super::Fund;
+use crate::jobs::Mistake;
 use crate::jobs::import::{Request, enter_in};
 
 /// Bank days in which an assessment is paid.
@@ -87,8 +88,10 @@ impl Fund<'_> {
         let notice = tx.notice(self.day, DUSK).await?;
         ensure!(
             !notice.is_empty(),
-            "no contributions are notified by {}; run `settled fund contributions --notify`",
-            self.day
+            Mistake(format!(
+                "no contributions are notified by {}; run `settled fund contributions --notify`",
+                self.day
+            ))
         );
         let senior_capital = match &rules.of_stress {
             Some(sizing) if sizing.cover_two == settle::fund::CoverTwo::SeniorCapital => {

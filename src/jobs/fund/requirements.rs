@@ -18,6 +18,7 @@ use store::alerts::{Alert, AlertKind};
 use store::funds::{Notified, Stressed};
 
 use super::Fund;
+use crate::jobs::Mistake;
 
 /// One service's resources against the latest day's worst scenario, in its currency.
 #[derive(Debug, Clone)]
@@ -66,17 +67,16 @@ impl Fund<'_> {
         let stressed = tx.stress_between(self.day - Months::new(months.into()) + Days::new(1), self.day).await?;
         ensure!(
             !stressed.is_empty() || self.rules.of_stress.is_none(),
-            "no stress result is stored up to {}; run `settled fund stress`",
-            self.day
+            Mistake(format!("no stress result is stored up to {}; run `settled fund stress`", self.day))
         );
         if let Some(row) = stressed
             .iter()
             .find(|row| self.rules.services.get(&row.service).is_none_or(|own| own.currency != row.currency))
         {
-            anyhow::bail!(
+            anyhow::bail!(Mistake(format!(
                 "the stress results of {} are of other rules; run `settled fund stress --date {0}` again",
                 row.day
-            );
+            )));
         }
         let days = BTreeSet::from_iter(stressed.iter().map(|row| row.day)).len();
         Ok((size(self.rules, &by_scenario(&stressed), self.funds.fund.buffer, &self.rates)?, days))
@@ -185,7 +185,9 @@ impl Fund<'_> {
             if service != POOL
                 && let Err(unknown) = self.rules.service(service)
             {
-                anyhow::bail!("{member}'s deposit of {day} is for an {unknown}. Import it with status cancel");
+                anyhow::bail!(Mistake(format!(
+                    "{member}'s deposit of {day} is for an {unknown}. Import it with status cancel"
+                )));
             }
         }
         Ok(held.into_iter().map(|((member, service, _), (own, _))| ((member, service), own.deposit)).collect())
