@@ -6,6 +6,7 @@ use crate::harness::*;
 
 on_both_databases! {
     the_ledger_and_the_inputs_are_append_only,
+    the_list_of_input_tables_is_the_schemas,
     verify_finds_any_tampering,
     verify_reports_the_cents_that_rounding_leaves,
     runs_at_the_same_time_post_once,
@@ -21,6 +22,19 @@ pub fn without_guards(house: &House, table: &str, sql: &str) {
         house
             .sql(&format!("drop trigger if exists {table}_no_update; drop trigger if exists {table}_no_delete; {sql}"));
     }
+}
+
+fn the_list_of_input_tables_is_the_schemas(house: House) {
+    let house = house.with_accounts();
+    let mut created = house.sql(if house.postgres.is_some() {
+        "select tablename::text from pg_tables where schemaname = current_schema() and tablename like '%versions'"
+    } else {
+        "select name from sqlite_schema where type = 'table' and name like '%versions'"
+    });
+    let mut listed = store::inputs::TABLES.to_vec();
+    created.sort();
+    listed.sort();
+    assert_eq!(created, listed);
 }
 
 fn the_ledger_and_the_inputs_are_append_only(house: House) {
