@@ -24,7 +24,9 @@ enum Action {
 impl Args {
     pub async fn run(self, cx: &Context) -> Result<Exit> {
         let Action::Acknowledge { ids } = self.action;
-        alerts::acknowledge(cx, &ids).await?.iter().for_each(tell);
+        for note in alerts::acknowledge(cx, &ids).await? {
+            tell(note);
+        }
         Ok(Exit::Done)
     }
 }

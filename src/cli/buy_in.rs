@@ -127,7 +127,11 @@ impl Args {
             chrono_tz::UTC,
             &Vec::from_iter(parts.into_iter().chain([parts.iter().sum()]).map(Cell::Number)),
         )?;
-        claim.working.iter().filter(|_| self.output.is_for_people()).for_each(tell);
+        if self.output.is_for_people() {
+            for line in &claim.working {
+                tell(line);
+            }
+        }
         Ok(Exit::Done)
     }
 }

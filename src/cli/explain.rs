@@ -41,7 +41,9 @@ impl Args {
 pub fn show(cx: &Context, explanation: &Explanation) -> Result<()> {
     let mut out = stdout().lock();
     writeln!(out, "{}", explanation.headline)?;
-    explanation.sections.iter().try_for_each(show_section)?;
+    for section in &explanation.sections {
+        show_section(section)?;
+    }
     if !explanation.sources.is_empty() {
         writeln!(out, "\nSources (`settled source ID` prints one)")?;
     }

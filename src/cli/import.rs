@@ -139,9 +139,13 @@ pub fn show(cx: &Context, import: &Import) -> Result<()> {
     });
     Output::default().write(COLUMNS, cx.catalogue.house.zone, rows)?;
     for file in &import.files {
-        file.notes.iter().for_each(|note| tell(format_args!("{}: {note}", file.name)));
+        for note in &file.notes {
+            tell(format_args!("{}: {note}", file.name));
+        }
     }
-    import.alerts.iter().for_each(|alert| tell(format_args!("alert: {}", alert.message)));
+    for alert in &import.alerts {
+        tell(format_args!("alert: {}", alert.message));
+    }
     Ok(())
 }
 

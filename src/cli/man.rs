@@ -38,5 +38,8 @@ fn write_pages(command: &clap::Command, folder: &Path) -> std::io::Result<()> {
         writeln!(page, ".fi")?;
     }
     std::fs::write(folder.join(man.get_filename()), page)?;
-    command.get_subcommands().try_for_each(|command| write_pages(command, folder))
+    for subcommand in command.get_subcommands() {
+        write_pages(subcommand, folder)?;
+    }
+    Ok(())
 }

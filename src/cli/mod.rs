@@ -139,7 +139,7 @@ pub fn main() -> ExitCode {
     let runtime = tokio::runtime::Builder::new_multi_thread().enable_all().build();
     match runtime.map_err(Into::into).and_then(|runtime| runtime.block_on(command.run(&globals))) {
         Ok(exit) => ExitCode::from(exit as u8),
-        // The reader has seen enough, as with `| head`.
+        // A closed pipe is no failure: the reader has seen enough, as with `| head`.
         Err(error) if error.downcast_ref().is_some_and(|e: &std::io::Error| e.kind() == ErrorKind::BrokenPipe) => {
             ExitCode::SUCCESS
         }
@@ -227,7 +227,7 @@ impl Globals {
     }
 }
 
-/// Drawn on standard error, if that is a terminal, once a job begins a stage.
+/// A progress bar. It is drawn on standard error, if that is a terminal, once a job begins a stage.
 fn progress_bar() -> ProgressBar {
     let style = ProgressStyle::with_template("{msg:16} [{bar:40}] {percent:>3}% {elapsed}");
     ProgressBar::no_length().with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()).progress_chars("=> "))
@@ -262,7 +262,7 @@ fn decimal(text: &str) -> Result<Decimal, String> {
     Decimal::from_str_exact(text).map_err(|_| "write a number, as 250000 or 0.5".to_owned())
 }
 
-/// Without an offset it is in the house's zone.
+/// Reads a time that a user typed. Without an offset it is in the house's zone.
 fn time(given: Option<&str>, cx: &Context) -> Result<Option<DateTime<Utc>>, Usage> {
     let read = |text| ingest::instant(text, cx.catalogue.house.zone).map_err(|cause| Usage(format!("--at: {cause}")));
     given.map(read).transpose()

@@ -72,7 +72,9 @@ impl Output {
         rows: impl IntoIterator<Item = [Cell; N]>,
     ) -> Result<()> {
         let mut writer = self.writer(columns, zone)?;
-        rows.into_iter().try_for_each(|row| writer.row(&row))?;
+        for row in rows {
+            writer.row(&row)?;
+        }
         writer.finish()
     }
 }

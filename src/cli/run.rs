@@ -59,7 +59,9 @@ impl Args {
             tx.commit().await?;
             after_commit(show(cx, &settled, "settled"));
         }
-        settled.alerts.iter().for_each(|alert| tell(format_args!("alert: {}", alert.message)));
+        for alert in &settled.alerts {
+            tell(format_args!("alert: {}", alert.message));
+        }
         Ok(if settled.run.status == RunStatus::Attention { Exit::NeedsAPerson } else { Exit::Done })
     }
 }

@@ -52,8 +52,10 @@ const COLUMNS: &[(&str, Type)] = &[
 impl Args {
     pub fn run(self, catalogue: &Catalogue) -> Result<Exit> {
         let day = self.date.unwrap_or(catalogue.house.day_of(Clock::System.now()));
-        let everything = catalogue.products().filter(|_| self.names.is_empty());
-        let mut all: Vec<_> = everything.flat_map(|product| on_offer(product, day, self.options)).collect();
+        let mut all = Vec::new();
+        if self.names.is_empty() {
+            all.extend(catalogue.products().flat_map(|product| on_offer(product, day, self.options)));
+        }
         for name in &self.names {
             match catalogue.product(name) {
                 Ok(product) => all.extend(on_offer(product, day, self.options)),

@@ -117,7 +117,7 @@ impl Args {
             }
             Verb::List { .. } => {}
         }
-        // Before the commit, as a secret that nobody has seen is of no use.
+        // The secret is printed before the commit, so that none is stored that nobody has seen.
         if let Some(secret) = shown {
             writeln!(stdout(), "{secret}")?;
             tell("This is shown once; only its hash is kept.");

@@ -50,7 +50,7 @@ pub struct Daemon {
     pub quiet_seconds: u16,
     /// Whether an override from the page or the API needs a second operator.
     pub approve_overrides: bool,
-    /// To the page and the API, for each user, and for each address that has not logged in.
+    /// The limit on requests to the page and the API, for each user and for each address that has not logged in.
     pub requests_per_minute: u32,
 }
 
@@ -122,9 +122,10 @@ impl Config {
         for (feed, _) in &self.feeds {
             feed.key().map_err(|cause| anyhow!("feed {}: {cause}", feed.name))?;
         }
-        self.targets
-            .iter()
-            .try_for_each(|target| target.open().map(drop).with_context(|| format!("alert {}", target.name)))
+        for target in &self.targets {
+            target.open().with_context(|| format!("alert {}", target.name))?;
+        }
+        Ok(())
     }
 }
 

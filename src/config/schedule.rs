@@ -70,23 +70,29 @@ impl Schedule {
     pub fn after(&self, time: DateTime<Utc>, zone: Tz) -> Option<DateTime<Utc>> {
         let schedule = self.0.as_ref()?;
         let local = wall_clock(time, zone);
-        let mut slots = schedule.after(&local).map(|slot| (instant(slot.naive_utc(), zone), time + (slot - local)));
+        let slots = schedule.after(&local).map(|slot| (instant(slot.naive_utc(), zone), time + (slot - local)));
         // Counted in elapsed time, the next slot may lie in the repeated hour.
         let comes = |elapsed: DateTime<Utc>| schedule.includes(wall_clock(elapsed, zone).trunc_subsecs(0));
-        slots.find_map(|(slot, elapsed)| match schedule.hours().is_all() && comes(elapsed) {
-            true => Some(elapsed),
-            false => Some(slot).filter(|slot| *slot > time),
-        })
+        for (slot, elapsed) in slots {
+            if schedule.hours().is_all() && comes(elapsed) {
+                return Some(elapsed);
+            }
+            if slot > time {
+                return Some(slot);
+            }
+        }
+        None
     }
 
     pub fn at_or_before(&self, time: DateTime<Utc>, zone: Tz) -> Option<DateTime<Utc>> {
-        // From an hour ahead, as a slot in the repeated hour is past before its wall-clock time comes again.
+        // The search starts an hour ahead, because a slot in the repeated hour has passed although the clock
+        // shows an earlier time.
         let slots = self.0.as_ref()?.after(&(wall_clock(time, zone).trunc_subsecs(0) + TimeDelta::hours(1)));
         slots.rev().map(|slot| instant(slot.naive_utc(), zone)).find(|slot| *slot <= time)
     }
 }
 
-/// The local time, dressed as UTC so that the crate sees no clock change.
+/// The local time, labelled as UTC so that the cron crate sees no clock change.
 fn wall_clock(time: DateTime<Utc>, zone: Tz) -> DateTime<Utc> {
     time.with_timezone(&zone).naive_local().and_utc()
 }

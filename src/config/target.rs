@@ -1,6 +1,6 @@
 //! Where alerts go: an `[[alert]]` table.
 
-use anyhow::{Context as _, Result, anyhow, bail};
+use anyhow::{Result, anyhow, bail};
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use ingest::Secret;
@@ -19,7 +19,7 @@ use toml::{Table, Value};
 pub struct Target {
     /// What has been delivered is kept under this name.
     pub name: String,
-    /// All, if empty.
+    /// The kinds of alert that it gets. With none listed, it gets all.
     pub kinds: Vec<AlertKind>,
     /// A URL, or a secret that holds one.
     webhook: Option<Value>,
@@ -90,7 +90,7 @@ impl Target {
         Ok(target)
     }
 
-    /// The name of its place in the stream of events.
+    /// The name of the cursor that records which alert events it has been sent.
     pub fn cursor(&self) -> String {
         format!("alert {}", self.name)
     }
@@ -126,7 +126,10 @@ impl Target {
         let server = AsyncSmtpTransport::<Tokio1Executor>::from_url(url)
             .map_err(|_| anyhow!("`smtp` is smtps://HOST, smtp://HOST:587?tls=required, or without TLS smtp://HOST"))?;
         let mailbox = |text: &String| text.parse().map_err(|_| anyhow!("{text} is not a mail address"));
-        let from = mailbox(self.from.as_ref().filter(|_| !self.to.is_empty()).context("mail needs `from` and `to`")?)?;
+        let from = match &self.from {
+            Some(from) if !self.to.is_empty() => mailbox(from)?,
+            _ => bail!("mail needs `from` and `to`"),
+        };
         Ok(Mail { server, from, to: self.to.iter().map(mailbox).collect::<Result<_>>()? })
     }
 }

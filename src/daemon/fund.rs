@@ -47,7 +47,9 @@ impl Job for FundJob {
         if self.stressed != run.id {
             let fund = Fund::open(cx, funds, &mut tx, None).await?;
             let results = fund.stress(&mut tx, &funds.stress).await?;
-            results.gaps.iter().for_each(|gap| warn!(gap, "the stress test lacks something"));
+            for gap in &results.gaps {
+                warn!(gap, "the stress test lacks something");
+            }
             let mut writing = cx.store.write().await?;
             writing.set_stress(run.day, &results.stressed).await?;
             writing.commit().await?;

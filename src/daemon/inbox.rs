@@ -84,7 +84,9 @@ impl Inbox {
 
     /// The files that are complete, oldest first.
     fn scan(&mut self) -> std::io::Result<Vec<PathBuf>> {
-        ["done", "failed"].iter().try_for_each(|name| fs::create_dir_all(self.folder.join(name)))?;
+        for name in ["done", "failed"] {
+            fs::create_dir_all(self.folder.join(name))?;
+        }
         let mut seen = BTreeMap::new();
         for entry in fs::read_dir(&self.folder)? {
             let path = entry?.path();

@@ -123,15 +123,15 @@ impl Workers {
 /// Clears the alerts of feeds and jobs that are no longer in the config, since nothing else would.
 async fn clear_stale_alerts(cx: &Context, config: &Config) -> store::Result<()> {
     let feeds: Vec<_> = config.pulled_feeds().map(|(feed, _)| feed.name.clone()).collect();
-    let folders = [("inbox", &config.daemon.inbox), ("outbox", &config.daemon.outbox)]
-        .into_iter()
-        .filter(|(_, folder)| folder.is_some());
-    let named =
-        feeds.iter().map(|feed| format!("feed {feed}")).chain(config.targets.iter().map(|target| target.cursor()));
-    let jobs: Vec<_> = named
-        .chain(folders.map(|(name, _)| name.to_owned()))
-        .chain(["run", "intraday", "fund", "densities"].map(str::to_owned))
-        .collect();
+    let mut jobs = Vec::from(["run", "intraday", "fund", "densities"].map(str::to_owned));
+    jobs.extend(feeds.iter().map(|feed| format!("feed {feed}")));
+    jobs.extend(config.targets.iter().map(|target| target.cursor()));
+    if config.daemon.inbox.is_some() {
+        jobs.push("inbox".to_owned());
+    }
+    if config.daemon.outbox.is_some() {
+        jobs.push("outbox".to_owned());
+    }
     for (kind, known) in [(AlertKind::FeedFailing, feeds), (AlertKind::JobFailing, jobs)] {
         let open = cx.store.read().await?.open_subjects(kind).await?;
         for subject in open.iter().filter(|subject| !known.contains(subject)) {

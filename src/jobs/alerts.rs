@@ -4,7 +4,7 @@ use anyhow::{Context as _, Result};
 
 use super::Context;
 
-/// All or none. Returns a note for each that somebody had acknowledged before.
+/// Acknowledges all of the alerts, or none if one is not open. Returns a note for each that was acknowledged before.
 pub async fn acknowledge(cx: &Context, ids: &[i64]) -> Result<Vec<String>> {
     let mut tx = cx.store.write().await?;
     let mut notes = Vec::new();

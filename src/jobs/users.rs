@@ -18,7 +18,7 @@ const SHORTEST_PASSWORD: usize = 12;
 pub const SESSION_LASTS: TimeDelta = TimeDelta::hours(12);
 const LINK_LASTS: TimeDelta = TimeDelta::hours(1);
 
-/// 192 random bits.
+/// Makes a secret of 192 random bits.
 pub fn secret() -> Result<String> {
     let mut bytes = [0; 24];
     getrandom::fill(&mut bytes).map_err(|error| anyhow!("the system gives no random numbers: {error}"))?;
@@ -30,7 +30,7 @@ pub fn hash_password(password: &str) -> Result<String> {
     Ok(Argon2::default().hash_password(password.as_bytes()).map_err(|error| anyhow!("{error}"))?.to_string())
 }
 
-/// It takes as long for a name that is unknown.
+/// Whether this is the user's password. It takes as long for an unknown user, so that timing reveals no names.
 pub fn is_password(user: Option<&User>, password: &str) -> bool {
     match user {
         Some(user) => Argon2::default().verify_password(password.as_bytes(), user.password_hash.as_str()).is_ok(),
@@ -67,7 +67,7 @@ pub async fn require(tx: &mut Tx, name: &str) -> Result<User> {
     Ok(tx.user(name).await?.ok_or_else(|| Unknown::among("user", name, users.iter().map(|user| user.name.as_str())))?)
 }
 
-/// Returns the secret, which is not kept.
+/// Issues a credential and returns its secret. Only the hash of the secret is stored.
 pub async fn issue(cx: &Context, tx: &mut Tx, user: &User, kind: Credential) -> Result<String> {
     let secret = secret()?;
     let issued_at = cx.clock.now();

@@ -29,7 +29,8 @@ pub async fn record(visit: &Visit, action: &str, outcome: Result<String, &anyhow
             detail,
         })
         .await?;
-    Ok(tx.commit().await.map(|()| id)?)
+    tx.commit().await?;
+    Ok(id)
 }
 
 /// Goes back to the page that the form was on, which then shows the outcome.
@@ -97,7 +98,7 @@ pub async fn reject(visit: &Visit) -> Result<Response> {
     .await
 }
 
-/// Of a series' close or an index's fixing. The reason is kept in the row.
+/// Overrides a series' close or an index's fixing. The reason is kept in the row.
 pub async fn enter_override(visit: &Visit) -> Result<Response> {
     let (what, columns) = match visit.get("index") {
         Some(_) => ("fixing", ["index", "date", "value", "reason"]),

@@ -29,19 +29,30 @@ const REMEMBERED: TimeDelta = TimeDelta::minutes(5);
 pub struct Attempts(Mutex<HashMap<String, Vec<DateTime<Utc>>>>);
 
 impl Attempts {
-    /// Counts an attempt as failed until it is forgiven, so that many at once get no further than in turn.
+    /// Whether an attempt may go ahead. It counts as failed until it is forgiven, so that attempts made at the same
+    /// time cannot get past the limit.
     fn allow(&self, keys: &[(String, usize)], now: DateTime<Utc>) -> bool {
         let mut failures = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        failures.values_mut().for_each(|times| times.retain(|time| now - *time < REMEMBERED));
+        for times in failures.values_mut() {
+            times.retain(|time| now - *time < REMEMBERED);
+        }
         failures.retain(|_, times| !times.is_empty());
         let is_allowed = keys.iter().all(|(key, most)| failures.get(key).is_none_or(|times| times.len() < *most));
-        keys.iter().filter(|_| is_allowed).for_each(|(key, _)| failures.entry(key.clone()).or_default().push(now));
+        if is_allowed {
+            for (key, _) in keys {
+                failures.entry(key.clone()).or_default().push(now);
+            }
+        }
         is_allowed
     }
 
     fn forgive(&self, keys: &[(String, usize)]) {
         let mut failures = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        keys.iter().for_each(|(key, _)| _ = failures.get_mut(key).and_then(Vec::pop));
+        for (key, _) in keys {
+            if let Some(times) = failures.get_mut(key) {
+                times.pop();
+            }
+        }
     }
 }
 
@@ -54,13 +65,13 @@ fn page(visit: &Visit, refusal: Option<&str>) -> Response {
         .into_response()
 }
 
-/// The form, or with a link's code, the session that it opens.
+/// Shows the form. Given the code of a login link, it opens a session instead.
 pub async fn show(visit: &Visit) -> Result<Response> {
     let Some(hash) = visit.get("code").map(|code| sha256(code.as_bytes())) else {
         return Ok(if visit.identity.role().is_some() { Redirect::to("/").into_response() } else { page(visit, None) });
     };
     let now = visit.cx.clock.now();
-    // A wrong code must not cost a turn at writing.
+    // The code is first looked up in a reading transaction, so that a wrong one does not hold up the writers.
     if visit.cx.store.read().await?.holder(Credential::Link, &hash, now).await?.is_some() {
         let mut tx = visit.cx.store.write().await?;
         if let Some(user) = tx.holder(Credential::Link, &hash, now).await? {
