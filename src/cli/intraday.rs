@@ -1,6 +1,7 @@
 use std::io::{Write, stdout};
 
-use anyhow::{Context as _, Result, anyhow, bail};
+use anyhow::{Result, anyhow, bail, ensure};
+use settle::book::Reads;
 use settle::trade::{self, Side};
 use settle::{Catalogue, Lots, Price, Series};
 use store::margins::Figures;
@@ -86,8 +87,8 @@ fn proposed(given: &str, catalogue: &Catalogue) -> Result<(String, Series, Lots,
         bail!("write the account, series, side, lots and price, with commas between and none within")
     };
     let number = |text| rust_decimal::Decimal::from_str_exact(text).map_err(|_| anyhow!("{text} is not a number"));
-    let series =
-        Some(Series::parse(series, catalogue)?).filter(|s| s.isin().is_none()).context("a repo cannot be supposed")?;
+    let series = Series::parse(series, catalogue)?;
+    ensure!(!series.reads(Reads::Repos), "a repo cannot be supposed");
     let lots = side.parse::<Side>()?.signed(trade::check_lots(series.product(), Lots::new(number(lots)?))?);
     let price = trade::check_price(&series, Price::new(number(price)?)?)?;
     Ok((account.to_owned(), series, lots, price))

@@ -150,6 +150,11 @@ impl Book {
         self.state.kind().exposures(&self.standing)
     }
 
+    /// Whether its exposures are margined on this day.
+    pub(crate) fn is_margined_on(&self, day: NaiveDate) -> bool {
+        self.state.kind().is_margined_on(self.series(), day)
+    }
+
     /// The series that it is the book of.
     pub fn series(&self) -> &Series {
         &self.standing.series

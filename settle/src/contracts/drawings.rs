@@ -9,6 +9,7 @@ use crate::closing::Session;
 use crate::day::blocked::Blocked;
 use crate::terms::ledger::Kind;
 use crate::terms::series::Series;
+use chrono::NaiveDate;
 
 /// The drawings in one currency. Each is an input of its own, so there is no state.
 #[derive(Debug, Clone)]
@@ -48,5 +49,13 @@ impl ContractKind for Drawings {
     /// A drawing is a fixed amount, which no price moves.
     fn exposures(&self, _: &Standing) -> Result<Vec<Exposure>, Overflow> {
         Ok(Vec::new())
+    }
+
+    fn is_margined_on(&self, _: &Series, _: NaiveDate) -> bool {
+        true
+    }
+
+    fn is_margined_cash(&self, _: Kind) -> bool {
+        true
     }
 }

@@ -3,10 +3,12 @@
 use rust_decimal::Decimal;
 
 use super::holdings::{Holding, Holdings};
-use super::kind::Standing;
+use super::kind::{Standing, State};
 use super::worth;
 use crate::basics::account::AccountId;
 use crate::basics::number::{Exact, Overflow};
+use crate::terms::ledger::Kind;
+use crate::terms::series::Series;
 
 /// One account's stake in a series. At a price, the account gains size × (lots × [`worth`] − basis).
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -50,5 +52,12 @@ impl Holdings {
             exposures.push(Exposure { account, lots: holding.position()?.get(), basis });
         }
         Ok(exposures)
+    }
+}
+
+impl Series {
+    /// Whether its cash of this kind counts toward margin from when it is posted until it is paid.
+    pub(crate) fn is_margined_cash(&self, cash: Kind) -> bool {
+        State::of(self).kind().is_margined_cash(cash)
     }
 }

@@ -6,7 +6,9 @@ use super::{Booking, Concern, Dependencies, Exposure, Notice, Outcome, Reads};
 use crate::basics::number::Overflow;
 use crate::closing::Session;
 use crate::day::blocked::Blocked;
+use crate::terms::ledger::Kind;
 use crate::terms::series::Series;
+use chrono::NaiveDate;
 
 /// Each failed delivery is worked out from its own events, so there is no state.
 #[derive(Debug, Clone)]
@@ -54,5 +56,14 @@ impl ContractKind for FailedShares {
     /// The book holds no position in the stock.
     fn exposures(&self, _: &Standing) -> Result<Vec<Exposure>, Overflow> {
         Ok(Vec::new())
+    }
+
+    fn is_margined_on(&self, _: &Series, _: NaiveDate) -> bool {
+        true
+    }
+
+    /// A delivery of stocks pays for itself, and so does the reversal of one that failed.
+    fn is_margined_cash(&self, cash: Kind) -> bool {
+        !matches!(cash, Kind::Delivery | Kind::FailedDelivery)
     }
 }

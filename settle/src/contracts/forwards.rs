@@ -10,6 +10,7 @@ use crate::closing::Session;
 use crate::day::blocked::Blocked;
 use crate::terms::ledger::Kind;
 use crate::terms::series::Series;
+use chrono::NaiveDate;
 
 #[derive(Debug, Clone, Default)]
 pub struct Forwards {
@@ -58,6 +59,15 @@ impl ContractKind for Forwards {
 
     fn exposures(&self, _: &Standing) -> Result<Vec<Exposure>, Overflow> {
         self.holdings.exposures_from_cost()
+    }
+
+    /// From the delivery day on, the delivery and its payment cancel out.
+    fn is_margined_on(&self, series: &Series, day: NaiveDate) -> bool {
+        day < series.final_settlement_day()
+    }
+
+    fn is_margined_cash(&self, _: Kind) -> bool {
+        true
     }
 }
 

@@ -157,6 +157,14 @@ impl ContractKind for Fras {
         }
         Ok(exposures)
     }
+
+    fn is_margined_on(&self, _: &Series, _: NaiveDate) -> bool {
+        true
+    }
+
+    fn is_margined_cash(&self, _: Kind) -> bool {
+        true
+    }
 }
 
 impl Fras {

@@ -8,7 +8,9 @@ use super::{Booking, Dependencies, Exposure, Outcome};
 use crate::basics::number::{Overflow, Price};
 use crate::closing::Session;
 use crate::day::blocked::Blocked;
+use crate::terms::ledger::Kind;
 use crate::terms::series::Series;
+use chrono::NaiveDate;
 
 #[derive(Debug, Clone, Default)]
 pub struct Futures {
@@ -68,5 +70,13 @@ impl ContractKind for Futures {
 
     fn exposures(&self, book: &Standing) -> Result<Vec<Exposure>, Overflow> {
         self.holdings.exposures_from_close(book)
+    }
+
+    fn is_margined_on(&self, _: &Series, _: NaiveDate) -> bool {
+        true
+    }
+
+    fn is_margined_cash(&self, _: Kind) -> bool {
+        true
     }
 }

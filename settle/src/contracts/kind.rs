@@ -17,6 +17,7 @@ use crate::basics::account::AccountId;
 use crate::basics::number::{Lots, Overflow, Price};
 use crate::closing::{Close, Priced, Session};
 use crate::day::blocked::Blocked;
+use crate::terms::ledger::Kind;
 use crate::terms::product::Contract;
 use crate::terms::series::Series;
 
@@ -39,6 +40,12 @@ pub trait ContractKind {
 
     /// What each account stands to gain or lose before the next settlement.
     fn exposures(&self, book: &Standing) -> Result<Vec<Exposure>, Overflow>;
+
+    /// Whether the exposures of its book are margined on this day.
+    fn is_margined_on(&self, series: &Series, day: NaiveDate) -> bool;
+
+    /// Whether cash of this kind counts toward margin from when it is posted until it is paid.
+    fn is_margined_cash(&self, cash: Kind) -> bool;
 }
 
 /// The state of one book, by its kind.

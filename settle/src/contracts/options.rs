@@ -13,6 +13,7 @@ use crate::day::blocked::Blocked;
 use crate::terms::ledger::Kind;
 use crate::terms::option::{OptionTerms, Right, Style};
 use crate::terms::series::Series;
+use chrono::NaiveDate;
 
 #[derive(Debug, Clone)]
 pub struct Options {
@@ -78,6 +79,14 @@ impl ContractKind for Options {
 
     fn exposures(&self, _: &Standing) -> Result<Vec<Exposure>, Overflow> {
         self.holdings.exposures_from_zero()
+    }
+
+    fn is_margined_on(&self, _: &Series, _: NaiveDate) -> bool {
+        true
+    }
+
+    fn is_margined_cash(&self, _: Kind) -> bool {
+        true
     }
 }
 

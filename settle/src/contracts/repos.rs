@@ -1,5 +1,6 @@
 //! Repos: both considerations and the delivery instructions on the trade day, and failed deliveries as they unfold.
 
+use chrono::NaiveDate;
 use rust_decimal::Decimal;
 
 use super::kind::{Addition, ContractKind, Held, Standing, Today};
@@ -74,6 +75,15 @@ impl ContractKind for Repos {
     /// The book does not hold the open repos. Margin takes each from [`RepoTrade::exposure`].
     fn exposures(&self, _: &Standing) -> Result<Vec<Exposure>, Overflow> {
         Ok(Vec::new())
+    }
+
+    fn is_margined_on(&self, _: &Series, _: NaiveDate) -> bool {
+        true
+    }
+
+    /// The legs, and the reversal of one that failed, are valued as the repo itself.
+    fn is_margined_cash(&self, cash: Kind) -> bool {
+        !matches!(cash, Kind::RepoStart | Kind::RepoEnd | Kind::FailedDelivery)
     }
 }
 

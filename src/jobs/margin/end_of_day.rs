@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use anyhow::Result;
 use chrono::{DateTime, Days, NaiveDate, TimeDelta, Utc};
-use settle::margin::{HouseMargin, Roster};
+use settle::margin::{HouseMargin, Positions, Roster};
 use store::Tx;
 use store::alerts::{Alert, AlertKind};
 use store::ledger::Posting;
@@ -32,8 +32,7 @@ impl EndOfDay {
         first: NaiveDate,
         started_at: DateTime<Utc>,
     ) -> Result<Self> {
-        // A future that nobody holds may still price an option or a neighbour.
-        replay.open_rest(tx, first, |series| series.option().is_none()).await?;
+        replay.open_rest(tx, first, Positions::needs_close_of).await?;
         let posted = tx.posted_unpaid(first - Days::new(1), settle::calendar::DUSK, run).await?.into_iter();
         let unpaid = posted.map(|posted| posted.posting).collect();
         let house = HouseMargin::new(Roster::new(&replay.inputs.accounts, &replay.inputs.catalogue)?);

@@ -7,6 +7,7 @@ use std::collections::BTreeSet;
 
 use anyhow::Result;
 use chrono::{DateTime, Days, NaiveDate, Utc};
+use settle::book::{Booking, Deal, Reads};
 use settle::calendar::days;
 use settle::ledger::Cash;
 use settle::margin::collateral::Balance;
@@ -17,6 +18,7 @@ use store::margins::Figures;
 use store::runs::Run;
 use store::series::Scope;
 use store::tips::Tips;
+use store::touches::Touches;
 
 use super::{figures_of, load};
 use crate::jobs::Context;
@@ -124,19 +126,9 @@ impl Watch {
     /// Takes in what has been stored since, and what has fallen due up to `time`.
     pub async fn advance(&mut self, cx: &Context, tx: &mut Tx, time: DateTime<Utc>) -> Result<()> {
         let tips = tx.tips().await?;
-        let house = &cx.catalogue.house;
         let day = self.house.day();
         let touches = tx.touches_after(self.tips.source).await?;
-        let rules = |tips: Tips| (tips.run, tips.accounts, tips.margin_rules);
-        if rules(tips) != rules(self.tips)
-            || time < self.time
-            || (house.day_of(time), first_open_day(time, self.last_run.as_ref(), &cx.catalogue)) != (day, self.opens)
-            || !touches.indices.is_empty()
-            // An exercise may change who is assigned, and a trade what a corporate action makes of the positions.
-            || tips.exercises != self.tips.exercises
-            || (!touches.series.is_empty() && !self.inputs().moves.open.is_empty())
-            || touches.series.values().chain(touches.prices.values()).any(|span| span.first < self.opens)
-        {
+        if self.must_reload(&cx.catalogue, time, tips, &touches) {
             *self = Self::load_known(cx, tx, time, tips, false).await?;
             return Ok(());
         }
@@ -155,10 +147,10 @@ impl Watch {
         let mut traded = Books::new();
         for id in touches.series.keys() {
             let series = directory.series(*id)?;
-            let delivered = if series.is_european() { series.underlying().legs() } else { Vec::new() };
+            let delivered = series.delivered_futures();
             let books = directory.legs(*id)?.iter().chain(&delivered).filter_map(|leg| self.replay.books.get(leg));
             traded.extend(books.map(|book| (book.series().clone(), book.clone())));
-            if series.isin().is_some() {
+            if series.reads(Reads::Repos) {
                 self.replay.inputs.read_bonds(tx).await?;
                 load::repos(&mut self.house, tx, &mut self.replay.inputs, self.opens - Days::new(1)).await?;
             }
@@ -190,6 +182,21 @@ impl Watch {
         }
         self.house.total();
         Ok(())
+    }
+
+    /// Whether something has changed that cannot be taken in piece by piece.
+    fn must_reload(&self, catalogue: &Catalogue, time: DateTime<Utc>, tips: Tips, touches: &Touches) -> bool {
+        let known = self.tips;
+        let has_new_basis =
+            tips.run != known.run || tips.accounts != known.accounts || tips.margin_rules != known.margin_rules;
+        let is_another_day = catalogue.house.day_of(time) != self.house.day()
+            || first_open_day(time, self.last_run.as_ref(), catalogue) != self.opens;
+        // An exercise may change who is assigned, and a trade what a corporate action makes of the positions.
+        let may_move_positions =
+            tips.exercises != known.exercises || (!touches.series.is_empty() && !self.inputs().moves.open.is_empty());
+        let has_fixings = !touches.indices.is_empty();
+        let is_backdated = touches.series.values().chain(touches.prices.values()).any(|span| span.first < self.opens);
+        has_new_basis || time < self.time || is_another_day || may_move_positions || has_fixings || is_backdated
     }
 
     /// The products in which a stored quote's time has come since, or the end of clearing hours.
@@ -224,10 +231,10 @@ impl Watch {
         for &(account, ref series, lots, rate) in trades {
             for (leg, lots) in series.legs().into_iter().zip(series.split(lots)) {
                 let book = self.replay.books.entry(leg.clone()).or_insert_with(|| Book::new(leg, None, self.opens));
-                if series.is_by_trade() {
+                if series.booking() == Booking::ByTrade {
                     let trade_id = String::new();
                     let origin = Origin { source: self.tips.source, line: 0 };
-                    book.deal(settle::book::Deal { trade_id, day: self.opens, account, lots, rate, origin });
+                    book.deal(Deal { trade_id, day: self.opens, account, lots, rate, origin });
                 } else {
                     book.trade(self.opens, account, lots, rate);
                 }

@@ -3,6 +3,7 @@
 mod delivery;
 mod ending;
 
+use chrono::NaiveDate;
 use rust_decimal::Decimal;
 
 use super::formulas::{mark_to_market, pay_premiums};
@@ -16,6 +17,7 @@ use crate::closing::{Close, Priced};
 use crate::day::blocked::Blocked;
 use crate::day::register::{Holding, Transfer};
 use crate::terms::equity::EquityRules;
+use crate::terms::ledger::Kind;
 use crate::terms::option::OptionTerms;
 use crate::terms::series::Series;
 
@@ -98,6 +100,15 @@ impl ContractKind for Equities {
             Form::Forward => self.holdings.exposures_from_cost(),
             Form::Future => self.holdings.exposures_from_close(book),
         }
+    }
+
+    fn is_margined_on(&self, _: &Series, _: NaiveDate) -> bool {
+        true
+    }
+
+    /// A delivery of stocks pays for itself, and so does the reversal of one that failed.
+    fn is_margined_cash(&self, cash: Kind) -> bool {
+        !matches!(cash, Kind::Delivery | Kind::FailedDelivery)
     }
 }
 

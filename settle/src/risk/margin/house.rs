@@ -19,7 +19,7 @@ use crate::day::market::Market;
 use crate::day::repo_trade::RepoTrade;
 use crate::terms::bond::{Isin, Security};
 use crate::terms::catalogue::House;
-use crate::terms::ledger::{Cash, Kind};
+use crate::terms::ledger::Cash;
 use crate::terms::limits::{Deficit, State};
 use crate::terms::risk::Risk;
 use crate::terms::series::Series;
@@ -99,10 +99,7 @@ impl HouseMargin {
 
     /// Adds cash of a series that is not yet paid, if it counts toward margin.
     pub fn add_unpaid(&mut self, series: &Series, cash: &Cash) {
-        // A repo's legs are valued as the repo, and a delivery of stocks pays for itself.
-        if (cash.kind == Kind::Delivery && series.equity().is_some())
-            || matches!(cash.kind, Kind::RepoStart | Kind::RepoEnd | Kind::FailedDelivery)
-        {
+        if !series.is_margined_cash(cash.kind) {
             return;
         }
         for entry in &cash.entries {

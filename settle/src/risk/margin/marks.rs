@@ -113,7 +113,13 @@ impl Marker<'_> {
                 let days = (series.delivery().1 - series.delivery().0).num_days();
                 (series.size() * Decimal::from(days) * discount).divided(36_000, DECIMALS)
             }
-            _ => size_on(series, self.session.day, self.session.market).map_err(text)?.0.rounded(DECIMALS),
+            Contract::Future
+            | Contract::SwapFuture { .. }
+            | Contract::Forward(_)
+            | Contract::Equity(_)
+            | Contract::Drawings => {
+                size_on(series, self.session.day, self.session.market).map_err(text)?.0.rounded(DECIMALS)
+            }
         };
         size.map(|size| size.normalize()).map_err(text)
     }

@@ -8,11 +8,11 @@ use rust_decimal::Decimal;
 
 use crate::basics::account::AccountId;
 use crate::closing::Close;
-use crate::contracts::{Book, Exposure};
+use crate::contracts::{Book, Exposure, Reads};
 use crate::day::market::Market;
 use crate::day::repo_trade::RepoTrade;
 use crate::terms::bond::{Isin, Security};
-use crate::terms::product::Contract;
+
 use crate::terms::series::Series;
 
 /// Who holds one series.
@@ -36,26 +36,29 @@ pub struct Positions {
 }
 
 impl Positions {
+    /// Whether margin needs a series' close even if nobody holds it. A future's may price an option or a neighbour.
+    pub fn needs_close_of(series: &Series) -> bool {
+        series.option().is_none()
+    }
+
     /// Takes a book's positions as they are on `day`, in place of those that its series had.
     pub(super) fn hold(&mut self, book: &Book, market: &Market, day: NaiveDate) {
         let series = book.series();
         if let Some(close) = book.close() {
             self.closes.insert(series.clone(), close);
         }
-        if series.isin().is_some() {
+        // The book of a bond's repos is empty, and must not replace the repos that are held under its series.
+        if series.reads(Reads::Repos) {
             return;
         }
-        // A forward's delivery and its payment cancel out.
-        let is_delivered =
-            matches!(series.product().contract, Contract::Forward(_)) && day >= series.final_settlement_day();
-        let exposed = if is_delivered { Exposed::default() } else { Exposed::in_book(book, market) };
+        let exposed = if book.is_margined_on(day) { Exposed::in_book(book, market) } else { Exposed::default() };
         self.set(series, exposed);
     }
 
     /// Takes the open repos of each bond, in place of all that were held before.
     pub(super) fn hold_repos(&mut self, open: &BTreeMap<Series, Vec<RepoTrade>>, bonds: &BTreeMap<Isin, Security>) {
         for product in self.by_product.values_mut() {
-            product.retain(|series, _| series.isin().is_none());
+            product.retain(|series, _| !series.reads(Reads::Repos));
         }
         for (series, trades) in open {
             self.set(series, Exposed::in_repos(trades, bonds));
@@ -85,7 +88,7 @@ impl Exposed {
         // Options that are exercised or assigned today are held as futures already, and must not count twice.
         if let Some(exercised) = market.exercised.get(series)
             && book.has_positions()
-            && series.is_european()
+            && series.reads(Reads::ExercisesAtExpiry)
         {
             for (account, lots) in exercised.lots.iter() {
                 exposed.exposures.push(Exposure { account: *account, lots: -lots.get(), basis: Decimal::ZERO });
