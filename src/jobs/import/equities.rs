@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use anyhow::Result;
 use chrono::NaiveDate;
 use ingest::records::Fixing;
+use settle::book::Reads;
 use settle::calendar::{DAWN, DUSK};
 use settle::equity::buy_in::ShareDelivery;
 use settle::equity::{StockTrade, Traded};
@@ -60,8 +61,8 @@ pub async fn store_actions(batch: &mut Batch<'_>, exercises: &Versions<Exercise>
             batch.refuse(change.origin, "ex_date", format!("{ex_date} is not a trading day ({closure})"));
         }
     }
-    let is_equity = |id| batch.directory.series(id).is_ok_and(|series| series.equity().is_some());
-    let of_series = batch.touches.series.iter().filter(|(id, _)| is_equity(**id)).map(|(_, span)| span.first);
+    let follows_actions = |id| batch.directory.series(id).is_ok_and(|series| series.reads(Reads::CorporateActions));
+    let of_series = batch.touches.series.iter().filter(|(id, _)| follows_actions(**id)).map(|(_, span)| span.first);
     let is_stock =
         |code: &str| batch.cx.catalogue.index(code.trim_end_matches("VWAP")).is_ok_and(|index| index.vwap.is_some());
     let of_stocks = batch.touches.indices.iter().filter(|(code, _)| is_stock(code)).map(|(_, span)| span.first);
@@ -89,10 +90,10 @@ async fn follow_actions(
     for change in exercises.iter().filter(|change| change.value.is_some()) {
         let (day, name, account) = &change.key;
         let origin = change.origin;
-        let Some(option) = Some(Series::parse(name, &batch.cx.catalogue)?).filter(|series| series.equity().is_some())
-        else {
+        let option = Series::parse(name, &batch.cx.catalogue)?;
+        if !option.reads(Reads::CorporateActions) {
             continue;
-        };
+        }
         let holder = batch.accounts.require(account)?.0;
         if let Some(action) = actions.iter().find(|own| {
             own.is_of(&option) && own.ex_date < own.effective && (own.ex_date..=own.effective).contains(day)
@@ -108,8 +109,10 @@ async fn follow_actions(
     }
     if is_moved {
         batch.tx.register(&mut batch.directory, register.transfers.iter().map(|transfer| &transfer.to)).await?;
-        for series in
-            batch.directory.iter().filter(|series| series.equity().is_some() && series.final_settlement_day() >= first)
+        for series in batch
+            .directory
+            .iter()
+            .filter(|series| series.reads(Reads::CorporateActions) && series.final_settlement_day() >= first)
         {
             batch.touches.touch_series(batch.directory.id(series)?, first);
         }

@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use anyhow::Result;
 use ingest::records::OptionQuote;
+use settle::book::Reads;
 use settle::calendar::DAWN;
 use settle::inputs::Exercise;
 use settle::option::ChainKey;
@@ -45,18 +46,21 @@ pub async fn store_chains(batch: &mut Batch<'_>) -> Result<()> {
     Ok(batch.tx.add_option_quotes(&changes).await?)
 }
 
-/// Returns the new versions. Those of equity options are checked with the corporate actions.
+/// Returns the new versions. Where corporate actions may change the holding, the lots are checked with those.
 pub async fn store_exercises(batch: &mut Batch<'_>) -> Result<Versions<Exercise>> {
     let changes = inputs::store(batch, |records| &records.exercises).await?;
     for Version { key: (day, name, account), value, origin } in changes.clone() {
         let option = Series::parse(&name, &batch.cx.catalogue)?;
 
+        if option.reads(Reads::CorporateActions) {
+            continue;
+        }
         let holder = batch.accounts.require(&account)?.0;
         let now = batch.tx.last_source().await?;
         let trades = batch.tx.trade_list(Some(holder), DAWN..=day, &batch.directory.scope([&option]), now).await?;
         let held =
             trades.iter().try_fold(Lots::default(), |held, trade| held.plus(trade.side.signed(trade.terms.lots)))?;
-        if let Some(exercise) = value.filter(|exercise| exercise.lots > held && option.equity().is_none()) {
+        if let Some(exercise) = value.filter(|exercise| exercise.lots > held) {
             batch.refuse(
                 origin,
                 "lots",

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use anyhow::Result;
 use ingest::records::Fixing;
-use settle::book::Deal;
+use settle::book::{Deal, Reads};
 use settle::calendar::DAWN;
 use settle::inputs::{Contribution, Netting};
 use settle::netting::{form_of, open_contracts};
@@ -73,7 +73,7 @@ async fn check_netting(batch: &mut Batch<'_>, id: &String) -> Result<Result<Stri
     let mut netted = netted_into(batch.tx, day, now).await?;
     netted.retain(|_, into| into != id);
     let mut contracts = Vec::new();
-    let is_open = |series: &&Series| series.is_by_trade() && day < series.final_settlement_day();
+    let is_open = |series: &&Series| series.reads(Reads::Nettings) && day < series.final_settlement_day();
     for series in batch.directory.iter().filter(is_open) {
         let trades = batch.tx.trade_list(Some(account), DAWN..=day, &batch.directory.scope([series]), now).await?;
         let deals: Vec<_> = trades.into_iter().map(Deal::from).collect();
