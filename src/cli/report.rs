@@ -84,7 +84,9 @@ impl Args {
 
 pub async fn write(cx: &Context, tx: &mut Tx, report: &Report, mut filter: Filter, output: &Output) -> Result<()> {
     let is_capped = filter.last.is_none() && output.format() == Format::Table;
-    filter.last = filter.last.or(is_capped.then_some(TABLE_ROWS));
+    if is_capped {
+        filter.last = Some(TABLE_ROWS);
+    }
     let mut writer = output.writer(report.columns, cx.catalogue.house.zone)?;
     tx.report(report, &filter, &cx.catalogue.house, |cells| writer.row(&cells)).await?;
     let is_full = writer.rows == TABLE_ROWS as usize;

@@ -86,16 +86,21 @@ impl Args {
             }
             if missing > 0 {
                 writeln!(stdout())?;
-                self.output.write(NEEDS, house.zone, needs.iter().take(missing).map(row))?;
+                self.output.write(NEEDS, house.zone, needs.iter().filter(|need| !need.is_met).map(row))?;
             }
         }
         let mut feeds = Vec::new();
         for (feed, schedule) in config.pulled_feeds() {
             let state = tx.feed_state(&feed.name).await?;
-            let status = state.error.unwrap_or_else(|| state.attempted_at.map_or("never pulled", |_| "ok").to_owned());
-            let [pulled, next] =
-                [state.succeeded_at, schedule.after(now, house.zone)].map(|t| t.map_or(Cell::Empty, Cell::Time));
-            feeds.push([text(&feed.name), state.last_day.map_or(Cell::Empty, Cell::Date), pulled, next, text(status)]);
+            let status = match (state.error, state.attempted_at) {
+                (Some(error), _) => text(error),
+                (None, Some(_)) => text("ok"),
+                (None, None) => text("never pulled"),
+            };
+            let last_day = state.last_day.map_or(Cell::Empty, Cell::Date);
+            let pulled = state.succeeded_at.map_or(Cell::Empty, Cell::Time);
+            let next = schedule.after(now, house.zone).map_or(Cell::Empty, Cell::Time);
+            feeds.push([text(&feed.name), last_day, pulled, next, status]);
         }
         if !feeds.is_empty() {
             writeln!(stdout())?;

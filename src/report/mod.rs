@@ -86,7 +86,7 @@ impl<W: Write> Writer<W> {
     }
 }
 
-/// So that a closed pipe can be told from other failures.
+/// Takes the I/O error out of a CSV error, so that a closed pipe can be told from other failures.
 fn unwrap_io(error: csv::Error) -> anyhow::Error {
     let message = error.to_string();
     match error.into_kind() {
@@ -95,7 +95,7 @@ fn unwrap_io(error: csv::Error) -> anyhow::Error {
     }
 }
 
-/// ISO dates, times with their offset, and decimals with all their digits.
+/// A cell as programs read it: ISO dates, times with their offset, and decimals with all their digits.
 pub fn text(cell: &Cell, zone: Tz) -> Cow<'_, str> {
     match cell {
         Cell::Empty => "".into(),

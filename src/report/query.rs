@@ -1,17 +1,17 @@
 //! What a reader asks of a report, checked and spelled as it is stored.
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use chrono::NaiveDate;
 use settle::account::spelled;
 use settle::{Catalogue, Series};
 use store::Tx;
-use store::report::{Filter, Report};
+use store::report::{Audience, Filter, Report};
 
 #[derive(Debug, Clone, Default)]
 pub struct Query {
     pub from: Option<NaiveDate>,
     pub to: Option<NaiveDate>,
-    /// In a report of margin, a margin account.
+    /// An account, or a margin account if that is what the report has.
     pub account: Option<String>,
     pub member: Option<String>,
     pub series: Option<String>,
@@ -55,29 +55,32 @@ impl Query {
                 return Err(Unfit(format!("{} cannot be filtered by {what}", report.name)).into());
             }
         }
-        if let Some((from, to)) = from.zip(to).filter(|(from, to)| from > to) {
+        if let (Some(from), Some(to)) = (from, to)
+            && from > to
+        {
             return Err(Unfit(format!("from {from} is after to {to}")).into());
         }
-        let mut filter = Filter {
-            from,
-            to,
-            run,
-            member: self.within.clone().filter(|_| report.is_by_member()),
-            ..Filter::default()
-        };
+        let mut filter = Filter { from, to, run, ..Filter::default() };
+        if let Some(member) = &self.within {
+            match report.audience {
+                Audience::Everyone => {}
+                Audience::OwnRows => filter.member = Some(member.clone()),
+                Audience::Staff => bail!("{} is not for the member role", report.name),
+            }
+        }
         if self.account.is_some() || self.member.is_some() {
             let accounts = tx.accounts().await?;
             let seen = || {
                 accounts.iter().filter(|account| self.within.as_ref().is_none_or(|member| account.member == *member))
             };
             if let Some(name) = &self.account {
-                filter.among.push(match report.has("account") {
-                    true => ("account", vec![spelled("account", name, seen().map(|account| &account.name))?]),
-                    false => (
-                        "margin_account",
-                        vec![spelled("margin account", name, seen().map(|account| &account.margin_account))?],
-                    ),
-                });
+                if report.has("account") {
+                    let account = spelled("account", name, seen().map(|account| &account.name))?;
+                    filter.among.push(("account", vec![account]));
+                } else {
+                    let account = spelled("margin account", name, seen().map(|account| &account.margin_account))?;
+                    filter.among.push(("margin_account", vec![account]));
+                }
             }
             if let Some(name) = &self.member {
                 filter.member = Some(spelled("member", name, seen().map(|account| &account.member))?);

@@ -17,7 +17,7 @@ pub struct Sheet {
     columns: Columns,
     rows: u32,
     date: Format,
-    /// By number of decimals.
+    /// The format of an amount, indexed by its number of decimals.
     amounts: [Format; 5],
 }
 
@@ -47,9 +47,11 @@ impl Sheet {
                 }
                 Cell::Number(number) if number.mantissa().unsigned_abs() <= MAX_EXACT => {
                     let value: f64 = number.to_string().parse()?;
-                    match self.amounts.get(number.scale() as usize).filter(|_| *of == Type::Amount) {
-                        Some(format) => self.sheet.write_with_format(self.rows, at, value, format)?,
-                        None => self.sheet.write(self.rows, at, value)?,
+                    match self.amounts.get(number.scale() as usize) {
+                        Some(format) if *of == Type::Amount => {
+                            self.sheet.write_with_format(self.rows, at, value, format)?
+                        }
+                        _ => self.sheet.write(self.rows, at, value)?,
                     }
                 }
                 Cell::Date(day) => {

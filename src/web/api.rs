@@ -9,7 +9,7 @@ use base64::prelude::BASE64_URL_SAFE_NO_PAD;
 use ingest::FileKind;
 use serde_json::{Map, Value, json};
 use settle::names::Unknown;
-use store::report::{Cell, Filter, Position, REPORTS, Report, Type};
+use store::report::{Audience, Cell, Filter, Position, REPORTS, Report, Type};
 
 use super::access::header;
 use super::actions::{in_words, record};
@@ -22,18 +22,6 @@ pub const PAGE: u32 = 1000;
 pub const LARGEST_PAGE: u32 = 10_000;
 pub const POSTED: [FileKind; 4] = [FileKind::Trades, FileKind::Quotes, FileKind::Fixings, FileKind::Collateral];
 const PARAMETERS: [&str; 10] = ["date", "from", "to", "account", "member", "series", "index", "run", "after", "limit"];
-
-/// Market data and the house's terms. Any other report is a member's own rows, or is for staff.
-const PUBLIC: [&str; 8] = [
-    "closing-prices",
-    "fixings",
-    "option-quotes",
-    "curves",
-    "volatilities",
-    "bonds",
-    "collateral-rules",
-    "risk-parameters",
-];
 
 pub fn reply(status: StatusCode, body: &Value) -> Response {
     (status, [(CONTENT_TYPE, "application/json")], body.to_string()).into_response()
@@ -50,21 +38,28 @@ fn bad(cause: impl ToString) -> anyhow::Error {
 pub async fn get(visit: &Visit) -> Result<Response> {
     let report = Report::named(name(visit))
         .ok_or_else(|| Unknown::among("report", name(visit), REPORTS.iter().map(|r| r.name)))?;
-    if visit.member().is_some() && !report.is_by_member() && !PUBLIC.contains(&report.name) {
+    if visit.member().is_some() && report.audience == Audience::Staff {
         return Err(refuse(StatusCode::FORBIDDEN, "this is not for the member role"));
     }
     if let Some((unknown, _)) = visit.fields.iter().find(|(name, _)| !PARAMETERS.contains(&name.as_str())) {
         return Err(bad(Unknown::among("parameter", unknown, PARAMETERS)));
     }
-    let limit = Some(visit.parsed("limit")?.unwrap_or(PAGE)).filter(|limit| (1..=LARGEST_PAGE).contains(limit));
-    let limit = limit.ok_or_else(|| bad(format!("limit is from 1 to {LARGEST_PAGE}")))?;
-    let [account, member, series, index] =
-        ["account", "member", "series", "index"].map(|name| visit.get(name).map(str::to_owned));
+    let limit = visit.parsed("limit")?.unwrap_or(PAGE);
+    if !(1..=LARGEST_PAGE).contains(&limit) {
+        return Err(bad(format!("limit is from 1 to {LARGEST_PAGE}")));
+    }
+    let given = |name| visit.get(name).map(str::to_owned);
     let date = visit.date("date")?;
-    let from = date.or(visit.date("from")?);
-    let to = date.or(visit.date("to")?);
-    let within = visit.member().map(str::to_owned);
-    let query = Query { from, to, account, member, series, index, run: visit.parsed("run")?, within };
+    let query = Query {
+        from: date.or(visit.date("from")?),
+        to: date.or(visit.date("to")?),
+        account: given("account"),
+        member: given("member"),
+        series: given("series"),
+        index: given("index"),
+        run: visit.parsed("run")?,
+        within: visit.member().map(str::to_owned),
+    };
     let mut after = visit
         .get("after")
         .map(|cursor| position(report, cursor).ok_or_else(|| bad("after is not a cursor of this report")))
@@ -101,21 +96,24 @@ fn position(report: &Report, cursor: &str) -> Option<Position> {
         String::from_utf8(BASE64_URL_SAFE_NO_PAD.decode(cursor).ok()?).ok().filter(|text| !text.contains('\0'))?;
     let (passed, key) = decoded.split_once(' ')?;
     let key = match report.paged_by().1 {
-        Type::Date => Cell::Date(key.parse().ok().filter(|_| key.len() == 10)?),
+        Type::Date if key.len() == "YYYY-MM-DD".len() => Cell::Date(key.parse().ok()?),
+        Type::Date => return None,
         Type::Time => Cell::Time(key.parse().ok()?),
         _ => Cell::Text(key.to_owned()),
     };
     Some(Position { key, passed: passed.parse::<u32>().ok().filter(|passed| *passed < u32::MAX / 2)? })
 }
 
-/// The rows become a file, so they are checked, kept and told from a retry as any other is.
+/// Imports the posted rows as a file, so that they are checked and kept like any other, and a retry is recognised.
 pub async fn post(visit: &Visit) -> Result<Response> {
     let kind = POSTED.into_iter().find(|kind| kind.as_str() == name(visit));
     let kind = kind.ok_or_else(|| {
         refuse(StatusCode::METHOD_NOT_ALLOWED, "trades, quotes, fixings and collateral can be posted")
     })?;
     let mut options = vec![("kind", kind.as_str()), ("channel", "api")];
-    options.extend(header(&visit.headers, "idempotency-key").map(|key| ("key", key)));
+    if let Some(key) = header(&visit.headers, "idempotency-key") {
+        options.push(("key", key));
+    }
     let bytes = match header(&visit.headers, CONTENT_TYPE).and_then(|kind| kind.split(';').next()) {
         Some("text/csv") => visit.file.1.to_vec(),
         Some("application/json") => {
@@ -140,7 +138,7 @@ pub async fn post(visit: &Visit) -> Result<Response> {
     ))
 }
 
-/// A list of objects, or one, as a header and rows. Numbers keep their digits.
+/// Turns a JSON object, or a list of them, into a header and rows. Numbers keep their digits.
 fn table(kind: FileKind, body: &[u8]) -> Result<Vec<Vec<String>>> {
     let objects: Vec<Map<String, Value>> =
         match serde_json::from_slice(body).map_err(|error| bad(format!("the body is not JSON: {error}")))? {

@@ -57,20 +57,22 @@ fn get(report: &Report) -> Value {
     };
     let text = json!({ "type": "string" });
     let date = json!({ "type": "string", "format": "date" });
-    let filters =
-        crate::report::filters(report).into_iter().filter(|(_, is_possible)| *is_possible).flat_map(|(name, _)| {
-            match name {
-                "date" => ["date", "from", "to"].map(|name| (name, date.clone())).into(),
-                "run" => vec![(name, json!({ "type": "integer" }))],
-                _ => vec![(name, text.clone())],
-            }
-        });
-    let paging = [
-        ("after", json!({ "type": "string", "description": "The `next` of the page before" })),
-        ("limit", json!({ "type": "integer", "minimum": 1, "maximum": LARGEST_PAGE, "default": PAGE })),
-    ];
-    let parameters: Vec<_> =
-        filters.chain(paging).map(|(name, schema)| json!({ "name": name, "in": "query", "schema": schema })).collect();
+    let parameter = |name: &str, schema: &Value| json!({ "name": name, "in": "query", "schema": schema });
+    let mut parameters = Vec::new();
+    for (name, is_possible) in crate::report::filters(report) {
+        if !is_possible {
+            continue;
+        }
+        match name {
+            "date" => parameters.extend(["date", "from", "to"].map(|name| parameter(name, &date))),
+            "run" => parameters.push(parameter(name, &json!({ "type": "integer" }))),
+            _ => parameters.push(parameter(name, &text)),
+        }
+    }
+    let after = json!({ "type": "string", "description": "The `next` of the page before" });
+    let limit = json!({ "type": "integer", "minimum": 1, "maximum": LARGEST_PAGE, "default": PAGE });
+    parameters.push(parameter("after", &after));
+    parameters.push(parameter("limit", &limit));
     let row = object(report.columns.iter().map(|(name, of)| (*name, schema(*of))).collect());
     let page = object(
         json!({ "data": { "type": "array", "items": row }, "next": { "type": ["string", "null"] }, "more": { "type": "boolean" } }),

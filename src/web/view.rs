@@ -13,7 +13,7 @@ use store::users::Role;
 use super::visit::Visit;
 use crate::chart::Chart;
 
-/// Each with whether a member has it.
+/// Each tab's name, its path, and whether members see it.
 const TABS: [(&str, &str, bool); 9] = [
     ("Today", "/", false),
     ("Runs", "/runs", false),
@@ -39,10 +39,10 @@ pub struct Page {
     tab: &'static str,
     title: String,
     pub about: String,
-    /// The one thing to know.
+    /// The banner at the top, which says the most important thing.
     pub verdict: Option<(Tone, String)>,
     pub filter: Option<Form>,
-    /// With one, the browser keeps the page current.
+    /// A hash of what the page shows. If it is set, the browser polls for a new one and then refreshes the page.
     pub pulse: Option<String>,
     panels: Vec<Panel>,
 }
@@ -66,7 +66,7 @@ enum Block {
 }
 
 struct Table {
-    /// Each with its class.
+    /// Each column's heading and CSS class.
     columns: Vec<(String, &'static str)>,
     rows: Vec<Vec<Cell>>,
 }
@@ -76,9 +76,9 @@ pub struct Cell {
     text: String,
     href: Option<String>,
     tone: Option<Tone>,
-    /// Seconds left.
+    /// The seconds until a deadline, which the browser counts down.
     countdown: Option<i64>,
-    /// Percent.
+    /// How full a bar is drawn, in percent.
     meter: Option<Decimal>,
     forms: Vec<Form>,
 }
@@ -127,14 +127,14 @@ impl Page {
         &mut self.panels[last]
     }
 
-    /// Beside another, where there is room.
+    /// Adds a panel of half the width, which sits beside another where there is room.
     pub fn half(&mut self, title: impl ToString) -> &mut Panel {
         let panel = self.panel(title);
         panel.is_half = true;
         panel
     }
 
-    /// With what came of the visitor's own action, if the address names one.
+    /// Renders the page. If the address names an action of this visitor's, the page shows its outcome.
     pub async fn show(self, visit: &Visit) -> Result<Response> {
         let action = match visit.parsed("done")? {
             Some(id) => {
@@ -191,7 +191,7 @@ impl Panel {
         self.with(Block::Facts(facts.into_iter().collect()))
     }
 
-    /// A heading that begins with `#` is over figures, and with `*` over prose. `none` is said in place of no rows.
+    /// A heading that begins with `#` is over figures, and with `*` over prose. `none` is shown if there are no rows.
     pub fn table<const N: usize>(
         &mut self,
         headings: [&'static str; N],
@@ -213,10 +213,11 @@ impl Panel {
             Some(("*", name)) => (name.to_owned(), "prose"),
             _ => (heading, ""),
         };
-        match Vec::from_iter(rows) {
-            rows if rows.is_empty() => self.note(none),
-            rows => self.with(Block::Table(Table { columns: headings.into_iter().map(column).collect(), rows })),
+        let rows = Vec::from_iter(rows);
+        if rows.is_empty() {
+            return self.note(none);
         }
+        self.with(Block::Table(Table { columns: headings.into_iter().map(column).collect(), rows }))
     }
 
     pub fn working(&mut self, lines: impl IntoIterator<Item = (String, Cell)>) -> &mut Self {
@@ -256,7 +257,7 @@ pub fn meter(percent: Decimal) -> Cell {
 }
 
 impl Visit {
-    /// In the house's zone, and without the date if that is today.
+    /// Shows a time in the house's zone, without the date if that is today.
     pub fn time(&self, time: DateTime<Utc>) -> Cell {
         let house = &self.cx.catalogue.house;
         let is_today = house.day_of(time) == self.cx.today();
@@ -275,9 +276,12 @@ impl Visit {
         Cell { countdown: Some(left.num_seconds()), ..text(shown) }
     }
 
-    /// Only an operator gets them.
+    /// A cell of buttons, which is empty unless the visitor is an operator.
     pub fn buttons(&self, forms: impl IntoIterator<Item = Form>) -> Cell {
-        Cell { forms: forms.into_iter().filter(|_| self.is_operator()).collect(), ..Cell::default() }
+        if !self.is_operator() {
+            return Cell::default();
+        }
+        Cell { forms: forms.into_iter().collect(), ..Cell::default() }
     }
 }
 
@@ -296,7 +300,7 @@ impl Form {
         Self { is_post: false, ..Self::post(action, "Show") }
     }
 
-    /// `kind` is an input's type. A label that ends in `?` is of a field that may be left blank.
+    /// `kind` is an input's type. If the label ends in `?`, the field may be left blank.
     pub fn field(mut self, kind: &'static str, name: &'static str, label: &'static str, value: impl ToString) -> Self {
         let (label, is_required) = label.strip_suffix('?').map_or((label, true), |label| (label, false));
         self.fields.push(Field { kind, name, label, value: value.to_string(), choices: Vec::new(), is_required });
@@ -315,12 +319,9 @@ impl Form {
         chosen: impl ToString,
     ) -> Self {
         let mut form = self.field("text", name, label, chosen);
-        let choices = choices.into_iter().map(|choice| choice.to_string());
-        form.fields
-            .last_mut()
-            .into_iter()
-            .zip([choices])
-            .for_each(|(field, choices)| field.choices = choices.collect());
+        if let Some(field) = form.fields.last_mut() {
+            field.choices = choices.into_iter().map(|choice| choice.to_string()).collect();
+        }
         form
     }
 

@@ -49,7 +49,7 @@ fn read(row: &mut Row<'_>) -> Result<Proposal> {
 }
 
 impl Tx {
-    /// Returns its id.
+    /// Adds an action to the audit log, and returns its id.
     pub async fn log_action(&mut self, Action { time, author, action, is_done, detail }: &Action) -> Result<i64> {
         let id = self.next_id("action_log", "action_id").await?;
         let outcome = if *is_done { "done" } else { "refused" };
@@ -68,7 +68,7 @@ impl Tx {
         .await
     }
 
-    /// Returns its id, or that of the same proposal if it waits already.
+    /// Stores a proposal and returns its id. If the same proposal waits already, it returns the id of that one.
     pub async fn propose(&mut self, proposal: &Proposal, bytes: &[u8]) -> Result<i64> {
         let Proposal { stage, author, made_at, name, options, summary, .. } = proposal;
         let same = "select proposal_id from proposals where stage = $1 and author = $2 and name = $3 and options = $4 and bytes = $5";
@@ -81,7 +81,7 @@ impl Tx {
         self.insert(&format!("proposals ({COLUMNS}, bytes)"), [*row]).await.map(|()| id)
     }
 
-    /// Those that wait, oldest first.
+    /// The proposals that are waiting, oldest first.
     pub async fn proposals(&mut self) -> Result<Vec<Proposal>> {
         self.all(&format!("select {COLUMNS} from proposals where bytes is not null order by 1"), params![], read).await
     }
@@ -90,12 +90,12 @@ impl Tx {
         self.value("select bytes from proposals where proposal_id = $1", params![id]).await
     }
 
-    /// Its row stays, so that its id is never another's.
+    /// Ends a proposal's wait. Its row stays, so that its id is never used again.
     pub async fn end_proposal(&mut self, id: i64) -> Result<()> {
         self.execute("update proposals set bytes = null where proposal_id = $1", params![id]).await
     }
 
-    /// Changes whenever a page might: with an action, a feed's pull or a margin figure. The tips tell the rest.
+    /// A value that changes with each action, pull of a feed and margin figure. [`Tx::tips`] shows other changes.
     pub async fn pulse(&mut self) -> Result<String> {
         let sql = "select (select max(action_id) from action_log), (select max(attempted_at) from feed_state),
             (select max(time) from margin_log)";

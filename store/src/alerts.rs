@@ -38,7 +38,7 @@ vocabulary! {
 vocabulary! {
     pub enum Step {
         Raised = "raised",
-        /// Something has happened that leaves it open.
+        /// Something has happened to the alert, and it is still open.
         Updated = "updated",
         Acknowledged = "acknowledged",
         Cleared = "cleared",
@@ -78,12 +78,12 @@ pub struct OpenAlert {
 
 #[derive(Debug, Clone)]
 pub struct Event {
-    /// Grows in commit order.
+    /// The id grows in commit order.
     pub id: i64,
     pub alert_id: i64,
     pub step: Step,
     pub time: DateTime<Utc>,
-    /// With the message that it had then.
+    /// The alert, with the message that it had at the time of the event.
     pub alert: Alert,
     pub cleared_at: Option<DateTime<Utc>>,
 }
@@ -124,7 +124,7 @@ impl Tx {
         self.clear_saying(kind, subject, None, now).await
     }
 
-    /// With a last message, if one is given.
+    /// Clears an alert. A message, if one is given, becomes its last.
     pub async fn clear_saying(
         &mut self,
         kind: AlertKind,
@@ -142,7 +142,7 @@ impl Tx {
         }
     }
 
-    /// Tells of an open alert's new message.
+    /// Records an open alert's new message as an event, so that it is delivered.
     pub async fn remark(&mut self, alert: &Alert, now: DateTime<Utc>) -> Result<()> {
         let sql = "update alert_log set message = $3 where kind = $1 and subject = $2 and cleared_at is null returning alert_id";
         match self.first(sql, params![alert.kind.as_str(), &alert.subject, &alert.message], |row| row.take()).await? {
@@ -164,7 +164,7 @@ impl Tx {
         Ok(())
     }
 
-    /// It stays open, so that the same cause does not raise it again.
+    /// Acknowledges an alert. It stays open, so that the same cause does not raise it again.
     pub async fn acknowledge(&mut self, open: &OpenAlert, by: &str, now: DateTime<Utc>) -> Result<()> {
         let sql = "update alert_log set acknowledged_at = $2, acknowledged_by = $3 where alert_id = $1";
         self.execute(sql, params![open.id, now, by]).await?;

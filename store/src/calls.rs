@@ -27,7 +27,7 @@ fn read(row: &mut Row<'_>) -> Result<Call> {
 }
 
 impl Tx {
-    /// Oldest first.
+    /// The calls that are outstanding, oldest first.
     pub async fn outstanding_calls(&mut self) -> Result<Vec<Call>> {
         self.all(&format!("select {COLUMNS} from call_log where closed_at is null order by call_id"), params![], read)
             .await
@@ -43,13 +43,14 @@ impl Tx {
             .await
     }
 
-    /// Stores a call as a change has left it.
+    /// Stores a call as it is after a change, and adds the change to its history.
     pub async fn save_call(&mut self, call: &Call, change: Change, time: DateTime<Utc>, author: &str) -> Result<()> {
         let sql = format!(
             "insert into call_log ({COLUMNS}, closed_at) values ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13)
             on conflict (call_id) do update set ahead = excluded.ahead, status = excluded.status,
                 acknowledged_by = excluded.acknowledged_by, closed_at = excluded.closed_at"
         );
+        let closed_at = if call.is_outstanding() { None } else { Some(time) };
         let row = params![
             call.id,
             &call.margin_account,
@@ -63,7 +64,7 @@ impl Tx {
             call.reason.as_ref(),
             call.status.as_str(),
             call.acknowledged_by.as_ref(),
-            (!call.is_outstanding()).then_some(time),
+            closed_at,
         ];
         self.execute(&sql, row).await?;
         let row = params![call.id, change.as_str(), time, author];

@@ -18,7 +18,7 @@ use crate::{Error, Result, Tx};
 /// How long a writer waits for the one before it.
 pub(crate) const LOCK_WAIT: Duration = Duration::from_secs(600);
 pub(crate) const CONNECT_WAIT: Duration = Duration::from_secs(10);
-/// At most. Each of the daemon's jobs needs one, and a page may need two.
+/// The most connections that a process opens. Each of the daemon's jobs needs one, and a page may need two.
 const CONNECTIONS: u32 = 24;
 /// The advisory lock that Postgres writers take: "settled" in ASCII.
 pub(crate) const WRITE_LOCK: i64 = 0x0073_6574_746c_6564;
@@ -112,7 +112,7 @@ impl Store {
         pool.map(|pool| Self { pool, turn: Arc::default(), fuse: Fuse::default() }).map_err(cannot_open)
     }
 
-    /// A snapshot. It neither waits for writers nor holds them up.
+    /// Begins to read a snapshot. It neither waits for writers nor holds them up.
     pub async fn read(&self) -> Result<Tx> {
         let engine = match &self.pool {
             Pool::Sqlite(pool) => Engine::Sqlite(pool.begin().await?),

@@ -11,7 +11,7 @@ use crate::{Result, Tx};
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub struct ChainId {
     pub day: NaiveDate,
-    /// Empty if the file named none.
+    /// It is empty if the file named no underlying.
     pub underlying: String,
     pub expiry: NaiveDate,
 }
@@ -26,7 +26,7 @@ impl std::fmt::Display for ChainId {
 #[derive(Debug, Clone)]
 pub struct Summary {
     pub chain: ChainId,
-    /// In the order of the `densities` report. None if there is no fit.
+    /// The figures in the order of the `densities` report, or `None` if there is no fit.
     pub figures: Option<[Decimal; 11]>,
     /// The fit's warnings, or why there is none.
     pub remark: String,
@@ -49,7 +49,7 @@ impl Tx {
         Ok(self.all(sql, params![since], |row| row.take()).await?.pop())
     }
 
-    /// In place of the day's others.
+    /// Replaces a day's densities.
     pub async fn set_densities(&mut self, day: NaiveDate, as_of: SourceId, summaries: &[Summary]) -> Result<()> {
         self.execute("delete from density_log where quote_date = $1", params![day]).await?;
         let rows = summaries.iter().map(|Summary { chain, figures, remark }| {

@@ -7,11 +7,11 @@ use crate::{Result, Tx};
 
 #[derive(Debug, Clone, Default)]
 pub struct FeedState {
-    /// The latest day that it has delivered, with no unasked day before it.
+    /// The latest day that the feed has delivered. Every day before it has been asked for.
     pub last_day: Option<NaiveDate>,
     pub attempted_at: Option<DateTime<Utc>>,
     pub succeeded_at: Option<DateTime<Utc>>,
-    /// From the publisher's `Retry-After`.
+    /// The earliest time to ask again, from the publisher's `Retry-After`.
     pub not_before: Option<DateTime<Utc>>,
     /// Why the last attempt failed.
     pub error: Option<String>,

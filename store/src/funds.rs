@@ -43,7 +43,7 @@ const STRESSED: &str = "business_date, scenario, service, member, currency, loss
 const NOTIFIED: &str = "notice_date, due_date, currency, service, member, average_margin, required, mutual";
 
 impl Tx {
-    /// Replaces a day's.
+    /// Replaces a day's stress results.
     pub async fn set_stress(&mut self, day: NaiveDate, results: &[Stressed]) -> Result<()> {
         self.execute("delete from stress_log where business_date = $1", params![day]).await?;
         let rows = results.iter().map(|r| {
@@ -52,7 +52,7 @@ impl Tx {
         self.insert(&format!("stress_log ({STRESSED})"), rows).await
     }
 
-    /// In order of day and scenario.
+    /// The stress results of some days, in order of day and scenario.
     pub async fn stress_between(&mut self, first: NaiveDate, last: NaiveDate) -> Result<Vec<Stressed>> {
         let sql =
             format!("select {STRESSED} from stress_log where business_date between $1 and $2 order by 1, 2, 3, 4");
@@ -98,7 +98,7 @@ impl Tx {
         self.insert(&format!("fund_notices ({NOTIFIED})"), rows).await
     }
 
-    /// The latest that was given by one day, and is due by another.
+    /// The latest notice that was given on or before `given_by`, and is due on or before `due_by`.
     pub async fn notice(&mut self, given_by: NaiveDate, due_by: NaiveDate) -> Result<Vec<Notified>> {
         let latest = "select max(notice_date) from fund_notices where notice_date <= $1 and due_date <= $2";
         let sql =

@@ -19,8 +19,8 @@ impl Fuse {
 }
 
 impl Store {
-    /// The same database, through a handle on which all fails once it has done so many operations.
-    /// A commit counts as two, so that the crash can also fall between it and the news of it.
+    /// A handle on the same database that does this many operations, and then fails every one.
+    /// A commit counts as two, so that the crash can also come after it but before the caller knows.
     pub fn crashing_after(&self, operations: u32) -> Self {
         let mut store = self.clone();
         store.fuse = Fuse(Some(Arc::new(i64::from(operations).into())));

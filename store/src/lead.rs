@@ -1,6 +1,6 @@
 //! Elects the one daemon that runs the jobs. The lock ends with its holder, however that dies.
 //!
-//! It only saves double work. That nothing is posted twice rests on writers taking turns.
+//! The election only saves double work. Nothing is posted twice even without it, because writers take turns.
 
 use std::fs::{File, TryLockError};
 use std::time::Duration;
@@ -16,14 +16,14 @@ const ANSWER_WAIT: Duration = Duration::from_secs(3);
 pub struct Lead(Lock);
 
 enum Lock {
-    /// Beside a SQLite database.
+    /// A locked file beside a SQLite database.
     File { _held: File },
     /// An advisory lock, on a connection of its own.
     Session(Box<PgConnection>),
 }
 
 impl Store {
-    /// None if another daemon leads.
+    /// Tries to become the leader. Returns `None` if another daemon leads.
     pub async fn try_lead(&self) -> Result<Option<Lead>> {
         match &self.pool {
             Pool::Sqlite(pool) => {
@@ -57,7 +57,7 @@ impl Store {
 }
 
 impl Lead {
-    /// Must be asked every few seconds.
+    /// Whether this daemon still leads. Ask every few seconds, or Postgres ends the session and the lock.
     pub async fn holds(&mut self) -> bool {
         match &mut self.0 {
             Lock::File { .. } => true,

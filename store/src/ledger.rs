@@ -30,7 +30,7 @@ pub struct Posting {
 pub struct Posted {
     pub id: i64,
     pub posting: Posting,
-    /// One for each of the posting's entries.
+    /// The id of each of the posting's entries.
     pub entry_ids: Vec<i64>,
     range: RangeInclusive<i64>,
     seal: Vec<u8>,
@@ -74,7 +74,7 @@ fn read_posting(row: &mut Row<'_>) -> Result<Posted> {
 #[derive(Debug, Default)]
 pub struct Seals {
     pub entries: i64,
-    /// The entries of each posting that is not as it was written.
+    /// The entry ids of each posting that has changed since it was written.
     pub broken: Vec<RangeInclusive<i64>>,
     /// Entries that no posting covers.
     pub strays: i64,
@@ -131,7 +131,7 @@ impl Tx {
 
     /// What runs up to `run` had posted by `settled`, and is paid after `day`.
     pub async fn posted_unpaid(&mut self, day: NaiveDate, settled: NaiveDate, run: i64) -> Result<Vec<Posted>> {
-        // Asked apart, so that the planner takes the one index that leaves the history out.
+        // The subquery makes the planner use the index on value dates, and so skip the history.
         let unpaid = "posting_id in (select posting_id from postings where value_date > $1)";
         self.posted(&format!("{unpaid} and business_date <= $2 and run_id <= $3"), params![day, settled, run]).await
     }

@@ -22,6 +22,7 @@ pub mod market;
 mod migrate;
 pub mod report;
 pub mod runs;
+mod schema;
 pub mod series;
 pub mod sources;
 mod sql;

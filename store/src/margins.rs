@@ -25,7 +25,7 @@ pub struct Figures {
     pub initial_margin: Decimal,
     pub collateral: Decimal,
     pub deficit: Decimal,
-    /// Its participant's, in percent.
+    /// How much of its limit the participant has used, in percent.
     pub limit_used: Option<Decimal>,
     pub state: State,
     pub is_imported: bool,
@@ -80,7 +80,7 @@ fn read(row: &mut Row<'_>) -> Result<(String, Evaluated, Figures)> {
 }
 
 impl Tx {
-    /// They replace those of the same account, time and occasion.
+    /// Stores figures, which replace any of the same margin account, time and occasion.
     pub async fn add_margins(&mut self, at: Evaluated, margins: &[(&str, Figures)]) -> Result<()> {
         let same = "from margin_log where time = $1 and occasion = $2";
         let moment = params![at.time, at.occasion.as_str()];
@@ -115,7 +115,7 @@ impl Tx {
         self.insert(&format!("margin_log (margin_account, {EVALUATED}, {FIGURES})"), rows).await
     }
 
-    /// Replaces a day's. Each part comes with its margin account and product.
+    /// Replaces a day's parts of the margin. Each part comes with its margin account and product.
     pub async fn set_end_of_day(
         &mut self,
         at: Evaluated,

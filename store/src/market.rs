@@ -53,7 +53,7 @@ pub struct Sides {
 }
 
 impl Sides {
-    /// None if there is no figure at all.
+    /// Returns `None` if the quote has no bid, ask or last price.
     pub fn given(self) -> Option<Self> {
         (self != Self::default()).then_some(self)
     }
@@ -139,7 +139,7 @@ impl Tx {
         self.value("select max(fixing_date) from fixing_versions where index_name = $1", params![index]).await
     }
 
-    /// Like the other lists of versions, oldest first.
+    /// Every version of an index's fixings from `first` to `last`, oldest first.
     pub async fn fixing_versions(
         &mut self,
         index: &str,
@@ -173,8 +173,8 @@ impl Tx {
             scope.sql()
         );
         self.all(&sql, params![first, last, as_of], |row| {
-            let series: _ = row.take()?;
-            let day: _ = row.take()?;
+            let series = row.take()?;
+            let day = row.take()?;
             let reason: Option<String> = row.take()?;
             let key = PriceKey { series, day, is_override: reason.is_some() };
             Ok(Version {
@@ -188,7 +188,12 @@ impl Tx {
 
     pub async fn add_prices(&mut self, versions: &[Version<PriceKey, GivenPrice>]) -> Result<()> {
         let rows = versions.iter().map(|Version { key, value, origin }| {
-            let reason = value.as_ref().map_or(key.is_override.then_some("withdrawn"), |given| given.reason.as_deref());
+            // An override is told from a provider's price by its reason, so its withdrawal needs one too.
+            let reason = match value {
+                Some(given) => given.reason.as_deref(),
+                None if key.is_override => Some("withdrawn"),
+                None => None,
+            };
             *params![origin.source, origin.line, key.series, key.day, reason, value.as_ref().map(|given| given.price)]
         });
         self.append("price_versions", "version_id", "source_id, line, series_id, price_date, reason, price", rows).await

@@ -3,15 +3,28 @@
 use sqlx::SqlSafeStr;
 use sqlx::migrate::{Migration, MigrationType, Migrator};
 
-use crate::sql::{Engine, params};
+use crate::sql::{Dialect, Engine, params};
 use crate::{Error, Result, Store, Tx};
 
-/// Each format's name, and its SQL for SQLite and for Postgres.
-const MIGRATIONS: [(&str, &str, &str); 1] = [(
-    "house",
-    include_str!("../../migrations/sqlite/0001_house.sql"),
-    include_str!("../../migrations/postgres/0001_house.sql"),
-)];
+/// What takes a database from one format to the next.
+struct Step {
+    name: &'static str,
+    sqlite: &'static str,
+    postgres: &'static str,
+}
+
+const MIGRATIONS: &[Step] = &[
+    Step {
+        name: "house",
+        sqlite: include_str!("../../migrations/sqlite/0001_house.sql"),
+        postgres: include_str!("../../migrations/postgres/0001_house.sql"),
+    },
+    Step {
+        name: "sign off",
+        sqlite: include_str!("../../migrations/sqlite/0002_sign_off.sql"),
+        postgres: include_str!("../../migrations/postgres/0002_sign_off.sql"),
+    },
+];
 const FORMAT: i64 = MIGRATIONS.len() as i64;
 
 impl Store {
@@ -20,31 +33,64 @@ impl Store {
         let mut snapshot = self.read().await?;
         let found = snapshot.format().await?;
         snapshot.commit().await?;
-        if found > FORMAT {
-            return Err(Error::Newer { found, known: FORMAT });
-        }
-        if found == FORMAT {
+        if !is_behind(found)? {
             return Ok(());
         }
+        match self.raise_format().await {
+            Err(Error::Database(cause) | Error::Migrate(cause)) if found > 0 => Err(Error::Migrate(format!(
+                "{cause}. It stays in format {found}, and this settled needs format {FORMAT}. \
+                If you may only read it, have its owner run `settled status` once, or use a copy"
+            ))),
+            outcome => outcome,
+        }
+    }
+
+    /// Changes the tables, the views and the triggers in one transaction.
+    async fn raise_format(&self) -> Result<()> {
         let mut tx = self.write().await?;
-        let postgres = tx.is_postgres();
-        let migration =
-            |(version, (name, for_sqlite, for_postgres)): (i64, (&'static str, &'static str, &'static str))| {
-                let sql = if postgres { for_postgres } else { for_sqlite };
-                Migration::new(version, name.into(), MigrationType::Simple, sql.into_sql_str(), false)
-            };
-        let mut migrator = Migrator::with_migrations((1..).zip(MIGRATIONS).map(migration).collect());
-        migrator.set_locking(false);
-        let migrated = match tx.engine().await? {
-            Engine::Sqlite(tx) => migrator.run_direct(None, &mut **tx, false).await,
-            Engine::Postgres(tx) => migrator.run_direct(None, &mut **tx, false).await,
-        };
-        migrated.map_err(|error| Error::Migrate(error.to_string()))?;
+        // Another process may have migrated while this one waited for its turn.
+        if is_behind(tx.format().await?)? {
+            tx.run_migrations().await?;
+            tx.install_views_and_triggers().await?;
+        }
         tx.commit().await
     }
 }
 
+/// Whether a database of this format needs migrating. A format from a newer program is an error.
+fn is_behind(found: i64) -> Result<bool> {
+    if found > FORMAT {
+        return Err(Error::Newer { found, known: FORMAT });
+    }
+    Ok(found < FORMAT)
+}
+
 impl Tx {
+    async fn run_migrations(&mut self) -> Result<()> {
+        let mut migrations = Vec::new();
+        for (version, step) in (1..).zip(MIGRATIONS) {
+            let sql = match self.dialect() {
+                Dialect::Sqlite => step.sqlite,
+                Dialect::Postgres => step.postgres,
+            };
+            migrations.push(Migration::new(
+                version,
+                step.name.into(),
+                MigrationType::Simple,
+                sql.into_sql_str(),
+                false,
+            ));
+        }
+        let mut migrator = Migrator::with_migrations(migrations);
+        migrator.set_locking(false);
+        let migrated = match self.engine().await? {
+            Engine::Sqlite(tx) => migrator.run_direct(None, &mut **tx, false).await,
+            Engine::Postgres(tx) => migrator.run_direct(None, &mut **tx, false).await,
+        };
+        migrated.map_err(|error| Error::Migrate(error.to_string()))
+    }
+
+    /// The number of the last migration that has run, or zero in an empty database.
     async fn format(&mut self) -> Result<i64> {
         let tables = if self.is_postgres() {
             "select count(to_regclass('_sqlx_migrations'))"

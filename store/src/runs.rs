@@ -47,7 +47,7 @@ pub struct Total {
     pub kind: Kind,
     pub corrects: bool,
     pub entries: i64,
-    /// In minor units.
+    /// The sum paid to accounts, in minor units.
     pub to_accounts: i128,
     pub from_accounts: i128,
 }
@@ -105,10 +105,10 @@ impl Tx {
         self.insert(&format!("run_log ({COLUMNS})"), [*row]).await?;
         let mut rows = Vec::new();
         for Total { denomination, kind, corrects, entries, to_accounts, from_accounts } in totals {
-            let [to, from] =
-                [to_accounts, from_accounts].map(|minor| denomination.total(*minor).map_err(Error::corrupt));
+            let to = denomination.total(*to_accounts).map_err(Error::corrupt)?;
+            let from = denomination.total(*from_accounts).map_err(Error::corrupt)?;
             let days = if *corrects { "settled days" } else { "new days" };
-            rows.push(*params![run.id, denomination.currency.as_str(), kind.as_str(), days, *entries, to?, from?]);
+            rows.push(*params![run.id, denomination.currency.as_str(), kind.as_str(), days, *entries, to, from]);
         }
         self.insert("run_sums (run_id, currency, kind, posted_for, entries, to_accounts, from_accounts)", rows).await
     }

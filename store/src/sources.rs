@@ -40,7 +40,7 @@ pub struct Source {
     pub name: String,
     pub sheet: Option<String>,
     pub format: String,
-    /// What was said about the file that it does not say itself: `--index BDI`.
+    /// The options that the file was imported with, such as `--index BDI`.
     pub options: String,
     pub sha256: String,
 }

@@ -36,7 +36,7 @@ pub struct CurvePoint {
     pub rate: Price,
     pub end: NaiveDate,
     pub discount_factor: Price,
-    /// Continuous, Actual/365, in percent.
+    /// The zero rate in percent, compounded continuously on Actual/365.
     pub zero_rate: Price,
 }
 
@@ -88,7 +88,9 @@ impl Tx {
             Ok(())
         })
         .await?;
-        positions.values_mut().for_each(|accounts| accounts.sort());
+        for accounts in positions.values_mut() {
+            accounts.sort();
+        }
         Ok(positions)
     }
 
@@ -170,7 +172,7 @@ impl Tx {
         self.insert(&format!("delivery_steps ({columns})"), rows).await
     }
 
-    /// Replaces them all. Each comes with its balance as an amount.
+    /// Replaces all open contracts. Each comes with its balance as an amount.
     pub async fn set_contracts(&mut self, contracts: &[(SeriesId, OpenContract, Decimal)]) -> Result<()> {
         self.execute("delete from open_contracts", params![]).await?;
         let rows = contracts
@@ -179,7 +181,7 @@ impl Tx {
         self.insert("open_contracts (series_id, account_id, contract_id, lots, rate, balance)", rows).await
     }
 
-    /// Replaces those of a day.
+    /// Replaces a day's adjusted series.
     pub async fn set_adjustments(&mut self, day: NaiveDate, transfers: &[Transfer]) -> Result<()> {
         self.execute("delete from adjusted_series where date = $1", params![day]).await?;
         let names = Vec::from_iter(

@@ -17,7 +17,7 @@ pub struct StatementLine {
     pub amount: Money,
 }
 
-/// From the postings to their entries, which have no index by account.
+/// Entries have no index by account. The cross join makes SQLite start from the postings.
 const ENTRIES: &str = "postings p cross join entries e";
 const OWN: &str = "e.entry_id between p.first_entry_id and p.last_entry_id and e.account_id = $1";
 
@@ -26,7 +26,7 @@ fn read_money(row: &mut Row<'_>) -> Result<Money> {
 }
 
 impl Tx {
-    /// Those posted on a day, or if it is given, those paid on one.
+    /// An account's entries that were posted on `posted`, or if `paid` is given, those that are paid on that day.
     pub async fn entries_of(
         &mut self,
         account: AccountId,

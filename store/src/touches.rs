@@ -17,9 +17,9 @@ pub struct Span {
 
 #[derive(Debug, Default)]
 pub struct Touches {
-    /// By trades and the like.
+    /// The days of each series that trades and similar inputs have changed.
     pub series: BTreeMap<SeriesId, Span>,
-    /// By prices, quotes and volatilities, which may bear on other series too.
+    /// The days that prices, quotes and volatilities have changed. These may bear on other series too.
     pub prices: BTreeMap<SeriesId, Span>,
     pub indices: BTreeMap<String, Span>,
 }

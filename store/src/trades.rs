@@ -126,7 +126,7 @@ impl Tx {
         as_of: SourceId,
         mut visit: impl FnMut(Side, Terms) -> Result<()>,
     ) -> Result<()> {
-        // A series at a time, so that each is unpacked while the next is read.
+        // The rows are packed by series, so that one series is unpacked while the next is read.
         let rest = format!(
             "from trade_versions t where trade_date = $2 and series_id in ({}) and {STANDING} group by series_id",
             scope.sql()
@@ -154,7 +154,7 @@ impl Tx {
         .await
     }
 
-    /// The trades of some days with their ids, as known at `as_of`, oldest first. For all accounts if none is given.
+    /// The trades of some days with their ids, as known at `as_of`, oldest first. If no account is given, it reads every account's.
     pub async fn trade_list(
         &mut self,
         account: Option<AccountId>,

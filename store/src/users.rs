@@ -20,7 +20,7 @@ vocabulary! {
     pub enum Credential {
         Token = "token",
         Session = "session",
-        /// Opens one session.
+        /// A login link, which opens one session.
         Link = "link",
     }
 }
@@ -29,9 +29,9 @@ vocabulary! {
 pub struct User {
     pub name: String,
     pub role: Role,
-    /// For the member role.
+    /// The member whose accounts the user sees, if its role is `member`.
     pub member: Option<String>,
-    /// Argon2, in the PHC format.
+    /// The Argon2 hash of the password, in the PHC format.
     pub password_hash: String,
 }
 
@@ -60,7 +60,7 @@ impl Tx {
         Ok(self.value::<i64>("select count(*) from users", params![]).await? > 0)
     }
 
-    /// Names ignore case.
+    /// Finds a user by name, ignoring case.
     pub async fn user(&mut self, name: &str) -> Result<Option<User>> {
         self.first(&format!("select {COLUMNS} from users where folded = $1"), params![&fold(name)], read).await
     }
@@ -82,7 +82,7 @@ impl Tx {
         self.execute("delete from users where name = $1", params![&user.name]).await
     }
 
-    /// Also forgets those of its kind that have expired.
+    /// Stores a credential, and deletes the expired ones of its kind.
     pub async fn add_credential(&mut self, Issued { hash, kind, user, issued_at, expires_at }: &Issued) -> Result<()> {
         self.execute("delete from credentials where kind = $1 and expires_at < $2", params![kind.as_str(), *issued_at])
             .await?;

@@ -9,9 +9,16 @@ use crate::harness::*;
 use crate::manual::blocks;
 use crate::margin::MARGINS;
 
-on_both_databases!(each_stored_format_opens_whole);
+on_both_databases! {
+    each_stored_format_opens_whole,
+    an_upgrade_keeps_the_columns_and_a_users_own_view,
+    an_upgrade_that_fails_changes_nothing,
+}
 
+/// The released formats, each of which has a database in `tests/stored/`.
 const FORMATS: [u32; 1] = [1];
+/// How many migrations are newer than the last release: none or one.
+const UNRELEASED: usize = 1;
 
 fn shell(house: &House, script: &str) {
     let mut shell = Command::new("sh");
@@ -65,33 +72,94 @@ fn views(house: &House) -> Vec<String> {
     })
 }
 
+/// Each column of each view, with its place and type.
+fn view_columns(house: &House) -> Vec<String> {
+    house.sql(if house.postgres.is_some() {
+        "select table_name, ordinal_position, column_name, data_type, collation_name
+         from information_schema.columns join information_schema.views using (table_schema, table_name)
+         where table_schema = 'public' order by 1, 2"
+    } else {
+        "select v.name, c.cid, c.name, c.type from sqlite_schema v, pragma_table_info(v.name) c
+         where v.type = 'view' order by 1, 2"
+    })
+}
+
+/// Each trigger's definition, with its spacing evened out.
+fn triggers(house: &House) -> Vec<String> {
+    let definitions = house.sql(if house.postgres.is_some() {
+        "select pg_get_triggerdef(oid) from pg_trigger where not tgisinternal order by 1"
+    } else {
+        "select sql from sqlite_schema where type = 'trigger' order by name"
+    });
+    definitions.iter().map(|sql| Vec::from_iter(sql.split_whitespace()).join(" ")).collect()
+}
+
+fn an_upgrade_keeps_the_columns_and_a_users_own_view(house: House) {
+    let house = house.in_format(1);
+    house.sql("create view our_cash as select account, amount from payments");
+    let cash = house.sql("select * from our_cash order by 1, 2");
+    assert!(!cash.is_empty());
+    let released = [view_columns(&house), triggers(&house)].concat();
+
+    house.ok("report payments");
+    assert_ne!(house.sql("select max(version) from _sqlx_migrations"), ["1"]);
+    assert_eq!(house.sql("select * from our_cash order by 1, 2"), cash);
+    let upgraded = [view_columns(&house), triggers(&house)].concat();
+    for part in released {
+        assert!(upgraded.contains(&part), "the upgrade has changed or lost {part}");
+    }
+}
+
+fn an_upgrade_that_fails_changes_nothing(house: House) {
+    let house = house.in_format(1);
+    // A table has taken the name of the last view, so the upgrade fails when the rest is done.
+    house.sql("drop view densities; create table densities (note text)");
+    assert_says(&house.exits(1, "report payments"), "It stays in format 1");
+    assert_eq!(house.sql("select version from _sqlx_migrations"), ["1"]);
+}
+
+#[test]
+#[ignore = "starts a Postgres server"]
+fn a_reader_keeps_its_grants_and_is_told_who_can_upgrade() {
+    let house = House::on_postgres().in_format(1);
+    house.sql("create role reader; grant select on payments, _sqlx_migrations to reader");
+    let as_reader = || house.command("report payments").env("PGOPTIONS", "-c role=reader").output().unwrap();
+    let refused = as_reader();
+    assert_eq!(refused.status.code(), Some(1));
+    assert_says(&String::from_utf8_lossy(&refused.stderr), "have its owner run `settled status` once");
+
+    let payments = house.ok("report payments");
+    assert_eq!(String::from_utf8_lossy(&as_reader().stdout), payments);
+}
+
 fn each_stored_format_opens_whole(house: House) {
     let migrated = house.sibling().with_accounts();
     let checksums = |house: &House| {
         let hex = if house.postgres.is_some() { "encode(checksum, 'hex')" } else { "hex(checksum)" };
         house.sql(&format!("select {hex} from _sqlx_migrations order by version"))
     };
-    assert_eq!(checksums(&migrated).len(), FORMATS.len(), "each format needs a stored database");
+    assert_eq!(checksums(&migrated).len(), FORMATS.len() + UNRELEASED, "each released format needs a stored database");
     for format in FORMATS {
         let path = fixture(&house, format);
-        let old = house.sibling();
         if !path.exists() && std::env::var_os("STORE_FORMAT").is_some() {
             store(&house.sibling().with_a_row_in_every_table(), &path);
         }
-        let mut bytes = Vec::new();
-        flate2::read::GzDecoder::new(std::fs::File::open(&path).unwrap()).read_to_end(&mut bytes).unwrap();
-        old.write("house.db", bytes);
-        if old.postgres.is_some() {
-            shell(&old, r#"psql --quiet --set ON_ERROR_STOP=1 --file house.db "$SETTLED_DB""#);
-        }
+        let old = house.sibling().in_format(format);
         assert!(checksums(&migrated).starts_with(&checksums(&old)), "a released migration has been edited");
 
         let queries = views(&old);
-        let rows = || Vec::from_iter(queries.iter().map(|sql| old.sql(sql)).map(|mut rows| (rows.sort(), rows).1));
+        let sorted_rows = |sql: &String| {
+            let mut rows = old.sql(sql);
+            rows.sort();
+            rows
+        };
+        let rows = || Vec::from_iter(queries.iter().map(sorted_rows));
         let before = rows();
         assert!(queries.len() > 30);
         old.audited();
         assert_eq!(rows(), before);
+        assert_eq!(view_columns(&old), view_columns(&migrated), "a changed view needs a new format");
+        assert_eq!(triggers(&old), triggers(&migrated), "a new trigger needs a new format");
 
         // It goes on where it was: 1,000 tonnes gain a krone a kilo.
         old.import(CLOSES, "2019-06-05,FPSA AUG19,62");
@@ -117,6 +185,18 @@ fn store(house: &House, path: &PathBuf) {
 }
 
 impl House {
+    /// Fills an empty database with the stored one of a released format.
+    fn in_format(self, format: u32) -> Self {
+        let mut bytes = Vec::new();
+        let packed = std::fs::File::open(fixture(&self, format)).unwrap();
+        flate2::read::GzDecoder::new(packed).read_to_end(&mut bytes).unwrap();
+        self.write("house.db", bytes);
+        if self.postgres.is_some() {
+            shell(&self, r#"psql --quiet --set ON_ERROR_STOP=1 --file house.db "$SETTLED_DB""#);
+        }
+        self
+    }
+
     fn with_a_row_in_every_table(self) -> Self {
         let house = self.with_margin();
         for file in include_str!("../stored/inputs.txt").split("\n\n") {

@@ -2,21 +2,21 @@
 
 use std::collections::BTreeMap;
 
-use anyhow::{Context as _, Result};
+use anyhow::Result;
 use axum::http::header::{CONTENT_DISPOSITION, CONTENT_TYPE};
 use axum::response::{IntoResponse, Response};
 use chrono::Days;
 use rust_decimal::Decimal;
 use settle::Account;
 use settle::account::spelled;
-use store::report::Report;
+use store::report::{PositionRow, ReportRow, SettlementRow};
 
 use super::{MOST_ROWS, on};
 use crate::report::{Format, Query, Writer};
 use crate::web::view::{Form, Page, figure, text, url};
 use crate::web::visit::Visit;
 
-/// Back over a long weekend. Each further day is a scan of all its entries.
+/// How far back the cash table looks: over a long weekend. Each further day costs a scan of all its entries.
 const CASH_DAYS: Days = Days::new(4);
 
 fn account_link(name: &str) -> crate::web::view::Cell {
@@ -70,9 +70,9 @@ pub async fn account(visit: &Visit) -> Result<Response> {
     let paid = visit.date("paid")?;
     let entries = tx.entries_of(id, day, paid).await?;
     let mut totals = BTreeMap::<_, Decimal>::new();
-    entries
-        .iter()
-        .for_each(|entry| *totals.entry(entry.amount.denomination.currency).or_default() += entry.amount.amount());
+    for entry in &entries {
+        *totals.entry(entry.amount.denomination.currency).or_default() += entry.amount.amount();
+    }
     let rows = entries.iter().take(MOST_ROWS as usize).map(|entry| {
         let amount = figure(entry.amount.amount()).to(url("/explain/entry", &[("id", &entry.id)]));
         let corrects = entry.corrects.map(text).unwrap_or_default();
@@ -98,11 +98,11 @@ pub async fn account(visit: &Visit) -> Result<Response> {
         panel
             .note(format!("These are the first {MOST_ROWS} of {} entries. The totals are of them all.", entries.len()));
     }
-    for format in ["xlsx", "csv"].into_iter().filter(|_| paid.is_none()) {
-        panel.link(
-            &format!("Download {format}"),
-            url("/statement", &[("name", &name), ("date", &day), ("format", &format)]),
-        );
+    if paid.is_none() {
+        for format in ["xlsx", "csv"] {
+            let href = url("/statement", &[("name", &name), ("date", &day), ("format", &format)]);
+            panel.link(&format!("Download {format}"), href);
+        }
     }
 
     let rows =
@@ -116,11 +116,11 @@ pub async fn account(visit: &Visit) -> Result<Response> {
         rows,
         "Nothing in the last week.",
     );
-    let positions =
-        visit.rows(&mut tx, "positions", Query { account: Some(name.clone()), ..Query::default() }, MOST_ROWS).await?;
+    let own = Query { account: Some(name.clone()), ..Query::default() };
+    let positions: Vec<PositionRow> = visit.rows(&mut tx, own, MOST_ROWS).await?;
     let rows = positions
         .iter()
-        .map(|row| [row.cell("series").to(url("/prices", &[("series", &row.plain("series"))])), row.cell("lots")]);
+        .map(|row| [text(&row.series).to(url("/prices", &[("series", &row.series)])), figure(row.lots)]);
     let title = tx.last_run().await?.map_or("Positions".to_owned(), |run| format!("Positions after {}", run.day));
     page.half(title).link("Margin", url("/margin", &[("account", &account.margin_account)])).table(
         ["Series", "#Lots"],
@@ -134,7 +134,7 @@ pub async fn account(visit: &Visit) -> Result<Response> {
 pub async fn statement(visit: &Visit) -> Result<Response> {
     let cx = &visit.cx;
     let mut tx = visit.cx.store.read().await?;
-    let report = Report::named("settlements").context("a report is missing")?;
+    let report = SettlementRow::REPORT;
     let day = visit.day(&mut tx).await?;
     let query =
         Query { account: Some(visit.need("name")?.to_owned()), within: visit.member().map(str::to_owned), ..on(day) };
@@ -150,7 +150,7 @@ pub async fn statement(visit: &Visit) -> Result<Response> {
     Ok(attachment(&format!("{}-{day}.{extension}", visit.need("name")?), kind, bytes))
 }
 
-/// Of a user's name for it, only what is safe in a header and a file name is kept.
+/// A download. The name may come from a user, so only what is safe in a header and a file name is kept.
 pub fn attachment(name: &str, kind: &'static str, bytes: Vec<u8>) -> Response {
     let name = name.replace(|c: char| !c.is_ascii_alphanumeric() && !"-.".contains(c), "_");
     ([(CONTENT_TYPE, kind.to_owned()), (CONTENT_DISPOSITION, format!("attachment; filename=\"{name}\""))], bytes)

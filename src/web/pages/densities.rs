@@ -11,7 +11,7 @@ use crate::jobs::density::{self, Choice, Fit, Given, USUAL, density_chart, smile
 use crate::web::view::{Cell, Form, Page, figure, text};
 use crate::web::visit::Visit;
 
-/// Fewer than the command's, so that the page comes at once.
+/// The draws for the density's bands. The command makes more, but the page must come at once.
 const DRAWS: usize = 60;
 
 pub async fn show(visit: &Visit) -> Result<Response> {
@@ -22,7 +22,7 @@ pub async fn show(visit: &Visit) -> Result<Response> {
         page.panel("Option chains").note("None is stored. Import one, or configure a feed that pulls it.");
         return page.show(visit).await;
     };
-    // The form keeps its date and expiry when the underlying changes, so one that no longer fits gives way.
+    // The form keeps its date and expiry when the underlying changes. If no chain has them, they are ignored.
     let underlying = Some(visit.get("underlying").unwrap_or(&latest.underlying).to_owned());
     let day = visit.date("date")?;
     let expiry = visit.date("expiry")?;

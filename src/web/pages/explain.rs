@@ -6,6 +6,7 @@ use axum::response::Response;
 use settle::account::spelled;
 use settle::{Origin, Series};
 use store::Tx;
+use store::report::SettlementRow;
 
 use crate::jobs::explain::{Explanation, explain, explain_close};
 use crate::web::view::{Cell, Page, Tone, text, url};
@@ -28,8 +29,9 @@ pub async fn cite(visit: &Visit, tx: &mut Tx, origin: Option<Origin>) -> Result<
 
 async fn show(visit: &Visit, tab: &'static str, explanation: Explanation) -> Result<Response> {
     let mut page = Page::new(tab, &explanation.headline);
-    page.verdict =
-        (!explanation.agrees).then(|| (Tone::Bad, "Working it out again does not give the stored figure.".to_owned()));
+    if !explanation.agrees {
+        page.verdict = Some((Tone::Bad, "Working it out again does not give the stored figure.".to_owned()));
+    }
     let cited = |origin: Origin| {
         let source = explanation.sources.iter().find(|(id, _)| *id == origin.source.0);
         citation(visit, origin, source.map_or("", |(_, source)| &source.name))
@@ -45,8 +47,8 @@ async fn show(visit: &Visit, tab: &'static str, explanation: Explanation) -> Res
 pub async fn entry(visit: &Visit) -> Result<Response> {
     let id = visit.id()?;
     let mut tx = visit.cx.store.read().await?;
-    let found = visit.rows_after(&mut tx, "settlements", id.saturating_sub(1), 1).await?;
-    if found.first().is_none_or(|row| row.plain("entry_id") != id.to_string()) {
+    let found: Vec<SettlementRow> = visit.rows_after(&mut tx, id.saturating_sub(1), 1).await?;
+    if found.first().is_none_or(|row| row.entry_id != id) {
         return Err(refuse(StatusCode::NOT_FOUND, format!("there is no entry {id}")));
     }
     drop(tx);

@@ -18,7 +18,8 @@ pub async fn show(visit: &Visit) -> Result<Response> {
     let mut tx = visit.cx.store.read().await?;
     let mut page = Page::new("Fund", "Default fund");
     let notice = tx.notice(visit.today(), DUSK).await?;
-    let (Some(first), Some(day)) = (notice.first(), tx.last_stress_day().await?) else {
+    let last_stress_day = tx.last_stress_day().await?;
+    let Some((first, day)) = notice.first().zip(last_stress_day) else {
         page.panel("No fund yet").note("Name its rules under [fund] in the config, and the daemon stresses the book and gives notice after the next run.");
         return page.show(visit).await;
     };
@@ -27,8 +28,16 @@ pub async fn show(visit: &Visit) -> Result<Response> {
     let rows = fund.cover(&mut tx).await?.into_iter().map(|own| {
         let verdict = if own.is_short() { state(Tone::Bad, "short") } else { state(Tone::Good, "covered") };
         let used = (own.worst[0] * Decimal::ONE_HUNDRED).checked_div(own.fund).map(meter).unwrap_or_default();
-        let [one, fund, two, all] = [own.worst[0], own.fund, own.worst[1], own.fund + own.behind].map(figure);
-        [text(own.service), verdict, used, text(own.currency), one, fund, two, all]
+        [
+            text(own.service),
+            verdict,
+            used,
+            text(own.currency),
+            figure(own.worst[0]),
+            figure(own.fund),
+            figure(own.worst[1]),
+            figure(own.fund + own.behind),
+        ]
     });
     let headings = [
         "Service",
@@ -66,10 +75,12 @@ pub async fn show(visit: &Visit) -> Result<Response> {
         let service = &own.contribution.service;
         let required = own.contribution.required + own.contribution.mutual;
         let held = cents(deposits.get(&(member.clone(), service.clone())).copied().unwrap_or_default());
-        let verdict = match held >= required {
-            true => state(Tone::Good, "paid"),
-            false if own.due > fund.day => state(Tone::Warn, "to come"),
-            false => state(Tone::Bad, "short"),
+        let verdict = if held >= required {
+            state(Tone::Good, "paid")
+        } else if own.due > fund.day {
+            state(Tone::Warn, "to come")
+        } else {
+            state(Tone::Bad, "short")
         };
         [text(member), text(service), verdict, text(own.currency), figure(required), figure(held)]
     });
@@ -103,17 +114,16 @@ async fn waterfall(
     if let Some(own) = recorded.iter().find(|own| own.earlier.defaulter == member) {
         return Ok((format!("The default of {member} on {}", own.earlier.date), own.earlier.payments.clone()));
     }
-    let (Some(worst), deposits) = (worst, fund.deposits(tx).await?) else {
+    let Some(worst) = worst else {
         return Ok(("No such member".to_owned(), Vec::new()));
     };
+    let deposits = fund.deposits(tx).await?;
     let mut failure = Failure { date: fund.day, defaulter: member.to_owned(), ..Failure::default() };
     for row in stressed.iter().filter(|row| (&row.member, &row.scenario) == (&worst.member, &worst.scenario)) {
         let deposit = deposits.get(&(row.member.clone(), row.service.clone())).copied().unwrap_or_default();
-        let [close_out, contribution] = [-row.exposure, deposit].map(|sum| in_house(sum, row.currency));
-        failure.services.insert(
-            row.service.clone(),
-            CloseOut { close_out: close_out?, margin: Decimal::ZERO, contribution: contribution? },
-        );
+        let close_out = in_house(-row.exposure, row.currency)?;
+        let contribution = in_house(deposit, row.currency)?;
+        failure.services.insert(row.service.clone(), CloseOut { close_out, margin: Decimal::ZERO, contribution });
     }
     Ok((format!("If {member} failed in the scenario {}", worst.scenario), fund.waterfall(tx, &failure).await?))
 }

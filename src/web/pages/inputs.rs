@@ -6,12 +6,13 @@ use axum::response::Response;
 use ingest::{DateOrder, DecimalMark};
 use settle::SourceId;
 use store::actions::{Proposal, Stage};
+use store::report::{ActionRow, SourceRow};
 use store::sources::Source;
 
 use super::accounts::attachment;
 use crate::jobs::proposals::waiting;
 use crate::report::Query;
-use crate::web::view::{Cell, Form, Page, Panel, Tone, state, text, url};
+use crate::web::view::{Cell, Form, Page, Panel, Tone, figure, state, text, url};
 use crate::web::visit::{Visit, refuse};
 
 const LISTED: u32 = 100;
@@ -45,11 +46,17 @@ pub async fn show(visit: &Visit) -> Result<Response> {
     if !waiting.is_empty() {
         proposals(visit, page.panel("Waiting"), &waiting);
     }
-    let sources = visit.rows(&mut tx, "sources", Query { to, ..Query::default() }, LISTED).await?;
-    let rows = sources.iter().rev().map(|row| {
-        let [id, time, format, channel, author, size] =
-            ["source_id", "received_at", "format", "channel", "author", "size"].map(|c| row.cell(c));
-        [id, time, row.link("name", "/source", "source_id"), format, channel, author, size]
+    let sources: Vec<SourceRow> = visit.rows(&mut tx, Query { to, ..Query::default() }, LISTED).await?;
+    let rows = sources.iter().rev().map(|source| {
+        [
+            text(source.source_id),
+            visit.time(source.received_at),
+            source_link(source),
+            text(&source.format),
+            text(&source.channel),
+            text(&source.author),
+            figure(source.size),
+        ]
     });
     page.panel("Received").table(
         ["#Source", "Time", "*Name", "Holds", "By way of", "From", "#Bytes"],
@@ -57,6 +64,11 @@ pub async fn show(visit: &Visit) -> Result<Response> {
         "Nothing yet.",
     );
     page.show(visit).await
+}
+
+/// A source's name, which leads to its page.
+pub fn source_link(source: &SourceRow) -> Cell {
+    text(&source.name).to(url("/source", &[("id", &source.source_id)]))
 }
 
 fn decisions(visit: &Visit, proposal: &Proposal) -> Vec<Form> {
@@ -133,7 +145,7 @@ pub async fn download(visit: &Visit) -> Result<Response> {
     Ok(attachment(source.name.rsplit('/').next().unwrap_or_default(), "application/octet-stream", bytes))
 }
 
-/// The first line, and those around the one that is cited.
+/// Shows a file's first line, and the lines around the one that is cited.
 fn excerpt(panel: &mut Panel, bytes: &[u8], cited: usize) {
     if bytes.iter().take(4096).any(|byte| *byte == 0) {
         panel.note("It is not plain text, so it cannot be shown here.");
@@ -157,10 +169,10 @@ pub async fn audit(visit: &Visit) -> Result<Response> {
     let mut page = Page::new("Audit", "Audit log");
     let to = visit.date("date")?;
     page.filter = Some(Form::get("/audit").field("date", "date", "Up to", to.unwrap_or(visit.today())));
-    let actions = visit.rows(&mut tx, "actions", Query { to, ..Query::default() }, 2 * LISTED).await?;
+    let actions: Vec<ActionRow> = visit.rows(&mut tx, Query { to, ..Query::default() }, 2 * LISTED).await?;
     let rows = actions.iter().rev().map(|row| {
-        let outcome = state(if row.plain("outcome") == "done" { Tone::Good } else { Tone::Bad }, row.plain("outcome"));
-        [row.cell("time"), row.cell("author"), row.cell("action"), outcome, row.cell("detail")]
+        let outcome = state(if row.outcome == "done" { Tone::Good } else { Tone::Bad }, &row.outcome);
+        [visit.time(row.time), text(&row.author), text(&row.action), outcome, text(&row.detail)]
     });
     page.panel("Who did what").table(
         ["Time", "Who", "Action", "Outcome", "*Detail"],

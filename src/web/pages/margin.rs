@@ -7,6 +7,7 @@ use settle::account::spelled;
 use settle::margin::calls::{Call, Status};
 use settle::margin::limits::State;
 use store::margins::Figures;
+use store::report::{self, MarginCallRow};
 
 use super::MOST_ROWS;
 use crate::chart::{Axis, Chart, Style, Trace, of_time};
@@ -24,7 +25,11 @@ pub fn calls(visit: &Visit, panel: &mut Panel, calls: &[Call]) {
     let rows = calls.iter().take(MOST_ROWS as usize).map(|call| {
         let name = &call.margin_account;
         let button = |label, verb| Form::post("/call", label).hidden("account", name).hidden("verb", verb);
-        let acknowledge = call.acknowledged_by.is_none().then(|| button("Acknowledge", "acknowledge"));
+        let mut buttons = Vec::new();
+        if call.acknowledged_by.is_none() {
+            buttons.push(button("Acknowledge", "acknowledge"));
+        }
+        buttons.push(button("Recalculate", "recalculate"));
         let seen = call.acknowledged_by.as_ref().map(|by| format!("; acknowledged by {by}")).unwrap_or_default();
         [
             state(if call.status == Status::Overdue { Tone::Bad } else { Tone::Warn }, call.status),
@@ -34,7 +39,7 @@ pub fn calls(visit: &Visit, panel: &mut Panel, calls: &[Call]) {
             visit.time(call.due_at),
             visit.countdown(call.due_at),
             text(format!("{}{seen}", call.reason.as_deref().unwrap_or("The limit is breached"))),
-            visit.buttons(acknowledge.into_iter().chain([button("Recalculate", "recalculate")])),
+            visit.buttons(buttons),
         ]
     });
     panel.table(["State", "Account", "#Amount", "Due", "#Time", "*Why", "#"], rows, "None is outstanding.");
@@ -84,11 +89,11 @@ pub async fn show(visit: &Visit) -> Result<Response> {
             .iter()
             .map(|(at, f)| (if at.day < day { opens } else { house.local(at.time) }, f))
             .collect();
-        rows.extend(
-            rows.last()
-                .filter(|_| day == visit.today())
-                .map(|(time, last)| (house.local(cx.clock.now()).max(*time), *last)),
-        );
+        if day == visit.today()
+            && let Some(&(time, last)) = rows.last()
+        {
+            rows.push((house.local(cx.clock.now()).max(time), last));
+        }
         let trace = |label, of: fn(&Figures) -> f64| {
             Trace::new(label, Style::Steps, rows.iter().map(|(time, f)| (of_time(*time), of(f))))
         };
@@ -98,12 +103,14 @@ pub async fn show(visit: &Visit) -> Result<Response> {
         let chart = Chart::lines("The requirement against the collateral", Axis::Hours, &traces);
         page.half(format!("{name} on {day}{currency}")).chart(chart, "It has no figures for that day.");
 
-        let past =
-            visit.rows(&mut tx, "margin-calls", Query { account: Some(name.clone()), ..Query::default() }, 8).await?;
-        let rows = past.iter().rev().map(|row| {
-            let amount =
-                row.cell("amount").to(url("/explain/margin", &[("account", &name), ("at", &row.plain("issued_at"))]));
-            [row.cell("issued_at"), amount, row.cell("status"), row.cell("closed_at")]
+        let own = Query { account: Some(name.clone()), ..Query::default() };
+        let past: Vec<MarginCallRow> = visit.rows(&mut tx, own, 8).await?;
+        let rows = past.iter().rev().map(|call| {
+            let issued_at = report::Cell::Time(call.issued_at);
+            let at = crate::report::text(&issued_at, house.zone);
+            let amount = figure(call.amount).to(url("/explain/margin", &[("account", &name), ("at", &at)]));
+            let closed = call.closed_at.map(|time| visit.time(time)).unwrap_or_default();
+            [visit.time(call.issued_at), amount, text(&call.status), closed]
         });
         let panel = page.half(format!("The latest calls on {name}")).table(
             ["Issued", "#Amount", "State", "Ended"],
@@ -119,17 +126,16 @@ pub async fn show(visit: &Visit) -> Result<Response> {
     }
 
     let rows = latest.iter().take(ACCOUNTS_SHOWN).map(|(name, at, f)| {
-        let [requirement, collateral, deficit] =
-            [f.requirement, f.collateral, f.deficit].map(|sum| figure(sum).to(explained(name, at.time)));
+        let sum = |amount| figure(amount).to(explained(name, at.time));
         let account = text(name).to(url("/margin", &[("account", name)]));
         [
             account,
             standing(f),
             f.limit_used.map(meter).unwrap_or_default(),
             text(f.currency),
-            requirement,
-            collateral,
-            deficit,
+            sum(f.requirement),
+            sum(f.collateral),
+            sum(f.deficit),
             visit.time(at.time),
         ]
     });

@@ -142,9 +142,10 @@ fn running(series: &Series, market: &Market, day: NaiveDate) -> Vec<(NaiveDate, 
     let days = index_days(series, market, day).into_iter().filter(|index_day| index_day.dated <= day);
     days.map(|index_day| {
         let value = index_day.value().ok().flatten().filter(|value| mean.add(*value, index_day.weight).is_ok());
-        let fixing = value
-            .filter(|_| index_day.is_fixed())
-            .map_or_else(|| state(Tone::Warn, "missing"), |value| figure(value.normalize()));
+        let fixing = match value {
+            Some(value) if index_day.is_fixed() => figure(value.normalize()),
+            _ => state(Tone::Warn, "missing"),
+        };
         let average = mean.rounded(decimals).ok().map(|average| {
             let mut average = average.get();
             average.rescale(decimals);

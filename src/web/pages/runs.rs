@@ -5,9 +5,10 @@ use std::collections::BTreeSet;
 use anyhow::Result;
 use axum::http::StatusCode;
 use axum::response::Response;
-use store::report::Cell as Stored;
+use store::report::{RunRow, RunTotalRow, SettlementRow};
+use store::runs::RunStatus;
 
-use super::{MOST_ROWS, Row};
+use super::MOST_ROWS;
 use crate::jobs::counted;
 use crate::jobs::run::pending;
 use crate::report::Query;
@@ -15,16 +16,14 @@ use crate::web::view::{Cell, Form, Page, Tone, figure, state, text, url};
 use crate::web::visit::{Visit, refuse};
 
 const RUNS_SHOWN: u32 = 60;
+const ENTRIES_SHOWN: u32 = 200;
 
-fn status(run: &Row<'_>) -> Cell {
-    state(if run.plain("status") == "complete" { Tone::Good } else { Tone::Bad }, run.plain("status"))
+pub fn status(status: RunStatus) -> Cell {
+    state(if status == RunStatus::Complete { Tone::Good } else { Tone::Bad }, status)
 }
 
-fn duration(run: &Row<'_>) -> Cell {
-    let (Stored::Time(start), Stored::Time(end)) = (run.stored("started_at"), run.stored("finished_at")) else {
-        return Cell::default();
-    };
-    text(format!("{:.1} s", (*end - *start).as_seconds_f64()))
+fn duration(run: &RunRow) -> Cell {
+    text(format!("{:.1} s", (run.finished_at - run.started_at).as_seconds_f64()))
 }
 
 pub async fn list(visit: &Visit) -> Result<Response> {
@@ -32,35 +31,29 @@ pub async fn list(visit: &Visit) -> Result<Response> {
     let mut page = Page::new("Runs", "Runs");
     let day = visit.date("date")?.unwrap_or(visit.today());
     page.filter = Some(Form::get("/runs").field("date", "date", "Up to", day));
-    let runs = visit.rows(&mut tx, "runs", Query { to: Some(day), ..Query::default() }, RUNS_SHOWN).await?;
-    let from = runs.first().and_then(|run| run.plain("business_date").parse().ok());
-    let totals =
-        visit.rows(&mut tx, "run-totals", Query { from, to: Some(day), ..Query::default() }, 20 * MOST_ROWS).await?;
-    let currencies = BTreeSet::from_iter(totals.iter().map(|total| total.plain("currency")));
+    let runs: Vec<RunRow> = visit.rows(&mut tx, Query { to: Some(day), ..Query::default() }, RUNS_SHOWN).await?;
+    let from = runs.first().map(|run| run.business_date);
+    let totals: Vec<RunTotalRow> =
+        visit.rows(&mut tx, Query { from, to: Some(day), ..Query::default() }, 20 * MOST_ROWS).await?;
+    let currencies = BTreeSet::from_iter(totals.iter().map(|total| &total.currency));
     let rows = runs.iter().rev().map(|run| {
-        let own: Vec<_> = totals.iter().filter(|total| total.stored("run_id") == run.stored("run_id")).collect();
-        let paid = currencies.iter().map(|currency| {
-            let sums = own
-                .iter()
-                .filter(|total| total.plain("currency") == *currency)
-                .map(|total| total.number("to_accounts"));
-            sums.reduce(|a, b| a + b)
-                .map(|sum| figure(sum).to(url("/run", &[("id", &run.plain("run_id"))])))
-                .unwrap_or_default()
-        });
-        let [day, started, author, entries, corrections] =
-            ["business_date", "started_at", "author", "entries", "corrections"].map(|c| run.cell(c));
-        let own = [
-            run.link("run_id", "/run", "run_id"),
-            day,
-            status(run),
-            started,
+        let href = url("/run", &[("id", &run.run_id)]);
+        let mut cells = vec![
+            text(run.run_id).to(href.clone()),
+            text(run.business_date),
+            status(run.status),
+            visit.time(run.started_at),
             duration(run),
-            author,
-            entries,
-            corrections,
+            text(&run.author),
+            figure(run.entries),
+            figure(run.corrections),
         ];
-        own.into_iter().chain(paid).collect()
+        for &currency in &currencies {
+            let own = totals.iter().filter(|total| total.run_id == run.run_id && total.currency == *currency);
+            let paid_out = own.map(|total| total.to_accounts).reduce(|a, b| a + b);
+            cells.push(paid_out.map(|sum| figure(sum).to(href.clone())).unwrap_or_default());
+        }
+        cells
     });
     let headings = ["#Run", "Day", "State", "Started", "#Took", "By", "#Entries", "#Corrections"].map(str::to_owned);
     let headings = headings.into_iter().chain(currencies.iter().map(|currency| format!("#{currency} paid out")));
@@ -76,25 +69,32 @@ pub async fn one(visit: &Visit) -> Result<Response> {
     let mut tx = visit.cx.store.read().await?;
     let id = visit.id()?;
     let query = || Query { run: Some(id), ..Query::default() };
-    let run = visit.rows(&mut tx, "runs", query(), 1).await?.pop();
+    let run: Option<RunRow> = visit.rows(&mut tx, query(), 1).await?.pop();
     let run = run.ok_or_else(|| refuse(StatusCode::NOT_FOUND, format!("there is no run {id}")))?;
     let mut page = Page::new("Runs", format!("Run {id}"));
-    page.about = format!("for {}", run.plain("business_date"));
+    page.about = format!("for {}", run.business_date);
     let mut facts = vec![
-        ("State", status(&run)),
-        ("Started", run.cell("started_at")),
+        ("State", status(run.status)),
+        ("Started", visit.time(run.started_at)),
         ("Took", duration(&run)),
-        ("By", run.cell("author")),
+        ("By", text(&run.author)),
+        ("Entries", figure(run.entries)),
+        ("Corrections", figure(run.corrections)),
+        ("Program", text(&run.program_version)),
     ];
-    facts.extend([
-        ("Entries", run.cell("entries")),
-        ("Corrections", run.cell("corrections")),
-        ("Program", run.cell("program_version")),
-    ]);
-    facts.extend((*run.stored("rule_change") != Stored::Empty).then(|| ("Changed rules", run.cell("rule_change"))));
-    let totals = visit.rows(&mut tx, "run-totals", query(), MOST_ROWS).await?;
-    let rows = totals.iter().map(|row| {
-        ["currency", "kind", "posted_for", "entries", "to_accounts", "from_accounts"].map(|column| row.cell(column))
+    if let Some(reason) = &run.rule_change {
+        facts.push(("Changed rules", text(reason)));
+    }
+    let totals: Vec<RunTotalRow> = visit.rows(&mut tx, query(), MOST_ROWS).await?;
+    let rows = totals.iter().map(|total| {
+        [
+            text(&total.currency),
+            text(&total.kind),
+            text(&total.posted_for),
+            figure(total.entries),
+            figure(total.to_accounts),
+            figure(total.from_accounts),
+        ]
     });
     page.panel("Totals").facts(facts).table(
         ["Currency", "Kind", "For", "#Entries", "#To accounts", "#From accounts"],
@@ -105,13 +105,19 @@ pub async fn one(visit: &Visit) -> Result<Response> {
     // A run posts its corrections first.
     let first = tx.first_entry_of(id).await?;
     let after = visit.parsed::<i64>("after")?.or(first.map(|first| first - 1)).unwrap_or(0);
-    let entries = visit.rows_after(&mut tx, "settlements", after, 200).await?;
-    let entries: Vec<_> = entries.iter().filter(|row| row.stored("run_id") == run.stored("run_id")).collect();
-    let rows = entries.iter().map(|row| {
-        let account = row.cell("account").to(url("/account", &[("name", &row.plain("account"))]));
-        let [id, series, kind, corrects, paid, currency] =
-            ["entry_id", "series", "kind", "corrects_date", "value_date", "currency"].map(|c| row.cell(c));
-        [id, account, series, kind, corrects, paid, currency, row.link("amount", "/explain/entry", "entry_id")]
+    let mut entries: Vec<SettlementRow> = visit.rows_after(&mut tx, after, ENTRIES_SHOWN).await?;
+    entries.retain(|entry| entry.run_id == id);
+    let rows = entries.iter().map(|entry| {
+        [
+            text(entry.entry_id),
+            text(&entry.account).to(url("/account", &[("name", &entry.account)])),
+            text(&entry.series),
+            text(&entry.kind),
+            entry.corrects_date.map(text).unwrap_or_default(),
+            text(entry.value_date),
+            text(&entry.currency),
+            figure(entry.amount).to(url("/explain/entry", &[("id", &entry.entry_id)])),
+        ]
     });
     let panel = page.panel("Entries, corrections first");
     panel.table(
@@ -119,8 +125,8 @@ pub async fn one(visit: &Visit) -> Result<Response> {
         rows,
         "There are no more.",
     );
-    if let Some(last) = entries.get(199) {
-        panel.link("The next 200", url("/run", &[("id", &id), ("after", &last.plain("entry_id"))]));
+    if let Some(last) = entries.get(ENTRIES_SHOWN as usize - 1) {
+        panel.link(&format!("The next {ENTRIES_SHOWN}"), url("/run", &[("id", &id), ("after", &last.entry_id)]));
     }
     page.show(visit).await
 }
@@ -153,7 +159,9 @@ pub async fn preview(visit: &Visit) -> Result<Response> {
         });
         let panel = page.panel(format!("The differences, up to {MOST_ROWS}"));
         panel.table(["Corrects", "Account", "Series", "Kind", "Currency", "#Amount"], rows, "");
-        if let Some(last) = tx.last_run().await?.filter(|_| visit.is_operator()) {
+        if visit.is_operator()
+            && let Some(last) = tx.last_run().await?
+        {
             panel.form(Form::post("/run", "Post them now").hidden("date", last.day));
         }
     }

@@ -13,7 +13,8 @@ use settle::need::{Input, Need};
 use store::Tx;
 use store::actions::Stage;
 use store::alerts::{AlertKind, OpenAlert};
-use store::runs::{Run, RunStatus};
+use store::report::SourceRow;
+use store::runs::Run;
 use store::sources::sha256;
 
 use super::MOST_ROWS;
@@ -34,11 +35,12 @@ pub struct Needs(Mutex<Found>);
 
 #[derive(Default, Clone)]
 struct Found {
-    /// The day, and the latest source and run.
+    /// What the needs were found for: the day, the latest source and the latest run.
     key: Option<(NaiveDate, SourceId, i64)>,
     needs: Option<Result<Vec<Need>, String>>,
-    /// None while it is at work.
+    /// When the needs may next be looked for. It is `None` while a search is going on.
     free_at: Option<Instant>,
+    /// How many searches have finished.
     count: u64,
 }
 
@@ -68,7 +70,9 @@ async fn refresh_needs(visit: &Visit, tx: &mut Tx) -> Result<()> {
         if found.key == key || (found.key.is_some() && found.free_at.is_none_or(|time| time > Instant::now())) {
             return Ok(());
         }
-        let needs = found.needs.take().filter(|_| found.key.is_some_and(|(known, ..)| known == day));
+        // The old answer is shown meanwhile, unless it is for another day.
+        let is_same_day = found.key.is_some_and(|(known, ..)| known == day);
+        let needs = if is_same_day { found.needs.take() } else { None };
         *found = Found { key, needs, free_at: None, count: found.count };
     }
     let work = spawn_thread(async move || {
@@ -81,7 +85,7 @@ async fn refresh_needs(visit: &Visit, tx: &mut Tx) -> Result<()> {
     Ok(())
 }
 
-/// Changes with anything that a live page shows, and with each minute.
+/// A hash that changes with anything that a live page shows, and with each minute.
 pub async fn beat(visit: &Visit, tx: &mut Tx) -> Result<String> {
     let minute = visit.cx.clock.now().timestamp() / 60;
     let count = visit.site.needs.lock().count;
@@ -128,9 +132,10 @@ pub async fn show(visit: &Visit) -> Result<Response> {
         counts.iter().filter(|(count, ..)| *count > 0).map(|(count, one, many)| counted(*count, one, many)).collect();
     let worst =
         if calls.len() + blocked > 0 { Some(Tone::Bad) } else { standing.first().map(|open| tone(open.alert.kind)) };
-    page.verdict = Some(match waiting.is_empty() {
-        true => (Tone::Good, "All is well. Nothing needs a person.".to_owned()),
-        false => (worst.unwrap_or(Tone::Warn), format!("Needs a person: {}.", waiting.join(", "))),
+    page.verdict = Some(if waiting.is_empty() {
+        (Tone::Good, "All is well. Nothing needs a person.".to_owned())
+    } else {
+        (worst.unwrap_or(Tone::Warn), format!("Needs a person: {}.", waiting.join(", ")))
     });
 
     if !calls.is_empty() {
@@ -170,7 +175,7 @@ pub async fn show(visit: &Visit) -> Result<Response> {
     page.show(visit).await
 }
 
-/// Those by which cash is not posted, or risk is not seen, are the worse.
+/// An alert is bad if it means that cash is not posted or risk is not seen. Any other is a warning.
 fn tone(kind: AlertKind) -> Tone {
     use AlertKind::{JobFailing, MarginIncomplete, RunFailed, RunLate, SeriesBlocked, SeriesStaleTooLong};
     if matches!(kind, RunFailed | RunLate | SeriesBlocked | SeriesStaleTooLong | MarginIncomplete | JobFailing) {
@@ -185,10 +190,7 @@ async fn run(visit: &Visit, tx: &mut Tx, page: &mut Page) -> Result<()> {
     let mut facts = Vec::new();
     if let Some(run) = &last {
         facts.push(("Settled up to", text(run.day).to(url("/run", &[("id", &run.id)]))));
-        facts.push((
-            "That run",
-            state(if run.status == RunStatus::Complete { Tone::Good } else { Tone::Bad }, run.status),
-        ));
+        facts.push(("That run", super::runs::status(run.status)));
     }
     if let Some(plan) = Plan::of(day, &visit.config.daemon, &visit.cx.catalogue) {
         facts.extend([("The next starts", visit.time(plan.starts)), ("Its deadline", visit.time(plan.deadline))]);
@@ -199,10 +201,9 @@ async fn run(visit: &Visit, tx: &mut Tx, page: &mut Page) -> Result<()> {
         Some(Err(error)) => _ = panel.note(format!("What it needs cannot be told: {error}")),
         Some(Ok(needs)) => {
             let mut missing: BTreeMap<&str, Vec<&Need>> = BTreeMap::new();
-            needs
-                .iter()
-                .filter(|need| !need.is_met)
-                .for_each(|need| missing.entry(&need.series.product().code).or_default().push(need));
+            for need in needs.iter().filter(|need| !need.is_met) {
+                missing.entry(&need.series.product().code).or_default().push(need);
+            }
             let rows = missing.into_iter().map(|(product, needs)| {
                 let short = |need: &&Need| match &need.input {
                     Input::Close(series) => series.to_string().replacen(&format!("{product} "), "", 1),
@@ -241,8 +242,8 @@ async fn feeds(visit: &Visit, tx: &mut Tx, page: &mut Page) -> Result<()> {
             (None, Some(_)) => state(Tone::Good, "ok"),
         };
         let next = schedule.after(visit.cx.clock.now(), visit.cx.catalogue.house.zone);
-        let [pulled, next] =
-            [known.succeeded_at, next].map(|time| time.map(|time| visit.time(time)).unwrap_or_default());
+        let next = next.map(|time| visit.time(time)).unwrap_or_default();
+        let pulled = known.succeeded_at.map(|time| visit.time(time)).unwrap_or_default();
         let button = visit.buttons([Form::post("/pull", "Pull").hidden("feed", &feed.name)]);
         rows.push([text(&feed.name), health, known.last_day.map(text).unwrap_or_default(), pulled, next, button]);
     }
@@ -251,11 +252,11 @@ async fn feeds(visit: &Visit, tx: &mut Tx, page: &mut Page) -> Result<()> {
         rows,
         "No feed is configured.",
     );
-    let latest = visit.rows(tx, "sources", Default::default(), 5).await?;
+    let latest: Vec<SourceRow> = visit.rows(tx, Default::default(), 5).await?;
     let rows = latest
         .iter()
         .rev()
-        .map(|row| [row.cell("received_at"), row.link("name", "/source", "source_id"), row.cell("author")]);
+        .map(|source| [visit.time(source.received_at), super::inputs::source_link(source), text(&source.author)]);
     panel.table(["Latest inputs", "*", "From"], rows, "Nothing has been imported yet.");
     if visit.is_operator() {
         panel.form(Form::post("/upload", "Check").field("file", "file", "Upload a file", ""));

@@ -1,14 +1,18 @@
-//! The documented views, read with filters. A new report is a view and an entry in [`REPORTS`].
+//! The documented views, read with filters. Each is declared once, as a [`Report`] in [`REPORTS`].
 
+mod query;
+mod row;
 mod views;
 
-use chrono::{DateTime, Days, NaiveDate, Utc};
+use chrono::{DateTime, NaiveDate, Utc};
 use rust_decimal::Decimal;
 use settle::catalogue::House;
 
-pub use views::REPORTS;
+pub use row::ReportRow;
+pub(crate) use views::in_order_of_creation;
+pub use views::{ActionRow, MarginCallRow, PositionRow, REPORTS, RunRow, RunTotalRow, SettlementRow, SourceRow};
 
-use crate::sql::{Row, Value};
+use crate::sql::{Dialect, Row};
 use crate::{Error, Result, Tx};
 use Type::{Amount, Date, Hash, Integer, Number, Text, Time};
 
@@ -36,18 +40,38 @@ pub enum Cell {
     Time(DateTime<Utc>),
 }
 
-#[derive(Debug)]
-pub struct Report {
-    pub name: &'static str,
-    pub view: &'static str,
-    pub about: &'static str,
-    pub columns: &'static [(&'static str, Type)],
-    /// The column that dates filter on.
-    dated_by: Option<&'static str>,
-    order: &'static [&'static str],
+/// Who may read a report. Staff may read every row of every report.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Audience {
+    /// A member sees every row. This is for market data and the house's terms.
+    Everyone,
+    /// A member sees the rows whose `member`, `account` or `margin_account` is its own.
+    OwnRows,
+    /// A member sees nothing.
+    Staff,
 }
 
-/// Which rows to read. Names are as they are stored.
+/// A view in the database, and how `settled report` and the API show it.
+#[derive(Debug)]
+pub struct Report {
+    /// Its name on the command line and in the API: the view's name with hyphens.
+    pub name: &'static str,
+    pub view: &'static str,
+    /// One line for `--help` and the OpenAPI document.
+    pub about: &'static str,
+    pub audience: Audience,
+    /// The columns that are shown; the view may have more. A column named `account`, `margin_account`, `member`,
+    /// `series`, `index` or `run_id` gives the report that filter.
+    pub columns: &'static [(&'static str, Type)],
+    /// The column that the date filters apply to.
+    dated_by: Option<&'static str>,
+    /// The order of the rows, in SQL. It must tell all rows apart, because the API pages by it.
+    order: &'static [&'static str],
+    /// The view's query. Users build their own views on ours, so a new column goes last and none is changed.
+    pub(crate) select: fn(Dialect) -> String,
+}
+
+/// Which rows to read. Names must be spelled as they are stored.
 #[derive(Debug, Clone, Default)]
 pub struct Filter {
     pub from: Option<NaiveDate>,
@@ -56,14 +80,14 @@ pub struct Filter {
     pub among: Vec<(&'static str, Vec<String>)>,
     pub member: Option<String>,
     pub run: Option<i64>,
-    /// Only so many rows, from the end.
+    /// Reads only this many rows, counted from the end.
     pub last: Option<u32>,
-    /// Only so many rows, from the start or after a position.
+    /// Reads only this many rows, from the start or after a position.
     pub page: Option<(Option<Position>, u32)>,
 }
 
 /// A place among a report's rows: a value of the column that it is [paged by](Report::paged_by), and how
-/// many rows with that value are behind. An id is unique, so all of those are.
+/// many rows with that value have been read. An id is unique, so reading goes on after it whatever the count.
 #[derive(Debug, Clone)]
 pub struct Position {
     pub key: Cell,
@@ -93,64 +117,9 @@ impl Report {
     pub fn is_dated(&self) -> bool {
         self.dated_by.is_some()
     }
-
-    fn query<'a>(&self, filter: &'a Filter, house: &House) -> (String, Vec<Value<'a>>) {
-        let mut conditions = vec!["1 = 1".to_owned()];
-        let mut values = Vec::new();
-        let mut bind = |value: Value<'a>| {
-            values.push(value);
-            format!("${}", values.len())
-        };
-        if let Some(column) = self.dated_by {
-            let is_time = self.columns.contains(&(column, Time));
-            let start = |day| if is_time { house.start_of(day).into() } else { Value::from(day) };
-            conditions.extend(filter.from.map(|day| format!("{column} >= {}", bind(start(day)))));
-            conditions.extend(filter.to.map(|day| format!("{column} < {}", bind(start(day + Days::new(1))))));
-        }
-        for (column, names) in &filter.among {
-            let places: Vec<_> = names.iter().map(|name| bind(name.into())).collect();
-            conditions.push(format!("{} in ({})", in_sql(column), places.join(", ")));
-        }
-        let of_member = |member: &'a String| match bind(member.into()) {
-            member if self.has("member") => format!("member = {member}"),
-            member if self.has("account") => {
-                format!("account in (select account from accounts where member = {member})")
-            }
-            // A margin account that members share is no one member's to see.
-            member => format!(
-                "margin_account in (select margin_account from accounts group by margin_account
-                    having min(member) = {member} and max(member) = {member})"
-            ),
-        };
-        conditions.extend(filter.member.as_ref().map(of_member));
-        conditions.extend(filter.run.map(|run| format!("run_id = {}", bind(run.into()))));
-
-        let mut window = String::new();
-        if let Some((after, rows)) = &filter.page {
-            let first = self.order[0];
-            let mut passed = after.as_ref().map_or(0, |after| after.passed);
-            conditions.extend(after.as_ref().map(|after| match &after.key {
-                Cell::Integer(id) => {
-                    passed = 0;
-                    format!("{first} > {}", bind((*id).into()))
-                }
-                Cell::Date(day) => format!("{first} >= {}", bind((*day).into())),
-                Cell::Time(time) => format!("{first} >= {}", bind((*time).into())),
-                Cell::Text(text) => format!("{first} >= {}", bind(text.into())),
-                Cell::Number(_) | Cell::Empty => "1 = 1".to_owned(),
-            }));
-            window = format!(" limit {rows} offset {passed}");
-        }
-        let columns: Vec<_> = self.columns.iter().map(|(name, _)| in_sql(name)).collect();
-        let mut sql = format!("select {} from {} where {}", columns.join(", "), self.view, conditions.join(" and "));
-        if let Some(rows) = filter.last {
-            sql = format!("select * from ({sql} order by {} desc limit {rows}) latest", self.order.join(" desc, "));
-        }
-        (format!("{sql} order by {}{window}", self.order.join(", ")), values)
-    }
 }
 
-/// These are reserved words.
+/// A column's name in SQL, where `index` and `offset` are reserved words.
 fn in_sql(column: &str) -> &str {
     match column {
         "index" => "index_name",
@@ -172,7 +141,12 @@ fn read_cell(row: &mut Row<'_>, of: Type) -> Result<Cell> {
 }
 
 impl Tx {
-    /// For a filter that bounds their number.
+    /// Reads a report's rows as structs. They are all held in memory, so the filter should bound their number.
+    pub async fn rows_as<R: ReportRow>(&mut self, filter: &Filter, house: &House) -> Result<Vec<R>> {
+        self.rows(R::REPORT, filter, house).await?.into_iter().map(R::from_cells).collect()
+    }
+
+    /// Reads a report's rows as cells. They are all held in memory, so the filter should bound their number.
     pub async fn rows(&mut self, report: &Report, filter: &Filter, house: &House) -> Result<Vec<Vec<Cell>>> {
         let mut rows = Vec::new();
         self.report(report, filter, house, |cells| {

@@ -71,7 +71,7 @@ impl Engine {
         rows: impl Iterator<Item = [Value<'a>; N]>,
     ) -> Result<()> {
         match self {
-            // SQLite counts on by itself. Given the ids, it would copy every page it changes to a statement journal.
+            // SQLite is left to number the rows. If it were given the ids, it would copy every page it changes to a statement journal.
             Self::Sqlite(tx) => insert_batches(tx, &format!("{table} ({columns})"), rows).await,
             Self::Postgres(tx) => copy(tx, &format!("{table} ({id}, {columns})"), Some(first), rows).await,
         }
@@ -109,7 +109,7 @@ async fn insert_batches<'a, const N: usize>(
 fn statement<const N: usize>(target: &str, rows: &[[Value<'_>; N]]) -> Result<(String, SqliteArguments)> {
     let is_shared: [bool; N] =
         std::array::from_fn(|at| rows.len() == BATCH_ROWS[0] && rows.iter().all(|row| row[at].is(&rows[0][at])));
-    // sqlx counts off the arguments for `?`, so those with a number come after them.
+    // sqlx gives the first arguments to the `?` placeholders, so the numbered ones must come after those.
     let mut number = rows.len() * is_shared.iter().filter(|is_shared| !**is_shared).count();
     let places = is_shared.map(|is_shared| {
         number += usize::from(is_shared);
@@ -147,7 +147,7 @@ async fn copy<'a, const N: usize>(
     Ok(())
 }
 
-/// A null is nothing at all; text is always quoted, so that an empty one differs.
+/// COPY reads an empty field as null. Text is always quoted, so that empty text is not null.
 fn write_csv(out: &mut Vec<u8>, value: Value<'_>) -> std::io::Result<()> {
     match value {
         Value::Integer(Some(integer)) => write!(out, "{integer}"),

@@ -1,6 +1,7 @@
 //! Runs one dialect of SQL, with `$1` parameters, on either database.
 
 mod bulk;
+mod dialect;
 mod packed;
 mod row;
 mod value;
@@ -10,6 +11,7 @@ use sqlx::{AssertSqlSafe, Postgres, Sqlite, Transaction};
 use tokio::sync::OwnedMutexGuard;
 use tokio::task::JoinHandle;
 
+pub(crate) use dialect::Dialect;
 pub(crate) use packed::Packed;
 pub use row::{Column, Row};
 pub use value::Value;
@@ -20,11 +22,11 @@ use crate::{Error, Result};
 
 /// An open transaction, from [`Store::read`](crate::Store::read) or [`Store::write`](crate::Store::write).
 pub struct Tx {
-    /// None while a write is behind, and after one has failed.
+    /// It is `None` while a write goes on in the background, and after such a write has failed.
     engine: Option<Engine>,
     behind: Option<JoinHandle<Result<Engine>>>,
     fuse: Fuse,
-    /// A writer holds it to its end.
+    /// This process's turn to write, which a writer holds until its transaction ends.
     turn: Option<OwnedMutexGuard<()>>,
     is_postgres: bool,
 }
@@ -44,7 +46,7 @@ impl Tx {
         Self { is_postgres: matches!(engine, Engine::Postgres(_)), engine: Some(engine), behind: None, fuse, turn }
     }
 
-    /// Every operation begins here, so none can overtake a write that is behind, or miss its failure.
+    /// Every operation begins here, so none can overtake a background write or miss its failure.
     pub(crate) async fn engine(&mut self) -> Result<&mut Engine> {
         if let Some(write) = self.behind.take() {
             self.engine = Some(write.await.map_err(|_| ended())??);
@@ -69,6 +71,10 @@ impl Tx {
 
     pub(crate) fn is_postgres(&self) -> bool {
         self.is_postgres
+    }
+
+    pub(crate) fn dialect(&self) -> Dialect {
+        if self.is_postgres { Dialect::Postgres } else { Dialect::Sqlite }
     }
 
     pub(crate) async fn execute(&mut self, sql: &str, params: &[Value<'_>]) -> Result<()> {

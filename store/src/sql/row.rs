@@ -48,11 +48,12 @@ impl<'a> Row<'a> {
         self.cell::<&str>()?.unwrap_or_default().parse().map_err(Error::corrupt)
     }
 
-    /// A source id and a line.
+    /// Reads a currency and its number of decimals.
     pub fn denomination(&mut self) -> Result<Denomination> {
         Ok(Denomination { currency: self.word()?, decimals: self.take::<u32>()?.try_into().map_err(Error::corrupt)? })
     }
 
+    /// Reads a source id and a line.
     pub fn origin(&mut self) -> Result<Origin> {
         Ok(Origin { source: self.take()?, line: self.take()? })
     }

@@ -1,0 +1,2 @@
+-- From this format on, a migration holds only tables and their indexes. The views and the append-only triggers
+-- are installed after it, in the same transaction, by store/src/schema.rs.

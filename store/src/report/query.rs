@@ -1,0 +1,80 @@
+//! Turns a report and a filter into SQL.
+
+use chrono::{Days, NaiveDate};
+use settle::catalogue::House;
+
+use super::{Cell, Filter, Report, Type, in_sql};
+use crate::sql::Value;
+
+impl Report {
+    /// The query for the rows that pass `filter`, and its parameters.
+    pub(super) fn query<'a>(&self, filter: &'a Filter, house: &House) -> (String, Vec<Value<'a>>) {
+        let mut conditions = vec!["1 = 1".to_owned()];
+        let mut values = Vec::new();
+        let mut bind = |value: Value<'a>| {
+            values.push(value);
+            format!("${}", values.len())
+        };
+        if let Some(column) = self.dated_by {
+            let is_time = self.columns.contains(&(column, Type::Time));
+            let start = |day: NaiveDate| if is_time { house.start_of(day).into() } else { Value::from(day) };
+            if let Some(day) = filter.from {
+                conditions.push(format!("{column} >= {}", bind(start(day))));
+            }
+            if let Some(day) = filter.to {
+                conditions.push(format!("{column} < {}", bind(start(day + Days::new(1)))));
+            }
+        }
+        for (column, names) in &filter.among {
+            let places: Vec<_> = names.iter().map(|name| bind(name.into())).collect();
+            conditions.push(format!("{} in ({})", in_sql(column), places.join(", ")));
+        }
+        if let Some(member) = &filter.member {
+            conditions.push(self.belongs_to(&bind(member.into())));
+        }
+        if let Some(run) = filter.run {
+            conditions.push(format!("run_id = {}", bind(run.into())));
+        }
+
+        let mut window = String::new();
+        if let Some((after, rows)) = &filter.page {
+            let first = self.order[0];
+            let mut passed = 0;
+            if let Some(after) = after {
+                passed = after.passed;
+                match &after.key {
+                    Cell::Integer(id) => {
+                        passed = 0;
+                        conditions.push(format!("{first} > {}", bind((*id).into())));
+                    }
+                    Cell::Date(day) => conditions.push(format!("{first} >= {}", bind((*day).into()))),
+                    Cell::Time(time) => conditions.push(format!("{first} >= {}", bind((*time).into()))),
+                    Cell::Text(text) => conditions.push(format!("{first} >= {}", bind(text.into()))),
+                    Cell::Number(_) | Cell::Empty => {}
+                }
+            }
+            window = format!(" limit {rows} offset {passed}");
+        }
+        let columns: Vec<_> = self.columns.iter().map(|(name, _)| in_sql(name)).collect();
+        let mut sql = format!("select {} from {} where {}", columns.join(", "), self.view, conditions.join(" and "));
+        if let Some(rows) = filter.last {
+            sql = format!("select * from ({sql} order by {} desc limit {rows}) latest", self.order.join(" desc, "));
+        }
+        (format!("{sql} order by {}{window}", self.order.join(", ")), values)
+    }
+
+    /// The condition that a row is one member's. `member` is the placeholder of the member's name, such as `$2`.
+    fn belongs_to(&self, member: &str) -> String {
+        if self.has("member") {
+            format!("member = {member}")
+        } else if self.has("account") {
+            format!("account in (select account from accounts where member = {member})")
+        } else {
+            // If several members share a margin account, none of them may see it.
+            format!(
+                "margin_account in (select margin_account from accounts group by margin_account
+                    having min(member) = {member} and max(member) = {member})"
+            )
+        }
+    }
+}

@@ -1,0 +1,168 @@
+//! Margin requirements, calls and collateral.
+
+use chrono::{DateTime, Utc};
+use rust_decimal::Decimal;
+use settle::margin::Risk;
+use settle::margin::collateral::{AssetRule, Balance};
+
+use super::current_versions;
+use crate::report::Type::{Amount, Date, Integer, Number, Text, Time};
+use crate::report::row::report_row;
+use crate::report::{Audience, Report};
+
+pub(super) const MARGINS: Report = Report {
+    name: "margins",
+    view: "margins",
+    about: "Each margin account's requirement, collateral and deficit through time",
+    audience: Audience::OwnRows,
+    columns: &[
+        ("time", Time),
+        ("margin_account", Text),
+        ("currency", Text),
+        ("requirement", Amount),
+        ("collateral", Amount),
+        ("deficit", Amount),
+        ("initial_margin", Amount),
+        ("limit_used", Number),
+        ("state", Text),
+        ("basis", Text),
+        ("valuation", Text),
+        ("occasion", Text),
+    ],
+    dated_by: Some("time"),
+    order: &["time", "margin_account", "occasion"],
+    select: |_| {
+        "select time, margin_account, currency, requirement, collateral, deficit, initial_margin, limit_used, state,
+            basis,
+            valuation, occasion, business_date
+        from margin_log"
+            .into()
+    },
+};
+
+pub(super) const PRODUCT_MARGINS: Report = Report {
+    name: "product-margins",
+    view: "product_margins",
+    about: "The end-of-day margin by margin account and product",
+    audience: Audience::OwnRows,
+    columns: &[
+        ("business_date", Date),
+        ("margin_account", Text),
+        ("product", Text),
+        ("currency", Text),
+        ("scan_risk", Amount),
+        ("spread_charge", Amount),
+        ("unsettled", Amount),
+        ("option_value", Amount),
+        ("requirement", Amount),
+    ],
+    dated_by: Some("business_date"),
+    order: &["business_date", "margin_account", "product"],
+    select: |_| {
+        "select business_date, margin_account, product, currency, scan_risk, spread_charge, unsettled, option_value,
+            requirement
+        from margin_parts"
+            .into()
+    },
+};
+
+pub(super) const MARGIN_CALLS: Report = Report {
+    name: "margin-calls",
+    view: "margin_calls",
+    about: "Margin calls as they stand",
+    audience: Audience::OwnRows,
+    columns: MarginCallRow::COLUMNS,
+    dated_by: Some("issued_at"),
+    order: &["call_id"],
+    select: |_| {
+        "select call_id, margin_account, issued_at, due_at, currency, amount, status, closed_at, acknowledged_by,
+            reason
+        from call_log"
+            .into()
+    },
+};
+
+report_row! {
+    /// One margin call as it stands.
+    pub struct MarginCallRow in MARGIN_CALLS {
+        call_id: i64 as Integer,
+        margin_account: String as Text,
+        issued_at: DateTime<Utc> as Time,
+        due_at: DateTime<Utc> as Time,
+        currency: String as Text,
+        amount: Decimal as Amount,
+        status: String as Text,
+        closed_at: Option<DateTime<Utc>> as Time,
+        acknowledged_by: Option<String> as Text,
+        reason: Option<String> as Text,
+    }
+}
+
+pub(super) const CALL_HISTORY: Report = Report {
+    name: "call-history",
+    view: "call_history",
+    about: "Each change of a margin call, with its author",
+    audience: Audience::OwnRows,
+    columns: &[
+        ("change_id", Integer),
+        ("call_id", Integer),
+        ("margin_account", Text),
+        ("time", Time),
+        ("change", Text),
+        ("author", Text),
+    ],
+    dated_by: Some("time"),
+    order: &["change_id"],
+    select: |_| {
+        "select h.change_id, h.call_id, c.margin_account, h.happened_at as time, h.change, h.author
+        from call_changes h
+        join call_log c on c.call_id = h.call_id"
+            .into()
+    },
+};
+
+pub(super) const COLLATERAL: Report = Report {
+    name: "collateral",
+    view: "collateral",
+    about: "Balances of collateral through time",
+    audience: Audience::OwnRows,
+    columns: &[("time", Time), ("margin_account", Text), ("asset", Text), ("quantity", Amount), ("source_id", Integer)],
+    dated_by: Some("time"),
+    order: &["time", "margin_account", "asset"],
+    select: |_| current_versions::<Balance>("time, margin_account, asset, quantity, source_id"),
+};
+
+pub(super) const COLLATERAL_RULES: Report = Report {
+    name: "collateral-rules",
+    view: "collateral_rules",
+    about: "Haircuts and concentration limits",
+    audience: Audience::Everyone,
+    columns: &[
+        ("asset", Text),
+        ("currency", Text),
+        ("haircut", Number),
+        ("concentration_limit", Number),
+        ("source_id", Integer),
+    ],
+    dated_by: None,
+    order: &["asset"],
+    select: |_| current_versions::<AssetRule>("asset, currency, haircut, concentration_limit, source_id"),
+};
+
+pub(super) const RISK_PARAMETERS: Report = Report {
+    name: "risk-parameters",
+    view: "risk_parameters",
+    about: "The imported parameters of the margin model",
+    audience: Audience::Everyone,
+    columns: &[
+        ("date", Date),
+        ("product", Text),
+        ("risk_interval", Number),
+        ("volatility_shift", Number),
+        ("offset", Number),
+        ("source_id", Integer),
+    ],
+    dated_by: Some("date"),
+    order: &["date", "product"],
+    select: |_| current_versions::<Risk>("date, product, risk_interval, volatility_shift, \"offset\", source_id"),
+};

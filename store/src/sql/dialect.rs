@@ -1,0 +1,34 @@
+//! The few expressions that SQLite and Postgres spell differently.
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Dialect {
+    Sqlite,
+    Postgres,
+}
+
+impl Dialect {
+    /// An exact amount from its minor units and its currency's decimals: -5 and 2 give -0.05.
+    /// SQLite has no exact decimal, so there the amount is text.
+    pub(crate) fn amount(self, minor: &str, decimals: &str) -> String {
+        match self {
+            Self::Sqlite => {
+                let unit = format!("substr('10000', 1, {decimals} + 1)");
+                format!(
+                    "case when {decimals} = 0 then printf('%d', {minor}) else printf(
+                        '%s%d.%0*d', case when {minor} < 0 then '-' end, abs({minor}) / {unit},
+                        {decimals}, abs({minor}) % {unit}
+                    ) end"
+                )
+            }
+            Self::Postgres => format!("{minor} * (array[1, 0.1, 0.01, 0.001, 0.0001])[{decimals} + 1]"),
+        }
+    }
+
+    /// A column of bytes as lower-case hexadecimal.
+    pub(crate) fn hex(self, bytes: &str) -> String {
+        match self {
+            Self::Sqlite => format!("lower(hex({bytes}))"),
+            Self::Postgres => format!("encode({bytes}, 'hex')"),
+        }
+    }
+}
