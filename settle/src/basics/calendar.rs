@@ -172,14 +172,16 @@ impl Calendar {
     fn list_holidays(&self) -> BTreeMap<NaiveDate, String> {
         let dated = || YEARS.flat_map(|year| self.holidays.iter().filter_map(move |h| Some((h.in_year(year)?, h))));
         let mut closed: BTreeMap<_, _> = dated().map(|(day, holiday)| (day, holiday.name.clone())).collect();
-        // Only now, so that a Sunday's Christmas Day steps over Boxing Day.
+        // Holidays move only once all are listed, so that a Sunday's Christmas Day steps over Boxing Day.
         for (day, holiday) in dated().filter(|(day, _)| is_weekend(*day)) {
             let observed = match holiday.moves {
                 Some(Moves::SundayToMonday) if day.weekday() == Weekday::Sun => day.succ_opt(),
                 Some(Moves::ToNextFreeWeekday) => day.iter_days().find(|d| !is_weekend(*d) && !closed.contains_key(d)),
                 _ => None,
             };
-            closed.extend(observed.map(|day| (day, format!("{} (moved)", holiday.name))));
+            if let Some(day) = observed {
+                closed.insert(day, format!("{} (moved)", holiday.name));
+            }
         }
         closed.extend(self.closed.iter().map(|day| (*day, "a listed holiday".to_owned())));
         closed

@@ -13,8 +13,15 @@ use crate::basics::working::Line;
 #[derive(Debug, Clone, Default)]
 pub struct Rates(BTreeMap<(Currency, Currency), (NaiveDate, Sourced)>);
 
-/// One published rate on the way, and whether it divides.
-type Hop = ((Currency, Currency), NaiveDate, Sourced, bool);
+/// One published rate on the way from one currency to another.
+#[derive(Clone, Copy)]
+struct Hop {
+    pair: (Currency, Currency),
+    dated: NaiveDate,
+    rate: Sourced,
+    /// Whether the pair is published the other way round, so that an amount is divided by the rate.
+    divides: bool,
+}
 
 /// The error when no rate leads from the first currency to the second, or the converted amount is too large.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
@@ -36,10 +43,10 @@ impl Rates {
         }
         let converted = || {
             let mut way = self.way(from, to)?;
-            way.sort_by_key(|hop| hop.is_some_and(|(.., divides)| divides));
-            way.into_iter().flatten().try_fold(amount, |amount, (.., rate, divides)| match divides {
-                true => amount.checked_div(rate.value.get()),
-                false => amount.checked_mul(rate.value.get()),
+            way.sort_by_key(|hop| hop.is_some_and(|hop| hop.divides));
+            way.into_iter().flatten().try_fold(amount, |amount, hop| {
+                let rate = hop.rate.value.get();
+                if hop.divides { amount.checked_div(rate) } else { amount.checked_mul(rate) }
             })
         };
         converted().ok_or(NoRate(from, to))
@@ -47,10 +54,13 @@ impl Rates {
 
     /// One line for each rate that [`convert`](Self::convert) uses between these currencies.
     pub fn working(&self, from: Currency, to: Currency) -> Vec<Line> {
-        let line = |((base, quote), dated, rate, _): Hop| {
+        if from == to {
+            return Vec::new();
+        }
+        let line = |Hop { pair: (base, quote), dated, rate, .. }| {
             Line::citing(format!("{base}/{quote} {} of {dated}", rate.value), rate.origin)
         };
-        self.way(from, to).filter(|_| from != to).into_iter().flatten().flatten().map(line).collect()
+        self.way(from, to).into_iter().flatten().flatten().map(line).collect()
     }
 
     /// The rates that lead from one currency to the other, directly or through the euro. The way whose oldest rate is
@@ -58,12 +68,12 @@ impl Rates {
     fn way(&self, from: Currency, to: Currency) -> Option<[Option<Hop>; 2]> {
         let crossed = || Some([Some(self.hop(from, Currency::EUR)?), Some(self.hop(Currency::EUR, to)?)]);
         let ways = [crossed(), self.hop(from, to).map(|hop| [Some(hop), None])];
-        ways.into_iter().flatten().max_by_key(|way| way.iter().flatten().map(|hop| hop.1).min())
+        ways.into_iter().flatten().max_by_key(|way| way.iter().flatten().map(|hop| hop.dated).min())
     }
 
     fn hop(&self, from: Currency, to: Currency) -> Option<Hop> {
-        let of = |(pair, divides)| self.0.get(&pair).map(|&(dated, rate)| (pair, dated, rate, divides));
-        [((to, from), true), ((from, to), false)].into_iter().filter_map(of).max_by_key(|hop| hop.1)
+        let of = |(pair, divides)| self.0.get(&pair).map(|&(dated, rate)| Hop { pair, dated, rate, divides });
+        [((to, from), true), ((from, to), false)].into_iter().filter_map(of).max_by_key(|hop| hop.dated)
     }
 }
 

@@ -38,7 +38,10 @@ impl Unknown {
 impl fmt::Display for Unknown {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "unknown {} {}", self.what, self.name)?;
-        self.nearest.iter().try_for_each(|nearest| write!(f, "; did you mean {nearest}?"))
+        if let Some(nearest) = &self.nearest {
+            write!(f, "; did you mean {nearest}?")?;
+        }
+        Ok(())
     }
 }
 

@@ -124,7 +124,9 @@ pub fn apportion(total: Decimal, weights: &[Decimal], step: Decimal) -> Result<V
     let left = steps - shares.iter().map(|(part, _)| part).sum::<i128>();
     let mut by_remainder: Vec<_> = shares.iter_mut().collect();
     by_remainder.sort_by_key(|(_, remainder)| std::cmp::Reverse(*remainder));
-    by_remainder.into_iter().take(left as usize).for_each(|(part, _)| *part += 1);
+    for (part, _) in by_remainder.into_iter().take(left as usize) {
+        *part += 1;
+    }
     shares
         .iter()
         .map(|(part, _)| Decimal::try_from_i128_with_scale(*part, 0).map_err(|_| Overflow)?.times(step))
@@ -226,7 +228,10 @@ impl Price {
     /// Rounds a model's result to `decimals`, half away from zero. It is `None` unless the result is finite and within
     /// a price's bounds.
     pub fn from_float(value: f64, decimals: u32) -> Option<Self> {
-        let exact = Decimal::from_f64_retain(value).filter(|_| value.abs() <= 1e12)?;
+        if !value.is_finite() || value.abs() > 1e12 {
+            return None;
+        }
+        let exact = Decimal::from_f64_retain(value)?;
         exact.divided(1, decimals).ok().map(Self::trusted)
     }
 

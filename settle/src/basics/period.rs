@@ -70,7 +70,10 @@ pub struct Period {
 }
 
 fn two_digits(text: &str) -> Option<u32> {
-    text.parse().ok().filter(|_| text.len() == 2 && text.bytes().all(|byte| byte.is_ascii_digit()))
+    if text.len() != 2 || !text.bytes().all(|byte| byte.is_ascii_digit()) {
+        return None;
+    }
+    text.parse().ok()
 }
 
 fn month_number(name: &str) -> Option<u32> {
@@ -153,7 +156,11 @@ impl Period {
                 let monday = last + Days::new(1);
                 let start = if working.is_open(friday) { saturday } else { friday };
                 let last = if working.is_open(monday) { last } else { monday };
-                ([start, saturday].contains(&first)).then_some(Self { first: start, tenor, last }).ok_or("a Saturday")
+                if first == start || first == saturday {
+                    Ok(Self { first: start, tenor, last })
+                } else {
+                    Err("a Saturday")
+                }
             }
             Tenor::WorkingDaysNextWeek if working.on_or_after(monday_of(first)) != first => {
                 Err("the first working day of a week")

@@ -140,9 +140,10 @@ impl Curves {
                 .filter_map(|(months, index)| quoted.plain(index, &quoted.schedule(0, *months, 12)))
                 .collect();
             let deposit = quoted.plain(&self.overnight, &[calendar.shift(day, 1), calendar.shift(day, 2)]);
-            return (!swaps.is_empty())
-                .then(|| Fitted::new(day, deposit.into_iter().chain(swaps).collect(), None))
-                .transpose();
+            if swaps.is_empty() {
+                return Ok(None);
+            }
+            return Fitted::new(day, deposit.into_iter().chain(swaps).collect(), None).map(Some);
         }
         let fras = self
             .fras

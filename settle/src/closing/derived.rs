@@ -118,7 +118,9 @@ impl Session<'_> {
             let covering =
                 covers.iter().filter(|(other, _)| (other.delivery().0..=other.delivery().1).contains(&day.day));
             let hours = if day.weight == 1 { String::new() } else { format!(", {} hours", day.weight) };
-            let (value, line) = if let Some(value) = day.value()?.filter(|_| has_begun) {
+            let (value, line) = if let Some(value) = day.value()?
+                && has_begun
+            {
                 (value, day.line())
             } else if let Some((cover, priced)) = covering.min_by_key(|(other, _)| other.period().calendar_days()) {
                 (priced.close.price.get(), priced.cited(cover, &format!(" for {}{hours}", day.day)))

@@ -18,7 +18,10 @@ impl Session<'_> {
             action.is_of(series) && !action.bears_on(series) && (action.ex_date..=action.effective).contains(&expiry)
         });
         let day = early.map_or(expiry, |action| product.calendar.shift(action.ex_date, -1));
-        let index = product.index.as_ref().map(|index| index.vwap.as_ref().filter(|_| rules.vwap).unwrap_or(index));
+        let index = product.index.as_ref().map(|index| match &index.vwap {
+            Some(average) if rules.vwap => average,
+            _ => index,
+        });
         let lacking = || Blocked::NoFixings {
             index: index.map(|index| index.code.clone()).unwrap_or_default(),
             first: day,
@@ -28,9 +31,9 @@ impl Session<'_> {
             .and_then(|index| spot(index, self.market, day))
             .filter(|(dated, ..)| *dated == day)
             .ok_or_else(lacking)?;
-        working.extend(
-            early.map(|action| Line::citing(format!("The fixing is brought forward by {action}"), action.origin)),
-        );
+        if let Some(action) = early {
+            working.push(Line::citing(format!("The fixing is brought forward by {action}"), action.origin));
+        }
         Ok(Priced::new(self.day, price, Method::Final, working))
     }
 
@@ -52,8 +55,8 @@ impl Session<'_> {
     pub(crate) fn carried(&self, series: &Series) -> Option<Priced> {
         let product = series.product();
         let day = self.day;
-        let (dated, price, mut working) =
-            spot(product.index.as_ref().filter(|_| series.equity().is_some())?, self.market, day)?;
+        let stock = series.equity().and(product.index.as_ref())?;
+        let (dated, price, mut working) = spot(stock, self.market, day)?;
         // A price from before an action says nothing of the stock after it.
         if self
             .market

@@ -26,6 +26,14 @@ impl Valuation {
     }
 }
 
+/// The volatility that one option's price implies.
+struct SmilePoint {
+    strike: f64,
+    is_in_the_money: bool,
+    volatility: f64,
+    line: Line,
+}
+
 impl Session<'_> {
     /// The day's price of an option's future.
     pub fn forward(&self, option: &Series) -> Result<Priced, String> {
@@ -122,22 +130,28 @@ impl Session<'_> {
             let strike = strike.float();
             let contract = quant::option::Contract { is_call, strike, ..model.contract.clone() };
             let is_in_the_money = is_call == (strike < forward);
-            points.extend(
-                contract.implied_volatility(forward, price.float()).map(|v| (strike, is_in_the_money, v, line)),
-            );
+            if let Some(volatility) = contract.implied_volatility(forward, price.float()) {
+                points.push(SmilePoint { strike, is_in_the_money, volatility, line });
+            }
         }
         // Where a strike has both, the option that is out of the money tells more.
-        points.sort_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
-        points.dedup_by_key(|point| point.0);
+        points.sort_by(|a, b| a.strike.total_cmp(&b.strike).then(a.is_in_the_money.cmp(&b.is_in_the_money)));
+        points.dedup_by_key(|point| point.strike);
         let strike = model.contract.strike;
-        let below = points.iter().rfind(|p| p.0 <= strike);
-        let above = points.iter().find(|p| p.0 >= strike);
+        let below = points.iter().rfind(|point| point.strike <= strike);
+        let above = points.iter().find(|point| point.strike >= strike);
         let low = below.or(above)?;
         let high = above.or(below)?;
-        let volatility =
-            if high.0 > low.0 { low.2 + (high.2 - low.2) * (strike - low.0) / (high.0 - low.0) } else { low.2 };
+        let volatility = if high.strike > low.strike {
+            low.volatility + (high.volatility - low.volatility) * (strike - low.strike) / (high.strike - low.strike)
+        } else {
+            low.volatility
+        };
         working.push(Line::plain(format!("Volatility {:.4}%, implied by", volatility * 100.0)));
-        working.extend([low.3.clone()].into_iter().chain((high.0 > low.0).then(|| high.3.clone())));
+        working.push(low.line.clone());
+        if high.strike > low.strike {
+            working.push(high.line.clone());
+        }
         Some(volatility)
     }
 }

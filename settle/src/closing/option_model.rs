@@ -48,12 +48,14 @@ impl Model {
         if option.style == Style::Asian {
             contract.to_come.clear();
             for index_day in index_days(series, market, day) {
-                match index_day.value()?.filter(|_| index_day.is_fixed()) {
-                    Some(value) => {
-                        contract.known = (contract.known.0 + Price::trusted(value).float(), contract.known.1 + 1);
+                match index_day.value()? {
+                    Some(value) if index_day.is_fixed() => {
+                        let (sum, count) = &mut contract.known;
+                        *sum += Price::trusted(value).float();
+                        *count += 1;
                         working.push(index_day.line());
                     }
-                    None => contract.to_come.push(years(index_day.day)),
+                    _ => contract.to_come.push(years(index_day.day)),
                 }
             }
             working.push(Line::plain(format!(

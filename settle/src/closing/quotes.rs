@@ -29,7 +29,8 @@ pub fn read(quotes: &[Quote], series: &Series, day: NaiveDate, house: &House) ->
     });
     let last = drawn.map(|(last, _)| last).or_else(|| all(|q| q.last).next_back());
     // A stock future is fixed at its mid (A.2.2.14 (4)).
-    let last = last.filter(|_| series.equity().is_none() || series.option().is_some());
+    let is_stock_future = series.equity().is_some() && series.option().is_none();
+    let last = if is_stock_future { None } else { last };
     let sides = [last, all(|q| q.bid).next_back(), all(|q| q.ask).next_back()];
     let held = "The last price, raised to the bid or lowered to the offer, at the end of clearing hours (NOS 5.2 a)";
     let (price, rule) = match sides.map(|side| side.map(|(price, _)| price)) {
@@ -40,13 +41,13 @@ pub fn read(quotes: &[Quote], series: &Series, day: NaiveDate, house: &House) ->
         [None, ..] => return None,
     };
     let mut working = vec![Line::plain(rule)];
-    working.extend(
-        drawn.map(|(_, seed)| Line::plain(format!("The last price was drawn from the last hour's with seed {seed}"))),
-    );
+    if let Some((_, seed)) = drawn {
+        working.push(Line::plain(format!("The last price was drawn from the last hour's with seed {seed}")));
+    }
     for (name, side) in ["last", "bid", "offer"].into_iter().zip(sides) {
-        working.extend(
-            side.map(|(price, q)| Line::citing(format!("{name} {price} at {}", house.local(q.time).time()), q.origin)),
-        );
+        if let Some((price, quote)) = side {
+            working.push(Line::citing(format!("{name} {price} at {}", house.local(quote.time).time()), quote.origin));
+        }
     }
     Some((price, working))
 }

@@ -92,8 +92,8 @@ impl Claim {
         } else {
             rounded(self.value * (quantity / self.outstanding), 10)
         };
-        self.outstanding = self.outstanding - quantity;
-        self.value = self.value - value;
+        self.outstanding -= quantity;
+        self.value -= value;
         if let Some(paid) = paid {
             self.excess += paid - value;
             self.working.push(format!(
@@ -111,8 +111,9 @@ impl Claim {
     pub fn apply(&mut self, kind: Kind, action: &Action, close: Option<Decimal>) -> Result<(), String> {
         let each = entitlement(kind, action, close)?;
         self.compensation += each * self.outstanding;
-        self.working
-            .extend((!each.is_zero()).then(|| format!("{kind}: {each} for each of {}", grouped(self.outstanding))));
+        if !each.is_zero() {
+            self.working.push(format!("{kind}: {each} for each of {}", grouped(self.outstanding)));
+        }
         let (after, before) = match kind {
             Kind::Split | Kind::ReverseSplit | Kind::ScripIssue => action.counts()?,
             Kind::Merger => (need("ratio", action.ratio)?, Decimal::ONE),
@@ -158,28 +159,32 @@ impl BuyIn {
     pub fn check(&self, product: &Product) -> Result<(), String> {
         let mut process = self.begin(product);
         let last = self.events.last().map_or(self.delivery.settlement_date, |event| event.date);
-        self.events
-            .first()
-            .filter(|first| first.date < self.delivery.settlement_date)
-            .map_or(Ok(()), |first| Err(format!("{} is before the settlement day", first.date)))?;
-        days(self.delivery.settlement_date, last).try_for_each(|day| process.pass(day, false))
+        if let Some(first) = self.events.first()
+            && first.date < self.delivery.settlement_date
+        {
+            return Err(format!("{} is before the settlement day", first.date));
+        }
+        for day in days(self.delivery.settlement_date, last) {
+            process.pass(day, false)?;
+        }
+        Ok(())
     }
 
     fn begin<'a>(&'a self, product: &'a Product) -> Process<'a> {
         let calendar = &*product.payment_calendar;
         let currency = product.denomination.currency;
-        let (claim, cash, steps) = Default::default();
+
         Process {
             own: self,
             calendar,
             currency,
-            claim,
+            claim: Claim::default(),
             notified: None,
             is_agreed: false,
             offer: None,
             is_calculated: false,
-            cash,
-            steps,
+            cash: Vec::new(),
+            steps: Vec::new(),
         }
     }
 
@@ -202,9 +207,10 @@ impl BuyIn {
             process.pass(date, true)?;
             let cash = std::mem::take(&mut process.cash);
             let steps = std::mem::take(&mut process.steps);
-            for (account, sign) in
-                [(self.seller, Decimal::NEGATIVE_ONE), (self.buyer, Decimal::ONE)].into_iter().filter(|_| date > since)
-            {
+            if date <= since {
+                continue;
+            }
+            for (account, sign) in [(self.seller, Decimal::NEGATIVE_ONE), (self.buyer, Decimal::ONE)] {
                 for (kind, paid_on, amount, working) in cash.iter().filter(|(_, _, amount, _)| !amount.is_zero()) {
                     outcome
                         .pay((*kind, Some(*paid_on)), account, (amount * sign).into(), || working.clone())
@@ -222,7 +228,7 @@ impl BuyIn {
             }
         }
         let shift = |from, days| process.calendar.shift(from, days);
-        let next = match process.notified {
+        let (stage, next) = match process.notified {
             None if day < shift(due, NOTICE_FROM) => {
                 ("failed", format!("the buyer may give notice from {}", shift(due, NOTICE_FROM)))
             }
@@ -238,8 +244,10 @@ impl BuyIn {
             }
         };
         let outstanding = process.claim.outstanding;
-        Ok((!outstanding.is_zero())
-            .then(|| (next.0, format!("{} shares are undelivered since {due}; {}", grouped(outstanding), next.1))))
+        if outstanding.is_zero() {
+            return Ok(None);
+        }
+        Ok(Some((stage, format!("{} shares are undelivered since {due}; {next}", grouped(outstanding)))))
     }
 }
 
@@ -250,9 +258,10 @@ impl Process<'_> {
         let (failure, others): (Vec<_>, Vec<_>) =
             own.events.iter().filter(|event| event.date == day).partition(|event| event.event == Event::Failed);
         let record = |process: &mut Self, events: Vec<&Recorded>| {
-            events.into_iter().try_for_each(|event| {
-                process.record(event).map_err(|cause| format!("{} on {day}: {cause}", event.event))
-            })
+            for event in events {
+                process.record(event).map_err(|cause| format!("{} on {day}: {cause}", event.event))?;
+            }
+            Ok::<_, String>(())
         };
         record(self, failure)?;
         // What went ex between the trade and its settlement is the buyer's too.
@@ -262,16 +271,17 @@ impl Process<'_> {
             .filter(|action| action.ex_date > own.delivery.trade_date && action.ex_date.max(due) == day)
         {
             let close = own.closes.range(..action.ex_date).next_back().map(|(_, close)| close.value.get());
-            let applied =
-                self.claim.apply(action.kind, &action.action, close).map_err(|cause| format!("{action}: {cause}"));
-            applied
-                .or_else(|cause| if is_priced && !self.claim.outstanding.is_zero() { Err(cause) } else { Ok(()) })?;
-            self.offer = action
-                .action
-                .amount
-                .filter(|_| action.ends_contracts())
-                .map(|offer| Sourced { value: Price::trusted(offer), origin: action.origin })
-                .or(self.offer);
+            if let Err(cause) = self.claim.apply(action.kind, &action.action, close)
+                && is_priced
+                && !self.claim.outstanding.is_zero()
+            {
+                return Err(format!("{action}: {cause}"));
+            }
+            if let Some(offer) = action.action.amount
+                && action.ends_contracts()
+            {
+                self.offer = Some(Sourced { value: Price::trusted(offer), origin: action.origin });
+            }
         }
         record(self, others)?;
         let mut working = vec![Line::citing(
@@ -292,9 +302,12 @@ impl Process<'_> {
             let price = close.map_or(original, |close| {
                 if dated == Some(day) { close.value.get() } else { close.value.get().max(original) }
             });
-            working.extend(close.zip(dated).map(|(close, dated)| {
-                Line::citing(format!("N+{BUY_IN_ENDS}: the price of {dated} is {}", close.value), close.origin)
-            }));
+            if let Some((close, dated)) = close.zip(dated) {
+                working.push(Line::citing(
+                    format!("N+{BUY_IN_ENDS}: the price of {dated} is {}", close.value),
+                    close.origin,
+                ));
+            }
             self.claim.settle(left, Some(rounded(left * price, 10)))?;
             self.steps.push((Step::Compensated, left));
         }
@@ -334,15 +347,15 @@ impl Process<'_> {
                 return Err(format!("the delivery was due on {}", delivery.settlement_date));
             }
             Event::Failed => {
-                let quantity = Some(particulars.quantity.unwrap_or(delivery.quantity))
-                    .filter(|own| *own > ZERO && *own <= delivery.quantity);
-                self.claim = Claim::new(
-                    quantity.ok_or(format!("the quantity must be from 1 to {}", delivery.quantity))?,
-                    delivery.price.get(),
-                );
-                self.cash.extend(delivery.series.as_ref().map(|_| {
-                    (ledger::Kind::FailedDelivery, date, self.claim.value, cited(", and its payment is taken back"))
-                }));
+                let quantity = particulars.quantity.unwrap_or(delivery.quantity);
+                if quantity <= ZERO || quantity > delivery.quantity {
+                    return Err(format!("the quantity must be from 1 to {}", delivery.quantity));
+                }
+                self.claim = Claim::new(quantity, delivery.price.get());
+                if delivery.series.is_some() {
+                    let working = cited(", and its payment is taken back");
+                    self.cash.push((ledger::Kind::FailedDelivery, date, self.claim.value, working));
+                }
                 self.steps.push((Step::Failed, self.claim.outstanding));
             }
             _ if !has_failed => return Err(format!("no failure is recorded on {}", delivery.settlement_date)),
@@ -369,12 +382,9 @@ impl Process<'_> {
             }
             Event::Delivered => {
                 let value = self.claim.settle(quantity, None)?;
-                self.cash.extend(
-                    delivery
-                        .series
-                        .as_ref()
-                        .map(|_| (ledger::Kind::LateDelivery, date, -value, cited(", on the original terms"))),
-                );
+                if delivery.series.is_some() {
+                    self.cash.push((ledger::Kind::LateDelivery, date, -value, cited(", on the original terms")));
+                }
                 self.steps.push((
                     if self.claim.outstanding.is_zero() { Step::Delivered } else { Step::PartlyDelivered },
                     quantity,

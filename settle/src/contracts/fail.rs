@@ -81,13 +81,17 @@ impl Fail {
                 state.compensate(date).map_err(|overflow| overflow.to_string())??;
             }
         }
+        if state.outstanding.is_zero() {
+            return Ok(None);
+        }
         let next = match state.step {
             Step::Failed => format!("notify the failing member; the buy-in begins on {buy_in}"),
             _ if day < buy_in => format!("the buy-in begins on {buy_in}"),
             _ => format!("what is not settled by {deadline} is compensated in cash"),
         };
         let text = format!("{} is undelivered since {}; {next}", grouped(state.outstanding), self.due);
-        Ok((!state.outstanding.is_zero()).then_some((if day < buy_in { Step::Failed } else { Step::BuyInDue }, text)))
+        let step = if day < buy_in { Step::Failed } else { Step::BuyInDue };
+        Ok(Some((step, text)))
     }
 }
 
@@ -99,8 +103,10 @@ impl Following<'_> {
         let most = if event == Event::Failed { fail.quantity } else { self.outstanding };
         let quantity = quantity.unwrap_or(most);
         let is_cost = matches!(event, Event::Cost | Event::Claim);
-        let claim_by =
-            self.last_settled.filter(|_| self.outstanding.is_zero()).map(|day| self.calendar.shift(day, CLAIM_WITHIN));
+        let claim_by = match self.last_settled {
+            Some(day) if self.outstanding.is_zero() => Some(self.calendar.shift(day, CLAIM_WITHIN)),
+            _ => None,
+        };
         let faults = [
             (!self.calendar.is_open(date), "it is not a bank day".to_owned()),
             (event == Event::Failed && date != fail.due, format!("the delivery was due on {}", fail.due)),
@@ -254,7 +260,10 @@ impl Following<'_> {
         working: &[Line],
     ) -> Result<(), Overflow> {
         for (account, amount) in [self.fail.deliverer, self.fail.receiver].into_iter().zip(amounts) {
-            if let Some(account) = account.filter(|_| on == self.day && !amount.is_zero()) {
+            if let Some(account) = account
+                && on == self.day
+                && !amount.is_zero()
+            {
                 self.outcome.pay(what, account, amount.into(), || working.to_vec())?;
             }
         }
@@ -268,7 +277,9 @@ impl Following<'_> {
 
     fn deliver(&mut self, on: NaiveDate, leg: Leg, step: Step, date: NaiveDate, quantity: Decimal, minor: i64) {
         for (account, sign) in [(self.fail.deliverer, -1), (self.fail.receiver, 1)] {
-            if let Some(account) = account.filter(|_| on == self.day) {
+            if let Some(account) = account
+                && on == self.day
+            {
                 let trade = Some((self.fail.trade_id.clone(), leg));
                 let quantity = quantity * Decimal::from(sign);
                 self.outcome.deliveries.push(Delivery { account, trade, step, date, quantity, minor: -minor * sign });

@@ -368,10 +368,15 @@ impl Action {
                 }
             }
             (Kind::Redemption, None) => {
-                return need("amount", self.amount).and(need("ratio", self.ratio)).map(|_| None);
+                need("amount", self.amount)?;
+                need("ratio", self.ratio)?;
+                return Ok(None);
             }
             (Kind::Takeover | Kind::Delisting, None) => {
-                return self.amount.map(|_| None).ok_or("it needs amount: the offer, or the fixing value".to_owned());
+                if self.amount.is_none() {
+                    return Err("it needs amount: the offer, or the fixing value".to_owned());
+                }
+                return Ok(None);
             }
             (Kind::RightsIssue | Kind::OtherIssue, _) => return Err("it needs alternative 1 or 2".to_owned()),
             (Kind::Demerger, _) => return Err("it needs an alternative from 1 to 5".to_owned()),

@@ -24,7 +24,9 @@ impl Exercised {
         let mut written = Vec::new();
         for &(account, position, instructed) in holdings {
             let lots = instructed.min(position.max(none));
-            outcome.cut.extend((lots < instructed).then_some(account));
+            if lots < instructed {
+                outcome.cut.push(account);
+            }
             outcome.lots.push((account, lots));
             exercised = exercised.plus(lots.get())?;
             written.push((-position).max(none).get());

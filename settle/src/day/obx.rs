@@ -43,7 +43,7 @@ pub fn select(trading: &Trading, trading_days: usize) -> Vec<(String, Decimal, u
     for (stock, traded) in trading.values().flatten() {
         let (turnover, days) = stocks.entry(stock).or_default();
         *turnover = turnover.saturating_add(traded.turnover);
-        *days = *days + 1;
+        *days += 1;
     }
     let often = stocks.into_iter().filter(|(_, (_, days))| days * 100 >= trading_days * LEAST_TRADED);
     let mut ranked: Vec<_> = often.map(|(stock, (turnover, days))| (stock.clone(), turnover, days)).collect();
@@ -68,9 +68,11 @@ pub fn cap(values: &Figures, is_foreign: impl Fn(&str) -> bool) -> Result<Figure
         .into_iter()
         .map(|(stock, value)| (vec![stock], *value, CAPS[usize::from(Some(stock) != largest)]))
         .collect();
-    free.extend((!foreign.is_empty()).then(|| {
-        (foreign.iter().map(|(stock, _)| *stock).collect(), foreign.iter().map(|(_, value)| **value).sum(), FOREIGN_CAP)
-    }));
+    if !foreign.is_empty() {
+        let stocks = foreign.iter().map(|(stock, _)| *stock).collect();
+        let value = foreign.iter().map(|(_, value)| **value).sum();
+        free.push((stocks, value, FOREIGN_CAP));
+    }
     let mut capped = Vec::new();
     loop {
         let left = 100 - capped.iter().map(|(_, _, cap)| cap).sum::<i64>();

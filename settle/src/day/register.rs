@@ -48,8 +48,10 @@ pub struct Transfer {
 impl Transfer {
     /// Converts a price in the old series to a price in the new.
     pub fn price(&self, old: Decimal) -> Decimal {
-        let split_off = self.adjustment.new_contract(old, Decimal::ONE).filter(|_| self.is_split_off);
-        split_off.map_or_else(|| self.adjustment.price(old), |(price, _)| price)
+        match self.adjustment.new_contract(old, Decimal::ONE) {
+            Some((price, _)) if self.is_split_off => price,
+            _ => self.adjustment.price(old),
+        }
     }
 }
 
@@ -105,11 +107,13 @@ pub fn successors(
     let size = series.size();
     // A binary option pays the same whatever the stock is worth.
     let is_binary = series.option().is_some() && rules.options == Some(Payoff::Binary);
-    let stays = adjustment.successor.as_ref().filter(|_| adjustment.split_off.is_none());
+    let moves_to = if adjustment.split_off.is_none() { adjustment.successor.as_ref() } else { None };
     let own_size = if is_binary { rounded(size / adjustment.lots(Decimal::ONE), 0) } else { adjustment.size(size) };
     let mut made =
-        vec![(series.adjusted(product(stays)?, adjustment.price(strike), own_size)?, adjustment.clone(), false)];
-    if let Some((strike, size)) = adjustment.new_contract(strike, size).filter(|_| !is_binary) {
+        vec![(series.adjusted(product(moves_to)?, adjustment.price(strike), own_size)?, adjustment.clone(), false)];
+    if let Some((strike, size)) = adjustment.new_contract(strike, size)
+        && !is_binary
+    {
         made.push((series.adjusted(product(adjustment.successor.as_ref())?, strike, size)?, adjustment, true));
     }
     Ok(made)
@@ -134,11 +138,9 @@ impl Register {
                 }
             };
             book_until(&mut register.open, &|traded| traded < day);
-            entries
-                .actions
-                .iter()
-                .filter(|action| action.effective == day)
-                .try_for_each(|action| register.apply(action, &entries))?;
+            for action in entries.actions.iter().filter(|action| action.effective == day) {
+                register.apply(action, &entries)?;
+            }
             book_until(&mut register.open, &|traded| traded <= day);
             for ((_, series), instructed) in entries.instructions.iter().filter(|((own, _), _)| *own == day) {
                 register.exercise(day, series, instructed, entries.accounts)?;
@@ -153,7 +155,9 @@ impl Register {
             self.open.keys().filter(|series| action.bears_on(series) && !self.held.contains_key(series)).cloned(),
         ) {
             match successors(&series, action, entries.catalogue) {
-                Err(cause) => drop(self.held.insert(series, format!("{action}: {cause}"))),
+                Err(cause) => {
+                    self.held.insert(series, format!("{action}: {cause}"));
+                }
                 Ok(made) if made.is_empty() && !action.ends_contracts() => {}
                 Ok(made) => {
                     let old = self.open.remove(&series).unwrap_or_default();
@@ -182,9 +186,9 @@ impl Register {
                 }
             }
         }
-        transfers.iter().for_each(|transfer| {
-            self.open.entry(transfer.to.clone()).or_default().extend(transfer.holdings.iter().cloned())
-        });
+        for transfer in &transfers {
+            self.open.entry(transfer.to.clone()).or_default().extend(transfer.holdings.iter().cloned());
+        }
         self.transfers.append(&mut transfers);
         Ok(())
     }
@@ -198,7 +202,9 @@ impl Register {
     ) -> Result<(), Overflow> {
         let holdings = self.open.entry(series.clone()).or_default();
         let mut held = positions(holdings, accounts);
-        instructed.keys().for_each(|account| _ = held.entry((accounts.name(*account), *account)).or_default());
+        for account in instructed.keys() {
+            held.entry((accounts.name(*account), *account)).or_default();
+        }
         let rows = held.into_iter().map(|((_, account), lots)| {
             (account, Lots::new(lots), instructed.get(&account).copied().unwrap_or_default())
         });
@@ -217,7 +223,9 @@ impl Register {
 /// Each account's net lots. They are in order of name, which unlike an id is the same in every database.
 fn positions(holdings: &[Holding], accounts: &Accounts) -> BTreeMap<(String, AccountId), Decimal> {
     let mut by_id: BTreeMap<AccountId, Decimal> = BTreeMap::new();
-    holdings.iter().for_each(|holding| *by_id.entry(holding.account).or_default() += holding.lots);
+    for holding in holdings {
+        *by_id.entry(holding.account).or_default() += holding.lots;
+    }
     by_id.into_iter().map(|(account, lots)| ((accounts.name(account), account), lots)).collect()
 }
 
@@ -232,7 +240,9 @@ fn in_whole_contracts(mut holdings: Vec<Holding>, accounts: &Accounts) -> Result
             held.keys().zip(side).zip(whole).filter(|((_, exact), whole)| exact != whole)
         {
             let latest = holdings.iter().rfind(|holding| holding.account == *account).cloned();
-            holdings.extend(latest.map(|latest| Holding { lots: (whole - exact) * sign, ..latest }));
+            if let Some(latest) = latest {
+                holdings.push(Holding { lots: (whole - exact) * sign, ..latest });
+            }
         }
     }
     Ok(holdings)

@@ -55,7 +55,7 @@ pub fn index_days(series: &Series, market: &Market, by: NaiveDate) -> Vec<IndexD
             }
             _ => (index, day),
         };
-        let fixing = market.latest(index, dated).filter(|_| dated <= by);
+        let fixing = if dated <= by { market.latest(index, dated) } else { None };
         let flat_rate =
             product.twin.as_ref().and(product.flat_rate()).map(|flat| Some(market.latest(flat, day.min(by))?.1));
         IndexDay { day, weight: index.weight(day), index: index.clone(), dated, fixing, flat_rate }
@@ -84,10 +84,18 @@ impl IndexDay {
     pub fn line(&self) -> Line {
         let Some((dated, fixing)) = self.fixing else { return Line::plain(format!("{} has no fixing", self.day)) };
         let mut text = format!("{} {}", self.day, fixing.value);
-        text.extend(self.flat_rate.flatten().map(|flat| format!(" × flat rate {} / 100", flat.value)));
-        text.extend((self.weight != 1).then(|| format!(" for {} hours", self.weight)));
-        text.extend((self.dated != self.day).then(|| format!(", {} of {}", self.index.code, self.dated)));
-        text.extend((dated != self.dated).then(|| format!(", missing, so that of {dated} (NOS 5.5)")));
+        if let Some(flat) = self.flat_rate.flatten() {
+            text += &format!(" × flat rate {} / 100", flat.value);
+        }
+        if self.weight != 1 {
+            text += &format!(" for {} hours", self.weight);
+        }
+        if self.dated != self.day {
+            text += &format!(", {} of {}", self.index.code, self.dated);
+        }
+        if dated != self.dated {
+            text += &format!(", missing, so that of {dated} (NOS 5.5)");
+        }
         Line::citing(text, fixing.origin)
     }
 }
@@ -109,7 +117,7 @@ impl Mean {
     /// Adds a value that counts `weight` times.
     pub fn add(&mut self, value: Decimal, weight: u32) -> Result<(), Overflow> {
         self.sum = self.sum.plus(value.times(weight.into())?)?;
-        self.weight = self.weight + weight;
+        self.weight += weight;
         Ok(())
     }
 
@@ -135,7 +143,9 @@ impl SettlementPrice {
     pub fn of(series: &Series, market: &Market) -> Result<Self, Blocked> {
         let days = index_days(series, market, NaiveDate::MAX);
         let mut mean = Mean::default();
-        if let (Some(first), Some(last), false) = (days.first(), days.last(), days.iter().any(IndexDay::is_fixed)) {
+        if let (Some(first), Some(last)) = (days.first(), days.last())
+            && !days.iter().any(IndexDay::is_fixed)
+        {
             return Err(Blocked::NoFixings { index: first.index.code.clone(), first: first.dated, last: last.dated });
         }
         for day in &days {

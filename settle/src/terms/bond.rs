@@ -10,6 +10,7 @@ use rust_decimal::Decimal;
 use crate::basics::money::Currency;
 use crate::basics::number::{Exact, Overflow, Price, Ratio};
 use crate::basics::source::{Origin, Sourced};
+use crate::basics::working::Line;
 use crate::vocabulary;
 
 /// A security's twelve-character ISIN, whose check digit is right.
@@ -108,7 +109,7 @@ pub struct Accrual {
     /// The interest in percent of the nominal, unrounded.
     pub percent: Ratio,
     /// The rate and the day count behind it.
-    pub working: crate::basics::working::Line,
+    pub working: Line,
 }
 
 impl Bond {
@@ -146,7 +147,8 @@ impl Bond {
 
     /// The first day of the coupon period that holds `day`. A bill has none.
     pub fn period_start(&self, day: NaiveDate) -> Option<NaiveDate> {
-        self.coupon_dates().find(|date| *date <= day).or(self.issue_date.filter(|_| self.kind != BondKind::Bill))
+        let first_start = if self.kind == BondKind::Bill { None } else { self.issue_date };
+        self.coupon_dates().find(|date| *date <= day).or(first_start)
     }
 }
 
@@ -186,14 +188,12 @@ impl Security {
             let below = periods.below.checked_mul(bond.coupons_per_year.max(1)).ok_or(Overflow)?;
             Ok::<_, Overflow>(Ratio { above: periods.above.times(rate.value.get())?, below })
         };
-        let text = match terms.is_empty() {
-            true => "nothing".to_owned(),
-            false => format!("{} / {} × ({}), from {from}", rate.value, bond.coupons_per_year, terms.join(" + ")),
+        let text = if terms.is_empty() {
+            "nothing".to_owned()
+        } else {
+            format!("{} / {} × ({}), from {from}", rate.value, bond.coupons_per_year, terms.join(" + "))
         };
-        Ok(Accrual {
-            percent: percent().map_err(|error| error.to_string())?,
-            working: crate::basics::working::Line::citing(text, rate.origin),
-        })
+        Ok(Accrual { percent: percent().map_err(|error| error.to_string())?, working: Line::citing(text, rate.origin) })
     }
 }
 

@@ -76,7 +76,8 @@ impl Cash {
     /// The day on which the cash is paid if it is posted on `day`. A correction is never paid before T+1.
     pub fn value_date(&self, product: &Product, day: NaiveDate, is_correction: bool) -> NaiveDate {
         let is_options = matches!(self.kind, Kind::Premium | Kind::Exercise);
-        let same_day = product.options.as_ref().is_some_and(|rules| is_options && rules.paid_same_day).then_some(day);
+        let is_same_day = is_options && product.options.as_ref().is_some_and(|rules| rules.paid_same_day);
+        let same_day = if is_same_day { Some(day) } else { None };
         let own = self.due.or(same_day).map(|day| product.payable_from(day));
         let next = product.value_date(day);
         own.filter(|own| !is_correction || *own > next).unwrap_or(next)

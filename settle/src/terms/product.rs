@@ -275,8 +275,8 @@ impl Product {
     /// The indices that any of its days may read, whatever the period.
     pub fn daily_indices(&self) -> impl Iterator<Item = &Arc<Index>> {
         let curves = if let Contract::Fra(curves) = &self.contract { Some(curves.indices()) } else { None };
-        let stock = self.index.iter().filter(|_| self.equity().is_some());
-        let stocks = stock.flat_map(|index| {
+        let stock = if self.equity().is_some() { self.index.as_ref() } else { None };
+        let stocks = stock.into_iter().flat_map(|index| {
             [index].into_iter().chain(&index.vwap).chain(index.basket.iter().map(|(part, _)| part)).chain(&self.rate)
         });
         self.flat_rate().into_iter().chain(curves.into_iter().flatten()).chain(stocks)

@@ -77,13 +77,14 @@ pub fn judge(cycles: &[Cycle]) -> Result<(Vec<Judged>, Seniority), Error> {
             for (bid, tier) in
                 cycle.bids.iter().zip(&tiers).filter(|(bid, _)| bid.bucket.is_none() || bid.bucket.as_ref() == *bucket)
             {
-                tier.inspect(|tier| {
-                    _ = best.entry(&bid.member).and_modify(|best| *best = (*best).min(*tier)).or_insert(*tier)
-                });
+                if let Some(tier) = *tier {
+                    let best = best.entry(&bid.member).or_insert(tier);
+                    *best = tier.min(*best);
+                }
             }
-            best.into_iter().for_each(|(member, tier)| {
-                seniority.entry(member.clone()).or_default()[tier - 1] += share * margin / closed
-            });
+            for (member, tier) in best {
+                seniority.entry(member.clone()).or_default()[tier - 1] += share * margin / closed;
+            }
         }
         judged.push(Judged { share, tiers, buckets_win: !sold.contains_key(&None) });
     }
@@ -107,7 +108,9 @@ impl Cycle {
             }
             let price = checked("price", bid.price, true)?;
             let leader = best.entry(bid.bucket.as_ref()).or_insert(bid);
-            *leader = if price > leader.price { bid } else { leader };
+            if price > leader.price {
+                *leader = bid;
+            }
         }
         let portfolio = best.remove(&None);
         let sum: Decimal = best.values().map(|bid| bid.price).sum();
@@ -129,14 +132,14 @@ impl Cycle {
                 behind => (behind < margin * Decimal::TWO).then_some(3),
             }
         };
-        let sold = match buckets_win {
-            true => self
-                .buckets
+        let sold = if buckets_win {
+            self.buckets
                 .iter()
                 .map(|(name, margin)| (Some(name), *margin))
                 .filter(|(name, _)| best.contains_key(name))
-                .collect(),
-            false => [(None, whole)].into(),
+                .collect()
+        } else {
+            [(None, whole)].into()
         };
         Ok((self.bids.iter().map(tier).collect(), sold))
     }

@@ -57,7 +57,7 @@ impl Record {
     }
 
     fn minimum(&self, service: &Service) -> Decimal {
-        service.general_minimum.filter(|_| self.general).unwrap_or(service.minimum)
+        if self.general { service.general_minimum.unwrap_or(service.minimum) } else { service.minimum }
     }
 }
 
@@ -116,17 +116,20 @@ pub fn contributions(
             required: cents(required),
             mutual,
         };
-        pool.extend(rules.pool.as_ref().filter(|rule| record.pool && rule.service == name).map(|rule| {
+        if let Some(rule) = &rules.pool
+            && record.pool
+            && rule.service == name
+        {
             let whole = mean(record.days(Decimal::ONE_HUNDRED));
             let required = cents(percent(whole, rule.percent).max(rule.minimum).min(rule.maximum));
-            Contribution {
+            pool.push(Contribution {
                 service: POOL.to_owned(),
                 average_margin: cents(whole),
                 required,
                 mutual: cents(Decimal::ZERO),
                 ..own.clone()
-            }
-        }));
+            });
+        }
         all.push(own);
     }
     all.append(&mut pool);

@@ -53,11 +53,14 @@ pub fn percent(of: Decimal, percent: Decimal) -> Decimal {
 /// Checks an amount from outside: it is in whole cents, within [`LARGEST`], and not negative unless `is_signed`. The
 /// error begins with `name`.
 pub fn checked(name: &str, amount: Decimal, is_signed: bool) -> Result<Decimal, Error> {
-    match amount {
-        _ if amount.abs() > LARGEST.into() => Err(Error::Unfit(format!("{name}: {amount} is beyond 10^13"))),
-        _ if amount != cents(amount) => Err(Error::Unfit(format!("{name}: {amount} has more than two decimals"))),
-        _ if amount < Decimal::ZERO && !is_signed => Err(Error::Unfit(format!("{name}: {amount} is below zero"))),
-        _ => Ok(amount),
+    if amount.abs() > LARGEST.into() {
+        Err(Error::Unfit(format!("{name}: {amount} is beyond 10^13")))
+    } else if amount != cents(amount) {
+        Err(Error::Unfit(format!("{name}: {amount} has more than two decimals")))
+    } else if amount < Decimal::ZERO && !is_signed {
+        Err(Error::Unfit(format!("{name}: {amount} is below zero")))
+    } else {
+        Ok(amount)
     }
 }
 

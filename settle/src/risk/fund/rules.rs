@@ -286,7 +286,9 @@ impl Stress {
             return Err("a move from history needs `from`, and a later `to`".to_owned());
         }
         let mut shocks = Shocks::default();
-        self.shocks.iter().try_for_each(|(name, shock)| shocks.add(name, *shock, catalogue))?;
+        for (name, shock) in &self.shocks {
+            shocks.add(name, *shock, catalogue)?;
+        }
         Ok(shocks)
     }
 }
@@ -305,10 +307,10 @@ impl Rules {
     /// Checks that a buffer, in percent, is from zero up to the largest that these rules allow.
     pub fn check_buffer(&self, buffer: Decimal) -> Result<(), Error> {
         let most = self.of_stress.as_ref().map_or(Decimal::ZERO, |sizing| sizing.largest_buffer);
-        (Decimal::ZERO..=most)
-            .contains(&buffer)
-            .then_some(())
-            .ok_or(Error::Unfit(format!("buffer: these rules allow from 0 to {most} percent")))
+        if buffer < Decimal::ZERO || buffer > most {
+            return Err(Error::Unfit(format!("buffer: these rules allow from 0 to {most} percent")));
+        }
+        Ok(())
     }
 
     /// The latest day of notice up to `day`, and its due date.
@@ -318,9 +320,12 @@ impl Rules {
         let firsts = (0..15)
             .map(|back| next - Months::new(back))
             .filter(|first| months.is_empty() || months.contains(&first.month()));
-        let notices = firsts.map(|first| match after_month {
-            true => calendar.on_or_before(first - Days::new(1)),
-            false => calendar.shift(calendar.on_or_after(first), -i32::from(*days)),
+        let notices = firsts.map(|first| {
+            if *after_month {
+                calendar.on_or_before(first - Days::new(1))
+            } else {
+                calendar.shift(calendar.on_or_after(first), -i32::from(*days))
+            }
         });
         notices.into_iter().find(|notice| *notice <= day).map(|notice| (notice, calendar.shift(notice, (*days).into())))
     }
@@ -328,17 +333,17 @@ impl Rules {
     fn check(&self, catalogue: &Catalogue) -> Result<(), Box<dyn std::error::Error>> {
         catalogue.calendar(&self.calendar)?;
         catalogue.currency(self.currency.as_str())?;
-        self.pool.iter().try_for_each(|pool| self.service(&pool.service).map(drop))?;
+        if let Some(pool) = &self.pool {
+            self.service(&pool.service)?;
+        }
         let of_services =
             self.services.values().flat_map(|s| [s.floor, s.minimum, s.general_minimum.unwrap_or_default()]);
         let of_pool = self.pool.iter().flat_map(|pool| [pool.minimum, pool.maximum]);
         let own = [self.junior_capital, self.senior_capital, self.equity_a_day.unwrap_or_default()];
         let step = self.of_margin.iter().map(|rule| rule.rounded_up_to);
-        of_services
-            .chain(of_pool)
-            .chain(own)
-            .chain(step)
-            .try_for_each(|amount| checked("an amount", amount, false).map(drop))?;
+        for amount in of_services.chain(of_pool).chain(own).chain(step) {
+            checked("an amount", amount, false)?;
+        }
         let weights = self
             .of_stress
             .iter()

@@ -69,9 +69,9 @@ pub fn size(rules: &Rules, history: &[Exposures], buffer: Decimal, rates: &Rates
     for exposures in history {
         let mut members = Amounts::new();
         for (service, own) in exposures.iter().filter(|(service, _)| services.contains_key(*service)) {
-            own.iter().try_for_each(|(member, exposure)| {
-                to_house(*exposure, service).map(|sum| *members.entry(member.clone()).or_default() += sum)
-            })?;
+            for (member, exposure) in own {
+                *members.entry(member.clone()).or_default() += to_house(*exposure, service)?;
+            }
         }
         joint = joint.max(covers(members.values())[1]);
     }
@@ -92,10 +92,12 @@ pub fn size(rules: &Rules, history: &[Exposures], buffer: Decimal, rates: &Rates
             .map(|(name, own)| (name.clone(), capital + percent(least.values().sum::<Decimal>() - own, rules.mutual)))
             .collect(),
     };
-    for (name, size) in services.iter_mut().filter(|_| sizing.cover_two != CoverTwo::SeniorCapital) {
-        size.top_up =
-            cents((size.cover_two - to_service(behind[name], name)?) / with_mutual - size.fund).max(Decimal::ZERO);
-        size.fund += size.top_up;
+    if sizing.cover_two != CoverTwo::SeniorCapital {
+        for (name, size) in &mut services {
+            size.top_up =
+                cents((size.cover_two - to_service(behind[name], name)?) / with_mutual - size.fund).max(Decimal::ZERO);
+            size.fund += size.top_up;
+        }
     }
     let raised = funds(&services)?;
     let shortfall = (joint - capital - raised.values().sum::<Decimal>() * with_mutual).max(Decimal::ZERO);
@@ -106,8 +108,8 @@ pub fn size(rules: &Rules, history: &[Exposures], buffer: Decimal, rates: &Rates
                 services.iter_mut().zip(share(cents(shortfall / with_mutual), &raised)?.into_values())
             {
                 let part = to_service(part, name)?;
-                size.top_up = size.top_up + part;
-                size.fund = size.fund + part;
+                size.top_up += part;
+                size.fund += part;
             }
         }
         CoverTwo::OwnCapital => {}
@@ -115,7 +117,7 @@ pub fn size(rules: &Rules, history: &[Exposures], buffer: Decimal, rates: &Rates
     for (name, size) in &mut services {
         size.buffer = percent(size.fund * with_mutual + to_service(behind[name], name)?, buffer);
         size.top_up = cents(size.top_up);
-        size.fund = size.fund + size.buffer;
+        size.fund += size.buffer;
         size.mutual = percent(size.fund, rules.mutual);
     }
     Ok(Sizes { services, senior_capital: cents(senior_capital) })

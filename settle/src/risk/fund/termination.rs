@@ -58,10 +58,9 @@ pub fn terminate(failed: &Holders, others: &Holders, marker: &Marker<'_>, seed: 
             for (defaulter, position) in *accounts {
                 let drawn = draw(*position, opposite, &mut draws);
                 let rest = position + drawn.values().sum::<Decimal>();
-                left.extend(
-                    (!rest.is_zero())
-                        .then(|| format!("{series}: {} lots of {defaulter}'s were not drawn", rest.normalize())),
-                );
+                if !rest.is_zero() {
+                    left.push(format!("{series}: {} lots of {defaulter}'s were not drawn", rest.normalize()));
+                }
                 let closing = |(drawn, lots)| Closing {
                     series: (*series).clone(),
                     defaulter: defaulter.clone(),
@@ -83,11 +82,15 @@ fn draw(mut position: Decimal, others: &mut BTreeMap<String, Decimal>, draws: &m
     let mut drawn = BTreeMap::<String, Decimal>::new();
     let mut open: Vec<_> = others.iter_mut().filter(|(_, lots)| **lots * sign > Decimal::ZERO).collect();
     for _ in 0..MOST_STEPS {
-        let Some(place) = draws.among(open.len()).filter(|_| !position.is_zero()) else { break };
+        // The draw comes before the test. Swapping them would change which accounts a seed draws next.
+        let Some(place) = draws.among(open.len()) else { break };
+        if position.is_zero() {
+            break;
+        }
         let (account, held) = &mut open[place];
         let lots = STEP.min(position.abs()).min(held.abs()) * sign;
-        position = position + lots;
-        **held = **held - lots;
+        position += lots;
+        **held -= lots;
         *drawn.entry((*account).clone()).or_default() += lots;
         if held.is_zero() {
             open.remove(place);
@@ -105,7 +108,9 @@ fn prices(net: &[(&Series, Decimal)], marker: &Marker<'_>) -> Result<Vec<Price>,
     for (way, shift) in [(-1, -1.0), (-1, 1.0), (1, -1.0), (1, 1.0)] {
         let forward = future.price.get() + future.interval * Decimal::from(way) / Decimal::TWO;
         let price = |(series, _): &(&Series, _)| {
-            let Some(_) = series.option() else { return Ok(forward) };
+            if series.option().is_none() {
+                return Ok(forward);
+            }
             let (valuation, _) = marker.valuation(series, future.price)?;
             let premium = valuation
                 .model
@@ -118,7 +123,9 @@ fn prices(net: &[(&Series, Decimal)], marker: &Marker<'_>) -> Result<Vec<Price>,
             .iter()
             .zip(&prices)
             .fold(Decimal::ZERO, |sum, ((_, lots), price)| sum.saturating_add(lots.saturating_mul(*price)));
-        worst = worst.filter(|(least, _)| *least <= worth).or(Some((worth, prices)));
+        if worst.as_ref().is_none_or(|(least, _)| worth < *least) {
+            worst = Some((worth, prices));
+        }
     }
     let on_tick = |(price, (series, _)): (Decimal, &(&Series, _))| {
         Price::trusted(

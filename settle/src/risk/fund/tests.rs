@@ -296,9 +296,13 @@ proptest! {
                 (Layer::SeniorCapital, None, None, resources.senior_capital),
                 (Layer::HouseEquity, None, None, resources.junior_capital),
             ];
-            caps.extend((!rules.junior_by_service).then_some((Layer::JuniorCapital, None, None, resources.junior_capital)));
+            if !rules.junior_by_service {
+                caps.push((Layer::JuniorCapital, None, None, resources.junior_capital));
+            }
             caps.extend(resources.mutual.iter().map(|(member, held)| (Layer::MutualFund, None, Some(member), *held)));
-            caps.extend(resources.pool.iter().filter(|_| service == "financial").map(|(member, held)| (Layer::LossSharingPool, None, Some(member), *held)));
+            if service == "financial" {
+                caps.extend(resources.pool.iter().map(|(member, held)| (Layer::LossSharingPool, None, Some(member), *held)));
+            }
             for (member, held) in members {
                 caps.push((Layer::DefaultFund, Some(service), Some(member), *held));
                 caps.push((Layer::Assessment, Some(service), Some(member), (held * rules.assessment / Decimal::ONE_HUNDRED).trunc_with_scale(2)));

@@ -97,12 +97,13 @@ impl Failure {
         };
         let balance = self.collateral + of(|own| own.margin).values().sum::<Decimal>();
         let mut losses = share(balance, &of(|own| (-own.margin).max(ZERO)))?;
-        losses
-            .values_mut()
-            .zip(self.services.values())
-            .for_each(|(loss, own)| *loss = own.margin - own.close_out - *loss);
+        for (loss, own) in losses.values_mut().zip(self.services.values()) {
+            *loss = own.margin - own.close_out - *loss;
+        }
         let total = losses.values().sum::<Decimal>().max(ZERO);
-        losses.values_mut().for_each(|loss| *loss = (*loss).max(ZERO));
+        for loss in losses.values_mut() {
+            *loss = (*loss).max(ZERO);
+        }
         share(total, &losses)
     }
 }
@@ -181,7 +182,9 @@ impl Fall<'_> {
             }
             Layer::JuniorCapital if rules.junior_by_service => {
                 let mut parts = share(resources.junior_capital, &resources.sizes)?;
-                parts.iter_mut().for_each(|(service, part)| *part = self.held(layer, *part, |p| p.service == *service));
+                for (service, part) in &mut parts {
+                    *part = self.held(layer, *part, |payment| payment.service == *service);
+                }
                 self.pay_whole(layer, HOUSE, &parts, false)
             }
             capital @ (Layer::JuniorCapital | Layer::SeniorCapital) => {
@@ -193,19 +196,25 @@ impl Fall<'_> {
                 let mut held = self.held_by(layer, &resources.mutual, None);
                 for (service, amount) in self.spread(&share(held.values().sum(), &resources.sizes)?, true)? {
                     let parts = self.pay_pro_rata(layer, &service, amount, &held)?;
-                    held.values_mut().zip(parts.values()).for_each(|(held, part)| *held -= part);
+                    for (held, part) in held.values_mut().zip(parts.values()) {
+                        *held -= part;
+                    }
                 }
                 Ok(())
             }
-            Layer::LossSharingPool => rules.pool.iter().try_for_each(|pool| {
+            Layer::LossSharingPool => {
+                let Some(pool) = &rules.pool else { return Ok(()) };
                 let held = self.held_by(layer, &resources.pool, None);
                 let left = self.left.get(&pool.service).copied();
-                self.pay_pro_rata(layer, &pool.service, left.unwrap_or_default(), &held).map(drop)
-            }),
-            _ => resources
-                .contributions
-                .iter()
-                .try_for_each(|(service, members)| self.pay_members(layer, service, members)),
+                self.pay_pro_rata(layer, &pool.service, left.unwrap_or_default(), &held)?;
+                Ok(())
+            }
+            _ => {
+                for (service, members) in &resources.contributions {
+                    self.pay_members(layer, service, members)?;
+                }
+                Ok(())
+            }
         }
     }
 
@@ -259,9 +268,9 @@ impl Fall<'_> {
         let mut taken = Amounts::from_iter(self.left.keys().map(|service| (service.clone(), ZERO)));
         let mut offered = parts.clone();
         loop {
-            taken.iter_mut().for_each(|(service, taken)| {
-                *taken = self.left[service].min(*taken + offered.get(service).unwrap_or(&ZERO))
-            });
+            for (service, taken) in &mut taken {
+                *taken = self.left[service].min(*taken + offered.get(service).unwrap_or(&ZERO));
+            }
             let spare = parts.values().sum::<Decimal>() - taken.values().sum::<Decimal>();
             let short =
                 taken.iter().filter(|(service, taken)| **taken < self.left[*service]).map(|(service, _)| service);
@@ -304,13 +313,16 @@ impl Fall<'_> {
                     (member.clone(), part)
                 };
                 let tranche: Amounts = whole.iter().map(senior).collect();
-                tranches[0].values_mut().zip(tranche.values()).for_each(|(junior, senior)| *junior -= senior);
+                for (junior, senior) in tranches[0].values_mut().zip(tranche.values()) {
+                    *junior -= senior;
+                }
                 tranches.push(tranche);
             }
         }
-        tranches.iter().try_for_each(|held| {
-            self.pay_pro_rata(layer, service, *self.left.get(service).unwrap_or(&ZERO), held).map(drop)
-        })
+        for held in &tranches {
+            self.pay_pro_rata(layer, service, *self.left.get(service).unwrap_or(&ZERO), held)?;
+        }
+        Ok(())
     }
 
     /// Up to `wanted`, and nobody past what it holds.
@@ -331,7 +343,10 @@ impl Fall<'_> {
     }
 
     fn pay(&mut self, layer: Layer, service: &str, payer: &str, amount: Decimal, working: String) {
-        let Some(left) = self.left.get_mut(service).filter(|_| !amount.is_zero()) else { return };
+        if amount.is_zero() {
+            return;
+        }
+        let Some(left) = self.left.get_mut(service) else { return };
         *left -= amount;
         match self
             .payments
@@ -339,8 +354,8 @@ impl Fall<'_> {
             .find(|p| (p.layer, p.service.as_str(), p.payer.as_str()) == (layer, service, payer))
         {
             Some(payment) => {
-                (payment.amount, payment.working) =
-                    (payment.amount + amount, format!("{} + {working}", payment.working))
+                payment.amount += amount;
+                payment.working = format!("{} + {working}", payment.working);
             }
             None => self.payments.push(Payment {
                 layer,
@@ -366,10 +381,9 @@ pub fn recover(rules: &Rules, payments: &[Payment], mut amount: Decimal) -> Resu
         .filter(|layer| *layer != Layer::DefaulterContribution)
     {
         let mut owed: BTreeMap<(&String, &String), Decimal> = BTreeMap::new();
-        payments
-            .iter()
-            .filter(|p| p.layer == layer)
-            .for_each(|p| *owed.entry((&p.service, &p.payer)).or_default() += p.amount);
+        for payment in payments.iter().filter(|payment| payment.layer == layer) {
+            *owed.entry((&payment.service, &payment.payer)).or_default() += payment.amount;
+        }
         let all: Decimal = owed.values().sum();
         let taken = amount.min(all);
         let weights = Vec::from_iter(owed.values().copied());
@@ -378,13 +392,15 @@ pub fn recover(rules: &Rules, payments: &[Payment], mut amount: Decimal) -> Resu
         {
             let [taken, own, all] = [taken, own, all].map(|sum| grouped(cents(sum)));
             let working = format!("recovered: {taken} × {own} / {all}");
-            repaid.extend((!part.is_zero()).then(|| Payment {
-                layer,
-                service: service.clone(),
-                payer: payer.clone(),
-                amount: -cents(part),
-                working,
-            }));
+            if !part.is_zero() {
+                repaid.push(Payment {
+                    layer,
+                    service: service.clone(),
+                    payer: payer.clone(),
+                    amount: -cents(part),
+                    working,
+                });
+            }
         }
         amount -= taken;
     }

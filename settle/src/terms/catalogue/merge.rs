@@ -18,16 +18,24 @@ pub fn overlay(base: &mut Table, user: Table) {
                     set(entries, known.cloned().unwrap_or(name), value, lists_grow);
                 }
             }
-            (_, value) => drop(base.insert(section, value)),
+            (_, value) => {
+                base.insert(section, value);
+            }
         }
     }
 }
 
 fn set(table: &mut Table, key: String, value: Value, lists_grow: bool) {
     match (table.get_mut(&key), value) {
-        (Some(Value::Table(old)), Value::Table(new)) => new.into_iter().for_each(|(k, v)| set(old, k, v, lists_grow)),
+        (Some(Value::Table(old)), Value::Table(new)) => {
+            for (key, value) in new {
+                set(old, key, value, lists_grow);
+            }
+        }
         (Some(Value::Array(old)), Value::Array(new)) if lists_grow => old.extend(new),
-        (_, value) => drop(table.insert(key, value)),
+        (_, value) => {
+            table.insert(key, value);
+        }
     }
 }
 

@@ -140,7 +140,7 @@ impl ProductSpec {
             index,
             weekend_index: self.weekend_index.map(|index| catalogue.index(&index)).transpose()?,
             twin,
-            rate: currency.rate.filter(|_| self.options.is_some() || self.equity.is_some()),
+            rate: if self.options.is_some() || self.equity.is_some() { currency.rate } else { None },
             settlement_decimals: self.settlement_decimals.unwrap_or(4),
             correction_days: self.correction_days,
             size: self.size,

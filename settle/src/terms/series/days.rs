@@ -51,7 +51,8 @@ impl KeyDays {
         let (delivery, last_trading, final_settlement) = match &product.contract {
             Contract::Future => {
                 let delivery = delivery(product, period);
-                let expiry = product.options.as_ref().and_then(|rules| rules.expiry).filter(|_| style.is_some());
+                let expiry =
+                    if style.is_some() { product.options.as_ref().and_then(|rules| rules.expiry) } else { None };
                 match expiry.map(|rule| expiry_day(product, rule, first)) {
                     Some(expiry) => (delivery, calendar.shift(expiry, -1), expiry),
                     None => (delivery, last_trading_day(product, period), final_day(product, delivery)),

@@ -64,7 +64,10 @@ impl Series {
     }
 
     fn written(&self, year: &str) -> Option<String> {
-        let rules = self.equity().filter(|_| !self.is_perpetual())?;
+        if self.is_perpetual() {
+            return None;
+        }
+        let rules = self.equity()?;
         let is_first_half =
             self.option().map_or(rules.futures == Some(Linear::CashFuture), |option| option.right == Right::Call);
         let letter = char::from(if is_first_half { b'A' } else { b'M' } + self.period().first_day().month0() as u8);

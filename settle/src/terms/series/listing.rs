@@ -22,6 +22,9 @@ pub fn on_offer(product: &Arc<Product>, day: NaiveDate, options: bool) -> Vec<Se
     };
     let mut offered = Vec::new();
     for (&tenor, &count) in listed {
+        if count == 0 {
+            continue;
+        }
         let step = |period: &Period| match tenor {
             Tenor::Week => Period::containing(period.last_day() + Days::new(1), tenor),
             _ if tenor.months() > 0 => Period::containing(period.last_day() + Days::new(1), tenor),
@@ -34,7 +37,7 @@ pub fn on_offer(product: &Arc<Product>, day: NaiveDate, options: bool) -> Vec<Se
             .filter_map(|period| Series::checked(product.clone(), period, option).ok())
             .filter(|series| series.last_trading_day() >= day && is_offered(series, day));
         let mut left = count;
-        for series in series.take_while(|_| count > 0) {
+        for series in series {
             left -= u8::from(series.period().last_day() >= day);
             offered.push(series);
             if left == 0 {

@@ -250,7 +250,8 @@ impl Series {
         let final_day = self.final_settlement_day();
         let is_option = self.option().is_some();
         let is_its = |own: &&Arc<Index>| own.code == index;
-        let is_daily = product.daily_indices().chain(product.rate.iter().filter(|_| is_option)).any(|own| is_its(&own));
+        let is_option_rate = is_option && product.rate.iter().any(|own| is_its(&own));
+        let is_daily = is_option_rate || product.daily_indices().any(|own| is_its(&own));
         // A buy-in reads exchange rates, and the closes of whatever its stock has merged into.
         let is_daily = is_daily || (self.is_perpetual() && self.equity().is_some());
         if is_daily || self.isin().is_some_and(|isin| isin.as_str() == index) {
@@ -261,11 +262,10 @@ impl Series {
         let start = self.delivery().0 - Days::new(7);
         let end = self.delivery().1;
         let is_read_early = is_option || self.last_trading_day() < final_day;
-        (first <= end && start < reach).then_some(if is_read_early {
-            first.max(start).min(final_day)
-        } else {
-            final_day
-        })
+        if first > end || start >= reach {
+            return None;
+        }
+        Some(if is_read_early { first.max(start).min(final_day) } else { final_day })
     }
 
     fn key(&self) -> (&str, Period, Option<OptionTerms>, Option<Isin>, Option<u32>) {
