@@ -11,7 +11,7 @@ pub mod book {
 /// The two curves of a Stibor contract: OIS to discount, and 3-month for the forward rate.
 pub mod curves {
     pub use crate::closing::curves::{Fitted, Pillar};
-    pub use crate::terms::curves::{Curves, Which};
+    pub use crate::terms::curves::{CurveKind, CurveKind as Which, Curves};
 }
 
 /// Oslo Børs' derivatives on stocks and on the OBX (Derivatives Rules, A.2), and NOREX buy-ins.

@@ -6,24 +6,27 @@ use std::sync::{Arc, OnceLock};
 
 use chrono::{DateTime, Datelike, Days, NaiveDate, NaiveTime, TimeDelta, Utc, Weekday};
 
+// The first release had these names, which other programs may use.
+pub use self::{ALL_TIMES as EVER, EARLIEST_DAY as DAWN, LATEST_DAY as DUSK};
+
 /// The years that a date may have. Holidays are known for these, and date arithmetic cannot overflow.
 pub const YEARS: RangeInclusive<i32> = 1900..=2199;
 
 /// The earliest date that an input may have, 1 January 1900.
-pub const DAWN: NaiveDate = match NaiveDate::from_ymd_opt(*YEARS.start(), 1, 1) {
+pub const EARLIEST_DAY: NaiveDate = match NaiveDate::from_ymd_opt(*YEARS.start(), 1, 1) {
     Some(day) => day,
     None => NaiveDate::MIN,
 };
 
 /// The latest date that an input may have, 31 December 2199.
-pub const DUSK: NaiveDate = match NaiveDate::from_ymd_opt(*YEARS.end(), 12, 31) {
+pub const LATEST_DAY: NaiveDate = match NaiveDate::from_ymd_opt(*YEARS.end(), 12, 31) {
     Some(day) => day,
     None => NaiveDate::MAX,
 };
 
 /// The range of every time that an input may have.
-pub const EVER: RangeInclusive<DateTime<Utc>> =
-    DAWN.and_time(NaiveTime::MIN).and_utc()..=DUSK.and_time(NaiveTime::MIN).and_utc();
+pub const ALL_TIMES: RangeInclusive<DateTime<Utc>> =
+    EARLIEST_DAY.and_time(NaiveTime::MIN).and_utc()..=LATEST_DAY.and_time(NaiveTime::MIN).and_utc();
 
 /// Every day from `first` to `last`, both included.
 pub fn days(first: NaiveDate, last: NaiveDate) -> impl Iterator<Item = NaiveDate> {

@@ -4,7 +4,7 @@ use std::fmt;
 
 use chrono::{Datelike, Days, Months, NaiveDate, Weekday};
 
-use crate::basics::calendar::{Calendar, DAWN, DUSK, monday_of, weekday_from};
+use crate::basics::calendar::{Calendar, EARLIEST_DAY, LATEST_DAY, monday_of, weekday_from};
 use crate::vocabulary;
 
 const MONTH_NAMES: [&str; 12] = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"];
@@ -82,7 +82,7 @@ fn month_number(name: &str) -> Option<u32> {
 
 impl Period {
     /// The period of a series that never expires, such as a bond's repos.
-    pub(crate) const ALWAYS: Self = Self { first: DAWN, tenor: Tenor::Spot, last: DUSK };
+    pub(crate) const ALWAYS: Self = Self { first: EARLIEST_DAY, tenor: Tenor::Spot, last: LATEST_DAY };
 
     /// Reads a period's name after [`fold`](crate::names::fold). Its last two digits are a year from 2000 to 2099.
     pub fn parse(folded: &str) -> Option<Self> {

@@ -16,7 +16,7 @@ use crate::basics::source::Sourced;
 use crate::basics::working::Line;
 use crate::day::blocked::Blocked;
 use crate::day::market::Market;
-use crate::terms::curves::{Curves, Which};
+use crate::terms::curves::{CurveKind, Curves};
 use crate::terms::index::Index;
 use crate::terms::series::Series;
 
@@ -127,13 +127,13 @@ impl Curves {
     /// Fits one curve to the day's quotes. It is `None` unless the day has a quote beyond that curve's deposit.
     pub fn fit(
         &self,
-        which: Which,
+        kind: CurveKind,
         day: NaiveDate,
         calendar: &Calendar,
         market: &Market,
     ) -> Result<Option<Fitted>, Blocked> {
         let quoted = Quoted { day, calendar, market };
-        if which == Which::Ois {
+        if kind == CurveKind::Ois {
             let swaps: Vec<_> = self
                 .ois
                 .iter()
@@ -158,7 +158,7 @@ impl Curves {
             return Ok(None);
         }
         let daily = |(_, rate): (_, Sourced)| Curve::flat(365.0 * quant::ln(1.0 + rate.value.float() / 36_000.0));
-        let discounting = self.fit(Which::Ois, day, calendar, market)?.map(|ois| ois.curve);
+        let discounting = self.fit(CurveKind::Ois, day, calendar, market)?.map(|ois| ois.curve);
         Fitted::new(day, pillars, discounting.or_else(|| market.latest(&self.overnight, day).map(daily)).as_ref())
             .map(Some)
     }
@@ -166,7 +166,7 @@ impl Curves {
     /// The rate for the series' period, if the day's 3-month curve reaches its end.
     pub(crate) fn forward(&self, series: &Series, day: NaiveDate, market: &Market) -> Result<Option<Priced>, Blocked> {
         let (start, end) = series.delivery();
-        let fitted = self.fit(Which::ThreeMonth, day, &series.product().calendar, market)?;
+        let fitted = self.fit(CurveKind::ThreeMonth, day, &series.product().calendar, market)?;
         let Some(fitted) = fitted.filter(|fitted| fitted.pillars.last().is_some_and(|last| last.end >= end)) else {
             return Ok(None);
         };
@@ -193,7 +193,7 @@ impl Curves {
         let calendar = &series.product().calendar;
         let from = calendar.after(day);
         let to = series.delivery().1;
-        if let Some(ois) = self.fit(Which::Ois, day, calendar, market)? {
+        if let Some(ois) = self.fit(CurveKind::Ois, day, calendar, market)? {
             let discount =
                 Price::from_float(ois.discount(to) / ois.discount(from), DISCOUNT_DECIMALS).ok_or(Overflow)?.get();
             return Ok((
@@ -249,8 +249,8 @@ mod tests {
         for market in [0.0, -2.3, -3.0, 9.0].map(quotes) {
             let fit =
                 |which| curves.fit(which, day("2025-03-04"), &stibor.product().calendar, &market).unwrap().unwrap();
-            let ois = fit(Which::Ois);
-            let three_month = fit(Which::ThreeMonth);
+            let ois = fit(CurveKind::Ois);
+            let three_month = fit(CurveKind::ThreeMonth);
             assert_eq!((ois.pillars.len(), three_month.pillars.len()), (5, 7));
             for fitted in [&ois, &three_month] {
                 for Pillar { instrument, index, .. } in &fitted.pillars {
@@ -270,7 +270,7 @@ mod tests {
         let today = day("2025-03-04");
         let market = quotes(0.0);
         let Contract::Fra(curves) = &stibor.product().contract else { panic!() };
-        for (which, expected) in [(Which::Ois, 0.920248660034), (Which::ThreeMonth, 0.915471859260)] {
+        for (which, expected) in [(CurveKind::Ois, 0.920248660034), (CurveKind::ThreeMonth, 0.915471859260)] {
             let fitted = curves.fit(which, today, &stibor.product().calendar, &market).unwrap().unwrap();
             assert!((fitted.discount(day("2028-09-20")) - expected).abs() < 1e-10, "{which}");
         }

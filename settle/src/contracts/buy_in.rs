@@ -12,9 +12,9 @@ use crate::basics::money::{Currency, grouped};
 use crate::basics::number::Price;
 use crate::basics::source::Sourced;
 use crate::basics::working::Line;
-use crate::day::action::{Action, Kind, need, rounded};
+use crate::day::action::{ActionKind, CorporateAction, need, rounded};
 use crate::day::fails::{BuyIn, Event, Leg, Recorded};
-use crate::terms::ledger;
+use crate::terms::ledger::CashKind;
 use crate::terms::product::Product;
 
 /// The bank days from the settlement day S to the earliest day of notice.
@@ -56,17 +56,17 @@ pub struct Claim {
 
 /// What an action gives a holder for each share, to two decimals. A buyer without its shares is owed the same. `close`
 /// is the last before the ex-date.
-pub fn entitlement(kind: Kind, action: &Action, close: Option<Decimal>) -> Result<Decimal, String> {
+pub fn entitlement(kind: ActionKind, action: &CorporateAction, close: Option<Decimal>) -> Result<Decimal, String> {
     let close = || need("the close before the ex-date", close.or(action.vwap));
     let value = match kind {
-        Kind::Dividend => return need("dividend", action.dividend),
-        Kind::CapitalReduction => return need("amount", action.amount),
-        Kind::RightsIssue => close()? - action.ex_rights(close()?)?,
-        Kind::Redemption => {
+        ActionKind::Dividend => return need("dividend", action.dividend),
+        ActionKind::CapitalReduction => return need("amount", action.amount),
+        ActionKind::RightsIssue => close()? - action.ex_rights(close()?)?,
+        ActionKind::Redemption => {
             (need("amount", action.amount)? - close()?)
                 / need("a ratio beyond 1", action.ratio.map(|rights| rights - Decimal::ONE))?
         }
-        Kind::Demerger | Kind::OtherIssue => close()? - need("vwap_after", action.vwap_after)?,
+        ActionKind::Demerger | ActionKind::OtherIssue => close()? - need("vwap_after", action.vwap_after)?,
         _ => ZERO,
     };
     Ok(rounded(value, 2).max(ZERO))
@@ -108,15 +108,15 @@ impl Claim {
 
     /// Applies a corporate action: the buyer is owed what holders got, and a split, scrip issue or merger changes the
     /// number of shares. `close` is the last before the ex-date.
-    pub fn apply(&mut self, kind: Kind, action: &Action, close: Option<Decimal>) -> Result<(), String> {
+    pub fn apply(&mut self, kind: ActionKind, action: &CorporateAction, close: Option<Decimal>) -> Result<(), String> {
         let each = entitlement(kind, action, close)?;
         self.compensation += each * self.outstanding;
         if !each.is_zero() {
             self.working.push(format!("{kind}: {each} for each of {}", grouped(self.outstanding)));
         }
         let (after, before) = match kind {
-            Kind::Split | Kind::ReverseSplit | Kind::ScripIssue => action.counts()?,
-            Kind::Merger => (need("ratio", action.ratio)?, Decimal::ONE),
+            ActionKind::Split | ActionKind::ReverseSplit | ActionKind::ScripIssue => action.counts()?,
+            ActionKind::Merger => (need("ratio", action.ratio)?, Decimal::ONE),
             _ => return Ok(()),
         };
         self.outstanding = rounded(
@@ -138,7 +138,7 @@ impl Claim {
 }
 
 /// A failed delivery of shares, while its days are gone through.
-struct Process<'a> {
+struct BuyInProcess<'a> {
     own: &'a BuyIn,
     calendar: &'a Calendar,
     currency: Currency,
@@ -149,7 +149,7 @@ struct Process<'a> {
     offer: Option<Sourced>,
     is_calculated: bool,
     /// What the seller pays the buyer for the day in hand.
-    cash: Vec<(ledger::Kind, NaiveDate, Decimal, Vec<Line>)>,
+    cash: Vec<(CashKind, NaiveDate, Decimal, Vec<Line>)>,
     /// The steps of the day in hand, each with its number of shares.
     steps: Vec<(Step, Decimal)>,
 }
@@ -170,11 +170,11 @@ impl BuyIn {
         Ok(())
     }
 
-    fn begin<'a>(&'a self, product: &'a Product) -> Process<'a> {
+    fn begin<'a>(&'a self, product: &'a Product) -> BuyInProcess<'a> {
         let calendar = &*product.payment_calendar;
         let currency = product.denomination.currency;
 
-        Process {
+        BuyInProcess {
             own: self,
             calendar,
             currency,
@@ -251,7 +251,7 @@ impl BuyIn {
     }
 }
 
-impl Process<'_> {
+impl BuyInProcess<'_> {
     fn pass(&mut self, day: NaiveDate, is_priced: bool) -> Result<(), String> {
         let own = self.own;
         let due = self.own.delivery.settlement_date;
@@ -316,7 +316,7 @@ impl Process<'_> {
             working.extend(self.claim.working.iter().map(Line::plain));
             let paid_on = self.calendar.shift(day, PAID_WITHIN);
             self.cash.push((
-                ledger::Kind::BuyIn,
+                CashKind::BuyIn,
                 paid_on,
                 self.claim.price_difference() + self.claim.compensation,
                 working,
@@ -326,7 +326,7 @@ impl Process<'_> {
                 let working = [Line::plain(format!("{}: the fee of EUR {FEE}", own.trade_id))]
                     .into_iter()
                     .chain(own.rates.working(Currency::EUR, self.currency));
-                self.cash.push((ledger::Kind::DeliveryCost, paid_on, rounded(fee, 10), working.collect()));
+                self.cash.push((CashKind::DeliveryCost, paid_on, rounded(fee, 10), working.collect()));
             }
         }
         Ok(())
@@ -354,13 +354,13 @@ impl Process<'_> {
                 self.claim = Claim::new(quantity, delivery.price.get());
                 if delivery.series.is_some() {
                     let working = cited(", and its payment is taken back");
-                    self.cash.push((ledger::Kind::FailedDelivery, date, self.claim.value, working));
+                    self.cash.push((CashKind::FailedDelivery, date, self.claim.value, working));
                 }
                 self.steps.push((Step::Failed, self.claim.outstanding));
             }
             _ if !has_failed => return Err(format!("no failure is recorded on {}", delivery.settlement_date)),
             Event::Cost | Event::Claim => self.cash.push((
-                ledger::Kind::DeliveryCost,
+                CashKind::DeliveryCost,
                 self.calendar.shift(date, PAID_WITHIN),
                 amount()?,
                 cited(", the buyer's costs"),
@@ -383,7 +383,7 @@ impl Process<'_> {
             Event::Delivered => {
                 let value = self.claim.settle(quantity, None)?;
                 if delivery.series.is_some() {
-                    self.cash.push((ledger::Kind::LateDelivery, date, -value, cited(", on the original terms")));
+                    self.cash.push((CashKind::LateDelivery, date, -value, cited(", on the original terms")));
                 }
                 self.steps.push((
                     if self.claim.outstanding.is_zero() { Step::Delivered } else { Step::PartlyDelivered },

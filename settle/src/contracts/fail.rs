@@ -13,7 +13,7 @@ use crate::basics::number::{Exact, Overflow};
 use crate::basics::source::Sourced;
 use crate::basics::working::Line;
 use crate::day::fails::{Event, Fail, Leg, Particulars, Recorded};
-use crate::terms::ledger::Kind;
+use crate::terms::ledger::CashKind;
 use crate::terms::series::Series;
 
 /// The bank days from the settlement day S until the buy-in begins.
@@ -24,7 +24,7 @@ pub const COMPENSATED_ON: i32 = 8;
 const CLAIM_WITHIN: i32 = 5;
 
 /// A fail while its events are gone through. Only those of `day` reach the outcome.
-struct Following<'a> {
+struct FailProcess<'a> {
     fail: &'a Fail,
     calendar: &'a Calendar,
     day: NaiveDate,
@@ -56,7 +56,7 @@ impl Fail {
         let calendar = &series.product().calendar;
         let buy_in = calendar.shift(self.due, BUY_IN_FROM);
         let deadline = calendar.shift(self.due, COMPENSATED_ON);
-        let mut state = Following {
+        let mut state = FailProcess {
             fail: self,
             calendar,
             day,
@@ -95,7 +95,7 @@ impl Fail {
     }
 }
 
-impl Following<'_> {
+impl FailProcess<'_> {
     fn apply(&mut self, recorded: &Recorded, buy_in: NaiveDate, deadline: NaiveDate) -> Result<(), String> {
         let &Recorded { date, event, origin, .. } = recorded;
         let fail = self.fail;
@@ -162,7 +162,7 @@ impl Following<'_> {
                 let why = format!("the payment for {} of {} is taken back", grouped(quantity), grouped(fail.quantity));
                 self.pay(
                     date,
-                    (Kind::FailedDelivery, Some(date)),
+                    (CashKind::FailedDelivery, Some(date)),
                     [-share.amount(), share.amount()],
                     &[cited, Line::plain(why)],
                 )?;
@@ -187,7 +187,7 @@ impl Following<'_> {
                 ));
                 self.pay(
                     date,
-                    (Kind::LateDelivery, Some(date)),
+                    (CashKind::LateDelivery, Some(date)),
                     [share.amount(), -share.amount()],
                     &[cited.clone(), why],
                 )?;
@@ -202,14 +202,14 @@ impl Following<'_> {
                 if recorded.event == Event::BoughtIn {
                     self.pay(
                         date,
-                        (Kind::BuyIn, Some(date)),
+                        (CashKind::BuyIn, Some(date)),
                         [-amount, Decimal::ZERO],
                         &[cited, Line::plain("what the house paid in the market")],
                     )?;
                 }
             }
-            Event::Cost => self.pay(date, (Kind::DeliveryCost, None), [-amount, Decimal::ZERO], &[cited])?,
-            Event::Claim => self.pay(date, (Kind::DeliveryCost, None), [-amount, amount], &[cited])?,
+            Event::Cost => self.pay(date, (CashKind::DeliveryCost, None), [-amount, Decimal::ZERO], &[cited])?,
+            Event::Claim => self.pay(date, (CashKind::DeliveryCost, None), [-amount, amount], &[cited])?,
         }
         Ok(())
     }
@@ -228,7 +228,7 @@ impl Following<'_> {
             Line::plain(format!("{}: {} is undelivered on S+{COMPENSATED_ON}", fail.name(), grouped(quantity))),
             Line::citing(format!("max(5% × {owed}, 105% × {} / 100 × {quantity} − {owed})", price.value), price.origin),
         ];
-        self.pay(date, (Kind::Compensation, None), [-compensation, compensation], &working)?;
+        self.pay(date, (CashKind::Compensation, None), [-compensation, compensation], &working)?;
         self.record(date, Step::Compensated, date, quantity, 0);
         if let Some((end_date, end)) = fail.end {
             let lapsed = self.share(end, quantity)?;
@@ -239,7 +239,7 @@ impl Following<'_> {
             ));
             // An end that is past was paid on its day, and is paid back T+1.
             let due = Some(end_date).filter(|end_date| *end_date > date);
-            self.pay(date, (Kind::FailedDelivery, due), [lapsed.amount(), -lapsed.amount()], &[why])?;
+            self.pay(date, (CashKind::FailedDelivery, due), [lapsed.amount(), -lapsed.amount()], &[why])?;
             self.deliver(date, Leg::End, Step::Lapsed, end_date, -quantity, -lapsed.minor);
         }
         self.outstanding = Decimal::ZERO;
@@ -255,7 +255,7 @@ impl Following<'_> {
     fn pay(
         &mut self,
         on: NaiveDate,
-        what: (Kind, Option<NaiveDate>),
+        what: (CashKind, Option<NaiveDate>),
         amounts: [Decimal; 2],
         working: &[Line],
     ) -> Result<(), Overflow> {

@@ -12,13 +12,16 @@ use crate::terms::option::Right;
 use crate::terms::series::Series;
 use crate::vocabulary;
 
+// The first release had these names, which other programs may use.
+pub use self::{ActionKind as Kind, CorporateAction as Action};
+
 const TREE_STEPS: u16 = 500;
 /// The largest figure that an action may have, so that no product of two can overflow.
 const LARGEST: i64 = 100_000_000_000;
 
 vocabulary! {
     /// The kinds of corporate action.
-    pub enum Kind {
+    pub enum ActionKind {
         /// The company pays a dividend (A.2.2.8).
         Dividend = "dividend",
         /// The company repays share capital (A.2.2.9).
@@ -51,7 +54,7 @@ vocabulary! {
 /// The figures of a corporate action. Each kind of action reads only those that it needs.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct Action {
+pub struct CorporateAction {
     /// Which of the rulebook's numbered ways of adjusting the exchange has chosen.
     pub alternative: Option<u32>,
     /// The number of stocks before the action.
@@ -90,9 +93,9 @@ pub struct Announced {
     /// The day on which contracts change: the ex-date, or the next trading day if the ex-date's prices are needed.
     pub effective: NaiveDate,
     /// What the company does.
-    pub kind: Kind,
+    pub kind: ActionKind,
     /// The figures of the action.
-    pub action: Action,
+    pub action: CorporateAction,
     /// Where the action was read from.
     pub origin: Origin,
 }
@@ -189,12 +192,12 @@ impl Adjustment {
     }
 }
 
-impl Action {
+impl CorporateAction {
     /// Whether it needs the ex-date's prices, and so takes effect on the next trading day.
-    pub fn is_day_after(&self, kind: Kind) -> bool {
+    pub fn is_day_after(&self, kind: ActionKind) -> bool {
         let is_at_once = self.alternative == Some(1)
             || (self.alternative == Some(5) && (self.successor.is_some() || self.amount.is_some()));
-        kind == Kind::OtherIssue || (kind == Kind::Demerger && !is_at_once)
+        kind == ActionKind::OtherIssue || (kind == ActionKind::Demerger && !is_at_once)
     }
 
     /// The number of stocks after the action, and the number before it.
@@ -211,7 +214,7 @@ impl Action {
     }
 
     /// Checks that it has the figures that its kind needs, except the average prices, which may be still to come.
-    pub fn check(&self, kind: Kind) -> Result<(), String> {
+    pub fn check(&self, kind: ActionKind) -> Result<(), String> {
         let ample = Some(Decimal::from(LARGEST));
         Self { vwap: self.vwap.or(ample), vwap_after: self.vwap_after.or(self.vwap).or(ample), ..self.clone() }
             .adjustment(kind, true)
@@ -258,7 +261,7 @@ impl Action {
 
     /// How the action adjusts a contract, or `None` if contracts stay as they are or end instead. `is_whole_dividend`
     /// is the product's [`whole_dividend`](crate::equity::EquityRules::whole_dividend).
-    pub fn adjustment(&self, kind: Kind, is_whole_dividend: bool) -> Result<Option<Adjustment>, String> {
+    pub fn adjustment(&self, kind: ActionKind, is_whole_dividend: bool) -> Result<Option<Adjustment>, String> {
         self.check_figures()?;
         let adjustment = self.work_out(kind, is_whole_dividend)?;
         let is_fit = |own: &Adjustment| {
@@ -271,11 +274,11 @@ impl Action {
         // No price rises, but by a reverse split, a merger or another currency (A.2.2.1 (4)).
         let is_fall = |own: &Adjustment| own.less > Decimal::ZERO || own.above < own.below;
         Ok(adjustment.filter(|own| {
-            is_fall(own) || (own.successor.is_some() && own.split_off.is_none()) || kind == Kind::ReverseSplit
+            is_fall(own) || (own.successor.is_some() && own.split_off.is_none()) || kind == ActionKind::ReverseSplit
         }))
     }
 
-    fn work_out(&self, kind: Kind, is_whole_dividend: bool) -> Result<Option<Adjustment>, String> {
+    fn work_out(&self, kind: ActionKind, is_whole_dividend: bool) -> Result<Option<Adjustment>, String> {
         let before = || need("vwap, or the stock's trades of the day before", self.vwap);
         let after = || {
             need("vwap_after, or the stock's trades of the ex-date", self.vwap_after)
@@ -289,13 +292,16 @@ impl Action {
             Ok::<_, String>(Adjustment::over(factor, grows, format!("{before} / {}", rounded(theoretical, 6))))
         };
         Ok(Some(match (kind, self.alternative) {
-            (Kind::Demerger, Some(1)) | (Kind::Split | Kind::ScripIssue, _) if self.successor.is_some() => {
+            (ActionKind::Demerger, Some(1)) | (ActionKind::Split | ActionKind::ScripIssue, _)
+                if self.successor.is_some() =>
+            {
                 Adjustment { successor: successor()?, ..Adjustment::same("a basket becomes the underlying") }
             }
-            (Kind::ScripIssue | Kind::Split | Kind::ReverseSplit, None | Some(1 | 2)) => {
+            (ActionKind::ScripIssue | ActionKind::Split | ActionKind::ReverseSplit, None | Some(1 | 2)) => {
                 let (after, before) = self.counts()?;
                 let is_whole = (after % before).is_zero();
-                if (after < before) != (kind == Kind::ReverseSplit) || (self.alternative == Some(1) && !is_whole) {
+                if (after < before) != (kind == ActionKind::ReverseSplit) || (self.alternative == Some(1) && !is_whole)
+                {
                     return Err(format!("{before} stocks that become {after} do not fit that event or alternative"));
                 }
                 let grows = if is_whole && self.alternative != Some(2) { Grows::Lots } else { Grows::Size };
@@ -305,15 +311,15 @@ impl Action {
                     ..Adjustment::over(after / before, grows, format!("{after} / {before}"))
                 }
             }
-            (Kind::RightsIssue, Some(1)) => rights(Grows::Lots)?,
-            (Kind::RightsIssue, Some(2)) => rights(Grows::Size)?,
-            (Kind::OtherIssue, Some(1)) | (Kind::Demerger, Some(2)) => {
+            (ActionKind::RightsIssue, Some(1)) => rights(Grows::Lots)?,
+            (ActionKind::RightsIssue, Some(2)) => rights(Grows::Size)?,
+            (ActionKind::OtherIssue, Some(1)) | (ActionKind::Demerger, Some(2)) => {
                 Adjustment::less(before()? - after()?, format!("{} − {}", before()?, after()?))
             }
-            (Kind::OtherIssue, Some(2)) | (Kind::Demerger, Some(4)) => {
+            (ActionKind::OtherIssue, Some(2)) | (ActionKind::Demerger, Some(4)) => {
                 Adjustment::over(before()? / after()?, Grows::Size, format!("{} / {}", before()?, after()?))
             }
-            (Kind::Demerger, Some(3)) => {
+            (ActionKind::Demerger, Some(3)) => {
                 let above = after()?;
                 let below = before()?;
                 let split_off = Some(need("ratio", self.ratio)?);
@@ -325,8 +331,8 @@ impl Action {
                     ..Adjustment::same(&format!("{above} / {below} of a price stays"))
                 }
             }
-            (Kind::Demerger, Some(1)) => return Err("it needs a successor".to_owned()),
-            (Kind::Demerger, Some(5)) => match (&self.successor, self.amount) {
+            (ActionKind::Demerger, Some(1)) => return Err("it needs a successor".to_owned()),
+            (ActionKind::Demerger, Some(5)) => match (&self.successor, self.amount) {
                 (Some(_), _) => {
                     Adjustment { successor: successor()?, ..Adjustment::same("a basket becomes the underlying") }
                 }
@@ -337,7 +343,7 @@ impl Action {
                 }
                 (None, None) => rights(Grows::Size)?,
             },
-            (Kind::Dividend, None) => {
+            (ActionKind::Dividend, None) => {
                 let price = before()?;
                 let paid = need("dividend", self.dividend)?;
                 let ordinary =
@@ -347,19 +353,19 @@ impl Action {
                     format!("({price} − {paid}) / ({price} − {ordinary})"),
                 )
             }
-            (Kind::CapitalReduction, None) => {
+            (ActionKind::CapitalReduction, None) => {
                 let price = before()?;
                 let repaid = need("amount", self.amount)?;
                 Adjustment::times((price - repaid) / price, format!("({price} − {repaid}) / {price}"))
             }
-            (Kind::Merger, None | Some(1 | 2)) => {
+            (ActionKind::Merger, None | Some(1 | 2)) => {
                 let grows = if self.alternative == Some(1) { Grows::Lots } else { Grows::Size };
                 Adjustment {
                     successor: successor()?,
                     ..Adjustment::over(need("ratio", self.ratio)?, grows, "the conversion ratio".to_owned())
                 }
             }
-            (Kind::Currency, None) => {
+            (ActionKind::Currency, None) => {
                 let above = need("ratio", self.ratio)?;
                 Adjustment {
                     above,
@@ -367,19 +373,21 @@ impl Action {
                     ..Adjustment::same(&format!("prices are converted at {above}"))
                 }
             }
-            (Kind::Redemption, None) => {
+            (ActionKind::Redemption, None) => {
                 need("amount", self.amount)?;
                 need("ratio", self.ratio)?;
                 return Ok(None);
             }
-            (Kind::Takeover | Kind::Delisting, None) => {
+            (ActionKind::Takeover | ActionKind::Delisting, None) => {
                 if self.amount.is_none() {
                     return Err("it needs amount: the offer, or the fixing value".to_owned());
                 }
                 return Ok(None);
             }
-            (Kind::RightsIssue | Kind::OtherIssue, _) => return Err("it needs alternative 1 or 2".to_owned()),
-            (Kind::Demerger, _) => return Err("it needs an alternative from 1 to 5".to_owned()),
+            (ActionKind::RightsIssue | ActionKind::OtherIssue, _) => {
+                return Err("it needs alternative 1 or 2".to_owned());
+            }
+            (ActionKind::Demerger, _) => return Err("it needs an alternative from 1 to 5".to_owned()),
             (_, Some(alternative)) => return Err(format!("it has no alternative {alternative}")),
         }))
     }
@@ -440,7 +448,7 @@ impl Announced {
 
     /// Whether contracts end at their fair value, as in a takeover or a delisting, rather than being adjusted.
     pub fn ends_contracts(&self) -> bool {
-        matches!(self.kind, Kind::Takeover | Kind::Delisting)
+        matches!(self.kind, ActionKind::Takeover | ActionKind::Delisting)
     }
 }
 

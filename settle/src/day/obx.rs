@@ -6,7 +6,7 @@ use chrono::{Datelike, Days, NaiveDate, Weekday};
 use rust_decimal::Decimal;
 
 use crate::basics::calendar::{Calendar, weekday_from};
-use crate::day::action::{Announced, Kind, need, rounded};
+use crate::day::action::{ActionKind, Announced, need, rounded};
 use crate::day::stock::Traded;
 
 const CONSTITUENTS: usize = 25;
@@ -216,15 +216,20 @@ impl Obx {
     ) -> Result<(), String> {
         let price = self.price(stock)?;
         let (adjusted, (after, before)) = match kind {
-            Kind::Dividend => (price - need("dividend", action.dividend)?, (Decimal::ONE, Decimal::ONE)),
-            Kind::CapitalReduction => (price - need("amount", action.amount)?, (Decimal::ONE, Decimal::ONE)),
-            Kind::Split | Kind::ReverseSplit | Kind::ScripIssue => {
+            ActionKind::Dividend => (price - need("dividend", action.dividend)?, (Decimal::ONE, Decimal::ONE)),
+            ActionKind::CapitalReduction => (price - need("amount", action.amount)?, (Decimal::ONE, Decimal::ONE)),
+            ActionKind::Split | ActionKind::ReverseSplit | ActionKind::ScripIssue => {
                 action.counts().map(|(after, before)| (price * before / after, (after, before)))?
             }
-            Kind::RightsIssue => (action.ex_rights(price)?.min(price), action.counts()?),
-            Kind::Currency | Kind::Redemption => return Ok(()),
-            Kind::Demerger | Kind::OtherIssue | Kind::Merger | Kind::Takeover | Kind::Delisting => {
-                self.stocks.retain(|own, _| own != stock || matches!(kind, Kind::Demerger | Kind::OtherIssue));
+            ActionKind::RightsIssue => (action.ex_rights(price)?.min(price), action.counts()?),
+            ActionKind::Currency | ActionKind::Redemption => return Ok(()),
+            ActionKind::Demerger
+            | ActionKind::OtherIssue
+            | ActionKind::Merger
+            | ActionKind::Takeover
+            | ActionKind::Delisting => {
+                self.stocks
+                    .retain(|own, _| own != stock || matches!(kind, ActionKind::Demerger | ActionKind::OtherIssue));
                 resting.push(stock.clone());
                 return Ok(());
             }

@@ -7,7 +7,7 @@ use crate::vocabulary;
 
 vocabulary! {
     /// One of the two curves of a Stibor contract.
-    pub enum Which {
+    pub enum CurveKind {
         /// The curve of overnight index swaps, which discounts.
         Ois = "OIS",
         /// The curve of 3-month Stibor, which gives the forward rate.

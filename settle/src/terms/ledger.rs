@@ -10,9 +10,12 @@ use crate::basics::number::Overflow;
 use crate::terms::product::Product;
 use crate::vocabulary;
 
+// The first release had this name, which other programs may use.
+pub use self::CashKind as Kind;
+
 vocabulary! {
     /// What a ledger entry is paid for.
-    pub enum Kind {
+    pub enum CashKind {
         /// A future's gain or loss of the day, against its close.
         MarkToMarket = "mark_to_market",
         /// A contract's last settlement, against its settlement price or fixing.
@@ -63,7 +66,7 @@ pub struct Entry {
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Cash {
     /// What the amounts are paid for.
-    pub kind: Kind,
+    pub kind: CashKind,
     /// The currency and minor unit of the amounts.
     pub denomination: Denomination,
     /// The value date, where the contract fixes it.
@@ -75,7 +78,7 @@ pub struct Cash {
 impl Cash {
     /// The day on which the cash is paid if it is posted on `day`. A correction is never paid before T+1.
     pub fn value_date(&self, product: &Product, day: NaiveDate, is_correction: bool) -> NaiveDate {
-        let is_options = matches!(self.kind, Kind::Premium | Kind::Exercise);
+        let is_options = matches!(self.kind, CashKind::Premium | CashKind::Exercise);
         let is_same_day = is_options && product.options.as_ref().is_some_and(|rules| rules.paid_same_day);
         let same_day = if is_same_day { Some(day) } else { None };
         let own = self.due.or(same_day).map(|day| product.payable_from(day));
@@ -86,7 +89,7 @@ impl Cash {
 
 /// What must be added to `posted` so that each account and kind sums to `due`.
 pub fn differences(due: &[Cash], posted: &[Cash]) -> Result<Vec<Cash>, Overflow> {
-    let mut open: BTreeMap<(Kind, Denomination, Option<NaiveDate>), BTreeMap<AccountId, i128>> = BTreeMap::new();
+    let mut open: BTreeMap<(CashKind, Denomination, Option<NaiveDate>), BTreeMap<AccountId, i128>> = BTreeMap::new();
     for (cash, sign) in due.iter().map(|cash| (cash, 1)).chain(posted.iter().map(|cash| (cash, -1))) {
         let accounts = open.entry((cash.kind, cash.denomination, cash.due)).or_default();
         for entry in &cash.entries {
@@ -110,22 +113,23 @@ mod tests {
     use super::*;
     use crate::testing::series;
 
-    fn cash(kind: Kind, amounts: &[(i64, i64)]) -> Cash {
+    fn cash(kind: CashKind, amounts: &[(i64, i64)]) -> Cash {
         let entries = amounts.iter().map(|&(account, minor)| Entry { account: AccountId(account), minor }).collect();
         Cash { kind, denomination: series("BDI MAY19").product().denomination, due: None, entries }
     }
 
     #[test]
     fn only_what_differs_is_posted() {
-        let posted = [cash(Kind::Final, &[(1, 100), (2, 50), (3, 7)]), cash(Kind::Final, &[(2, 10)])];
-        let due = [cash(Kind::Final, &[(1, 130), (2, 60), (4, -5)])];
-        assert_eq!(differences(&due, &posted).unwrap(), [cash(Kind::Final, &[(1, 30), (3, -7), (4, -5)])]);
+        let posted = [cash(CashKind::Final, &[(1, 100), (2, 50), (3, 7)]), cash(CashKind::Final, &[(2, 10)])];
+        let due = [cash(CashKind::Final, &[(1, 130), (2, 60), (4, -5)])];
+        assert_eq!(differences(&due, &posted).unwrap(), [cash(CashKind::Final, &[(1, 30), (3, -7), (4, -5)])]);
         assert_eq!(differences(&due, &due).unwrap(), []);
     }
 
     #[test]
     fn an_amount_that_changes_kind_is_reversed_and_posted_anew() {
-        let moved = differences(&[cash(Kind::Final, &[(1, 9)])], &[cash(Kind::MarkToMarket, &[(1, 9)])]).unwrap();
-        assert_eq!(moved, [cash(Kind::MarkToMarket, &[(1, -9)]), cash(Kind::Final, &[(1, 9)])]);
+        let moved =
+            differences(&[cash(CashKind::Final, &[(1, 9)])], &[cash(CashKind::MarkToMarket, &[(1, 9)])]).unwrap();
+        assert_eq!(moved, [cash(CashKind::MarkToMarket, &[(1, -9)]), cash(CashKind::Final, &[(1, 9)])]);
     }
 }

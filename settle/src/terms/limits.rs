@@ -126,7 +126,7 @@ pub struct Timing {
 /// The limits of each market: `[limits]` in the catalogue.
 #[derive(Debug, Clone, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(crate) struct Sets {
+pub(crate) struct MarketLimits {
     freight: Limit,
     commodities: Limit,
     financial: Limit,
@@ -135,7 +135,7 @@ pub(crate) struct Sets {
 /// What one participant has in place of its market's limit: `[participant.NAME]` in the catalogue.
 #[derive(Debug, Clone, Default, Deserialize)]
 #[serde(deny_unknown_fields, default)]
-pub(crate) struct Own {
+pub(crate) struct ParticipantLimits {
     /// Its margin accounts. If none are given, it has the one of its own name.
     margin_accounts: Vec<String>,
     currency: Option<Currency>,
@@ -154,21 +154,24 @@ pub(crate) struct Own {
 pub struct Limits {
     /// The time limits for calls, quotes and stored figures.
     pub timing: Timing,
-    sets: Sets,
-    participants: BTreeMap<String, Own>,
+    markets: MarketLimits,
+    participants: BTreeMap<String, ParticipantLimits>,
     /// The participant that each margin account belongs to, by the account's folded name.
     grouped: BTreeMap<String, String>,
 }
 
 impl Limits {
-    pub(crate) fn new(timing: Timing, sets: Sets) -> Result<Self, &'static str> {
-        if [sets.freight, sets.commodities, sets.financial].iter().any(|limit| limit.warning > Decimal::ONE_HUNDRED) {
+    pub(crate) fn new(timing: Timing, markets: MarketLimits) -> Result<Self, &'static str> {
+        if [markets.freight, markets.commodities, markets.financial]
+            .iter()
+            .any(|limit| limit.warning > Decimal::ONE_HUNDRED)
+        {
             return Err(WARNING_TOO_HIGH);
         }
-        Ok(Self { timing, sets, participants: BTreeMap::new(), grouped: BTreeMap::new() })
+        Ok(Self { timing, markets, participants: BTreeMap::new(), grouped: BTreeMap::new() })
     }
 
-    pub(crate) fn add(&mut self, name: String, mut own: Own) -> Result<(), String> {
+    pub(crate) fn add(&mut self, name: String, mut own: ParticipantLimits) -> Result<(), String> {
         if own.currency.is_some() && (own.absolute.is_none() || own.ceiling.is_none()) {
             return Err("with a currency of its own, it needs `absolute` and `ceiling` in that currency".to_owned());
         } else if own.warning.is_some_and(|warning| warning > Decimal::ONE_HUNDRED) {
@@ -195,14 +198,14 @@ impl Limits {
     }
 
     /// A participant's limit. The freight and financial limits are for those who trade nothing else.
-    pub(crate) fn of(&self, participant: &str, markets: &[Segment]) -> Limit {
-        let only = |segment| markets.iter().all(|market| *market == segment);
+    pub(crate) fn of(&self, participant: &str, segments: &[Segment]) -> Limit {
+        let only = |segment| segments.iter().all(|own| *own == segment);
         let set = if only(Segment::Freight) {
-            self.sets.freight
+            self.markets.freight
         } else if only(Segment::Financial) {
-            self.sets.financial
+            self.markets.financial
         } else {
-            self.sets.commodities
+            self.markets.commodities
         };
         self.participants.get(participant).map_or(set, |own| Limit {
             currency: own.currency.unwrap_or(set.currency),

@@ -114,7 +114,7 @@ pub fn is_replenished(rules: &Rules, payments: &[Payment]) -> bool {
 }
 
 /// A loss on its way down the layers.
-struct Fall<'a> {
+struct Waterfall<'a> {
     rules: &'a Rules,
     resources: &'a Resources,
     failure: &'a Failure,
@@ -146,7 +146,7 @@ pub fn allocate(
             *member != failure.defaulter && earlier.iter().all(|earlier| earlier.defaulter != *member)
         });
     }
-    let mut fall = Fall {
+    let mut waterfall = Waterfall {
         rules,
         resources: &resources,
         failure,
@@ -155,15 +155,15 @@ pub fn allocate(
         payments: Vec::new(),
     };
     for &layer in &rules.layers {
-        fall.apply(layer)?;
+        waterfall.apply(layer)?;
     }
-    for (service, left) in fall.left.clone() {
-        fall.pay(Layer::Uncovered, &service, HOUSE, left, "no layer is left".to_owned());
+    for (service, left) in waterfall.left.clone() {
+        waterfall.pay(Layer::Uncovered, &service, HOUSE, left, "no layer is left".to_owned());
     }
-    Ok(fall.payments)
+    Ok(waterfall.payments)
 }
 
-impl Fall<'_> {
+impl Waterfall<'_> {
     fn apply(&mut self, layer: Layer) -> Result<(), Overflow> {
         let rules = self.rules;
         let resources = self.resources;
