@@ -6,6 +6,8 @@
 //! The source is in six layers, listed below from the bottom up. A layer imports only from itself and from those
 //! before it, and `tests/binary/layers.rs` holds that. Other crates see one module for each subject, whichever layers it spans.
 
+#![warn(missing_docs)]
+
 mod basics;
 
 mod terms;

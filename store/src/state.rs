@@ -119,8 +119,8 @@ impl Tx {
             scope.sql()
         );
         self.all(&sql, params![day], |row| {
-            let series: _ = row.take()?;
-            let account: _ = row.take()?;
+            let series = row.take()?;
+            let account = row.take()?;
             let id: Option<String> = row.take()?;
             let leg: Option<String> = row.take()?;
             let trade = id.zip(leg.map(|leg| leg.parse()).transpose().map_err(Error::corrupt)?);
