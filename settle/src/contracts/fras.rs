@@ -14,7 +14,7 @@ use crate::basics::working::{Line, factor};
 use crate::closing::{Close, Method, Priced, Session};
 use crate::day::blocked::Blocked;
 use crate::day::need::StandIn;
-use crate::terms::curves::Curves;
+use crate::terms::curves::{CurveKind, Curves};
 use crate::terms::ledger::Kind;
 use crate::terms::series::Series;
 
@@ -117,6 +117,16 @@ impl ContractKind for Fras {
             let (discount, working) = self.curves.discount(series, session.day, todays_rate, session.market)?;
             priced.close.discount = Some(discount);
             priced.working.extend(working);
+            let calendar = &series.product().calendar;
+            priced.stand_ins.extend(self.curves.carried(CurveKind::Ois, session.day, calendar, session.market));
+            if priced.close.method == Method::Model {
+                priced.stand_ins.extend(self.curves.carried(
+                    CurveKind::ThreeMonth,
+                    session.day,
+                    calendar,
+                    session.market,
+                ));
+            }
         }
 
         outcome.whole(|outcome| {
