@@ -34,9 +34,16 @@ pub use basics::{account, calendar, fx, money, names, number, period, power, wor
 pub use contracts::{Book, netting};
 pub use day::market::Market;
 pub use day::{need, spot};
+pub use risk::{checks, instructions};
 pub use subjects::{book, curves, equity, fail, fund, margin, market, option, repo};
 pub use terms::catalogue::Catalogue;
 pub use terms::index::Index;
 pub use terms::product::Product;
 pub use terms::series::Series;
 pub use terms::{bond, catalogue, index, ledger, product, series, trade};
+
+/// The revision of the rules in this crate. Raise it with any change that may give another result for the same inputs.
+///
+/// Each run records it. A run that finds another in the last run first replays the history, and refuses to go on
+/// without a reason if a settled day would come out differently.
+pub const RULES_REVISION: u32 = 2;

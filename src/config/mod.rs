@@ -84,7 +84,9 @@ impl Config {
             let before = error.span().and_then(|span| text.get(..span.start)).unwrap_or_default();
             anyhow!("line {}: {}", before.matches('\n').count() + 1, error.message())
         })?;
-        let known = || Catalogue::SECTIONS.into_iter().chain(Funds::SECTIONS).chain(SECTIONS);
+        let known = || {
+            Catalogue::SECTIONS.into_iter().chain([Catalogue::CHECKS_SECTION]).chain(Funds::SECTIONS).chain(SECTIONS)
+        };
         if let Some(key) = tables.keys().find(|key| known().all(|known| known != *key)) {
             return Err(Unknown::among("key", key, known()).into());
         }

@@ -95,6 +95,8 @@ impl Book {
         }
 
         let mut outcome = Outcome::new(series.product().denomination, self.standing.watched);
+        outcome.previous = self.standing.close;
+        outcome.had_positions = had_positions;
         let mut today = Today { series, previous: self.standing.close, session, notices: Vec::new() };
         let settled = if self.has_overflowed() {
             Err(Blocked::TooLarge)

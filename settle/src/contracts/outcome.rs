@@ -75,6 +75,10 @@ pub struct Outcome {
     /// The currency that the cash is in.
     pub denomination: Denomination,
     watched: Option<AccountId>,
+    pub(super) previous: Option<Close>,
+    pub(super) had_positions: bool,
+    /// How many times an amount was rounded. Each time moves the sum by at most half a minor unit.
+    roundings: i64,
     /// By divisor, the sum of the amounts before rounding.
     exact: Vec<Ratio>,
 }
@@ -92,6 +96,9 @@ impl Outcome {
             working: Vec::new(),
             denomination,
             watched,
+            previous: None,
+            had_positions: false,
+            roundings: 0,
             exact: Vec::new(),
         }
     }
@@ -99,6 +106,21 @@ impl Outcome {
     /// The day's close, without its working.
     pub fn close(&self) -> Option<Close> {
         self.priced.as_ref().map(|priced| priced.close)
+    }
+
+    /// The latest close before the day.
+    pub fn previous_close(&self) -> Option<Close> {
+        self.previous
+    }
+
+    /// Whether any account held the series that day, or traded it.
+    pub fn had_positions(&self) -> bool {
+        self.had_positions
+    }
+
+    /// The furthest that rounding can have moved the sum of the amounts, in minor units.
+    pub(crate) fn most_rounding(&self) -> i64 {
+        self.roundings / 2
     }
 
     /// Rounds an amount once, and pays it. `due` is a value date that the contract fixes.
@@ -110,6 +132,9 @@ impl Outcome {
         working: impl FnOnce() -> Vec<Line>,
     ) -> Result<Money, Overflow> {
         let money = self.denomination.round(exact)?;
+        // These are worked from amounts that were rounded themselves.
+        let is_second_hand = matches!(kind, Kind::VariationMargin | Kind::MarginInterest | Kind::RepoEnd);
+        self.roundings += if is_second_hand { 3 } else { 1 };
         match self.exact.iter_mut().find(|sum| sum.below == exact.below) {
             // Only the house's remainder is told from this, so it may lose a last digit.
             Some(sum) => sum.above = sum.above.checked_add(exact.above).ok_or(Overflow)?,

@@ -1,4 +1,6 @@
-//! Layer 6: margin and the default funds, which read the books that the layers below have settled.
+//! Layer 6: margin, the default funds, checks and payment instructions, which read the books that the layers below have settled.
 
+pub mod checks;
 pub mod fund;
+pub mod instructions;
 pub mod margin;

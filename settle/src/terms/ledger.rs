@@ -53,6 +53,14 @@ vocabulary! {
     }
 }
 
+impl CashKind {
+    /// Whether the house itself may be the other party, so that the members' amounts need not net to zero. It
+    /// recovers what it spent on a buy-in, and it draws on members for a default.
+    pub(crate) fn may_be_with_the_house(self) -> bool {
+        matches!(self, Self::BuyIn | Self::DeliveryCost | Self::DefaultLoss | Self::DefaultRecovery)
+    }
+}
+
 /// One account's amount, in minor units. Positive is paid to the account.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Entry {

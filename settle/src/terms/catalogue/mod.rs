@@ -114,12 +114,25 @@ pub struct Catalogue {
     products: BTreeMap<String, Arc<Product>>,
     currencies: BTreeMap<Currency, Payments>,
     text: String,
+    /// By product code, for those that set one.
+    price_tolerances: BTreeMap<String, Tolerance>,
+    checks: Checks,
+}
+
+/// `[checks]` in the catalogue.
+#[derive(Debug, Clone, Copy, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Checks {
+    matched: Option<bool>,
 }
 
 impl Catalogue {
     /// The tables of a config file that belong to the catalogue.
     pub const SECTIONS: [&str; 9] =
         ["house", "calendar", "currency", "index", "family", "product", "margin", "limits", "participant"];
+
+    /// The table of a config file that sets up the checks. It belongs to the catalogue too.
+    pub const CHECKS_SECTION: &str = "checks";
 
     /// The catalogue that ships with the program, with nothing of a user's.
     pub fn built_in() -> Result<Self, CatalogueError> {
@@ -141,6 +154,17 @@ impl Catalogue {
     /// The whole catalogue as TOML. Equal rules give equal text.
     pub fn text(&self) -> &str {
         &self.text
+    }
+
+    /// Whether the database holds both sides of every trade, as a clearing house's does. A member that keeps only
+    /// its own side sets `[checks] matched = false`.
+    pub fn is_matched(&self) -> bool {
+        self.checks.matched.unwrap_or(true)
+    }
+
+    /// How far a product's prices may move before a check fails, if it sets `price_tolerance`.
+    pub fn price_tolerance(&self, product: &Product) -> Option<Tolerance> {
+        self.price_tolerances.get(&product.code).copied()
     }
 
     /// Looks a calendar up by its name.

@@ -16,6 +16,7 @@ use crate::basics::period::Tenor;
 use crate::terms::curves::Curves;
 use crate::terms::equity::{EquityRules, Payoff};
 use crate::terms::index::Published;
+use crate::terms::index::Tolerance;
 use crate::terms::product::{
     Contract, FinalDayRule, ForwardRules, MonthRule, OptionRules, Per, Product, Split, TradingEnds,
 };
@@ -53,6 +54,7 @@ pub struct ProductSpec {
     #[serde(default)]
     months: Vec<u32>,
     split: Option<Split>,
+    price_tolerance: Option<Tolerance>,
     options: Option<OptionRules>,
     #[serde(default, deserialize_with = "some_figure")]
     risk_interval: Option<Decimal>,
@@ -159,6 +161,9 @@ impl ProductSpec {
             risk_floor: self.risk_floor,
         };
         check(&product)?;
+        if let Some(tolerance) = self.price_tolerance {
+            catalogue.price_tolerances.insert(product.code.clone(), tolerance);
+        }
         catalogue.products.insert(fold(code), Arc::new(product));
         Ok(())
     }

@@ -30,6 +30,8 @@ pub fn build(source: Table) -> Result<Catalogue, CatalogueError> {
         products: BTreeMap::new(),
         currencies: BTreeMap::new(),
         text: source.to_string(),
+        price_tolerances: BTreeMap::new(),
+        checks: whole(&source, Catalogue::CHECKS_SECTION)?,
     };
     // A participant is named as its accounts are, in any letters.
     for (name, own) in section(&source, "participant")? {
