@@ -1,2 +1,105 @@
 -- From this format on, a migration holds only tables and their indexes. The views and the append-only triggers
 -- are installed after it, in the same transaction, by store/src/schema.rs.
+
+-- CHECKS. Each row is a step in the life of one day's check of one subject. The latest row says how it stands.
+
+create table check_log (
+    check_id bigint primary key,
+    happened_at timestamptz not null,
+    run_id bigint not null,
+    business_date date not null,
+    -- The business date of the cash that was tested. It is later than `business_date` after a correction.
+    posted_on date not null,
+    kind text collate "C" not null,
+    subject text collate "C" not null,
+    status text collate "C" not null,
+    detail text collate "C" not null,
+    waived_by text collate "C",
+    reason text collate "C"
+);
+create index check_log_by_key on check_log (business_date, kind, subject, check_id);
+
+-- The series whose cash of a day does not net to zero. With these, a correction can test the whole day's balance
+-- without settling the other series again.
+create table imbalances (
+    business_date date not null,
+    series text collate "C" not null,
+    currency text collate "C" not null,
+    decimals bigint not null,
+    net_minor numeric not null,
+    slack_minor numeric not null,
+    primary key (business_date, series)
+);
+
+-- The days whose cash rests on a fixing that could not be published yet. The first run from `due_on` tests them again.
+create table awaited_fixings (
+    business_date date not null,
+    series_id bigint not null,
+    due_on date not null,
+    primary key (business_date, series_id)
+);
+
+-- The revision of the rules that each run had. A run of format 1 has no row, and made no checks.
+create table run_revisions (
+    run_id bigint primary key,
+    rules_revision bigint not null
+);
+
+-- SIGN-OFFS AND INSTRUCTIONS. No row ever changes.
+
+-- A sign-off takes the entries after the one before, up to and including `last_entry_id`.
+create table sign_off_log (
+    sign_off_id bigint primary key,
+    business_date date not null,
+    run_id bigint not null references run_log,
+    last_entry_id bigint not null,
+    -- In a house's first sign-off: what was posted before this day was paid by other means.
+    from_date date,
+    signed_at timestamptz not null,
+    signed_by text collate "C" not null
+);
+
+create table instruction_log (
+    instruction_id bigint primary key,
+    sign_off_id bigint not null references sign_off_log,
+    value_date date not null,
+    member text collate "C" not null,
+    currency text collate "C" not null,
+    decimals bigint not null,
+    amount_minor bigint not null,
+    reference text collate "C" not null unique
+);
+create index instruction_log_by_sign_off on instruction_log (sign_off_id);
+
+create table instruction_steps (
+    step_id bigint primary key,
+    instruction_id bigint not null references instruction_log,
+    status text collate "C" not null,
+    happened_at timestamptz not null
+);
+create index instruction_steps_by_instruction on instruction_steps (instruction_id, step_id);
+
+-- The postings that the bank pays. The key keeps any from being taken twice.
+create table instructed_postings (
+    posting_id bigint primary key references postings,
+    sign_off_id bigint not null references sign_off_log,
+    value_date date not null
+);
+create index instructed_postings_by_sign_off on instructed_postings (sign_off_id);
+
+-- The sum of one account's entries in those postings, and the instruction that it went into. There is no instruction
+-- where the member's net was zero.
+create table instruction_parts (
+    part_id bigint primary key,
+    sign_off_id bigint not null,
+    account_id bigint not null,
+    business_date date not null,
+    value_date date not null,
+    currency text collate "C" not null,
+    decimals bigint not null,
+    member text collate "C" not null,
+    instruction_id bigint,
+    amount_minor bigint not null
+);
+create unique index instruction_parts_by_key
+    on instruction_parts (sign_off_id, account_id, business_date, value_date, currency, decimals);

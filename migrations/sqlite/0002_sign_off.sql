@@ -1,2 +1,105 @@
 -- From this format on, a migration holds only tables and their indexes. The views and the append-only triggers
 -- are installed after it, in the same transaction, by store/src/schema.rs.
+
+-- CHECKS. Each row is a step in the life of one day's check of one subject. The latest row says how it stands.
+
+create table check_log (
+    check_id integer primary key,
+    happened_at text not null,
+    run_id integer not null,
+    business_date text not null,
+    -- The business date of the cash that was tested. It is later than `business_date` after a correction.
+    posted_on text not null,
+    kind text not null,
+    subject text not null,
+    status text not null,
+    detail text not null,
+    waived_by text,
+    reason text
+) strict;
+create index check_log_by_key on check_log (business_date, kind, subject, check_id);
+
+-- The series whose cash of a day does not net to zero. With these, a correction can test the whole day's balance
+-- without settling the other series again.
+create table imbalances (
+    business_date text not null,
+    series text not null,
+    currency text not null,
+    decimals integer not null,
+    net_minor text not null,
+    slack_minor text not null,
+    primary key (business_date, series)
+) strict;
+
+-- The days whose cash rests on a fixing that could not be published yet. The first run from `due_on` tests them again.
+create table awaited_fixings (
+    business_date text not null,
+    series_id integer not null,
+    due_on text not null,
+    primary key (business_date, series_id)
+) strict;
+
+-- The revision of the rules that each run had. A run of format 1 has no row, and made no checks.
+create table run_revisions (
+    run_id integer primary key,
+    rules_revision integer not null
+) strict;
+
+-- SIGN-OFFS AND INSTRUCTIONS. No row ever changes.
+
+-- A sign-off takes the entries after the one before, up to and including `last_entry_id`.
+create table sign_off_log (
+    sign_off_id integer primary key,
+    business_date text not null,
+    run_id integer not null references run_log,
+    last_entry_id integer not null,
+    -- In a house's first sign-off: what was posted before this day was paid by other means.
+    from_date text,
+    signed_at text not null,
+    signed_by text not null
+) strict;
+
+create table instruction_log (
+    instruction_id integer primary key,
+    sign_off_id integer not null references sign_off_log,
+    value_date text not null,
+    member text not null,
+    currency text not null,
+    decimals integer not null,
+    amount_minor integer not null,
+    reference text not null unique
+) strict;
+create index instruction_log_by_sign_off on instruction_log (sign_off_id);
+
+create table instruction_steps (
+    step_id integer primary key,
+    instruction_id integer not null references instruction_log,
+    status text not null,
+    happened_at text not null
+) strict;
+create index instruction_steps_by_instruction on instruction_steps (instruction_id, step_id);
+
+-- The postings that the bank pays. The key keeps any from being taken twice.
+create table instructed_postings (
+    posting_id integer primary key references postings,
+    sign_off_id integer not null references sign_off_log,
+    value_date text not null
+) strict;
+create index instructed_postings_by_sign_off on instructed_postings (sign_off_id);
+
+-- The sum of one account's entries in those postings, and the instruction that it went into. There is no instruction
+-- where the member's net was zero.
+create table instruction_parts (
+    part_id integer primary key,
+    sign_off_id integer not null,
+    account_id integer not null,
+    business_date text not null,
+    value_date text not null,
+    currency text not null,
+    decimals integer not null,
+    member text not null,
+    instruction_id integer,
+    amount_minor integer not null
+) strict;
+create unique index instruction_parts_by_key
+    on instruction_parts (sign_off_id, account_id, business_date, value_date, currency, decimals);

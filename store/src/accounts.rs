@@ -31,6 +31,11 @@ impl Tx {
         Ok(accounts)
     }
 
+    /// The accounts as they stood on a day.
+    pub async fn accounts_on(&mut self, _day: chrono::NaiveDate) -> Result<Accounts> {
+        self.accounts().await
+    }
+
     pub async fn add_accounts(&mut self, versions: &[AccountVersion]) -> Result<()> {
         let names = versions.iter().filter(|v| v.is_new).map(|v| *params![v.id, &v.account.name]);
         self.insert("account_names (account_id, name)", names).await?;

@@ -32,6 +32,11 @@ vocabulary! {
         MarginIncomplete = "margin_incomplete",
         QuotesStale = "quotes_stale",
         FundShortfall = "fund_shortfall",
+        UnmatchedTrade = "unmatched_trade",
+        HouseBalance = "house_balance",
+        PriceMove = "price_move",
+        MissingInput = "missing_input",
+        LateExercise = "late_exercise",
     }
 }
 

@@ -10,6 +10,7 @@ use settle::money::Denomination;
 use sha2::{Digest, Sha256};
 
 use crate::series::{Scope, SeriesId};
+use crate::sign_offs::Instruction;
 use crate::sql::{Row, Value, params};
 use crate::{Result, Tx};
 
@@ -142,6 +143,37 @@ impl Tx {
             .posted("posting_id = (select posting_id from entries where entry_id = $1)", params![entry_id])
             .await?
             .pop())
+    }
+
+    /// The next few postings whose entries come after `entry_id`, leaving out those posted before `from`.
+    /// An empty answer means that there are no more.
+    pub async fn posted_after(&mut self, entry_id: i64, from: NaiveDate) -> Result<Vec<Posted>> {
+        let page = "posting_id in (
+            select posting_id from postings
+            where posting_id > coalesce((select posting_id from entries where entry_id = $1), 0) and business_date >= $2
+            order by 1 limit 256
+        )";
+        self.posted(page, params![entry_id, from]).await
+    }
+
+    /// The postings that the bank pays on an instruction's day and in its currency, under the same sign-off.
+    pub async fn posted_beside(&mut self, instruction: &Instruction) -> Result<Vec<Posted>> {
+        let condition =
+            "posting_id in (select posting_id from instructed_postings where sign_off_id = $1 and value_date = $2)
+            and currency = $3 and decimals = $4";
+        let Denomination { currency, decimals } = instruction.amount.denomination;
+        let values = params![instruction.sign_off, instruction.value_date, currency.as_str(), i64::from(decimals)];
+        self.posted(condition, values).await
+    }
+
+    /// The id of the newest entry, or zero if there is none.
+    pub async fn last_entry_id(&mut self) -> Result<i64> {
+        Ok(self.next_id("entries", "entry_id").await? - 1)
+    }
+
+    /// The earliest business date of any entry.
+    pub async fn first_business_date(&mut self) -> Result<Option<NaiveDate>> {
+        self.value("select min(business_date) from postings", params![]).await
     }
 
     /// The first day that anything is posted for.

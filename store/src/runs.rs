@@ -113,6 +113,27 @@ impl Tx {
         self.insert("run_sums (run_id, currency, kind, posted_for, entries, to_accounts, from_accounts)", rows).await
     }
 
+    /// The run that settled `day` for the first time.
+    pub async fn run_that_settled(&mut self, day: NaiveDate) -> Result<Option<Run>> {
+        let sql = format!("select {COLUMNS} from run_log where business_date >= $1 order by run_id limit 1");
+        self.first(&sql, params![day], Run::read).await
+    }
+
+    /// The revision of the rules that a run had. A run of the first format recorded none.
+    pub async fn rules_revision(&mut self, run: i64) -> Result<Option<u32>> {
+        self.first("select rules_revision from run_revisions where run_id = $1", params![run], |row| row.take()).await
+    }
+
+    pub async fn add_rules_revision(&mut self, run: i64, revision: u32) -> Result<()> {
+        self.insert("run_revisions (run_id, rules_revision)", [*params![run, revision]]).await
+    }
+
+    /// The last day that was settled by a run of the first format, which made no checks.
+    pub async fn last_unchecked_day(&mut self) -> Result<Option<NaiveDate>> {
+        let sql = "select max(business_date) from run_log where run_id not in (select run_id from run_revisions)";
+        self.value(sql, params![]).await
+    }
+
     pub async fn first_entry_of(&mut self, run: i64) -> Result<Option<i64>> {
         self.value("select min(first_entry_id) from postings where run_id = $1", params![run]).await
     }

@@ -11,12 +11,19 @@ const APPEND_ONLY: &[&str] = &[
     "alert_events",
     "call_changes",
     "catalogues",
+    "check_log",
     "entries",
     "files",
+    "instructed_postings",
+    "instruction_log",
+    "instruction_parts",
+    "instruction_steps",
     "postings",
     "run_log",
+    "run_revisions",
     "run_sums",
     "series_names",
+    "sign_off_log",
     "source_log",
     "touches",
     "trade_reports",
@@ -24,7 +31,17 @@ const APPEND_ONLY: &[&str] = &[
 
 /// The ledger's tables, each with its id. SQLite's REPLACE deletes a row without firing a delete trigger, so these
 /// also refuse a row whose id is not the highest.
-const NEVER_REPLACED: &[(&str, &str)] = &[("run_log", "run_id"), ("postings", "posting_id"), ("entries", "entry_id")];
+const NEVER_REPLACED: &[(&str, &str)] = &[
+    ("run_log", "run_id"),
+    ("postings", "posting_id"),
+    ("entries", "entry_id"),
+    ("check_log", "check_id"),
+    ("sign_off_log", "sign_off_id"),
+    ("instruction_log", "instruction_id"),
+    ("instruction_steps", "step_id"),
+    ("instruction_parts", "part_id"),
+    ("instructed_postings", "posting_id"),
+];
 
 impl Tx {
     pub(crate) async fn install_views_and_triggers(&mut self) -> Result<()> {

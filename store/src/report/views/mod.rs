@@ -6,6 +6,7 @@ mod ledger;
 mod margin;
 mod market;
 mod operations;
+mod sign_off;
 
 pub use contracts::PositionRow;
 pub use ledger::{RunRow, RunTotalRow, SettlementRow};
@@ -52,6 +53,10 @@ pub const REPORTS: &[Report] = &[
     fund::DEFAULTS,
     contracts::ADJUSTMENTS,
     market::DENSITIES,
+    sign_off::CHECKS,
+    sign_off::SIGN_OFFS,
+    sign_off::INSTRUCTIONS,
+    sign_off::INSTRUCTION_ENTRIES,
 ];
 
 /// The views that other views read. Postgres needs them in place first.

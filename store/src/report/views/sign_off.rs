@@ -1,0 +1,125 @@
+//! From a run to money: checks, sign-offs and payment instructions.
+
+use crate::checks::IS_LATEST;
+use crate::report::Type::{Amount, Date, Integer, Text, Time};
+use crate::report::{Audience, Report};
+
+pub(super) const CHECKS: Report = Report {
+    name: "checks",
+    view: "checks",
+    about: "Each check that has failed, and how it stands",
+    audience: Audience::Staff,
+    columns: &[
+        ("business_date", Date),
+        ("kind", Text),
+        ("subject", Text),
+        ("status", Text),
+        ("detail", Text),
+        ("waived_by", Text),
+        ("reason", Text),
+        ("run_id", Integer),
+        ("changed_at", Time),
+    ],
+    dated_by: Some("business_date"),
+    order: &["business_date", "kind", "subject"],
+    select: |_| {
+        format!(
+            "select business_date, kind, subject, status, detail, waived_by, reason, run_id, happened_at as changed_at
+            from check_log c where {IS_LATEST}"
+        )
+    },
+};
+
+pub(super) const SIGN_OFFS: Report = Report {
+    name: "sign-offs",
+    view: "sign_offs",
+    about: "Each sign-off, and how far into the ledger it reached",
+    audience: Audience::Staff,
+    columns: &[
+        ("sign_off_id", Integer),
+        ("business_date", Date),
+        ("run_id", Integer),
+        ("last_entry_id", Integer),
+        ("signed_at", Time),
+        ("signed_by", Text),
+        ("from_date", Date),
+    ],
+    dated_by: Some("business_date"),
+    order: &["sign_off_id"],
+    select: |_| {
+        "select sign_off_id, business_date, run_id, last_entry_id, signed_at, signed_by, from_date from sign_off_log"
+            .into()
+    },
+};
+
+pub(super) const INSTRUCTIONS: Report = Report {
+    name: "instructions",
+    view: "instructions",
+    about: "The payments to make and to collect. They never change",
+    audience: Audience::OwnRows,
+    columns: &[
+        ("instruction_id", Integer),
+        ("sign_off_id", Integer),
+        ("business_date", Date),
+        ("value_date", Date),
+        ("member", Text),
+        ("currency", Text),
+        ("amount", Amount),
+        ("amount_minor", Integer),
+        ("reference", Text),
+        ("status", Text),
+    ],
+    dated_by: Some("value_date"),
+    order: &["instruction_id"],
+    select: |dialect| {
+        let amount = dialect.amount("i.amount_minor", "i.decimals");
+        format!(
+            "select i.instruction_id, i.sign_off_id, s.business_date, i.value_date, i.member, i.currency,
+                {amount} as amount, i.amount_minor, i.reference,
+                (
+                    select t.status from instruction_steps t where t.instruction_id = i.instruction_id
+                    order by t.step_id desc limit 1
+                ) as status
+            from instruction_log i
+            join sign_off_log s on s.sign_off_id = i.sign_off_id"
+        )
+    },
+};
+
+pub(super) const INSTRUCTION_ENTRIES: Report = Report {
+    name: "instruction-entries",
+    view: "instruction_entries",
+    about: "Each entry that the bank pays, with its instruction",
+    audience: Audience::OwnRows,
+    columns: &[
+        ("entry_id", Integer),
+        ("sign_off_id", Integer),
+        ("instruction_id", Integer),
+        ("business_date", Date),
+        ("value_date", Date),
+        ("member", Text),
+        ("account", Text),
+        ("series", Text),
+        ("kind", Text),
+        ("currency", Text),
+        ("amount", Amount),
+        ("amount_minor", Integer),
+    ],
+    dated_by: Some("value_date"),
+    order: &["entry_id"],
+    select: |dialect| {
+        let amount = dialect.amount("e.amount_minor", "p.decimals");
+        format!(
+            "select e.entry_id, t.sign_off_id, part.instruction_id, p.business_date, t.value_date, part.member,
+                a.name as account, s.name as series, p.kind, p.currency, {amount} as amount, e.amount_minor
+            from instructed_postings t
+            join postings p on p.posting_id = t.posting_id
+            join entries e on e.posting_id = p.posting_id and e.entry_id between p.first_entry_id and p.last_entry_id
+            join instruction_parts part on part.sign_off_id = t.sign_off_id and part.account_id = e.account_id
+                and part.business_date = p.business_date and part.value_date = t.value_date
+                and part.currency = p.currency and part.decimals = p.decimals
+            join account_names a on a.account_id = e.account_id
+            join series_names s on s.series_id = p.series_id"
+        )
+    },
+};
