@@ -3,18 +3,26 @@ use std::io::{Write, stdout};
 use anyhow::{Result, ensure};
 
 use super::Exit;
+use super::Usage;
 use crate::jobs::explain::{Explanation, Section, explain};
+use crate::jobs::sign_off::explain_instruction;
 use crate::jobs::{Context, margin};
 
-/// Show how a ledger entry or a margin was computed, and where each input came from
+/// Show how a ledger entry, an instruction or a margin was computed, and where each input came from
 ///
 /// The inputs and rules are those that stood when the entry was posted, whatever has been corrected since.
 #[derive(clap::Args)]
-#[command(after_help = "Examples:\n  settled explain 412\n  settled explain --margin BULKER-1 --at 2025-03-14T11:00")]
+#[command(
+    after_help = "Examples:\n  settled explain 412\n  settled explain --instruction 7\n  settled explain --margin BULKER-1 --at 2025-03-14T11:00"
+)]
 pub struct Args {
-    /// An entry_id from `report settlements`
-    #[arg(required_unless_present = "margin")]
-    entry: Option<i64>,
+    /// An entry_id from `report settlements`, or an instruction's reference
+    #[arg(required_unless_present_any = ["margin", "instruction"])]
+    entry: Option<String>,
+
+    /// Show this payment instruction's accounts and entries instead, by its instruction_id or reference
+    #[arg(long, value_name = "ID", conflicts_with_all = ["entry", "margin"])]
+    instruction: Option<String>,
 
     /// Explain this margin account's requirement, collateral and limit instead
     #[arg(long, value_name = "ACCOUNT", conflicts_with = "entry")]
@@ -31,7 +39,15 @@ impl Args {
             let time = super::time(self.at.as_deref(), cx)?.unwrap_or(cx.clock.now());
             return show(cx, &margin::explain(cx, account, time).await?).map(|()| Exit::Done);
         }
-        let explanation = explain(cx, self.entry.unwrap_or_default()).await?;
+        let named = self.entry.unwrap_or_default();
+        let explanation = match (&self.instruction, named.parse()) {
+            (Some(instruction), _) => explain_instruction(cx, instruction).await?,
+            (None, Ok(entry)) => explain(cx, entry).await?,
+            (None, Err(_)) if named.to_uppercase().starts_with("ST") => explain_instruction(cx, &named).await?,
+            (None, Err(_)) => {
+                return Err(Usage(format!("{named} is neither an entry_id nor an instruction's reference")).into());
+            }
+        };
         show(cx, &explanation)?;
         ensure!(explanation.agrees, "the replay does not give the amount in the ledger; run `settled verify`");
         Ok(Exit::Done)

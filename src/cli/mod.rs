@@ -28,6 +28,7 @@ mod risk;
 mod run;
 mod series;
 mod serve;
+mod sign_off;
 mod source;
 mod status;
 mod study;
@@ -92,6 +93,7 @@ enum Command {
     Import(import::Args),
     Pull(pull::Args),
     Run(run::Args),
+    SignOff(sign_off::Args),
     Status(status::Args),
     Intraday(intraday::Args),
     Call(call::Args),
@@ -175,6 +177,7 @@ impl Command {
             Self::Man(args) => args.run(),
             Self::Config(args) => args.run(globals),
             Self::Run(args) => globals.with_any_house(async |cx, _| args.run(cx).await).await,
+            Self::SignOff(args) => globals.with_house(async |cx| args.run(cx).await).await,
             Self::Report(args) => globals.with_house(async |cx| args.run(cx).await).await,
             Self::Explain(args) => globals.with_house(async |cx| args.run(cx).await).await,
             Self::Verify(args) => globals.with_house(async |cx| args.run(cx).await).await,

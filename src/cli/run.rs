@@ -46,6 +46,7 @@ impl Args {
             tell("Nothing to settle: no trade or price is dated up to that day.");
             return Ok(Exit::Done);
         };
+        let failed_checks = tx.failed_checks().await?.len();
         if self.dry_run {
             let filter = Filter { run: Some(settled.run.id), ..Filter::default() };
             let report = Report::named("settlements").context("the settlements report is missing")?;
@@ -61,6 +62,10 @@ impl Args {
         }
         for alert in &settled.alerts {
             tell(format_args!("alert: {}", alert.message));
+        }
+        if failed_checks > 0 {
+            let failed = counted(failed_checks, "check has", "checks have");
+            tell(format_args!("alert: {failed} failed; `settled sign-off --dry-run` shows why, and the cure"));
         }
         Ok(if settled.run.status == RunStatus::Attention { Exit::NeedsAPerson } else { Exit::Done })
     }

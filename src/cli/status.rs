@@ -10,10 +10,11 @@ use super::output::{Output, text};
 use crate::config::Config;
 use crate::daemon::nightly::{Plan, next_day};
 use crate::jobs::needs::needs;
+use crate::jobs::sign_off;
 use crate::jobs::{Context, counted};
 use crate::report::Format;
 
-/// Show what the next run needs and still lacks, the feeds, and the open alerts
+/// Show what the next run lacks, whether the last day is safe to sign off, the feeds, and the open alerts
 ///
 /// It changes nothing. Exit status 3 means that an alert stands. With --format, it lists each input that
 /// the run needs, and nothing else.
@@ -26,6 +27,9 @@ pub struct Args {
     #[command(flatten)]
     output: Output,
 }
+
+/// The lists about the sign-off stop here, so that the whole fits a screen or two.
+const ROWS_SHOWN: usize = 10;
 
 const NEEDS: &[(&str, Type)] = &[("series", Type::Text), ("input", Type::Text), ("status", Type::Text)];
 const FEEDS: &[(&str, Type)] = &[
@@ -45,6 +49,7 @@ impl Args {
         let now = cx.clock.now();
         let mut tx = cx.store.read().await?;
         let last = tx.last_run().await?;
+        let is_settled = last.is_some();
         let first = catalogue.clearing_day_on_or_before(house.day_of(now));
         let day = self.date.unwrap_or(last.as_ref().map_or(first, |last| next_day(last, catalogue)));
         let needs = needs(cx, &mut tx, day).await?;
@@ -89,6 +94,12 @@ impl Args {
                 self.output.write(NEEDS, house.zone, needs.iter().filter(|need| !need.is_met).map(row))?;
             }
         }
+        if is_settled {
+            writeln!(stdout())?;
+            let review = sign_off::review(cx, &mut tx, &sign_off::Request::default()).await?;
+            super::sign_off::show(cx, &review, ROWS_SHOWN)?;
+        }
+
         let mut feeds = Vec::new();
         for (feed, schedule) in config.pulled_feeds() {
             let state = tx.feed_state(&feed.name).await?;

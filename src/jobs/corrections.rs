@@ -1,11 +1,12 @@
 //! Which series must be recomputed, and from which settled day.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use anyhow::{Result, bail};
 use chrono::{Days, NaiveDate};
 use settle::ledger::Cash;
-use settle::{Series, SourceId};
+use settle::{Catalogue, Series, SourceId};
 use store::Tx;
 use store::runs::Run;
 use store::series::{Directory, Scope};
@@ -19,7 +20,7 @@ use crate::jobs::replay::Replay;
 pub type Dirty = BTreeMap<Series, NaiveDate>;
 
 /// A series that has expired is taken from its final day, which is where its state is decided.
-fn mark(dirty: &mut Dirty, series: &Series, day: NaiveDate, last: &Run) {
+pub fn mark(dirty: &mut Dirty, series: &Series, day: NaiveDate, last: &Run) {
     let day = day.min(series.final_settlement_day());
     if day <= last.day {
         dirty.entry(series.clone()).and_modify(|from| *from = day.min(*from)).or_insert(day);
@@ -76,7 +77,7 @@ pub async fn catch_up(tx: &mut Tx, replay: &mut Replay, last: &Run) -> Result<Ve
     let directory = replay.inputs.directory.clone();
     let mut due = Vec::new();
     let dirty = by_inputs(tx, &directory, last, replay.inputs.as_of).await?;
-    let collect = async |tx: &mut Tx, day, scope, outcomes| {
+    let collect = async |tx: &mut Tx, _: &Replay, day, scope, outcomes| {
         for Difference { series, cash, .. } in compare(tx, &directory, day, &scope, &outcomes).await? {
             due.extend(cash.into_iter().map(|cash| (day, series.clone(), cash)));
         }
@@ -93,6 +94,34 @@ pub async fn pending(cx: &Context, tx: &mut Tx) -> Result<Vec<(NaiveDate, Series
     let as_of = tx.last_source().await?;
     let mut replay = Replay::new(tx, &cx.catalogue, as_of).await?;
     catch_up(tx, &mut replay, &last).await
+}
+
+/// The series whose settled days a run would now change, each with the first such day.
+///
+/// A trade for a settled day always counts, as it has not been checked. A price or a fixing counts only if it changes a
+/// close or an amount, so that a feed which goes on sending in the evening does not hold up the sign-off.
+pub async fn waiting(tx: &mut Tx, catalogue: &Arc<Catalogue>, last: &Run) -> Result<Dirty> {
+    let mut waiting = Dirty::new();
+    let as_of = tx.last_source().await?;
+    if as_of == last.as_of {
+        return Ok(waiting);
+    }
+    let mut replay = Replay::new(tx, catalogue, as_of).await?;
+    let directory = replay.inputs.directory.clone();
+    for (id, span) in tx.touches_after(last.as_of).await?.series {
+        if span.first <= last.day {
+            waiting.insert(directory.series(id)?.clone(), span.first);
+        }
+    }
+    let dirty = by_inputs(tx, &directory, last, as_of).await?;
+    let collect = async |tx: &mut Tx, _: &Replay, day, scope, outcomes| {
+        for difference in compare(tx, &directory, day, &scope, &outcomes).await? {
+            mark(&mut waiting, &difference.series, day, last);
+        }
+        anyhow::Ok(())
+    };
+    replay.recompute(tx, &dirty, last.day, collect).await?;
+    Ok(waiting)
 }
 
 /// A close bears on those that overlap it: a strip's on its months', a month's on its options' and its twin's.
@@ -122,7 +151,7 @@ pub async fn add_by_rules(
         return Ok(None);
     }
     let Some(reason) = reason else {
-        let what = if last.program_version == crate::VERSION { "catalogue" } else { "version of settled" };
+        let what = if is_same_program(tx, last).await? { "catalogue" } else { "version of settled" };
         bail!(
             "the {what} is not the one that run {} used, and settled days would come out differently:\n{}\
              Nothing was posted. Go back to the earlier rules (`settled catalogue --run {0}` prints them), \
@@ -135,4 +164,9 @@ pub async fn add_by_rules(
         mark(dirty, series, *day, last);
     }
     Ok(Some(reason.to_owned()))
+}
+
+/// Whether a run was made by this version, with this revision of the rules.
+pub async fn is_same_program(tx: &mut Tx, run: &Run) -> Result<bool> {
+    Ok(run.program_version == crate::VERSION && tx.rules_revision(run.id).await? == Some(settle::RULES_REVISION))
 }

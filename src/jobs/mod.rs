@@ -2,6 +2,7 @@
 
 pub mod alerts;
 mod audit;
+mod checks;
 mod corrections;
 pub mod density;
 pub mod equities;
@@ -20,6 +21,7 @@ pub(crate) mod replay;
 mod repos;
 pub mod risk;
 pub mod run;
+pub mod sign_off;
 pub mod users;
 pub mod verify;
 

@@ -1,9 +1,10 @@
 //! The margin that a run stores for each day that it settles.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::Result;
 use chrono::{DateTime, Days, NaiveDate, TimeDelta, Utc};
+use settle::checks::{CheckKind, Failure};
 use settle::margin::{HouseMargin, Positions, Roster};
 use store::Tx;
 use store::alerts::{Alert, AlertKind};
@@ -85,6 +86,29 @@ impl EndOfDay {
         let at = Evaluated { time, day, occasion: Occasion::EndOfDay, as_of: inputs.as_of, run: self.run };
         self.open = Some(figures.iter().filter(|(_, own)| !own.is_nil()).map(|(name, _)| (*name).to_owned()).collect());
         Ok(tx.set_end_of_day(at, &figures, &parts).await?)
+    }
+
+    /// The margin accounts that fail their check on the last day. A house that takes no collateral has none.
+    /// It is `None` if the run has worked out no margin.
+    pub async fn failures(&self, tx: &mut Tx) -> Result<Option<Vec<Failure>>> {
+        if self.open.is_none() {
+            return Ok(None);
+        }
+        let mut lacks = BTreeMap::<String, Vec<String>>::new();
+        if tx.tips().await?.uses_margin() {
+            for (gap, names) in self.house.gaps() {
+                for name in names {
+                    lacks.entry(name.to_string()).or_default().push(format!("{}: {}", gap.subject, gap.cause));
+                }
+            }
+        }
+        let failure = |(subject, lacks): (String, Vec<String>)| Failure {
+            day: self.house.day(),
+            kind: CheckKind::MarginIncomplete,
+            subject,
+            detail: format!("its margin lacks {}", lacks.join("; ")),
+        };
+        Ok(Some(lacks.into_iter().map(failure).collect()))
     }
 
     /// Brings the alerts up to date with the last day. A house that takes no collateral is spared them.

@@ -48,6 +48,8 @@ pub struct Replay {
     pub moved: BTreeSet<Series>,
     /// What corporate actions did on each day that has been replayed.
     pub adjusted: BTreeMap<NaiveDate, Vec<Transfer>>,
+    /// The trades of the day that was entered last, with those of a series together.
+    pub trades: Vec<(Side, Terms)>,
 }
 
 /// All that one day adds to a replay. Settling it needs no database.
@@ -70,7 +72,7 @@ impl Replay {
     /// Inputs that arrived after `as_of` are not seen.
     pub async fn new(tx: &mut Tx, catalogue: &Arc<Catalogue>, as_of: SourceId) -> Result<Self> {
         let inputs = Inputs::new(tx, catalogue, as_of).await?;
-        Ok(Self { inputs, books: Books::new(), moved: BTreeSet::new(), adjusted: BTreeMap::new() })
+        Ok(Self { inputs, books: Books::new(), moved: BTreeSet::new(), adjusted: BTreeMap::new(), trades: Vec::new() })
     }
 
     pub fn scope(&self, reach: Reach) -> Scope {
@@ -138,6 +140,7 @@ impl Replay {
             book_trades(&mut self.books, &self.inputs.directory, of_series)?;
         }
         book_delivered(&mut self.books, loaded.delivered);
+        self.trades = loaded.trades;
         Ok(())
     }
 
@@ -188,7 +191,7 @@ impl Replay {
         tx: &mut Tx,
         from: &BTreeMap<Series, NaiveDate>,
         last: NaiveDate,
-        mut visit: impl AsyncFnMut(&mut Tx, NaiveDate, Scope, BTreeMap<Series, Outcome>) -> Result<(), E>,
+        mut visit: impl AsyncFnMut(&mut Tx, &Self, NaiveDate, Scope, BTreeMap<Series, Outcome>) -> Result<(), E>,
     ) -> Result<(), E> {
         for day in from.values().min().into_iter().flat_map(|first| days(*first, last)) {
             let starting: Vec<&Series> =
@@ -197,7 +200,7 @@ impl Replay {
                 self.rebuild(tx, &starting, day).await?;
             }
             let outcomes = self.day(tx, day, Reach::OpenBooks).await?;
-            visit(tx, day, self.scope(Reach::OpenBooks), outcomes).await?;
+            visit(tx, self, day, self.scope(Reach::OpenBooks), outcomes).await?;
         }
         Ok(())
     }

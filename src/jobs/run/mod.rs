@@ -17,6 +17,7 @@ pub use super::corrections::pending;
 
 use super::Context;
 use super::audit::compare;
+use super::checks::{self, Found, SettledDay, Tested};
 use super::corrections;
 use super::margin::EndOfDay;
 use super::replay::{Reach, Replay};
@@ -55,14 +56,18 @@ pub async fn run_in(cx: &Context, tx: &mut Tx, request: &Request) -> Result<Opti
     let directory = replay.inputs.directory.clone();
     let mut poster = Poster::new(plan.run, &directory, plan.first, plan.through);
 
-    // Settle.
-    let rule_change = correct_settled_days(cx, tx, &plan, request, &mut replay, &mut poster).await?;
-    let margin = settle_new_days(cx, tx, &plan, &mut replay, &mut poster).await?;
+    // Settle, testing each day while its market is at hand.
+    let mut tested = Vec::new();
+    let rule_change = correct_settled_days(cx, tx, &plan, request, &mut replay, &mut poster, &mut tested).await?;
+    let margin = settle_new_days(cx, tx, &plan, &mut replay, &mut poster, &mut tested).await?;
 
     // Check.
+    let margin_failures = margin.failures(tx).await?;
     let mut alerts = alerts::update(tx, &replay.books, &poster.passing, &cx.catalogue.house, plan.started_at).await?;
     alerts.extend(margin.alert(tx).await?);
     alerts::clear_answered(tx, plan.started_at).await?;
+    let found = Found { run: plan.run, time: plan.started_at, margin: margin_failures, alerts: &alerts };
+    checks::record(tx, &replay.inputs, &tested, found).await?;
 
     // Store.
     save_state(tx, &plan, &mut replay).await?;
@@ -84,6 +89,7 @@ pub async fn run_in(cx: &Context, tx: &mut Tx, request: &Request) -> Result<Opti
         seal: tx.seal().await?,
     };
     tx.add_run(&run, &totals).await?;
+    tx.add_rules_revision(run.id, settle::RULES_REVISION).await?;
     Ok(Some(Settled { run, totals, alerts }))
 }
 
@@ -96,18 +102,23 @@ async fn correct_settled_days(
     request: &Request,
     replay: &mut Replay,
     poster: &mut Poster<'_>,
+    tested: &mut Vec<Tested>,
 ) -> Result<Option<String>> {
     let Some(last) = &plan.last else { return Ok(None) };
     let directory = replay.inputs.directory.clone();
     let mut dirty = corrections::by_inputs(tx, &directory, last, plan.as_of).await?;
     let mut rule_change = None;
-    if last.catalogue != plan.catalogue_hash || last.program_version != crate::VERSION {
+    let has_new_rules = last.catalogue != plan.catalogue_hash || !corrections::is_same_program(tx, last).await?;
+    if has_new_rules {
         let reason = request.accept_rule_change.as_deref();
         rule_change = corrections::add_by_rules(cx, tx, last, reason, &mut dirty).await?;
     }
+    checks::due_again(tx, &replay.inputs, last, plan.through, has_new_rules, &mut dirty).await?;
     cx.begin_stage("Correcting", dirty.values().min().map_or(0, |first| days(*first, last.day).count()));
-    let post_differences = async |tx: &mut Tx, day, scope, outcomes| {
+    let post_differences = async |tx: &mut Tx, replay: &Replay, day, scope, outcomes| {
         cx.progress.inc(1);
+        let settled = SettledDay { replay, day, scope: &scope, outcomes: &outcomes };
+        tested.push(checks::test(tx, settled, plan.through, plan.through).await?);
         let differences = compare(tx, &directory, day, &scope, &outcomes).await?;
         poster.post_corrections(tx, day, differences).await
     };
@@ -123,6 +134,7 @@ async fn settle_new_days(
     plan: &Plan,
     replay: &mut Replay,
     poster: &mut Poster<'_>,
+    tested: &mut Vec<Tested>,
 ) -> Result<EndOfDay> {
     let Plan { run, first, through, started_at, .. } = *plan;
     let mut margin = EndOfDay::new(tx, replay, run, first, started_at).await?;
@@ -136,12 +148,16 @@ async fn settle_new_days(
         }
         // All is read, so the database can write the day before while this one is computed.
         tx.post(&unwritten).await?;
-        let settled = poster.date(day, replay.settle(loaded)?)?;
+        let outcomes = replay.settle(loaded)?;
+        let settled = poster.date(day, &outcomes)?;
         margin.unpaid.extend(settled.postings.iter().cloned());
         if is_clearing_day {
             margin.store(tx, replay).await?;
         }
         unwritten = settled.store(tx, run).await?;
+        tested.push(
+            checks::test(tx, SettledDay { replay, day, scope: &Scope::All, outcomes: &outcomes }, day, through).await?,
+        );
         cx.progress.inc(1);
     }
     tx.post(&unwritten).await?;

@@ -27,14 +27,14 @@ pub struct Poster<'a> {
     pub passing: BTreeMap<Series, Passing>,
 }
 
-pub struct SettledDay {
+pub struct DatedDay {
     day: NaiveDate,
     pub postings: Vec<Posting>,
     closes: Vec<(SeriesId, Close)>,
     deliveries: Vec<(SeriesId, Denomination, Vec<Delivery>)>,
 }
 
-impl SettledDay {
+impl DatedDay {
     /// Stores what the next day may read, and gives back the postings, which can wait.
     pub async fn store(self, tx: &mut Tx, run: i64) -> Result<Vec<Posting>> {
         for (series, denomination, deliveries) in &self.deliveries {
@@ -50,29 +50,30 @@ impl<'a> Poster<'a> {
         Self { run, directory, first, through, totals: BTreeMap::new(), passing: BTreeMap::new() }
     }
 
-    pub fn date(&mut self, day: NaiveDate, outcomes: BTreeMap<Series, Outcome>) -> Result<SettledDay> {
+    pub fn date(&mut self, day: NaiveDate, outcomes: &BTreeMap<Series, Outcome>) -> Result<DatedDay> {
         let mut postings = Vec::new();
         let mut closes = Vec::new();
         let mut deliveries = Vec::new();
         for (series, outcome) in outcomes {
-            let id = self.directory.id(&series)?;
+            let id = self.directory.id(series)?;
             closes.extend(outcome.close().map(|close| (id, close)));
             if !outcome.deliveries.is_empty() {
-                deliveries.push((id, outcome.denomination, outcome.deliveries));
+                deliveries.push((id, outcome.denomination, outcome.deliveries.clone()));
             }
-            for cash in outcome.cash {
-                postings.push(self.posting(&series, day, day, cash)?);
+            for cash in &outcome.cash {
+                postings.push(self.posting(series, day, day, cash.clone())?);
             }
-            if let Some(priced) = outcome.priced.filter(|p| p.close.method == Method::Stale || !p.stand_ins.is_empty())
+            if let Some(priced) =
+                outcome.priced.as_ref().filter(|p| p.close.method == Method::Stale || !p.stand_ins.is_empty())
             {
-                let passing = self.passing.entry(series).or_default();
+                let passing = self.passing.entry(series.clone()).or_default();
                 if priced.close.method == Method::Stale {
                     passing.stale.push(day);
                 }
-                passing.stand_ins.extend(priced.stand_ins);
+                passing.stand_ins.extend(priced.stand_ins.iter().cloned());
             }
         }
-        Ok(SettledDay { day, postings, closes, deliveries })
+        Ok(DatedDay { day, postings, closes, deliveries })
     }
 
     /// Corrections go on the product's first clearing day in the run.

@@ -1,0 +1,109 @@
+//! Passes a settled day, and issues the instructions on which its money moves.
+//!
+//! A sign-off is one write transaction, and writers take turns. It begins at the entry where the one before ended.
+//! So neither two at once nor a kill in the middle can take an entry twice, or leave one out.
+
+mod batch;
+mod explain;
+mod moves;
+mod review;
+mod unchecked;
+
+use anyhow::{Result, anyhow};
+use chrono::NaiveDate;
+use settle::checks::{CheckStatus, Waiver};
+use settle::instructions::{RANDOM_BYTES, reference};
+use store::Tx;
+use store::checks::Check;
+use store::sign_offs::{Instruction, SignOff};
+
+use super::{Context, checks};
+
+pub use batch::Correction;
+pub use explain::explain_instruction;
+pub use moves::PriceMove;
+pub use review::{Obstacle, Review, review};
+
+#[derive(Debug, Clone, Default)]
+pub struct Request {
+    /// The last settled day. Naming it guards against signing off a run that one has not seen.
+    pub date: Option<NaiveDate>,
+    /// For a house's first sign-off: what was posted before this day was paid by other means.
+    pub from: Option<NaiveDate>,
+    pub waivers: Vec<Waiver>,
+    /// Why the waived checks may pass.
+    pub reason: Option<String>,
+}
+
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct SignedOff {
+    /// None if the day was signed off already, and there was nothing new.
+    pub sign_off: Option<SignOff>,
+    pub instructions: Vec<Instruction>,
+    pub review: Review,
+}
+
+/// The error of a sign-off that may not be made. The review says what stands in the way.
+#[derive(Debug, thiserror::Error)]
+#[error("{} cannot be signed off: {}", .0.day, .0.objections().join(" "))]
+pub struct Refused(pub Box<Review>);
+
+/// Signs off and commits.
+pub async fn sign_off(cx: &Context, request: &Request) -> Result<SignedOff> {
+    let mut tx = cx.store.write().await?;
+    let signed = sign_off_in(cx, &mut tx, request).await?;
+    tx.commit().await?;
+    Ok(signed)
+}
+
+/// Signs off within a write transaction. If it is [`Refused`], it has written nothing.
+pub async fn sign_off_in(cx: &Context, tx: &mut Tx, request: &Request) -> Result<SignedOff> {
+    let review = review(cx, tx, request).await?;
+    if !review.is_safe() {
+        return Err(Refused(Box::new(review)).into());
+    }
+    if !review.has_news() {
+        return Ok(SignedOff { sign_off: None, instructions: Vec::new(), review });
+    }
+
+    let sign_off = SignOff {
+        id: review.last.as_ref().map_or(1, |last| last.id + 1),
+        day: review.day,
+        run: review.run.id,
+        last_entry_id: tx.last_entry_id().await?,
+        from: review.from,
+        signed_at: cx.clock.now(),
+        signed_by: cx.author.clone(),
+    };
+    record_waivers(tx, &review, request, &sign_off).await?;
+    tx.add_sign_off(&sign_off, &review.postings).await?;
+    let mut nets = Vec::new();
+    for net in &review.nets {
+        let reference = if net.amount.minor == 0 { None } else { Some(new_reference(review.day)?) };
+        nets.push((net, reference));
+    }
+    let instructions = tx.add_instructions(&sign_off, &nets).await?;
+    Ok(SignedOff { sign_off: Some(sign_off), instructions, review })
+}
+
+async fn record_waivers(tx: &mut Tx, review: &Review, request: &Request, sign_off: &SignOff) -> Result<()> {
+    let waive = |check: &Check, reason: Option<String>| Check {
+        status: CheckStatus::Waived,
+        waived_by: Some(sign_off.signed_by.clone()),
+        reason,
+        ..check.clone()
+    };
+    let mut waived = Vec::from_iter(review.waived.iter().map(|check| waive(check, request.reason.clone())));
+    let paid_before = review.from.map(|from| format!("What was posted before {from} was paid by other means"));
+    waived.extend(review.before_from.iter().map(|check| waive(check, paid_before.clone())));
+    tx.add_checks(&waived, sign_off.run, sign_off.signed_at).await?;
+    checks::clear_alerts(tx, sign_off.signed_at).await
+}
+
+fn new_reference(day: NaiveDate) -> Result<String> {
+    let mut random = [0; RANDOM_BYTES];
+    getrandom::fill(&mut random)
+        .map_err(|error| anyhow!("the system gave no random bytes for a reference: {error}"))?;
+    Ok(reference(day, random))
+}

@@ -1,0 +1,193 @@
+//! All that an operator should see before signing off, and all that forbids it. Nothing here is stored.
+
+use std::collections::BTreeMap;
+use std::fmt;
+
+use anyhow::{Context as _, Result, bail};
+use chrono::{Days, NaiveDate};
+use settle::Series;
+use settle::calendar::DAWN;
+use settle::checks::Waiver;
+use settle::instructions::Net;
+use store::Tx;
+use store::checks::Check;
+use store::runs::Run;
+use store::series::Scope;
+use store::sign_offs::SignOff;
+
+use super::batch::Batch;
+use super::{Correction, PriceMove, Request, moves, unchecked};
+use crate::jobs::{Context, catalogue_of, corrections};
+
+/// What a sign-off of the last settled day would do.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Review {
+    pub day: NaiveDate,
+    pub run: Run,
+    /// The house's latest sign-off.
+    pub last: Option<SignOff>,
+    /// Entries that were posted before this day are left out.
+    pub from: Option<NaiveDate>,
+    /// What forbids the sign-off, and cannot be waived.
+    pub obstacles: Vec<Obstacle>,
+    /// The failed checks that no waiver covers.
+    pub failed: Vec<Check>,
+    /// The failed checks that the request waives.
+    pub waived: Vec<Check>,
+    /// The request's waivers that cover no failed check.
+    pub idle_waivers: Vec<Waiver>,
+    /// Each member's net, by value date and currency. One of zero gives no instruction.
+    pub nets: Vec<Net>,
+    /// How many of the entries settle at the depository, and are in no instruction.
+    pub depository_entries: usize,
+    pub moves: Vec<PriceMove>,
+    pub corrections: Vec<Correction>,
+    /// The failed checks of cash that was paid by other means. The first sign-off closes them.
+    pub(super) before_from: Vec<Check>,
+    pub(super) postings: Vec<(i64, NaiveDate)>,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Obstacle {
+    /// Inputs for settled days have come since the last run. Each series has the first day that they change.
+    InputsWait(BTreeMap<Series, NaiveDate>),
+    /// The house has never signed off, and has not said which of its entries are paid already.
+    HistoryUnclaimed { first: NaiveDate, day: NaiveDate },
+}
+
+impl fmt::Display for Obstacle {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        const SHOWN: usize = 5;
+        match self {
+            Self::InputsWait(waiting) => {
+                let named: Vec<_> =
+                    waiting.iter().take(SHOWN).map(|(series, day)| format!("{series} from {day}")).collect();
+                write!(f, "Inputs for settled days wait for a run: {}", named.join(", "))?;
+                if waiting.len() > SHOWN {
+                    write!(f, ", and {} more series", waiting.len() - SHOWN)?;
+                }
+                write!(f, ". Run the last settled day again. This cannot be waived.")
+            }
+            Self::HistoryUnclaimed { first, day } => write!(
+                f,
+                "This is the house's first sign-off, and it has entries from {first} on. Say with --from DAY that those \
+                 posted before DAY were paid by other means: --from {day} pays only the last day, and --from {first} pays all."
+            ),
+        }
+    }
+}
+
+impl Review {
+    /// Whether nothing forbids the sign-off.
+    pub fn is_safe(&self) -> bool {
+        self.obstacles.is_empty() && self.failed.is_empty()
+    }
+
+    /// Whether a sign-off would record anything: a new day, a new instruction or a waiver.
+    pub fn has_news(&self) -> bool {
+        let is_new_day = self.last.as_ref().is_none_or(|last| last.day < self.day);
+        is_new_day || !self.waived.is_empty() || self.nets.iter().any(|net| net.amount.minor != 0)
+    }
+
+    /// What forbids the sign-off, a sentence or two each.
+    pub fn objections(&self) -> Vec<String> {
+        let failures = self.failed.iter().map(|check| format!("{}. {}", check.failure, check.failure.kind.cure()));
+        self.obstacles.iter().map(ToString::to_string).chain(failures).collect()
+    }
+}
+
+/// Fails if nothing is settled, or if the request does not fit the house.
+pub async fn review(_: &Context, tx: &mut Tx, request: &Request) -> Result<Review> {
+    let run = tx.last_run().await?.context("nothing has been settled yet; run `settled run` first")?;
+    let day = run.day;
+    // The entries were made under the run's catalogue, so they are paid under it too, whatever config is given now.
+    let catalogue = catalogue_of(tx, &run).await?;
+    if let Some(asked) = request.date {
+        if asked < day {
+            bail!("the last settled day is {day}; sign that off, and it covers {asked} too");
+        } else if catalogue.clearing_day_on_or_before(asked) > day {
+            bail!("{asked} is not settled; the last settled day is {day}. Run it first");
+        }
+    }
+    if !request.waivers.is_empty() && request.reason.as_deref().is_none_or(|reason| reason.trim().is_empty()) {
+        bail!("a waiver needs a reason");
+    }
+
+    let last = tx.last_sign_off().await?;
+    let mut obstacles = Vec::new();
+    let waiting = corrections::waiting(tx, &catalogue, &run).await?;
+    if !waiting.is_empty() {
+        obstacles.push(Obstacle::InputsWait(waiting));
+    }
+    let from = paid_from(tx, request.from, &run, &mut obstacles).await?;
+
+    let directory = tx.directory(&catalogue).await?;
+    let after_entry = last.as_ref().map_or(0, |last| last.last_entry_id);
+    let batch = Batch::read(tx, &directory, after_entry, from.unwrap_or(DAWN), day).await?;
+    let first_day = match (&last, from) {
+        (Some(last), _) => day.min(last.day + Days::new(1)),
+        (None, from) => tx.first_day(&Scope::All, run.as_of).await?.unwrap_or(day).max(from.unwrap_or(DAWN)),
+    };
+    let moves = moves::largest(tx, &directory, &batch.series, first_day, day).await?;
+
+    let mut checks = tx.failed_checks().await?;
+    if last.is_none() {
+        checks.extend(unchecked::failures(tx, &catalogue, &run, first_day, &batch.corrections).await?);
+        checks.sort_by(|a, b| a.failure.cmp(&b.failure));
+    }
+    let (before_from, checks): (Vec<_>, Vec<_>) = checks.into_iter().partition(|check| Some(check.posted_on) < from);
+    let is_waived = |check: &Check| request.waivers.iter().any(|waiver| waiver.covers(&check.failure));
+    let (waived, failed): (Vec<_>, Vec<_>) = checks.into_iter().partition(is_waived);
+    let is_idle = |waiver: &&Waiver| !waived.iter().any(|check| waiver.covers(&check.failure));
+    let idle_waivers = request.waivers.iter().filter(is_idle).cloned().collect();
+
+    let Batch { nets, postings, depository_entries, corrections, .. } = batch;
+    Ok(Review {
+        day,
+        run,
+        last,
+        from,
+        obstacles,
+        failed,
+        waived,
+        idle_waivers,
+        nets,
+        depository_entries,
+        moves,
+        corrections,
+        before_from,
+        postings,
+    })
+}
+
+/// The day before which entries are left out. Only a house's first sign-off has one.
+async fn paid_from(
+    tx: &mut Tx,
+    asked: Option<NaiveDate>,
+    run: &Run,
+    obstacles: &mut Vec<Obstacle>,
+) -> Result<Option<NaiveDate>> {
+    if let Some(first) = tx.sign_off(1).await? {
+        // A script that repeats the first sign-off's command does no harm.
+        if asked.is_some() && asked != first.from {
+            bail!("--from is only for a house's first sign-off, which was of {}; leave it out", first.day);
+        }
+        return Ok(None);
+    }
+    if let Some(from) = asked {
+        if from > run.day + Days::new(1) {
+            bail!("--from {from} is beyond the settled days, which end on {}", run.day);
+        }
+        return Ok(asked);
+    }
+    match tx.first_business_date().await? {
+        Some(first) if first < run.day => {
+            obstacles.push(Obstacle::HistoryUnclaimed { first, day: run.day });
+            // The review then shows the last day alone, rather than net years of history.
+            Ok(Some(run.day))
+        }
+        _ => Ok(None),
+    }
+}
