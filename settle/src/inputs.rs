@@ -209,7 +209,7 @@ macro_rules! input_kinds {
             $crate::equity::action::Action {
                 records: actions,
                 table: "action_versions",
-                key: (ex_date: NaiveDate, stock: String, event: action::Kind),
+                key: (ex_date: NaiveDate, stock: String, event: action::ActionKind),
                 fields: (
                     alternative, shares, new_shares, shares_after, subscription_price, vwap, vwap_after, dividend,
                     amount, ratio, successor, volatility, rate

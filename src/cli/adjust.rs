@@ -6,7 +6,7 @@ use chrono_tz::UTC;
 use rust_decimal::Decimal;
 use serde::Deserialize;
 use settle::equity::Payoff;
-use settle::equity::action::{Action, Kind};
+use settle::equity::action::{Action, ActionKind};
 use settle::equity::register::successors;
 use settle::option::Right;
 use settle::{Origin, Price, SourceId};
@@ -34,7 +34,7 @@ pub struct Args {
 /// What the file says beside the action's own figures.
 #[derive(Deserialize)]
 struct Subject {
-    event: Kind,
+    event: ActionKind,
     // Either a stored stock,
     stock: Option<String>,
     ex_date: Option<NaiveDate>,
@@ -97,7 +97,7 @@ fn one(subject: &Subject, action: &Action, output: &Output) -> Result<()> {
             .fair_value(option, true, subject.days.context("a fair value needs the days to expiry")?.into())
             .map_err(unfit)
     };
-    let fair = matches!(kind, Kind::Takeover | Kind::Delisting).then(fair).transpose()?.map(Price::get);
+    let fair = matches!(kind, ActionKind::Takeover | ActionKind::Delisting).then(fair).transpose()?.map(Price::get);
     let (figures, working) = match action.adjustment(kind, subject.whole_dividend).map_err(unfit)? {
         Some(own) => {
             let (new_strike, new_size) = own.new_contract(strike, size).unzip();

@@ -3,7 +3,7 @@ use std::path::PathBuf;
 use anyhow::{Context as _, Result, anyhow};
 use rust_decimal::Decimal;
 use serde::Deserialize;
-use settle::equity::action::{Action, Kind};
+use settle::equity::action::{Action, ActionKind};
 use settle::equity::buy_in::{Claim, FEE, Purchase};
 use settle::fund::cents;
 use store::report::{Cell, Type};
@@ -54,7 +54,7 @@ struct File {
 
 #[derive(Deserialize)]
 struct Happened {
-    event: Kind,
+    event: ActionKind,
     /// Before the ex-date.
     close: Option<Decimal>,
     #[serde(flatten)]

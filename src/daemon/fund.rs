@@ -6,7 +6,7 @@ use std::time::Duration;
 use anyhow::Result;
 use chrono::NaiveDate;
 use settle::SourceId;
-use settle::calendar::DUSK;
+use settle::calendar::LATEST_DAY;
 use store::alerts::AlertKind;
 use tracing::{info, warn};
 
@@ -37,7 +37,7 @@ impl Job for FundJob {
         let mut tx = cx.store.read().await?;
         let funds = &self.config.funds;
         let today = cx.today();
-        let mut notified = tx.notice(today, DUSK).await?.first().map(|own| own.date);
+        let mut notified = tx.notice(today, LATEST_DAY).await?.first().map(|own| own.date);
         if !funds.is_configured && notified.is_none() {
             return Ok(());
         }

@@ -5,8 +5,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use chrono::NaiveDate;
 use settle::account::Accounts;
 use settle::book::Booking;
-use settle::calendar::{DAWN, DUSK};
-use settle::equity::action::{Action, Announced, Kind};
+use settle::calendar::{EARLIEST_DAY, LATEST_DAY};
+use settle::equity::action::{Action, ActionKind, Announced};
 use settle::equity::buy_in::{BuyIn, ShareDelivery};
 use settle::equity::register::{Entries, Holding, Register};
 use settle::fail::{Event, Leg, Particulars, Recorded};
@@ -31,7 +31,7 @@ pub async fn announce(
     tx: &mut Tx,
     catalogue: &Catalogue,
     as_of: SourceId,
-    (ex_date, stock, kind): (NaiveDate, String, Kind),
+    (ex_date, stock, kind): (NaiveDate, String, ActionKind),
     (mut action, origin): (Action, Origin),
 ) -> Result<Announced> {
     let mut effective = ex_date;
@@ -71,7 +71,12 @@ impl Equities<'_> {
         let mut trades = Vec::new();
         let mut instructions = BTreeMap::<_, BTreeMap<_, _>>::new();
         for trade in tx
-            .trade_list(None, DAWN..=last, &self.directory.scope(self.directory.iter().filter(is_live)), self.as_of)
+            .trade_list(
+                None,
+                EARLIEST_DAY..=last,
+                &self.directory.scope(self.directory.iter().filter(is_live)),
+                self.as_of,
+            )
             .await?
         {
             let terms = trade.terms;
@@ -81,7 +86,7 @@ impl Equities<'_> {
                 Holding { day: terms.day, account: terms.account, lots, price: terms.price.get() },
             ));
         }
-        let first = trades.first().and_then(|(_, holding)| holding.day.pred_opt()).unwrap_or(DUSK);
+        let first = trades.first().and_then(|(_, holding)| holding.day.pred_opt()).unwrap_or(LATEST_DAY);
         for ((day, name, account), (exercise, _)) in tx.current_after::<Exercise>("date", &first, self.as_of).await? {
             let series = Series::parse(&name, self.catalogue).ok().filter(|series| is_live(&series));
             if let Some((series, (account, _))) = series.zip(self.accounts.find(&account)) {
@@ -121,7 +126,7 @@ impl Equities<'_> {
             let mut closes = tx.fixings(&index.code, delivery.trade_date, last, self.as_of).await?;
             for (merger, successor) in actions
                 .iter()
-                .filter(|own| own.kind == Kind::Merger)
+                .filter(|own| own.kind == ActionKind::Merger)
                 .filter_map(|own| Some((own, own.action.successor.as_ref()?)))
             {
                 closes.retain(|day, _| *day < merger.ex_date);

@@ -7,9 +7,9 @@ use chrono::NaiveDate;
 use rust_decimal::Decimal;
 use settle::book::Booking;
 use settle::book::Outcome;
-use settle::calendar::{DAWN, days};
+use settle::calendar::{EARLIEST_DAY, days};
 use settle::closing::{Method, Priced};
-use settle::ledger::{Cash, Kind};
+use settle::ledger::{Cash, CashKind};
 use settle::money::grouped;
 use settle::working::Line;
 use settle::{AccountId, Book, Money, Series};
@@ -97,11 +97,11 @@ pub async fn explain(cx: &Context, entry_id: i64) -> Result<Explanation> {
     let today = replayed.today.as_ref().and_then(|today| today.priced.as_ref());
     let dependencies = series.dependencies();
     let reads_today = match kind {
-        Kind::MarkToMarket | Kind::Final | Kind::Exercise | Kind::VariationMargin => true,
-        Kind::Delivery => dependencies.delivers_by_close,
+        CashKind::MarkToMarket | CashKind::Final | CashKind::Exercise | CashKind::VariationMargin => true,
+        CashKind::Delivery => dependencies.delivers_by_close,
         _ => false,
     };
-    let is_marked = dependencies.is_marked_daily && kind != Kind::Delivery;
+    let is_marked = dependencies.is_marked_daily && kind != CashKind::Delivery;
     if reads_today && let Some(today) = today {
         sections.push(close("Close", today, replayed.last_priced.as_ref()));
     }
@@ -206,7 +206,9 @@ async fn trades(
 ) -> Result<Vec<(NaiveDate, Line)>> {
     let directory = &replay.inputs.directory;
     let mut lines = Vec::new();
-    for trade in tx.trade_list(Some(account), DAWN..=day, &directory.scope([series]), replay.inputs.as_of).await? {
+    for trade in
+        tx.trade_list(Some(account), EARLIEST_DAY..=day, &directory.scope([series]), replay.inputs.as_of).await?
+    {
         let terms = trade.terms;
         let traded = directory.series(trade.terms.series)?;
         let mut text = format!("{} {}: {} {} at {}", terms.day, trade.trade_id, trade.side, terms.lots, terms.price);
@@ -220,7 +222,7 @@ async fn trades(
     }
     for delivered in replay
         .inputs
-        .delivered(tx, DAWN..=day, |future| future == series)
+        .delivered(tx, EARLIEST_DAY..=day, |future| future == series)
         .await?
         .iter()
         .filter(|d| d.account == account)

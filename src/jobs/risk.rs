@@ -6,7 +6,7 @@ use anyhow::Result;
 use chrono::NaiveDate;
 use quant::risk::{self, Observation, TooFewMoves};
 use rust_decimal::{Decimal, RoundingStrategy};
-use settle::calendar::DAWN;
+use settle::calendar::EARLIEST_DAY;
 use settle::closing::Method;
 use settle::margin::Risk;
 use settle::{Catalogue, Price, Product, Series};
@@ -87,7 +87,7 @@ impl Study {
     async fn of_index(&self, tx: &mut Tx, product: &Product) -> Result<Moves> {
         let Some(index) = &product.index else { return Ok(Moves::new()) };
         let as_of = tx.last_source().await?;
-        let fixings = tx.fixings(&index.code, DAWN, self.day, as_of).await?;
+        let fixings = tx.fixings(&index.code, EARLIEST_DAY, self.day, as_of).await?;
         let pairs = fixings.iter().zip(fixings.values().skip(self.holding.into()));
         Ok(pairs.map(|((day, from), to)| (*day, size(product, from.value, to.value))).collect())
     }
@@ -132,7 +132,7 @@ pub async fn parameters(tx: &mut Tx, product: &Product) -> Result<BTreeMap<Naive
     let imported = tx.current_with::<Risk>("product", &product.code, as_of).await?;
     let mut by_day = BTreeMap::new();
     if let Some(risk) = product.risk {
-        by_day.insert(DAWN, risk);
+        by_day.insert(EARLIEST_DAY, risk);
     }
     by_day.extend(imported.into_iter().map(|((_, day), (risk, _))| (day, risk)));
     Ok(by_day)

@@ -66,7 +66,7 @@ macro_rules! words {
     )+};
 }
 
-words!(String, Currency, Isin, BondKind, Side, Leg, Event, Layer, Matching, action::Kind);
+words!(String, Currency, Isin, BondKind, Side, Leg, Event, Layer, Matching, action::ActionKind);
 
 impl Field for Option<String> {
     const NULL: Value<'static> = Value::Text(None);

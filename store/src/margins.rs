@@ -2,7 +2,7 @@
 
 use chrono::{DateTime, NaiveDate, Utc};
 use rust_decimal::Decimal;
-use settle::calendar::EVER;
+use settle::calendar::ALL_TIMES;
 use settle::margin::Part;
 use settle::margin::limits::State;
 use settle::{Currency, SourceId, vocabulary};
@@ -148,7 +148,7 @@ impl Tx {
     pub async fn latest_margins(&mut self, time: DateTime<Utc>) -> Result<Vec<(String, Evaluated, Figures)>> {
         let last_day =
             "select time from margin_log where occasion = 'end_of_day' and time <= $1 order by time desc limit 1";
-        let since = self.first(last_day, params![time], |row| row.take()).await?.unwrap_or(*EVER.start());
+        let since = self.first(last_day, params![time], |row| row.take()).await?.unwrap_or(*ALL_TIMES.start());
         let sql = format!(
             "select margin_account, {EVALUATED}, {FIGURES} from (
                 select margin_account, max(time) as time from margin_log where time between $1 and $2 group by 1

@@ -1,7 +1,7 @@
 //! The record of each run: what it knew, and by which rules it worked.
 
 use chrono::{DateTime, NaiveDate, Utc};
-use settle::ledger::Kind;
+use settle::ledger::CashKind;
 use settle::money::Denomination;
 use settle::{SourceId, vocabulary};
 
@@ -44,7 +44,7 @@ pub struct Run {
 #[derive(Debug, Clone)]
 pub struct Total {
     pub denomination: Denomination,
-    pub kind: Kind,
+    pub kind: CashKind,
     pub corrects: bool,
     pub entries: i64,
     /// The sum paid to accounts, in minor units.

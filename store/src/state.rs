@@ -6,7 +6,7 @@ use chrono::NaiveDate;
 use rust_decimal::Decimal;
 use settle::book::{Delivery, Position};
 use settle::closing::Close;
-use settle::curves::Which;
+use settle::curves::CurveKind;
 use settle::equity::register::Transfer;
 use settle::money::Denomination;
 use settle::netting::OpenContract;
@@ -31,7 +31,7 @@ pub type Positions = BTreeMap<SeriesId, Vec<Position>>;
 pub struct CurvePoint {
     pub day: NaiveDate,
     pub product: String,
-    pub curve: Which,
+    pub curve: CurveKind,
     pub quote: String,
     pub rate: Price,
     pub end: NaiveDate,

@@ -1,7 +1,7 @@
 //! One account's part of the ledger.
 
 use chrono::NaiveDate;
-use settle::ledger::Kind;
+use settle::ledger::CashKind;
 use settle::{AccountId, Money};
 
 use crate::sql::{Row, params};
@@ -11,7 +11,7 @@ use crate::{Result, Tx};
 pub struct StatementLine {
     pub id: i64,
     pub series: String,
-    pub kind: Kind,
+    pub kind: CashKind,
     pub corrects: Option<NaiveDate>,
     pub value_date: NaiveDate,
     pub amount: Money,

@@ -7,7 +7,7 @@ use crate::basics::number::Overflow;
 use crate::basics::working::Line;
 use crate::closing::Session;
 use crate::day::blocked::Blocked;
-use crate::terms::ledger::Kind;
+use crate::terms::ledger::CashKind;
 use crate::terms::series::Series;
 use chrono::NaiveDate;
 
@@ -33,7 +33,8 @@ impl ContractKind for Drawings {
             if drawing.currency != outcome.denomination.currency {
                 continue;
             }
-            let kind = if drawing.amount.is_sign_positive() { Kind::DefaultLoss } else { Kind::DefaultRecovery };
+            let kind =
+                if drawing.amount.is_sign_positive() { CashKind::DefaultLoss } else { CashKind::DefaultRecovery };
             outcome.pay((kind, Some(drawing.due)), *account, (-drawing.amount).into(), || {
                 let heading = format!("The default of {}: {name}", drawing.defaulter);
                 vec![Line::citing(heading, *origin), Line::citing(drawing.working.clone(), *origin)]
@@ -55,7 +56,7 @@ impl ContractKind for Drawings {
         true
     }
 
-    fn is_margined_cash(&self, _: Kind) -> bool {
+    fn is_margined_cash(&self, _: CashKind) -> bool {
         true
     }
 }

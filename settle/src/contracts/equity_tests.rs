@@ -6,7 +6,7 @@ use rust_decimal::Decimal;
 
 use super::buy_in::{Claim, entitlement};
 use crate::basics::number::Price;
-use crate::day::action::{self, Action, Announced, Kind};
+use crate::day::action::{self, Action, ActionKind, Announced};
 use crate::day::obx;
 use crate::day::obx::{Constituent, Figures, Obx};
 use crate::day::stock::Traded;
@@ -43,38 +43,42 @@ fn a_designation_is_read_and_written() {
 #[test]
 fn each_action_and_alternative_adjusts_a_contract_of_100_at_50() {
     let cases = [
-        (Kind::Split, "shares = 1, shares_after = 3", "16.67 100 30"),
-        (Kind::ScripIssue, "shares = 4, new_shares = 1", "40 125 10"),
-        (Kind::ReverseSplit, "shares = 10, shares_after = 1", "500 10 10"),
+        (ActionKind::Split, "shares = 1, shares_after = 3", "16.67 100 30"),
+        (ActionKind::ScripIssue, "shares = 4, new_shares = 1", "40 125 10"),
+        (ActionKind::ReverseSplit, "shares = 10, shares_after = 1", "500 10 10"),
         // (4 × 60 + 30) / 5 = 54, so A is 1.111111.
         (
-            Kind::RightsIssue,
+            ActionKind::RightsIssue,
             "alternative = 1, shares = 4, new_shares = 1, subscription_price = 30, vwap = 60",
             "45 100 11.11111",
         ),
         (
-            Kind::RightsIssue,
+            ActionKind::RightsIssue,
             "alternative = 2, shares = 4, new_shares = 1, subscription_price = 30, vwap = 60",
             "45 111 10",
         ),
-        (Kind::RightsIssue, "alternative = 2, shares = 4, new_shares = 1, subscription_price = 61, vwap = 60", ""),
-        (Kind::OtherIssue, "alternative = 1, vwap = 60, vwap_after = 55, dividend = 1", "46 100 10"),
-        (Kind::OtherIssue, "alternative = 2, vwap = 60, vwap_after = 47, dividend = 1", "40 125 10"),
-        (Kind::Demerger, "alternative = 1, successor = 'B'", "50 100 10"),
-        (Kind::Demerger, "alternative = 2, vwap = 60, vwap_after = 48", "38 100 10"),
         (
-            Kind::Demerger,
+            ActionKind::RightsIssue,
+            "alternative = 2, shares = 4, new_shares = 1, subscription_price = 61, vwap = 60",
+            "",
+        ),
+        (ActionKind::OtherIssue, "alternative = 1, vwap = 60, vwap_after = 55, dividend = 1", "46 100 10"),
+        (ActionKind::OtherIssue, "alternative = 2, vwap = 60, vwap_after = 47, dividend = 1", "40 125 10"),
+        (ActionKind::Demerger, "alternative = 1, successor = 'B'", "50 100 10"),
+        (ActionKind::Demerger, "alternative = 2, vwap = 60, vwap_after = 48", "38 100 10"),
+        (
+            ActionKind::Demerger,
             "alternative = 3, vwap = 60, vwap_after = 48, ratio = 4, successor = 'B'",
             "40 100 10 and 40 25",
         ),
-        (Kind::Demerger, "alternative = 4, vwap = 60, vwap_after = 48", "40 125 10"),
-        (Kind::Demerger, "alternative = 5, amount = 30, subscription_price = 10, ratio = 8", "47.5 100 10"),
+        (ActionKind::Demerger, "alternative = 4, vwap = 60, vwap_after = 48", "40 125 10"),
+        (ActionKind::Demerger, "alternative = 5, amount = 30, subscription_price = 10, ratio = 8", "47.5 100 10"),
         // 3 is ordinary: (60 − 14.4) / 57 = 0.8.
-        (Kind::Dividend, "vwap = 60, dividend = 14.4", "40 125 10"),
-        (Kind::Dividend, "vwap = 60, dividend = 3", ""),
-        (Kind::CapitalReduction, "vwap = 60, amount = 6", "45 111 10"),
-        (Kind::Merger, "ratio = 0.8, successor = 'B'", "62.5 80 10"),
-        (Kind::Currency, "ratio = 0.1, successor = 'B'", "5 100 10"),
+        (ActionKind::Dividend, "vwap = 60, dividend = 14.4", "40 125 10"),
+        (ActionKind::Dividend, "vwap = 60, dividend = 3", ""),
+        (ActionKind::CapitalReduction, "vwap = 60, amount = 6", "45 111 10"),
+        (ActionKind::Merger, "ratio = 0.8, successor = 'B'", "62.5 80 10"),
+        (ActionKind::Currency, "ratio = 0.1, successor = 'B'", "5 100 10"),
     ];
     for (kind, figures, expected) in cases {
         let adjusted = action(figures).adjustment(kind, false).unwrap().map(|own| {
@@ -90,22 +94,22 @@ fn each_action_and_alternative_adjusts_a_contract_of_100_at_50() {
         assert_eq!(adjusted.unwrap_or_default(), expected, "{kind} {figures}");
     }
     assert_eq!(
-        action("vwap = 60, dividend = 3").adjustment(Kind::Dividend, true).unwrap().unwrap().factor,
+        action("vwap = 60, dividend = 3").adjustment(ActionKind::Dividend, true).unwrap().unwrap().factor,
         Some(decimal("0.95"))
     );
-    assert!(action("vwap = 60, dividend = 60").adjustment(Kind::Dividend, true).is_err());
+    assert!(action("vwap = 60, dividend = 60").adjustment(ActionKind::Dividend, true).is_err());
 }
 
 #[test]
 fn the_guidelines_rights_and_a_split_in_a_claim() {
     let close = Some(decimal("2"));
     assert_eq!(
-        entitlement(Kind::RightsIssue, &action("shares = 5, new_shares = 1, subscription_price = 1"), close),
+        entitlement(ActionKind::RightsIssue, &action("shares = 5, new_shares = 1, subscription_price = 1"), close),
         Ok(decimal("0.17"))
     );
-    assert_eq!(entitlement(Kind::Redemption, &action("amount = 3, ratio = 5"), close), Ok(decimal("0.25")));
+    assert_eq!(entitlement(ActionKind::Redemption, &action("amount = 3, ratio = 5"), close), Ok(decimal("0.25")));
     let mut claim = Claim::new(500.into(), 2.into());
-    claim.apply(Kind::Split, &action("shares = 1, shares_after = 2"), None).unwrap();
+    claim.apply(ActionKind::Split, &action("shares = 1, shares_after = 2"), None).unwrap();
     claim.settle(400.into(), Some(360.into())).unwrap();
     assert_eq!(claim.price_difference(), Decimal::ZERO);
     claim.settle(600.into(), Some(750.into())).unwrap();
@@ -191,13 +195,13 @@ proptest! {
         let issue = format!("shares = {before}, new_shares = {new}, subscription_price = {paid}, vwap = {price}");
         let diluted = (old * price + (all - old) * paid) / all;
         let (kind, figures, after) = [
-            (Kind::ScripIssue, format!("shares = {before}, new_shares = {new}"), price * old / all),
-            (Kind::ReverseSplit, format!("shares = {all}, shares_after = {before}"), price * all / old),
-            (Kind::RightsIssue, format!("alternative = 1, {issue}"), diluted),
-            (Kind::RightsIssue, format!("alternative = 2, {issue}"), diluted),
-            (Kind::Dividend, format!("vwap = {price}, dividend = {paid}"), price - paid),
-            (Kind::OtherIssue, format!("alternative = 1, vwap = {price}, vwap_after = {}", price - paid), price - paid),
-            (Kind::Demerger, format!("alternative = 4, vwap = {price}, vwap_after = {}", price - paid), price - paid),
+            (ActionKind::ScripIssue, format!("shares = {before}, new_shares = {new}"), price * old / all),
+            (ActionKind::ReverseSplit, format!("shares = {all}, shares_after = {before}"), price * all / old),
+            (ActionKind::RightsIssue, format!("alternative = 1, {issue}"), diluted),
+            (ActionKind::RightsIssue, format!("alternative = 2, {issue}"), diluted),
+            (ActionKind::Dividend, format!("vwap = {price}, dividend = {paid}"), price - paid),
+            (ActionKind::OtherIssue, format!("alternative = 1, vwap = {price}, vwap_after = {}", price - paid), price - paid),
+            (ActionKind::Demerger, format!("alternative = 4, vwap = {price}, vwap_after = {}", price - paid), price - paid),
         ][which].clone();
         let own = action(&figures).adjustment(kind, true).unwrap().unwrap();
         let lots = own.lots(Decimal::ONE);
@@ -213,8 +217,8 @@ proptest! {
         let mut prices = figures(&prices);
         let date = day("2019-06-03");
         let mut index = index(&prices);
-        let kind = if paid == 0 || paid % 2 == 1 { Kind::Split } else { Kind::RightsIssue };
-        let raised = if kind == Kind::Split { 0 } else { new * paid };
+        let kind = if paid == 0 || paid % 2 == 1 { ActionKind::Split } else { ActionKind::RightsIssue };
+        let raised = if kind == ActionKind::Split { 0 } else { new * paid };
         prices.insert("A".to_owned(), (prices["A"] * Decimal::from(before) + Decimal::from(raised)) / Decimal::from(before + new));
         let action = action(&format!("shares = {before}, new_shares = {new}, subscription_price = {paid}"));
         let announced = Announced { stock: "A".to_owned(), ex_date: date, effective: date, kind, action, origin: ORIGIN };

@@ -7,7 +7,7 @@ use super::kind::{Standing, State};
 use super::worth;
 use crate::basics::account::AccountId;
 use crate::basics::number::{Exact, Overflow};
-use crate::terms::ledger::Kind;
+use crate::terms::ledger::CashKind;
 use crate::terms::series::Series;
 
 /// One account's stake in a series. At a price, the account gains size × (lots × [`worth`] − basis).
@@ -57,7 +57,7 @@ impl Holdings {
 
 impl Series {
     /// Whether its cash of this kind counts toward margin from when it is posted until it is paid.
-    pub(crate) fn is_margined_cash(&self, cash: Kind) -> bool {
+    pub(crate) fn is_margined_cash(&self, cash: CashKind) -> bool {
         State::of(self).kind().is_margined_cash(cash)
     }
 }

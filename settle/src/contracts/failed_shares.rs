@@ -6,7 +6,7 @@ use super::{Booking, Concern, Dependencies, Exposure, Notice, Outcome, Reads};
 use crate::basics::number::Overflow;
 use crate::closing::Session;
 use crate::day::blocked::Blocked;
-use crate::terms::ledger::Kind;
+use crate::terms::ledger::CashKind;
 use crate::terms::series::Series;
 use chrono::NaiveDate;
 
@@ -63,7 +63,7 @@ impl ContractKind for FailedShares {
     }
 
     /// A delivery of stocks pays for itself, and so does the reversal of one that failed.
-    fn is_margined_cash(&self, cash: Kind) -> bool {
-        !matches!(cash, Kind::Delivery | Kind::FailedDelivery)
+    fn is_margined_cash(&self, cash: CashKind) -> bool {
+        !matches!(cash, CashKind::Delivery | CashKind::FailedDelivery)
     }
 }

@@ -12,7 +12,7 @@ use crate::closing::{Close, Method};
 use crate::day::blocked::Blocked;
 use crate::day::market::Market;
 use crate::day::spot::flat_rate;
-use crate::terms::ledger::Kind;
+use crate::terms::ledger::CashKind;
 use crate::terms::product::Contract;
 use crate::terms::series::Series;
 
@@ -34,7 +34,7 @@ pub fn mark_to_market(
 ) -> Result<(), Blocked> {
     let product = today.series.product();
     let (size, rates) = size_on(today.series, today.session.day, today.session.market)?;
-    let kind = if close.method == Method::Final { Kind::Final } else { Kind::MarkToMarket };
+    let kind = if close.method == Method::Final { CashKind::Final } else { CashKind::MarkToMarket };
     let now = worth(product, close.price)?;
     let change = match today.previous {
         Some(previous) => now.minus(worth(product, previous.price)?)?,
@@ -76,7 +76,7 @@ pub fn pay_premiums(holdings: &Holdings, today: &Today<'_, '_>, outcome: &mut Ou
     let (size, rates) = size_on(today.series, today.session.day, today.session.market)?;
     adjust_flat_rate(holdings, None, today, outcome)?;
     for (account, holding) in holdings.iter().filter(|(_, holding)| !holding.traded_worth.is_zero()) {
-        outcome.pay((Kind::Premium, None), account, size.times(-holding.traded_worth)?, || {
+        outcome.pay((CashKind::Premium, None), account, size.times(-holding.traded_worth)?, || {
             let term = |(lots, price): &(Lots, Price)| format!("{} × {price}", factor(lots.get()));
             let terms: Vec<_> = holdings.watched.iter().map(term).collect();
             let mut lines = rates.clone();
@@ -115,7 +115,7 @@ pub fn adjust_flat_rate(
     let close = marked_to.unwrap_or(Price::ZERO).get();
     for (account, holding) in holdings.iter() {
         let paid_on = holding.lots.get().times(close)?.minus(holding.cost)?;
-        outcome.pay((Kind::FlatRate, None), account, change.times(paid_on)?, || {
+        outcome.pay((CashKind::FlatRate, None), account, change.times(paid_on)?, || {
             let cost = factor(holding.cost);
             let mut lines = rates.clone();
             if marked_to.is_some() {

@@ -8,7 +8,7 @@ use crate::basics::number::{Exact, Overflow};
 use crate::basics::working::{Line, factor};
 use crate::closing::Session;
 use crate::day::blocked::Blocked;
-use crate::terms::ledger::Kind;
+use crate::terms::ledger::CashKind;
 use crate::terms::series::Series;
 use chrono::NaiveDate;
 
@@ -66,7 +66,7 @@ impl ContractKind for Forwards {
         day < series.final_settlement_day()
     }
 
-    fn is_margined_cash(&self, _: Kind) -> bool {
+    fn is_margined_cash(&self, _: CashKind) -> bool {
         true
     }
 }
@@ -78,7 +78,7 @@ impl Forwards {
         let size = series.size();
         for (account, holding) in self.holdings.iter() {
             let amount = -size.times(holding.cost)?;
-            let paid = outcome.pay((Kind::Delivery, Some(date)), account, amount.into(), || {
+            let paid = outcome.pay((CashKind::Delivery, Some(date)), account, amount.into(), || {
                 let figures = format!("= − {size} × {}", factor(holding.cost));
                 vec![Line::plain("− size × Σ lots × contract price"), Line::plain(figures)]
             })?;

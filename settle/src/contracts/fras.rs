@@ -15,7 +15,7 @@ use crate::closing::{Close, Method, Priced, Session};
 use crate::day::blocked::Blocked;
 use crate::day::need::StandIn;
 use crate::terms::curves::{CurveKind, Curves};
-use crate::terms::ledger::Kind;
+use crate::terms::ledger::CashKind;
 use crate::terms::series::Series;
 
 /// Actual/360, for a rate in percent.
@@ -172,7 +172,7 @@ impl ContractKind for Fras {
         true
     }
 
-    fn is_margined_cash(&self, _: Kind) -> bool {
+    fn is_margined_cash(&self, _: CashKind) -> bool {
         true
     }
 }
@@ -241,7 +241,7 @@ fn settle_deal(
     {
         let nights = (series.product().calendar.after(close.day) - close.day).num_days();
         let interest = Ratio { above: -before.times(rate.value.get())?.times(nights.into())?, below: YEAR };
-        outcome.pay((Kind::MarginInterest, None), account, interest, || {
+        outcome.pay((CashKind::MarginInterest, None), account, interest, || {
             let figures = format!(
                 "= − {} × {}% × {nights} / 360, with the T/N of {dated}",
                 factor(before),
@@ -250,7 +250,7 @@ fn settle_deal(
             vec![deal.line("− balance × T/N × days / 360"), Line::citing(figures, rate.origin)]
         })?;
     }
-    outcome.pay((Kind::VariationMargin, None), account, after.minus(before)?.into(), || match close.discount {
+    outcome.pay((CashKind::VariationMargin, None), account, after.minus(before)?.into(), || match close.discount {
         Some(discount) => vec![
             deal.line("its present value, rounded, less its balance"),
             Line::plain(format!(
@@ -265,7 +265,7 @@ fn settle_deal(
         // d/360 × (s − r) × N / (1 + s × d/360), with both sides times 360.
         let below = close.price.get().times(days)?.plus(YEAR.into())?;
         let amount = deal.interest(series, close.price)?.checked_div(below).ok_or(Overflow)?;
-        outcome.pay((Kind::Final, None), account, amount.into(), || {
+        outcome.pay((CashKind::Final, None), account, amount.into(), || {
             let figures = format!(
                 "= {days} / 360 × {difference}% × {} / (1 + {}% × {days} / 360)",
                 factor(nominal),

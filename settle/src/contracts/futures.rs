@@ -8,7 +8,7 @@ use super::{Booking, Dependencies, Exposure, Outcome};
 use crate::basics::number::{Overflow, Price};
 use crate::closing::Session;
 use crate::day::blocked::Blocked;
-use crate::terms::ledger::Kind;
+use crate::terms::ledger::CashKind;
 use crate::terms::series::Series;
 use chrono::NaiveDate;
 
@@ -76,7 +76,7 @@ impl ContractKind for Futures {
         true
     }
 
-    fn is_margined_cash(&self, _: Kind) -> bool {
+    fn is_margined_cash(&self, _: CashKind) -> bool {
         true
     }
 }

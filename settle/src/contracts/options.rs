@@ -10,7 +10,7 @@ use crate::basics::working::{Line, factor};
 use crate::closing::Session;
 use crate::closing::{Method, Priced};
 use crate::day::blocked::Blocked;
-use crate::terms::ledger::Kind;
+use crate::terms::ledger::CashKind;
 use crate::terms::option::{OptionTerms, Right, Style};
 use crate::terms::series::Series;
 use chrono::NaiveDate;
@@ -85,7 +85,7 @@ impl ContractKind for Options {
         true
     }
 
-    fn is_margined_cash(&self, _: Kind) -> bool {
+    fn is_margined_cash(&self, _: CashKind) -> bool {
         true
     }
 }
@@ -108,7 +108,7 @@ impl Options {
         };
         for (account, holding) in self.holdings.iter() {
             let amount = size.times(holding.lots.get().times(payoff.get())?)?;
-            outcome.pay((Kind::Exercise, None), account, amount, || {
+            outcome.pay((CashKind::Exercise, None), account, amount, || {
                 let mut lines = rates.clone();
                 lines.push(Line::plain(format!("size × position × max({formula}, 0)")));
                 lines.push(Line::plain(format!("= {size} × {} × max({figures}, 0)", factor(holding.lots.get()))));

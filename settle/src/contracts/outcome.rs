@@ -9,7 +9,7 @@ use crate::basics::number::{Exact, Overflow, Ratio};
 use crate::basics::working::Line;
 use crate::closing::{Close, Priced};
 use crate::day::fails::Leg;
-use crate::terms::ledger::{Cash, Entry, Kind};
+use crate::terms::ledger::{Cash, CashKind, Entry};
 use crate::vocabulary;
 
 vocabulary! {
@@ -71,7 +71,7 @@ pub struct Outcome {
     /// The day's steps of delivery.
     pub deliveries: Vec<Delivery>,
     /// How the watched account's cash of each kind and due date was worked out.
-    pub working: Vec<((Kind, Option<NaiveDate>), Line)>,
+    pub working: Vec<((CashKind, Option<NaiveDate>), Line)>,
     /// The currency that the cash is in.
     pub denomination: Denomination,
     watched: Option<AccountId>,
@@ -126,14 +126,14 @@ impl Outcome {
     /// Rounds an amount once, and pays it. `due` is a value date that the contract fixes.
     pub(crate) fn pay(
         &mut self,
-        (kind, due): (Kind, Option<NaiveDate>),
+        (kind, due): (CashKind, Option<NaiveDate>),
         account: AccountId,
         exact: Ratio,
         working: impl FnOnce() -> Vec<Line>,
     ) -> Result<Money, Overflow> {
         let money = self.denomination.round(exact)?;
         // These are worked from amounts that were rounded themselves.
-        let is_second_hand = matches!(kind, Kind::VariationMargin | Kind::MarginInterest | Kind::RepoEnd);
+        let is_second_hand = matches!(kind, CashKind::VariationMargin | CashKind::MarginInterest | CashKind::RepoEnd);
         self.roundings += if is_second_hand { 3 } else { 1 };
         match self.exact.iter_mut().find(|sum| sum.below == exact.below) {
             // Only the house's remainder is told from this, so it may lose a last digit.
@@ -156,7 +156,7 @@ impl Outcome {
     }
 
     /// Keeps one entry for each account, in the accounts' order.
-    fn add_entry(&mut self, kind: Kind, due: Option<NaiveDate>, entry: Entry) -> Result<(), Overflow> {
+    fn add_entry(&mut self, kind: CashKind, due: Option<NaiveDate>, entry: Entry) -> Result<(), Overflow> {
         let Some(cash) = self.cash.iter_mut().find(|cash| cash.kind == kind && cash.due == due) else {
             self.cash.push(Cash { kind, denomination: self.denomination, due, entries: vec![entry] });
             return Ok(());

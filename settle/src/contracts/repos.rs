@@ -13,7 +13,7 @@ use crate::day::blocked::Blocked;
 use crate::day::fails::Leg;
 use crate::day::repo_trade::RepoTrade;
 use crate::terms::bond::Security;
-use crate::terms::ledger::Kind;
+use crate::terms::ledger::CashKind;
 use crate::terms::repo::RepoRules;
 use crate::terms::series::Series;
 use crate::terms::trade::Side;
@@ -82,8 +82,8 @@ impl ContractKind for Repos {
     }
 
     /// The legs, and the reversal of one that failed, are valued as the repo itself.
-    fn is_margined_cash(&self, cash: Kind) -> bool {
-        !matches!(cash, Kind::RepoStart | Kind::RepoEnd | Kind::FailedDelivery)
+    fn is_margined_cash(&self, cash: CashKind) -> bool {
+        !matches!(cash, CashKind::RepoStart | CashKind::RepoEnd | CashKind::FailedDelivery)
     }
 }
 
@@ -92,7 +92,7 @@ fn instruct(trade: &RepoTrade, rules: &RepoRules, outcome: &mut Outcome) -> Resu
     let denomination = outcome.denomination;
     let legs = trade.legs.as_ref().map_err(|cause| Blocked::Unfit(format!("repo {id}: {cause}")))?;
     for (leg, consideration) in [Leg::Start, Leg::End].into_iter().zip(legs) {
-        let kind = if leg == Leg::Start { Kind::RepoStart } else { Kind::RepoEnd };
+        let kind = if leg == Leg::Start { CashKind::RepoStart } else { CashKind::RepoEnd };
         let date = consideration.date;
         let receives_bonds = (trade.side == Side::Buy) == (leg == Leg::Start);
         let sign = if receives_bonds { Decimal::NEGATIVE_ONE } else { Decimal::ONE };

@@ -4,7 +4,7 @@ use crate::basics::source::Sourced;
 use crate::closing::{Method, Session};
 use crate::day::blocked::Blocked;
 use crate::day::market::{Market, Offered};
-use crate::terms::ledger::Kind;
+use crate::terms::ledger::CashKind;
 use crate::testing::{ORIGIN, catalogue, day, decimal, lots, price, series};
 
 const LONG: AccountId = AccountId(1);
@@ -91,7 +91,7 @@ fn the_final_day_takes_the_settlement_price_and_closes_the_positions() {
     let mut market = Market::default();
     market.fixings.insert("FPI".into(), [(day("2019-02-04"), Sourced { value: price("58.5"), origin: ORIGIN })].into());
     let outcome = book.settle(&Session::new(day("2019-03-15"), &market, &catalogue().house));
-    assert_eq!(outcome.as_ref().unwrap().cash[0].kind, Kind::Final);
+    assert_eq!(outcome.as_ref().unwrap().cash[0].kind, CashKind::Final);
     assert_eq!(cents(outcome), [-150_000, 150_000]);
     assert_eq!((book.positions().len(), book.stand_ins().len()), (0, 3));
 }

@@ -7,7 +7,7 @@ use chrono::NaiveDate;
 use crate::basics::account::AccountId;
 use crate::basics::money::{Denomination, Money};
 use crate::basics::number::Overflow;
-use crate::terms::ledger::{Cash, Kind};
+use crate::terms::ledger::{Cash, CashKind};
 use crate::terms::product::Product;
 use crate::terms::series::Series;
 use crate::vocabulary;
@@ -29,22 +29,22 @@ vocabulary! {
 }
 
 /// Whether cash of this kind is paid through the bank. What moves against securities settles at the depository.
-pub fn is_paid_by_bank(series: &Series, kind: Kind) -> bool {
+pub fn is_paid_by_bank(series: &Series, kind: CashKind) -> bool {
     match kind {
-        Kind::RepoStart | Kind::RepoEnd | Kind::FailedDelivery | Kind::LateDelivery => false,
-        Kind::Delivery => series.equity().is_none(),
-        Kind::MarkToMarket
-        | Kind::Final
-        | Kind::FlatRate
-        | Kind::Premium
-        | Kind::Exercise
-        | Kind::VariationMargin
-        | Kind::MarginInterest
-        | Kind::BuyIn
-        | Kind::DeliveryCost
-        | Kind::Compensation
-        | Kind::DefaultLoss
-        | Kind::DefaultRecovery => true,
+        CashKind::RepoStart | CashKind::RepoEnd | CashKind::FailedDelivery | CashKind::LateDelivery => false,
+        CashKind::Delivery => series.equity().is_none(),
+        CashKind::MarkToMarket
+        | CashKind::Final
+        | CashKind::FlatRate
+        | CashKind::Premium
+        | CashKind::Exercise
+        | CashKind::VariationMargin
+        | CashKind::MarginInterest
+        | CashKind::BuyIn
+        | CashKind::DeliveryCost
+        | CashKind::Compensation
+        | CashKind::DefaultLoss
+        | CashKind::DefaultRecovery => true,
     }
 }
 
@@ -165,7 +165,7 @@ mod tests {
     #[test]
     fn an_entry_is_netted_with_the_member_of_its_business_date() {
         let cash = |amounts: [i64; 3]| Cash {
-            kind: Kind::MarkToMarket,
+            kind: CashKind::MarkToMarket,
             denomination: series("BDI AUG19").product().denomination,
             due: None,
             entries: (1..).zip(amounts).map(|(account, minor)| Entry { account: AccountId(account), minor }).collect(),

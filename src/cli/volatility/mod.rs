@@ -9,7 +9,7 @@ use chrono::NaiveDate;
 use ingest::{Figures, Problem};
 use quant::volatility::{DAYS_A_YEAR, Garch, ewma, log_returns, scaled, window};
 use serde_json::{Value, json};
-use settle::calendar::{DAWN, DUSK};
+use settle::calendar::{EARLIEST_DAY, LATEST_DAY};
 
 use super::output::Output;
 use super::price::within;
@@ -102,7 +102,7 @@ impl Args {
                 let index = cx.catalogue.index(source).context("there is no such file")?;
                 let mut tx = cx.store.read().await?;
                 let as_of = tx.last_source().await?;
-                let fixings = tx.fixings(&index.code, DAWN, self.date.unwrap_or(DUSK), as_of).await?;
+                let fixings = tx.fixings(&index.code, EARLIEST_DAY, self.date.unwrap_or(LATEST_DAY), as_of).await?;
                 Ok(fixings.iter().map(|(day, fixing)| (day.to_string(), fixing.value.float())).collect())
             });
             stored.await?
@@ -140,7 +140,7 @@ impl Args {
                 return Err(Problem::new(format!("{day} is on line {line} too")).on_line(row.0));
             }
         }
-        Ok(dated.range(..=self.date.unwrap_or(DUSK)).map(|(_, row)| placed(*row)).collect())
+        Ok(dated.range(..=self.date.unwrap_or(LATEST_DAY)).map(|(_, row)| placed(*row)).collect())
     }
 
     fn measure(&self, returns: &[f64]) -> Result<Value> {

@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use anyhow::Result;
 use chrono::NaiveDate;
 use settle::book::{Deal, Outcome};
-use settle::calendar::DAWN;
+use settle::calendar::EARLIEST_DAY;
 use settle::checks::{self, CheckKind, Failure, Imbalance, Lacking, PriceCheck, TradedPrices};
 use settle::closing::Session;
 use settle::inputs::Exercise;
@@ -86,7 +86,7 @@ struct Limits<'a> {
 
 impl<'a> Limits<'a> {
     async fn load(tx: &mut Tx, &SettledDay { replay, day, .. }: &SettledDay<'a>) -> Result<Self> {
-        let holding = tx.holding::<Risk, _>("date", DAWN..=day, None, replay.inputs.as_of).await?;
+        let holding = tx.holding::<Risk, _>("date", EARLIEST_DAY..=day, None, replay.inputs.as_of).await?;
         let risks = holding.into_iter().map(|((product, _), (risk, _))| (product, risk)).collect();
         Ok(Self { replay, session: replay.inputs.session(day), risks })
     }

@@ -6,7 +6,7 @@ use anyhow::{Context as _, Result, bail, ensure};
 use rust_decimal::Decimal;
 use settle::Currency;
 use settle::account::spelled;
-use settle::calendar::DUSK;
+use settle::calendar::LATEST_DAY;
 use settle::fund::auction::Seniority;
 use settle::fund::contributions::POOL;
 use settle::fund::waterfall::{Earlier, Failure, Payment, Resources, allocate, is_replenished, recover};
@@ -85,7 +85,7 @@ impl Fund<'_> {
     /// What there is to cover a loss, in the rules' currency. Each member counts for what it was last notified.
     pub async fn resources(&self, tx: &mut Tx) -> Result<Resources> {
         let rules = self.rules;
-        let notice = tx.notice(self.day, DUSK).await?;
+        let notice = tx.notice(self.day, LATEST_DAY).await?;
         ensure!(
             !notice.is_empty(),
             Mistake(format!(

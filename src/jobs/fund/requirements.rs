@@ -7,7 +7,7 @@ use chrono::{Days, Months, NaiveDate};
 use rust_decimal::Decimal;
 use settle::Currency;
 use settle::account::{fold, spelled};
-use settle::calendar::{DAWN, DUSK};
+use settle::calendar::{EARLIEST_DAY, LATEST_DAY};
 use settle::fund::contributions::{POOL, Record, contributions};
 use settle::fund::size::{Exposures, Sizes, covers, size};
 use settle::fund::{Deposit, RiskCapital, cents};
@@ -179,7 +179,7 @@ impl Fund<'_> {
     /// What is deposited on the day, by member and service.
     pub async fn deposits(&self, tx: &mut Tx) -> Result<BTreeMap<(String, String), Decimal>> {
         let as_of = tx.last_source().await?;
-        let held = tx.holding::<Deposit, _>("date", DAWN..=self.day, None, as_of).await?;
+        let held = tx.holding::<Deposit, _>("date", EARLIEST_DAY..=self.day, None, as_of).await?;
         // A deposit for an unknown service would count nowhere, and the member would seem not to have paid.
         for ((member, service, day), _) in held.iter().filter(|(_, (own, _))| !own.deposit.is_zero()) {
             if service != POOL
@@ -195,7 +195,7 @@ impl Fund<'_> {
 
     /// Each service's resources against the latest stress test. Empty if none is stored.
     pub async fn cover(&self, tx: &mut Tx) -> Result<Vec<Cover>> {
-        let notice = tx.notice(self.day, DUSK).await?;
+        let notice = tx.notice(self.day, LATEST_DAY).await?;
         let Some(day) = tx.last_stress_day().await? else { return Ok(Vec::new()) };
         let scenarios = by_scenario(&tx.stress_between(day, day).await?);
         let mut behind = self.rules.junior_capital + self.rules.senior_capital;

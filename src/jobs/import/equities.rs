@@ -6,7 +6,7 @@ use anyhow::Result;
 use chrono::NaiveDate;
 use ingest::records::Fixing;
 use settle::book::Reads;
-use settle::calendar::{DAWN, DUSK};
+use settle::calendar::{EARLIEST_DAY, LATEST_DAY};
 use settle::equity::buy_in::ShareDelivery;
 use settle::equity::{StockTrade, Traded};
 use settle::inputs::Exercise;
@@ -24,7 +24,7 @@ pub async fn store_stock_trades(batch: &mut Batch<'_>) -> Result<Vec<(Origin, Fi
         changes.into_iter().map(|change| ((change.key.0, change.key.1), change.origin)).collect();
     let mut derived = Vec::new();
     // The trades of all stocks are read a day at a time.
-    let mut day_read = DAWN;
+    let mut day_read = EARLIEST_DAY;
     let mut versions_of_day = Vec::new();
     for ((day, stock), origin) in days {
         let Ok(index) = batch.cx.catalogue.index(&stock) else { continue };
@@ -86,7 +86,7 @@ async fn follow_actions(
     if !is_moved && exercises.is_empty() {
         return Ok(());
     }
-    let register = stored.register(batch.tx, &actions, first, DUSK).await?;
+    let register = stored.register(batch.tx, &actions, first, LATEST_DAY).await?;
     for change in exercises.iter().filter(|change| change.value.is_some()) {
         let (day, name, account) = &change.key;
         let origin = change.origin;

@@ -78,7 +78,7 @@ async fn check_abandoned(batch: &mut Batch<'_>, mut gone: BTreeSet<String>) -> R
     let Some(origin) = first_row else { return Ok(()) };
     for name in gone {
         let now = batch.tx.last_source().await?;
-        let ever = settle::calendar::EVER;
+        let ever = settle::calendar::ALL_TIMES;
         let held = batch.tx.holding::<Balance, _>("time", ever, Some(&name), now).await?;
         let is_called = batch.tx.outstanding_calls().await?.iter().any(|call| call.margin_account == name);
         if is_called || held.values().any(|(balance, _)| !balance.quantity.is_zero()) {

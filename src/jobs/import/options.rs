@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use anyhow::Result;
 use ingest::records::OptionQuote;
 use settle::book::Reads;
-use settle::calendar::DAWN;
+use settle::calendar::EARLIEST_DAY;
 use settle::inputs::Exercise;
 use settle::option::ChainKey;
 use settle::{Lots, Series};
@@ -57,7 +57,8 @@ pub async fn store_exercises(batch: &mut Batch<'_>) -> Result<Versions<Exercise>
         }
         let holder = batch.accounts.require(&account)?.0;
         let now = batch.tx.last_source().await?;
-        let trades = batch.tx.trade_list(Some(holder), DAWN..=day, &batch.directory.scope([&option]), now).await?;
+        let trades =
+            batch.tx.trade_list(Some(holder), EARLIEST_DAY..=day, &batch.directory.scope([&option]), now).await?;
         let held =
             trades.iter().try_fold(Lots::default(), |held, trade| held.plus(trade.side.signed(trade.terms.lots)))?;
         if let Some(exercise) = value.filter(|exercise| exercise.lots > held) {

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use anyhow::Result;
 use ingest::records::Fixing;
 use settle::book::{Deal, Reads};
-use settle::calendar::DAWN;
+use settle::calendar::EARLIEST_DAY;
 use settle::inputs::{Contribution, Netting};
 use settle::netting::{form_of, open_contracts};
 use settle::{Origin, Series};
@@ -75,7 +75,8 @@ async fn check_netting(batch: &mut Batch<'_>, id: &String) -> Result<Result<Stri
     let mut contracts = Vec::new();
     let is_open = |series: &&Series| series.reads(Reads::Nettings) && day < series.final_settlement_day();
     for series in batch.directory.iter().filter(is_open) {
-        let trades = batch.tx.trade_list(Some(account), DAWN..=day, &batch.directory.scope([series]), now).await?;
+        let trades =
+            batch.tx.trade_list(Some(account), EARLIEST_DAY..=day, &batch.directory.scope([series]), now).await?;
         let deals: Vec<_> = trades.into_iter().map(Deal::from).collect();
         contracts.extend(open_contracts(series, &deals, None, &netted)?.into_iter().map(|contract| (series, contract)));
     }

@@ -34,7 +34,7 @@ impl EndOfDay {
         started_at: DateTime<Utc>,
     ) -> Result<Self> {
         replay.open_rest(tx, first, Positions::needs_close_of).await?;
-        let posted = tx.posted_unpaid(first - Days::new(1), settle::calendar::DUSK, run).await?.into_iter();
+        let posted = tx.posted_unpaid(first - Days::new(1), settle::calendar::LATEST_DAY, run).await?.into_iter();
         let unpaid = posted.map(|posted| posted.posting).collect();
         let house = HouseMargin::new(Roster::new(&replay.inputs.accounts, &replay.inputs.catalogue)?);
         Ok(Self { house, run, started_at, unpaid, open: None })

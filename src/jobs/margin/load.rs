@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::Result;
 use chrono::{DateTime, Days, NaiveDate, Utc};
-use settle::calendar::{DAWN, EVER};
+use settle::calendar::{ALL_TIMES, EARLIEST_DAY};
 use settle::margin::collateral::{AssetRule, Balance, Balances};
 use settle::margin::{HouseMargin, MarginAccountId, Requirement, Risk, Roster, Terms};
 use settle::repo::Repo;
@@ -16,7 +16,7 @@ use crate::jobs::replay::Inputs;
 
 /// Begins a day with its risk parameters, collateral rules, exchange rates and bond prices.
 pub async fn day(house: &mut HouseMargin, tx: &mut Tx, inputs: &mut Inputs, day: NaiveDate) -> Result<()> {
-    let risks = tx.holding::<Risk, _>("date", DAWN..=day, None, inputs.as_of).await?;
+    let risks = tx.holding::<Risk, _>("date", EARLIEST_DAY..=day, None, inputs.as_of).await?;
     let risks = risks.into_iter().map(|((product, _), risk)| (product, risk)).collect();
     let terms = terms(tx, inputs, house.roster(), day).await?;
     house.begin(day, terms, risks);
@@ -100,7 +100,7 @@ pub async fn balances(
     as_of: SourceId,
 ) -> Result<BTreeMap<String, Balances>> {
     let mut balances: BTreeMap<String, Balances> = BTreeMap::new();
-    let ever = *EVER.start()..=time;
+    let ever = *ALL_TIMES.start()..=time;
     for ((owner, asset, _), balance) in tx.holding::<Balance, _>("time", ever, only, as_of).await? {
         balances.entry(owner).or_default().insert(asset, balance);
     }

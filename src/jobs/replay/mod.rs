@@ -12,7 +12,7 @@ use std::sync::Arc;
 
 use chrono::{Days, NaiveDate};
 use settle::book::{Booking, Deal, Outcome, Reads};
-use settle::calendar::{DAWN, days};
+use settle::calendar::{EARLIEST_DAY, days};
 use settle::closing::Close;
 use settle::equity::register::Transfer;
 use settle::trade::Side;
@@ -179,7 +179,7 @@ impl Replay {
             book_trades(&mut books, directory, &[(side, terms)])
         })
         .await?;
-        self.book_deals_and_deliveries(tx, &mut books, DAWN, day - Days::new(1)).await?;
+        self.book_deals_and_deliveries(tx, &mut books, EARLIEST_DAY, day - Days::new(1)).await?;
         self.moved.extend(books.keys().cloned());
         self.books.append(&mut books);
         Ok(())

@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 
 use chrono::NaiveDate;
 use settle::book::Reads;
-use settle::calendar::DAWN;
+use settle::calendar::EARLIEST_DAY;
 use settle::inputs::{Exercise, Volatility};
 use settle::market::Sourced;
 use settle::option::{Exercised, OptionTerms, Right};
@@ -57,7 +57,9 @@ impl Inputs {
 
     async fn load_volatilities(&self, tx: &mut Tx, day: NaiveDate) -> Result<BTreeMap<Series, Sourced>> {
         let mut volatilities = BTreeMap::new();
-        for ((_, name), (given, origin)) in tx.holding::<Volatility, _>("date", DAWN..=day, None, self.as_of).await? {
+        for ((_, name), (given, origin)) in
+            tx.holding::<Volatility, _>("date", EARLIEST_DAY..=day, None, self.as_of).await?
+        {
             let series = Series::parse(&name, &self.catalogue).map_err(|_| Error::NotInCatalogue(name))?;
             volatilities.insert(series, Sourced { value: given.volatility, origin });
         }
@@ -100,7 +102,7 @@ impl Inputs {
             return Ok(Exercised::default());
         }
         let too_large = |overflow| Error::Corrupt(format!("{name}: {overflow}"));
-        for trade in tx.trade_list(None, DAWN..=expiry, &self.directory.scope([option]), self.as_of).await? {
+        for trade in tx.trade_list(None, EARLIEST_DAY..=expiry, &self.directory.scope([option]), self.as_of).await? {
             let account = trade.terms.account;
             let none = Lots::default();
             let (_, position, _) = holdings.entry(self.accounts.name(account)).or_insert((account, none, none));

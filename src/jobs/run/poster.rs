@@ -7,7 +7,7 @@ use chrono::NaiveDate;
 use settle::Series;
 use settle::book::{Delivery, Outcome};
 use settle::closing::{Close, Method};
-use settle::ledger::{Cash, Kind};
+use settle::ledger::{Cash, CashKind};
 use settle::money::Denomination;
 use store::Tx;
 use store::ledger::Posting;
@@ -23,7 +23,7 @@ pub struct Poster<'a> {
     /// The days that the run settles anew. `first` is after `through` if there are none.
     first: NaiveDate,
     through: NaiveDate,
-    totals: BTreeMap<(Denomination, bool, Kind), Total>,
+    totals: BTreeMap<(Denomination, bool, CashKind), Total>,
     pub passing: BTreeMap<Series, Passing>,
 }
 

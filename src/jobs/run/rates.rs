@@ -3,7 +3,7 @@
 use anyhow::Result;
 use chrono::NaiveDate;
 use settle::calendar::days;
-use settle::curves::{Fitted, Pillar, Which};
+use settle::curves::{CurveKind, Fitted, Pillar};
 
 use settle::netting::open_contracts;
 
@@ -49,7 +49,7 @@ pub async fn save_curves(
             for index in curves.indices() {
                 inputs.read_fixings(tx, index, day).await?;
             }
-            for &curve in Which::ALL {
+            for &curve in CurveKind::ALL {
                 // A quote that no curve fits blocks the series that need it.
                 let fitted = curves.fit(curve, day, &product.calendar, &inputs.market).ok().flatten();
                 points.extend(
@@ -63,7 +63,7 @@ pub async fn save_curves(
     Ok(tx.set_curves(first, &points).await?)
 }
 
-fn point(product: &str, curve: Which, fitted: &Fitted, pillar: &Pillar) -> Option<CurvePoint> {
+fn point(product: &str, curve: CurveKind, fitted: &Fitted, pillar: &Pillar) -> Option<CurvePoint> {
     let day = fitted.day;
     let end = pillar.end;
     let discount = fitted.discount(pillar.end);

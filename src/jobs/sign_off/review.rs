@@ -6,7 +6,7 @@ use std::fmt;
 use anyhow::{Context as _, Result, bail};
 use chrono::{Days, NaiveDate};
 use settle::Series;
-use settle::calendar::DAWN;
+use settle::calendar::EARLIEST_DAY;
 use settle::checks::Waiver;
 use settle::instructions::Net;
 use store::Tx;
@@ -125,10 +125,10 @@ pub async fn review(_: &Context, tx: &mut Tx, request: &Request) -> Result<Revie
 
     let directory = tx.directory(&catalogue).await?;
     let after_entry = last.as_ref().map_or(0, |last| last.last_entry_id);
-    let batch = Batch::read(tx, &directory, after_entry, from.unwrap_or(DAWN), day).await?;
+    let batch = Batch::read(tx, &directory, after_entry, from.unwrap_or(EARLIEST_DAY), day).await?;
     let first_day = match (&last, from) {
         (Some(last), _) => day.min(last.day + Days::new(1)),
-        (None, from) => tx.first_day(&Scope::All, run.as_of).await?.unwrap_or(day).max(from.unwrap_or(DAWN)),
+        (None, from) => tx.first_day(&Scope::All, run.as_of).await?.unwrap_or(day).max(from.unwrap_or(EARLIEST_DAY)),
     };
     let moves = moves::largest(tx, &directory, &batch.series, first_day, day).await?;
 

@@ -3,7 +3,7 @@
 use anyhow::Result;
 use axum::response::Response;
 use rust_decimal::Decimal;
-use settle::calendar::DUSK;
+use settle::calendar::LATEST_DAY;
 use settle::fund::cents;
 use settle::fund::waterfall::{CloseOut, Failure, Payment};
 use store::Tx;
@@ -17,7 +17,7 @@ use crate::web::visit::Visit;
 pub async fn show(visit: &Visit) -> Result<Response> {
     let mut tx = visit.cx.store.read().await?;
     let mut page = Page::new("Fund", "Default fund");
-    let notice = tx.notice(visit.today(), DUSK).await?;
+    let notice = tx.notice(visit.today(), LATEST_DAY).await?;
     let last_stress_day = tx.last_stress_day().await?;
     let Some((first, day)) = notice.first().zip(last_stress_day) else {
         page.panel("No fund yet").note("Name its rules under [fund] in the config, and the daemon stresses the book and gives notice after the next run.");

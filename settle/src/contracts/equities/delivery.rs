@@ -9,7 +9,7 @@ use crate::basics::working::{Line, factor};
 use crate::contracts::kind::Today;
 use crate::contracts::{Delivery, Outcome, Step};
 use crate::day::blocked::Blocked;
-use crate::terms::ledger::Kind;
+use crate::terms::ledger::CashKind;
 use crate::terms::option::{OptionTerms, Right};
 
 /// One account's side of a delivery.
@@ -45,7 +45,7 @@ impl Equities {
         let quantity = lots.times(size)?.normalize();
         let date = product.payable_from(product.calendar.shift(today.session.day, self.rules.delivery_lag.into()));
         let amount = -quantity.times(price.get())?;
-        let paid = outcome.pay((Kind::Delivery, Some(date)), account, amount.into(), || {
+        let paid = outcome.pay((CashKind::Delivery, Some(date)), account, amount.into(), || {
             vec![
                 Line::plain(format!("− stocks received × price ({step})")),
                 Line::plain(format!("= − {} × {size} × {price}", factor(lots))),

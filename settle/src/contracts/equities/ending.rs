@@ -13,7 +13,7 @@ use crate::contracts::kind::Today;
 use crate::contracts::{Outcome, Step};
 use crate::day::blocked::Blocked;
 use crate::terms::equity::{Linear, Payoff};
-use crate::terms::ledger::Kind;
+use crate::terms::ledger::CashKind;
 use crate::terms::option::OptionTerms;
 
 /// What a contract ends at, and whether stocks then change hands.
@@ -94,7 +94,7 @@ impl Equities {
     /// Pays an option's value, or a forward's gain over its trades' prices.
     fn pay_in_cash(&self, price: Price, size: Decimal, outcome: &mut Outcome) -> Result<(), Blocked> {
         let is_forward = self.form == Form::Forward;
-        let kind = if is_forward { Kind::Final } else { Kind::Exercise };
+        let kind = if is_forward { CashKind::Final } else { CashKind::Exercise };
         for (account, holding) in self.holdings.iter() {
             let lots = holding.position()?.get();
             let cost = holding.cost.plus(holding.traded_worth)?;

@@ -17,7 +17,7 @@ use crate::closing::{Close, Priced};
 use crate::day::blocked::Blocked;
 use crate::day::register::{Holding, Transfer};
 use crate::terms::equity::EquityRules;
-use crate::terms::ledger::Kind;
+use crate::terms::ledger::CashKind;
 use crate::terms::option::OptionTerms;
 use crate::terms::series::Series;
 
@@ -107,8 +107,8 @@ impl ContractKind for Equities {
     }
 
     /// A delivery of stocks pays for itself, and so does the reversal of one that failed.
-    fn is_margined_cash(&self, cash: Kind) -> bool {
-        !matches!(cash, Kind::Delivery | Kind::FailedDelivery)
+    fn is_margined_cash(&self, cash: CashKind) -> bool {
+        !matches!(cash, CashKind::Delivery | CashKind::FailedDelivery)
     }
 }
 

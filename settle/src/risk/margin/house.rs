@@ -10,7 +10,7 @@ use super::{
     Exposed, Gap, Held, Margin, MarginAccountId, Marker, Participant, Portfolio, Positions, Requirement, Roster,
     Shocks, Terms, parts,
 };
-use crate::basics::calendar::DAWN;
+use crate::basics::calendar::EARLIEST_DAY;
 use crate::basics::fx::NoRate;
 use crate::basics::source::Origin;
 use crate::closing::Session;
@@ -67,7 +67,7 @@ impl HouseMargin {
     pub fn new(roster: Roster) -> Self {
         let untouched = LimitTest { deficit: Ok(Deficit::default()), state: State::Within, used: None };
         Self {
-            day: DAWN,
+            day: EARLIEST_DAY,
             terms: Terms::default(),
             shocks: Shocks::default(),
             risks: BTreeMap::new(),

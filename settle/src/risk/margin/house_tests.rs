@@ -15,7 +15,7 @@ use crate::contracts::Book;
 use crate::day::exercise::Exercised;
 use crate::day::market::Market;
 use crate::terms::catalogue::Catalogue;
-use crate::terms::ledger::{Cash, Entry, Kind};
+use crate::terms::ledger::{Cash, CashKind, Entry};
 use crate::terms::limits::State;
 use crate::terms::risk::Risk;
 use crate::testing::*;
@@ -281,9 +281,9 @@ fn unpaid_cash_counts_but_a_repos_legs_do_not() {
     let cash = |kind, minor| Cash { kind, denomination, due: None, entries: vec![Entry { account: TRADER_A, minor }] };
     let future = series("NSPB JUL19");
     let repos = crate::Series::repos("DK0009922320".parse().unwrap(), &fixture.catalogue).unwrap();
-    fixture.house.add_unpaid(&future, &cash(Kind::MarkToMarket, -50_000));
-    fixture.house.add_unpaid(&future, &cash(Kind::Final, 12_000));
-    for leg in [Kind::RepoStart, Kind::RepoEnd, Kind::FailedDelivery] {
+    fixture.house.add_unpaid(&future, &cash(CashKind::MarkToMarket, -50_000));
+    fixture.house.add_unpaid(&future, &cash(CashKind::Final, 12_000));
+    for leg in [CashKind::RepoStart, CashKind::RepoEnd, CashKind::FailedDelivery] {
         fixture.house.add_unpaid(&repos, &cash(leg, -100_000));
     }
     fixture.house.total();
