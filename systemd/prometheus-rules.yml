@@ -22,8 +22,13 @@ groups:
         for: 10m
         labels: { severity: page }
         annotations: { summary: "Alerts are waiting for {{ $labels.target }}" }
+      - alert: SettledEventsAreNotDelivered
+        expr: max by (target) (settled_events_undelivered) > 0
+        for: 10m
+        labels: { severity: page }
+        annotations: { summary: "Runs or sign-offs are waiting for {{ $labels.target }}" }
       - alert: SettledNeedsAPerson
-        expr: max by (kind) (settled_alerts_standing{kind=~"run_failed|series_blocked|series_stale_too_long"}) > 0
+        expr: max by (kind) (settled_alerts_standing{kind=~"run_failed|sign_off_late|series_blocked|series_stale_too_long"}) > 0
         for: 30m
         labels: { severity: page }
         annotations: { summary: "Nobody has answered {{ $labels.kind }}" }

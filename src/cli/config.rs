@@ -5,7 +5,7 @@ use anyhow::{Context as _, Result};
 
 use super::{Exit, Globals, Usage};
 use crate::clock::Clock;
-use crate::config::Config;
+use crate::config::Settings;
 use crate::jobs::counted;
 
 /// Work with the config file
@@ -35,7 +35,7 @@ impl Args {
         };
         let path =
             file.or(globals.config.clone()).ok_or_else(|| Usage("name the file, or give --config".to_owned()))?;
-        let config = Config::load(Some(&path))?;
+        let Settings { config, sign_off } = Settings::load(Some(&path))?;
         config.check_secrets().with_context(|| path.display().to_string())?;
         let feeds = counted(config.feeds.len(), "feed", "feeds");
         let targets = counted(config.targets.len(), "alert target", "alert targets");
@@ -47,6 +47,9 @@ impl Args {
             let next =
                 schedule.after(now, house.zone).map(|time| house.local(time).format("%a %Y-%m-%d %H:%M").to_string());
             writeln!(stdout(), "  next {job}: {}", next.as_deref().unwrap_or("never"))?;
+        }
+        if sign_off.automatic {
+            writeln!(stdout(), "  the daemon signs off by itself when every check passes")?;
         }
         Ok(Exit::Done)
     }

@@ -11,7 +11,7 @@ use store::{Location, Store};
 use super::output::Output;
 use super::{Exit, Globals, with_progress};
 use crate::clock::Clock;
-use crate::config::Config;
+use crate::config::{Config, Settings};
 use crate::demo;
 use crate::jobs::explain::explain;
 use crate::jobs::verify::verify;
@@ -73,7 +73,7 @@ async fn serve(cx: &Context, listener: TcpListener) -> Result<()> {
         "\nOpen this link, which works once. Ctrl-C stops the house.\n\n  http://{}/login?code={code}",
         listener.local_addr()?
     )?;
-    crate::daemon::serve(cx, Config::parse("")?, None, listener, crate::web::router).await
+    crate::daemon::serve(cx, Settings::parse("")?, None, listener, crate::web::router).await
 }
 
 fn free_path() -> Result<PathBuf> {

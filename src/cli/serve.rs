@@ -14,6 +14,7 @@ use tracing_subscriber::{Layer, fmt};
 
 use super::{Exit, Globals};
 use crate::clock::Clock;
+use crate::config::Settings;
 use crate::daemon;
 use crate::jobs::Context;
 
@@ -47,17 +48,18 @@ enum LogFormat {
 impl Args {
     pub async fn run(self, globals: &Globals) -> Result<Exit> {
         self.start_logging()?;
-        let config = globals.config()?;
+        let settings = Settings::load(globals.config.as_deref())?;
+        let config = &settings.config;
         config.check_secrets()?;
         let cx = Context {
             clock: self.clock_file.map_or(Ok(Clock::System), simulated)?,
             author: globals.author.clone().unwrap_or_else(|| "daemon".to_owned()),
             progress: ProgressBar::hidden(),
-            ..globals.context(Store::open(&globals.location()?).await?, &config)
+            ..globals.context(Store::open(&globals.location()?).await?, config)
         };
         let store = cx.store.clone();
         let listener = daemon::bind(&cx, self.listen.unwrap_or(config.daemon.listen)).await?;
-        daemon::serve(cx, config, globals.config.clone(), listener, crate::web::router).await?;
+        daemon::serve(cx, settings, globals.config.clone(), listener, crate::web::router).await?;
         // A connection to a server that has gone must not hold up the exit.
         let _ = tokio::time::timeout(Duration::from_secs(3), store.close()).await;
         Ok(Exit::Done)

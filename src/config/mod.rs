@@ -1,6 +1,7 @@
 //! The user's config file.
 
 mod schedule;
+mod sign_off;
 mod target;
 
 use std::collections::BTreeSet;
@@ -18,9 +19,11 @@ use settle::names::Unknown;
 use toml::{Table, Value};
 
 pub use schedule::Schedule;
+pub(crate) use sign_off::SignOffPolicy;
+pub(crate) use target::EventKind;
 pub use target::{Channel, Mail, Target, Webhook};
 
-const SECTIONS: [&str; 3] = ["daemon", "feed", "alert"];
+const SECTIONS: [&str; 4] = ["daemon", "sign_off", "feed", "alert"];
 const HOURLY: &str = "5 * * * *";
 
 #[derive(Debug, Clone)]
@@ -71,7 +74,14 @@ impl Default for Daemon {
     }
 }
 
-impl Config {
+/// The whole config file. Callers may build a [`Config`] field by field, so later tables are kept beside it.
+#[derive(Debug, Clone)]
+pub(crate) struct Settings {
+    pub config: Config,
+    pub sign_off: SignOffPolicy,
+}
+
+impl Settings {
     pub fn load(path: Option<&Path>) -> Result<Self> {
         let Some(path) = path else { return Self::parse("") };
         let text = ingest::load_settings(path).map_err(Into::into);
@@ -90,7 +100,7 @@ impl Config {
         if let Some(key) = tables.keys().find(|key| known().all(|known| known != *key)) {
             return Err(Unknown::among("key", key, known()).into());
         }
-        let [daemon, feeds, targets] = SECTIONS.map(|name| tables.remove(name));
+        let [daemon, sign_off, feeds, targets] = SECTIONS.map(|name| tables.remove(name));
         let of_funds = Funds::SECTIONS.into_iter().filter_map(|name| tables.remove_entry(name)).collect();
         let catalogue = Catalogue::extended(tables)?;
         let funds = Funds::extended(of_funds, &catalogue)?;
@@ -98,6 +108,7 @@ impl Config {
         if daemon.retry_minutes == 0 || daemon.requests_per_minute == 0 {
             bail!("daemon: retry_minutes and requests_per_minute must be above zero");
         }
+        let sign_off = sign_off.map(typed).transpose().context("sign_off")?.unwrap_or_default();
         let feeds = each("feed", feeds, |keys| {
             let feed = Feed::from_config(keys, &catalogue).map_err(|cause| anyhow!(cause))?;
             let schedule = feed.is_pulled().then(|| feed.schedule.as_deref().unwrap_or(HOURLY).parse()).transpose()?;
@@ -106,7 +117,18 @@ impl Config {
         let targets = each("alert", targets, Target::from_config)?;
         refuse_twins("feeds", feeds.iter().map(|(feed, _)| &feed.name))?;
         refuse_twins("alerts", targets.iter().map(|target| &target.name))?;
-        Ok(Self { catalogue: Arc::new(catalogue), funds, daemon, feeds, targets })
+        let config = Config { catalogue: Arc::new(catalogue), funds, daemon, feeds, targets };
+        Ok(Self { config, sign_off })
+    }
+}
+
+impl Config {
+    pub fn load(path: Option<&Path>) -> Result<Self> {
+        Ok(Settings::load(path)?.config)
+    }
+
+    pub fn parse(text: &str) -> Result<Self> {
+        Ok(Settings::parse(text)?.config)
     }
 
     pub fn feed(&self, name: &str) -> Result<&Feed, Unknown> {

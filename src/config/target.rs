@@ -1,4 +1,4 @@
-//! Where alerts go: an `[[alert]]` table.
+//! Where alerts and events go: an `[[alert]]` table.
 
 use anyhow::{Result, anyhow, bail};
 use base64::Engine;
@@ -10,9 +10,18 @@ use lettre::transport::smtp::AsyncSmtpTransportBuilder;
 use lettre::transport::smtp::authentication::Credentials;
 use lettre::{AsyncSmtpTransport, Tokio1Executor};
 use serde::Deserialize;
+use settle::vocabulary;
 use store::alerts::AlertKind;
 use store::sources::sha256;
 use toml::{Table, Value};
+
+vocabulary! {
+    /// What a webhook can ask to hear of, besides alerts.
+    pub(crate) enum EventKind {
+        RunFinished = "run_finished",
+        DaySignedOff = "day_signed_off",
+    }
+}
 
 #[derive(Clone, Default, Deserialize)]
 #[serde(deny_unknown_fields, default)]
@@ -21,6 +30,9 @@ pub struct Target {
     pub name: String,
     /// The kinds of alert that it gets. With none listed, it gets all.
     pub kinds: Vec<AlertKind>,
+    /// False for a target that wants only its events.
+    alerts: Option<bool>,
+    events: Vec<EventKind>,
     /// A URL, or a secret that holds one.
     webhook: Option<Value>,
     format: Option<Format>,
@@ -84,6 +96,14 @@ impl Target {
                 "give either `webhook`, with `format` and `secret`, or `smtp`, with `from`, `to`, `user` and `password`"
             ),
         };
+        if target.webhook.is_none() && !target.events.is_empty() {
+            bail!("only a webhook can ask for `events`");
+        }
+        if !target.gets_alerts() && (target.events.is_empty() || !target.kinds.is_empty()) {
+            bail!("with `alerts = false`, give `events` and no `kinds`");
+        }
+        target.events.sort();
+        target.events.dedup();
         if target.name.is_empty() {
             target.name = format!("{kind}-{}", &sha256(address.as_bytes())[..8]);
         }
@@ -93,6 +113,19 @@ impl Target {
     /// The name of the cursor that records which alert events it has been sent.
     pub fn cursor(&self) -> String {
         format!("alert {}", self.name)
+    }
+
+    pub(crate) fn gets_alerts(&self) -> bool {
+        self.alerts.unwrap_or(true)
+    }
+
+    pub(crate) fn events(&self) -> &[EventKind] {
+        &self.events
+    }
+
+    /// The name of the cursor that records which events of a kind it has been sent.
+    pub(crate) fn event_cursor(&self, kind: EventKind) -> String {
+        format!("{kind} {}", self.name)
     }
 
     pub fn open(&self) -> Result<Channel> {

@@ -1,11 +1,14 @@
 //! Prometheus metrics. They are read from the database at each scrape, so that every daemon gives the same.
 
+use chrono::NaiveTime;
 use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::Gauge;
 use prometheus_client::registry::Registry;
+use settle::checks::CheckKind;
 use store::alerts::AlertKind;
 
 use super::nightly::{Plan, next_day};
+use super::readers;
 use super::state::DATABASE_WAIT;
 use super::state::State;
 
@@ -54,6 +57,20 @@ async fn add_stored(metrics: &mut Metrics, State { cx, config, .. }: &State) -> 
             );
         }
     }
+    if let Some(sign_off) = tx.last_sign_off().await? {
+        let day = sign_off.day.and_time(NaiveTime::MIN).and_utc();
+        metrics.one("last_signed_off_day_timestamp_seconds", "The last day signed off, at 00:00 UTC", day.timestamp());
+        metrics.one(
+            "last_sign_off_timestamp_seconds",
+            "When the last sign-off was made",
+            sign_off.signed_at.timestamp(),
+        );
+    }
+    let failed = tx.failed_checks().await?;
+    let failures = |kind| failed.iter().filter(|check| check.failure.kind == kind).count();
+    let kinds = CheckKind::ALL.iter().map(|kind| (kind.to_string(), failures(*kind) as i64));
+    metrics.by("checks_failed", "Failed checks that are neither cleared nor waived", "kind", kinds);
+
     let open = tx.open_alerts().await?;
     let standing = |kind| open.iter().filter(|open| open.alert.kind == kind && open.acknowledged_by.is_none()).count();
     let kinds = AlertKind::ALL.iter().map(|kind| (kind.to_string(), standing(*kind) as i64));
@@ -61,11 +78,23 @@ async fn add_stored(metrics: &mut Metrics, State { cx, config, .. }: &State) -> 
 
     let last_event = tx.last_event().await?;
     let mut behind = Vec::new();
-    for target in &config.targets {
+    for target in config.targets.iter().filter(|target| target.gets_alerts()) {
         let position = tx.cursor(&target.cursor()).await?.map_or(0, |cursor| cursor.position);
         behind.push((target.name.clone(), last_event - position));
     }
     metrics.by("alerts_undelivered", "Alert events that wait for a target", "target", behind);
+
+    let mut untold = Vec::new();
+    for target in config.targets.iter().filter(|target| !target.events().is_empty()) {
+        let mut count = 0;
+        for &kind in target.events() {
+            if let Some(cursor) = tx.cursor(&target.event_cursor(kind)).await? {
+                count += readers::latest(&mut tx, kind).await? - cursor.position;
+            }
+        }
+        untold.push((target.name.clone(), count));
+    }
+    metrics.by("events_undelivered", "Runs and sign-offs that wait for a target", "target", untold);
 
     let mut failing = Vec::new();
     let mut succeeded = Vec::new();

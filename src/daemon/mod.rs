@@ -1,6 +1,7 @@
 //! `settled serve`. Every daemon answers HTTP; the one that holds the lead also runs the jobs, on its [`Workers`].
 
 mod densities;
+mod events;
 mod feeds;
 mod fund;
 pub mod health;
@@ -11,7 +12,10 @@ mod metrics;
 pub mod nightly;
 mod notify;
 mod outbox;
+mod readers;
+mod sign_off;
 mod state;
+mod webhook;
 mod workers;
 
 use std::net::SocketAddr;
@@ -29,7 +33,7 @@ use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::watch;
 use tracing::{error, info, warn};
 
-use crate::config::Config;
+use crate::config::{Settings, SignOffPolicy};
 use crate::jobs::Context;
 use job::set_alert;
 pub use job::spawn_thread;
@@ -42,6 +46,7 @@ const GRACE: Duration = Duration::from_secs(20);
 
 struct Daemon {
     state: watch::Sender<State>,
+    sign_off: SignOffPolicy,
     config_path: Option<PathBuf>,
     client: Client,
     lead: Option<Lead>,
@@ -62,7 +67,7 @@ pub async fn bind(cx: &Context, address: SocketAddr) -> Result<TcpListener> {
 /// Serves until SIGTERM or SIGINT.
 pub async fn serve(
     cx: Context,
-    config: Config,
+    Settings { config, sign_off }: Settings,
     config_path: Option<PathBuf>,
     listener: TcpListener,
     site: fn(watch::Receiver<State>) -> axum::Router,
@@ -76,8 +81,16 @@ pub async fn serve(
     let site = site(seen).into_make_service_with_connect_info::<SocketAddr>();
     let server = tokio::spawn(axum::serve(listener, site).into_future());
     let client = Client::new()?;
-    let mut daemon =
-        Daemon { state, config_path, client, lead: None, workers: None, stopping: Vec::new(), last_error: None };
+    let mut daemon = Daemon {
+        state,
+        sign_off,
+        config_path,
+        client,
+        lead: None,
+        workers: None,
+        stopping: Vec::new(),
+        last_error: None,
+    };
     daemon.set_config_alert(None);
     tell_systemd(&[NotifyState::Ready]);
 
@@ -118,7 +131,7 @@ impl Daemon {
             self.lead = asked.ok().flatten();
         }
         if self.lead.is_some() && self.workers.is_none() && self.stopping.is_empty() && !is_stopping {
-            self.workers = Some(Workers::start(&cx, &config, &self.client));
+            self.workers = Some(Workers::start(&cx, &config, &self.sign_off, &self.client));
         }
         let is_stuck = self.workers.as_ref().is_some_and(Workers::is_stuck);
         self.state.send_modify(|state| {
@@ -150,11 +163,12 @@ impl Daemon {
             tell_systemd(&[NotifyState::Reloading, now]);
         }
         let loaded =
-            Config::load(self.config_path.as_deref()).and_then(|config| config.check_secrets().map(|()| config));
+            Settings::load(self.config_path.as_deref()).and_then(|new| new.config.check_secrets().map(|()| new));
         let refusal =
             loaded.as_ref().err().map(|error| format!("the new config is refused, and the old one kept: {error:#}"));
-        if let Ok(config) = loaded {
+        if let Ok(Settings { config, sign_off }) = loaded {
             info!("reloaded the config");
+            self.sign_off = sign_off;
             self.state.send_modify(|state| {
                 state.cx.catalogue = config.catalogue.clone();
                 state.config = Arc::new(config);

@@ -16,7 +16,7 @@ use tokio::sync::watch;
 use tracing::{error, info};
 
 use super::job::{Health, Job, set_alert};
-use super::outbox;
+use super::{outbox, readers};
 use crate::config::{Config, Daemon};
 use crate::jobs::Context;
 use crate::jobs::needs::{missing_in_words, needs};
@@ -52,7 +52,12 @@ impl Plan {
 
 /// The first clearing day after the last settled one.
 pub fn next_day(last: &Run, catalogue: &Catalogue) -> NaiveDate {
-    let first = last.day + Days::new(1);
+    day_after(last.day, catalogue)
+}
+
+/// The first clearing day after `day`.
+pub fn day_after(day: NaiveDate, catalogue: &Catalogue) -> NaiveDate {
+    let first = day + Days::new(1);
     days(first, NaiveDate::MAX).find(|day| catalogue.is_clearing_day(*day)).unwrap_or(first)
 }
 
@@ -81,7 +86,8 @@ impl Job for RunJob {
         if let Some(folder) = &self.config.daemon.outbox
             && Instant::now() >= self.outbox_due
         {
-            let pause = self.outbox_health.record(cx, outbox::write_new(cx, folder).await).await;
+            let written = outbox::runs::write_new(cx, &self.config, folder).await;
+            let pause = self.outbox_health.record(cx, written).await;
             self.outbox_due = Instant::now() + pause.unwrap_or_default() / 2;
         }
         let now = cx.clock.now();
@@ -198,6 +204,7 @@ impl RunJob {
         if tx.last_run().await?.map(|last| last.id) != last_run {
             return Ok(());
         }
+        readers::enrol(cx, &mut tx, &self.config).await?;
         let settled = run_in(cx, &mut tx, &Request { date: Some(day), ..Request::default() }).await?;
         tx.commit().await?;
         for run in settled.iter().map(|settled| &settled.run) {

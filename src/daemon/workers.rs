@@ -10,6 +10,7 @@ use tokio::task::JoinHandle;
 use tracing::{Instrument, info_span, warn};
 
 use super::densities::DensityJob;
+use super::events::EventNotifier;
 use super::feeds::FeedJob;
 use super::fund::FundJob;
 use super::inbox::Inbox;
@@ -17,7 +18,9 @@ use super::intraday::IntradayJob;
 use super::job::{Health, Job, set_alert, spawn_thread};
 use super::nightly::RunJob;
 use super::notify::Notifier;
-use crate::config::Config;
+use super::outbox::sign_offs::SignOffOutbox;
+use super::sign_off::SignOffJob;
+use crate::config::{Config, SignOffPolicy, Target};
 use crate::jobs::Context;
 
 /// A step that takes longer than this counts as stuck.
@@ -43,11 +46,16 @@ pub struct Workers {
 }
 
 impl Workers {
-    pub fn start(cx: &Context, config: &Arc<Config>, client: &Client) -> Self {
+    pub fn start(cx: &Context, config: &Arc<Config>, policy: &SignOffPolicy, client: &Client) -> Self {
         let mut all = Self { order: watch::Sender::new(Order::Work), workers: Vec::new() };
         // The notifiers start first, so that they hear every alert that the other jobs raise.
         for target in &config.targets {
-            all.spawn(cx, target.cursor(), Notifier::new(target.clone(), client.clone(), cx.clock.now()));
+            if target.gets_alerts() {
+                all.spawn(cx, target.cursor(), Notifier::new(target.clone(), client.clone(), cx.clock.now()));
+            }
+            if !target.events().is_empty() {
+                all.spawn(cx, events_job(target), EventNotifier::new(target.clone(), config.clone(), client.clone()));
+            }
         }
         let run_waits = watch::Sender::new(false);
         let mut inputs = Vec::new();
@@ -63,6 +71,10 @@ impl Workers {
         if let Some(folder) = &config.daemon.inbox {
             all.spawn(cx, "inbox".to_owned(), Inbox::new(folder, config, progress()));
         }
+        if let Some(folder) = &config.daemon.outbox {
+            all.spawn(cx, "sign-off outbox".to_owned(), SignOffOutbox::new(folder, config.clone()));
+        }
+        all.spawn(cx, "sign-off".to_owned(), SignOffJob::new(config.clone(), policy.clone()));
         all.spawn(cx, "intraday".to_owned(), IntradayJob::default());
         all.spawn(cx, "fund".to_owned(), FundJob::new(config.clone()));
         all.spawn(cx, "densities".to_owned(), DensityJob::default());
@@ -120,17 +132,28 @@ impl Workers {
     }
 }
 
+fn events_job(target: &Target) -> String {
+    format!("events {}", target.name)
+}
+
 /// Clears the alerts of feeds and jobs that are no longer in the config, since nothing else would.
 async fn clear_stale_alerts(cx: &Context, config: &Config) -> store::Result<()> {
     let feeds: Vec<_> = config.pulled_feeds().map(|(feed, _)| feed.name.clone()).collect();
-    let mut jobs = Vec::from(["run", "intraday", "fund", "densities"].map(str::to_owned));
+    let mut jobs = Vec::from(["run", "sign-off", "intraday", "fund", "densities"].map(str::to_owned));
     jobs.extend(feeds.iter().map(|feed| format!("feed {feed}")));
-    jobs.extend(config.targets.iter().map(|target| target.cursor()));
+    for target in &config.targets {
+        if target.gets_alerts() {
+            jobs.push(target.cursor());
+        }
+        if !target.events().is_empty() {
+            jobs.push(events_job(target));
+        }
+    }
     if config.daemon.inbox.is_some() {
         jobs.push("inbox".to_owned());
     }
     if config.daemon.outbox.is_some() {
-        jobs.push("outbox".to_owned());
+        jobs.extend(["outbox", "sign-off outbox"].map(str::to_owned));
     }
     for (kind, known) in [(AlertKind::FeedFailing, feeds), (AlertKind::JobFailing, jobs)] {
         let open = cx.store.read().await?.open_subjects(kind).await?;

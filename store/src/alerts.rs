@@ -37,6 +37,7 @@ vocabulary! {
         PriceMove = "price_move",
         MissingInput = "missing_input",
         LateExercise = "late_exercise",
+        SignOffLate = "sign_off_late",
     }
 }
 

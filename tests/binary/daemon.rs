@@ -120,7 +120,10 @@ fn systemd_hears_that_it_is_ready_alive_and_stopping() {
 
 #[test]
 fn each_metric_in_the_example_rules_exists() {
-    let feed = format!("[[feed]]\nname = 'f'\nurl = '{0}'\n[[alert]]\nwebhook = '{0}'", Server::giving([ok("")]).url);
+    let feed = format!(
+        "[[feed]]\nname = 'f'\nurl = '{0}'\n[[alert]]\nwebhook = '{0}'\nevents = ['run_finished']",
+        Server::giving([ok("")]).url
+    );
     let house = prepared(House::on_sqlite(), &feed);
     let metrics = house.serve().get("/metrics");
     let words = include_str!("../../systemd/prometheus-rules.yml").split(|c: char| !c.is_alphanumeric() && c != '_');

@@ -40,6 +40,7 @@ mod manual;
 mod margin;
 mod options;
 mod page;
+mod paying;
 mod products;
 mod pulls;
 mod rates;

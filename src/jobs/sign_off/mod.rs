@@ -14,6 +14,7 @@ use chrono::NaiveDate;
 use settle::checks::{CheckStatus, Waiver};
 use settle::instructions::{RANDOM_BYTES, reference};
 use store::Tx;
+use store::alerts::AlertKind;
 use store::checks::Check;
 use store::sign_offs::{Instruction, SignOff};
 
@@ -77,6 +78,7 @@ pub async fn sign_off_in(cx: &Context, tx: &mut Tx, request: &Request) -> Result
         signed_by: cx.author.clone(),
     };
     record_waivers(tx, &review, request, &sign_off).await?;
+    tx.set_alerts(AlertKind::SignOffLate, &[], sign_off.signed_at).await?;
     tx.add_sign_off(&sign_off, &review.postings).await?;
     let mut nets = Vec::new();
     for net in &review.nets {

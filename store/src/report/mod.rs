@@ -157,6 +157,22 @@ impl Tx {
         Ok(rows)
     }
 
+    /// Streams one sign-off's rows of a report that has a `sign_off_id`.
+    pub async fn report_of_sign_off<E: From<Error>>(
+        &mut self,
+        report: &Report,
+        sign_off: i64,
+        mut visit: impl FnMut(Vec<Cell>) -> Result<(), E>,
+    ) -> Result<(), E> {
+        let columns = Vec::from_iter(report.columns.iter().map(|(name, _)| in_sql(name))).join(", ");
+        let order = report.order.join(", ");
+        let sql = format!("select {columns} from {} where sign_off_id = $1 order by {order}", report.view);
+        self.each(&sql, &[sign_off.into()], |row| {
+            visit(report.columns.iter().map(|(_, of)| read_cell(row, *of)).collect::<Result<_>>()?)
+        })
+        .await
+    }
+
     /// Streams a report's rows. Days are those of the house's zone.
     pub async fn report<E: From<Error>>(
         &mut self,

@@ -1,27 +1,26 @@
-//! Writes each run's reports to a folder of their own, which appears whole or not at all.
+//! Writes each run's reports to a folder of their own. They are for the books: a later run may correct them.
 
 use std::collections::BTreeSet;
-use std::fs::{self, File};
-use std::io::BufWriter;
+use std::fs;
 use std::path::Path;
 
 use anyhow::{Context as _, Result};
 use store::Tx;
 use store::cursors::Cursor;
-use store::report::{Cell, Filter, Report};
+use store::report::{Filter, Report, ReportRow, SettlementRow};
 use store::runs::Run;
 use tracing::info;
 
+use super::{sync, write_csv};
+use crate::config::Config;
+use crate::daemon::readers::{self, OUTBOX_RUNS};
 use crate::jobs::Context;
-use crate::report::{Format, Writer};
-
-const CURSOR: &str = "outbox";
 
 /// Writes the reports of the next run that the outbox lacks. A new outbox begins with the latest run.
-pub async fn write_new(cx: &Context, outbox: &Path) -> Result<()> {
+pub async fn write_new(cx: &Context, config: &Config, outbox: &Path) -> Result<()> {
     let mut tx = cx.store.read().await?;
     let latest = tx.last_run().await?.map_or(0, |run| run.id);
-    let stored = tx.cursor(CURSOR).await?;
+    let stored = tx.cursor(OUTBOX_RUNS).await?;
     let mut cursor = stored.unwrap_or(Cursor { position: (latest - 1).max(0), since: cx.clock.now() });
     if stored.is_some() && cursor.position >= latest {
         return Ok(());
@@ -31,7 +30,8 @@ pub async fn write_new(cx: &Context, outbox: &Path) -> Result<()> {
         cursor.position = run.id;
     }
     let mut tx = cx.store.write().await?;
-    tx.save_cursor(CURSOR, cursor).await?;
+    readers::enrol(cx, &mut tx, config).await?;
+    tx.save_cursor(OUTBOX_RUNS, cursor).await?;
     Ok(tx.commit().await?)
 }
 
@@ -45,11 +45,13 @@ async fn write(cx: &Context, tx: &mut Tx, run: &Run, is_latest: bool, outbox: &P
     fs::create_dir_all(&draft)?;
     let mut value_dates = BTreeSet::new();
     let of_run = Filter { run: Some(run.id), ..Filter::default() };
-    write_report(cx, tx, "settlements", &of_run, &draft, |report, cells| {
-        let value_date = report.columns.iter().zip(cells).find(|((name, _), _)| *name == "value_date");
-        if let Some((_, Cell::Date(day))) = value_date {
-            value_dates.insert(*day);
-        }
+    write_csv(cx, SettlementRow::REPORT, &draft, async |writer| {
+        tx.report(SettlementRow::REPORT, &of_run, &cx.catalogue.house, |cells| {
+            writer.row(&cells)?;
+            value_dates.insert(SettlementRow::from_cells(cells)?.value_date);
+            Ok(())
+        })
+        .await
     })
     .await?;
     let between = |from, to| Filter { from: Some(from), to: Some(to), ..Filter::default() };
@@ -57,37 +59,23 @@ async fn write(cx: &Context, tx: &mut Tx, run: &Run, is_latest: bool, outbox: &P
         Some((first, last)) => between(*first, *last),
         None => Filter { last: Some(0), ..Filter::default() },
     };
-    write_report(cx, tx, "payments", &paid, &draft, |_, _| ()).await?;
+    write_report(cx, tx, "payments", &paid, &draft).await?;
     let settled = between(run.first_day.unwrap_or(run.day), run.day);
-    write_report(cx, tx, "closing-prices", &settled, &draft, |_, _| ()).await?;
+    write_report(cx, tx, "closing-prices", &settled, &draft).await?;
     // The database keeps only the latest positions.
     if is_latest {
-        write_report(cx, tx, "positions", &Filter::default(), &draft, |_, _| ()).await?;
+        write_report(cx, tx, "positions", &Filter::default(), &draft).await?;
     }
-    File::open(&draft)?.sync_all()?;
+    sync(&draft)?;
     fs::rename(&draft, &folder)?;
-    File::open(outbox)?.sync_all()?;
+    sync(outbox)?;
     info!(folder = name, "wrote the reports");
     Ok(())
 }
 
-async fn write_report(
-    cx: &Context,
-    tx: &mut Tx,
-    name: &str,
-    filter: &Filter,
-    folder: &Path,
-    mut inspect: impl FnMut(&Report, &[Cell]),
-) -> Result<()> {
+async fn write_report(cx: &Context, tx: &mut Tx, name: &str, filter: &Filter, folder: &Path) -> Result<()> {
     let report = Report::named(name).context("a report is missing")?;
     let house = &cx.catalogue.house;
-    let file = File::create(folder.join(format!("{name}.csv")))?;
-    let mut writer = Writer::new(Format::Csv, report.columns, house.zone, BufWriter::new(&file))?;
-    tx.report(report, filter, house, |cells| {
-        inspect(report, &cells);
-        writer.row(&cells)
-    })
-    .await?;
-    writer.finish()?;
-    Ok(file.sync_all()?)
+    write_csv(cx, report, folder, async |writer| tx.report(report, filter, house, |cells| writer.row(&cells)).await)
+        .await
 }
