@@ -25,6 +25,7 @@ macro_rules! on_both_databases {
 
 mod analytics;
 mod catalogue;
+mod checks;
 mod corrections;
 mod daemon;
 mod database;
@@ -49,6 +50,7 @@ mod reports;
 mod repos;
 mod rule_changes;
 mod settlement;
+mod sign_off;
 mod simulation;
 mod stored;
 mod watch;

@@ -44,7 +44,7 @@ fn each_config_in_the_manual_loads() {
     let example = include_str!("../../config/settled.example.toml");
     let (_, settings) = example.split_once("\n\n").unwrap();
     let examples = [example.to_owned(), settings.replace("\n# ", "\n")];
-    let pages = ["adjustments", "configuration", "daemon", "equities", "feeds", "funds", "margin", "page"]
+    let pages = ["adjustments", "configuration", "daemon", "equities", "feeds", "funds", "margin", "page", "sign-off"]
         .map(|page| blocks(&format!("docs/{page}.md"), "toml"));
     assert!(pages.iter().all(|configs| !configs.is_empty()));
     for config in pages.concat().into_iter().chain(examples) {

@@ -186,7 +186,7 @@ fn store(house: &House, path: &PathBuf) {
 
 impl House {
     /// Fills an empty database with the stored one of a released format.
-    fn in_format(self, format: u32) -> Self {
+    pub fn in_format(self, format: u32) -> Self {
         let mut bytes = Vec::new();
         let packed = std::fs::File::open(fixture(&self, format)).unwrap();
         flate2::read::GzDecoder::new(packed).read_to_end(&mut bytes).unwrap();
