@@ -1,6 +1,6 @@
 //! What files hold, once read. Each record keeps its line.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use chrono::{DateTime, NaiveDate, Utc};
@@ -15,6 +15,8 @@ macro_rules! define_records {
         #[derive(Debug, Default)]
         pub struct Records {
             pub accounts: Vec<(u32, Account)>,
+            /// The day from which a row of `accounts` holds, by its line, where the row says so.
+            pub accounts_from: BTreeMap<u32, NaiveDate>,
             pub trades: Vec<(u32, Trade)>,
             pub fixings: Vec<(u32, Fixing)>,
             pub prices: Vec<(u32, ClosingPrice)>,

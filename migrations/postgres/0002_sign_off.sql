@@ -1,6 +1,13 @@
 -- From this format on, a migration holds only tables and their indexes. The views and the append-only triggers
 -- are installed after it, in the same transaction, by store/src/schema.rs.
 
+-- ACCOUNTS THROUGH TIME. A version's key is now its account and the day from which it holds. The versions of format 1
+-- all hold from the beginning, so the latest of them stands for every day, as it did.
+
+alter table account_versions add column from_date date not null default '1900-01-01';
+-- A withdrawn version takes back the change of its day, and repeats the details that go on instead.
+alter table account_versions add column withdrawn bigint not null default 0;
+
 -- CHECKS. Each row is a step in the life of one day's check of one subject. The latest row says how it stands.
 
 create table check_log (

@@ -53,7 +53,7 @@ pub async fn add(
     ensure!(is_name, "a user's name is one word of at most 64 bytes");
     ensure!(tx.user(name).await?.is_none(), "there is a user {name} already");
     ensure!((role == Role::Member) == member.is_some(), "the member role, and no other, needs --member");
-    let accounts = tx.accounts().await?;
+    let accounts = tx.account_history().await?;
     let member =
         member.map(|member| spelled("member", member, accounts.iter().map(|account| &account.member))).transpose()?;
     let user = User { name: name.to_owned(), role, member, password_hash: hash_password(password)? };

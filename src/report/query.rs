@@ -69,7 +69,7 @@ impl Query {
             }
         }
         if self.account.is_some() || self.member.is_some() {
-            let accounts = tx.accounts().await?;
+            let accounts = tx.account_history().await?;
             let seen = || {
                 accounts.iter().filter(|account| self.within.as_ref().is_none_or(|member| account.member == *member))
             };

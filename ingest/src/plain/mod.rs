@@ -71,6 +71,7 @@ pub const LAYOUTS: &[Layout] = &[
             Column::required("market", Text),
             Column::required("currency", Text),
             Column::optional("margin_account", Text),
+            Column::optional("from", Date).or(&["from_date"]),
         ],
         read: account,
     },
@@ -195,6 +196,9 @@ fn account(row: &mut Row<'_, '_>, records: &mut Records) -> Result<(), Problem> 
         currency: denomination.currency,
         margin_account: row.optional("margin_account", |row, column| row.name(column))?.unwrap_or(name).to_owned(),
     };
+    if let Some(from) = row.optional("from", Row::day)? {
+        records.accounts_from.insert(row.line, from);
+    }
     records.accounts.push((row.line, account));
     Ok(())
 }

@@ -6,6 +6,8 @@ use crate::basics::money::Currency;
 use crate::basics::names::Unknown;
 use crate::vocabulary;
 
+pub use super::account_history::{ALL_DAYS, AccountHistory, AccountPeriod, Tenures};
+
 /// An account's number in one database. Another database may give the same account another number.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct AccountId(pub i64);

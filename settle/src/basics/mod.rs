@@ -1,6 +1,7 @@
 //! Layer 1: exact numbers, money, calendars, names and accounts. Nothing here knows what is traded.
 
 pub mod account;
+mod account_history;
 pub mod calendar;
 pub mod fx;
 pub mod money;

@@ -122,7 +122,7 @@ impl Fund<'_> {
         let rules = self.rules;
         let mut watch = self.watch(tx).await?;
         let defaulter =
-            spelled("member", &claim.member, watch.inputs().accounts.iter().map(|account| &account.member))?;
+            spelled("member", &claim.member, watch.inputs().account_history.iter().map(|account| &account.member))?;
         let mut failure = Failure { date: self.day, defaulter, seniority: claim.seniority, ..Failure::default() };
         let ids: Vec<_> =
             watch.house.roster().ids().filter(|id| watch.house.roster()[*id].member == failure.defaulter).collect();
@@ -266,7 +266,10 @@ impl Fund<'_> {
         payments: &[Payment],
         due: impl Fn(&Payment) -> Option<i32>,
     ) -> Result<()> {
-        let accounts = tx.accounts().await?;
+        let history = tx.account_history().await?;
+        let accounts = history.latest();
+        // An entry is the member's that holds the account on the day that it is posted, which may be any day from here on.
+        let first_day = tx.last_run().await?.map_or(self.day, |run| run.day.max(self.day));
         let header = "default_id,step,layer,service,payer,date,defaulter,currency,amount,account,due,working";
         let mut rows = vec![header.split(',').map(str::to_owned).collect()];
         for payment @ Payment { layer, service, payer, amount, working } in payments {
@@ -274,9 +277,15 @@ impl Fund<'_> {
             let days = if layer.is_members() { due(payment) } else { None };
             let mut account = "";
             if days.is_some() {
-                let own = accounts.iter().filter(|account| account.member == *payer);
+                let stays_own = |id| {
+                    history.periods_of(id, first_day..=LATEST_DAY).iter().all(|period| period.account.member == *payer)
+                };
+                let own = accounts.with_ids().filter(|(id, _)| stays_own(*id)).map(|(_, account)| account);
                 let best = own.min_by_key(|account| (self.rules.service_of(account.segment) != service, &account.name));
-                account = best.map_or("", |account| &account.name);
+                let none = || {
+                    Mistake(format!("{payer} has no account of its own from {first_day} on; import one for its share"))
+                };
+                account = &best.with_context(none)?.name;
             }
             let due = self.calendar.shift(self.day, days.unwrap_or(0));
             let cells: [&dyn ToString; 12] = [

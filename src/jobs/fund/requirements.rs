@@ -11,7 +11,7 @@ use settle::calendar::{EARLIEST_DAY, LATEST_DAY};
 use settle::fund::contributions::{POOL, Record, contributions};
 use settle::fund::size::{Exposures, Sizes, covers, size};
 use settle::fund::{Deposit, RiskCapital, cents};
-use settle::margin::Roster;
+
 use settle::money::grouped;
 use store::Tx;
 use store::alerts::{Alert, AlertKind};
@@ -19,6 +19,7 @@ use store::funds::{Notified, Stressed};
 
 use super::Fund;
 use crate::jobs::Mistake;
+use crate::jobs::margin::Rosters;
 
 /// One service's resources against the latest day's worst scenario, in its currency.
 #[derive(Debug, Clone)]
@@ -96,11 +97,13 @@ impl Fund<'_> {
         Ok(notice)
     }
 
-    /// By service, each member that has an account or a position there. Past margins are converted at the day's rates.
+    /// By service, each member that has an account or a position there. A past margin counts for the member that
+    /// held the account then, and is converted at the day's rates.
     async fn records(&self, tx: &mut Tx) -> Result<BTreeMap<&str, BTreeMap<String, Record>>> {
         let rules = self.rules;
         let choice = &self.funds.fund;
-        let accounts = tx.accounts().await?;
+        let history = tx.account_history().await?;
+        let accounts = history.on(self.day);
         let as_of = tx.last_source().await?;
         let first = match (&rules.of_stress, &rules.of_margin) {
             (Some(sizing), _) => self.day - Months::new(sizing.average_months.into()) + Days::new(1),
@@ -108,13 +111,15 @@ impl Fund<'_> {
                 .calendar
                 .shift(self.day, 1 - i32::from(rule.iter().flat_map(|rule| &rule.days).max().copied().unwrap_or(1))),
         };
-        let roster = Roster::new(&accounts, &self.cx.catalogue)?;
-        let clients =
-            choice.client_accounts.iter().map(|name| roster.require(name)).collect::<Result<BTreeSet<_>, _>>()?;
+        let mut rosters = Rosters::new(&history, &self.cx.catalogue);
+        let margin_account =
+            |name: &String| spelled("margin account", name, history.iter().map(|account| &account.margin_account));
+        let clients = choice.client_accounts.iter().map(margin_account).collect::<Result<BTreeSet<_>, _>>()?;
+        let present = BTreeSet::from_iter(accounts.iter().map(|account| account.member.as_str()));
         let members = |names: &[String]| {
             names
                 .iter()
-                .map(|name| spelled("member", name, accounts.iter().map(|a| &a.member)))
+                .map(|name| spelled("member", name, history.iter().map(|a| &a.member)))
                 .collect::<Result<Vec<_>, _>>()
         };
         let general = members(&choice.general_members)?;
@@ -126,23 +131,25 @@ impl Fund<'_> {
             .collect();
         let mut days = BTreeSet::new();
         tx.initial_margins(first, self.day, |margin| {
-            let Some(id) = roster.find(&margin.margin_account) else { return anyhow::Ok(()) };
+            let Some(account) = rosters.find(&margin.margin_account, margin.day)? else { return anyhow::Ok(()) };
             if !self.calendar.is_open(margin.day) {
                 return Ok(());
             }
+            days.insert(margin.day);
+            // A member that has no account left contributes no more.
+            let Some(&member) = present.get(account.member.as_str()) else { return Ok(()) };
             let market = margin
                 .product
                 .map(|code| self.cx.catalogue.product(&code).map(|product| product.segment))
                 .transpose()?;
-            let service = rules.service_of(market.unwrap_or(roster[id].segment));
+            let service = rules.service_of(market.unwrap_or(account.segment));
             let amount = self.rates.convert(margin.amount, margin.currency, rules.services[service].currency)?;
-            let sums = margins.entry((service, &roster[id].member)).or_default().entry(margin.day).or_default();
-            if clients.contains(&id) {
+            let sums = margins.entry((service, member)).or_default().entry(margin.day).or_default();
+            if clients.contains(&account.name) {
                 sums.clients += amount;
             } else {
                 sums.own += amount;
             }
-            days.insert(margin.day);
             Ok(())
         })
         .await?;

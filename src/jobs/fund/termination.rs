@@ -16,7 +16,7 @@ impl Fund<'_> {
     /// the same draw.
     pub async fn terminate(&self, tx: &mut Tx, member: &str, seed: u64) -> Result<(Vec<Closing>, Vec<String>)> {
         let watch = self.watch(tx).await?;
-        let accounts = &watch.inputs().accounts;
+        let accounts = watch.accounts();
         let mut failed = Holders::new();
         let mut others = Holders::new();
         let member = spelled("member", member, accounts.iter().map(|account| &account.member))?;

@@ -1,17 +1,18 @@
 //! Stores the inputs of margin, and refuses what would value collateral wrongly or leave it without an owner.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::Result;
 use rust_decimal::Decimal;
 use settle::bond::Bond;
-use settle::margin::Roster;
+use settle::calendar::{ALL_TIMES, LATEST_DAY};
 use settle::margin::collateral::{AssetRule, Balance};
+use store::inputs::Versions;
 
 use super::{Batch, inputs};
+use crate::jobs::margin::Rosters;
 
-/// `before` holds the margin accounts that there were before the import.
-pub async fn store(batch: &mut Batch<'_>, before: BTreeSet<String>) -> Result<()> {
+pub async fn store(batch: &mut Batch<'_>) -> Result<()> {
     for risk in inputs::store(batch, |records| &records.risks).await? {
         if let Some(interval) = risk.value.map(|risk| risk.risk_interval).filter(|interval| *interval < Decimal::ONE) {
             batch.note(
@@ -24,7 +25,8 @@ pub async fn store(batch: &mut Batch<'_>, before: BTreeSet<String>) -> Result<()
     if !rules.is_empty() || batch.parts.iter().any(|part| !part.records.bonds.is_empty()) {
         check_bonds(batch).await?;
     }
-    inputs::store(batch, |records| &records.balances).await?;
+    let balances = inputs::store(batch, |records| &records.balances).await?;
+    check_owners(batch, &balances).await?;
     let requirements = inputs::store(batch, |records| &records.requirements).await?;
     let is_credit =
         |requirement: &Option<settle::margin::Requirement>| requirement.is_some_and(|r| r.requirement > Decimal::ZERO);
@@ -33,8 +35,7 @@ pub async fn store(batch: &mut Batch<'_>, before: BTreeSet<String>) -> Result<()
     {
         batch.note(first.origin, "every requirement is a credit; one that is owed is negative".to_owned());
     }
-    check_currencies(batch)?;
-    check_abandoned(batch, before).await
+    check_currencies(batch)
 }
 
 async fn check_bonds(batch: &mut Batch<'_>) -> Result<()> {
@@ -54,14 +55,17 @@ async fn check_bonds(batch: &mut Batch<'_>) -> Result<()> {
     Ok(())
 }
 
-/// A requirement is in its margin account's currency, and a file that says otherwise is not believed.
+/// A requirement is in its margin account's currency of that day, and a file that says otherwise is not believed.
 fn check_currencies(batch: &mut Batch<'_>) -> Result<()> {
+    let catalogue = batch.cx.catalogue.clone();
+    let mut rosters = Rosters::new(&batch.account_changes.after, &catalogue);
     for part in batch.parts.iter().filter(|part| !part.records.stated_currencies.is_empty()) {
-        let roster = Roster::new(&batch.accounts, &batch.cx.catalogue)?;
+        let times: BTreeMap<_, _> = part.records.requirements.iter().map(|row| (row.line, row.key.1)).collect();
         for (line, name, stated) in &part.records.stated_currencies {
-            if let Some(own) =
-                roster.find(name).map(|seat| roster[seat].denomination.currency).filter(|own| own != stated)
-            {
+            let Some(time) = times.get(line) else { continue };
+            let Some(account) = rosters.find(name, catalogue.house.day_of(*time))? else { continue };
+            let own = account.denomination.currency;
+            if own != *stated {
                 batch.refuse(part.origin(*line), "currency", format!("{name} is kept in {own}, not {stated}"));
             }
         }
@@ -69,23 +73,32 @@ fn check_currencies(batch: &mut Batch<'_>) -> Result<()> {
     Ok(())
 }
 
-/// Refuses to take the last account out of a margin account that has collateral or a call.
-async fn check_abandoned(batch: &mut Batch<'_>, mut gone: BTreeSet<String>) -> Result<()> {
-    for account in batch.accounts.iter() {
-        gone.remove(&account.margin_account);
+/// Collateral in a margin account that its last account has left would cover nothing.
+async fn check_owners(batch: &mut Batch<'_>, balances: &Versions<Balance>) -> Result<()> {
+    if balances.is_empty() {
+        return Ok(());
     }
-    let first_row = batch.parts.iter().find_map(|part| Some(part.origin(part.records.accounts.first()?.0)));
-    let Some(origin) = first_row else { return Ok(()) };
-    for name in gone {
-        let now = batch.tx.last_source().await?;
-        let ever = settle::calendar::ALL_TIMES;
-        let held = batch.tx.holding::<Balance, _>("time", ever, Some(&name), now).await?;
-        let is_called = batch.tx.outstanding_calls().await?.iter().any(|call| call.margin_account == name);
-        if is_called || held.values().any(|(balance, _)| !balance.quantity.is_zero()) {
-            let cause = format!(
-                "no account would be left in {name}, which has collateral or a call; bring those to zero first"
-            );
-            batch.refuse(origin, "margin_account", cause);
+    let history = &batch.account_changes.after;
+    let mut last_days = BTreeMap::new();
+    for period in history.periods() {
+        let last = last_days.entry(&period.account.margin_account).or_insert(*period.days.end());
+        *last = (*last).max(*period.days.end());
+    }
+    let now = batch.tx.last_source().await?;
+    for name in BTreeSet::from_iter(balances.iter().map(|balance| &balance.key.0)) {
+        let Some(&last) = last_days.get(name).filter(|last| **last < LATEST_DAY) else { continue };
+        for ((_, asset, time), (balance, origin)) in
+            batch.tx.holding::<Balance, _>("time", ALL_TIMES, Some(name), now).await?
+        {
+            if balance.quantity.is_zero() {
+                continue;
+            }
+            let left = format!("no account is left in {name} after {last}");
+            if batch.cx.catalogue.house.day_of(time) > last {
+                batch.refuse(origin, "margin_account", left);
+            } else {
+                batch.note(origin, format!("{left}, and its {asset} then covers nothing"));
+            }
         }
     }
     Ok(())

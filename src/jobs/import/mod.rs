@@ -8,6 +8,8 @@ mod held;
 mod inputs;
 mod margin;
 mod market;
+mod markets;
+mod moves;
 mod names;
 mod options;
 mod rates;
@@ -33,6 +35,7 @@ use store::touches::Touches;
 pub use refusal::Refusal;
 
 use super::Context;
+use accounts::AccountChanges;
 use versions::Authority;
 
 pub struct File {
@@ -270,7 +273,9 @@ struct Batch<'a> {
     tx: &'a mut Tx,
     parts: &'a [Rows],
     verdicts: &'a mut [Verdict],
+    /// Every account, for its name and id. Its other details depend on the day.
     accounts: Accounts,
+    account_changes: &'a AccountChanges,
     directory: Directory,
     touches: Touches,
     /// The tables of the declared kinds whose rows have been stored.
@@ -318,17 +323,16 @@ async fn store_records(
     let of_prices = parts.iter().flat_map(|part| &part.records.prices).map(|(_, price)| &price.series);
     let of_quotes = parts.iter().flat_map(|part| &part.records.quotes).map(|(_, quote)| &quote.series);
     tx.register(&mut directory, of_trades.chain(of_prices).chain(of_quotes)).await?;
-    let stored = tx.accounts().await?;
-    let margin_accounts = stored.iter().map(|account| account.margin_account.clone()).collect();
-    let accounts = accounts::store(tx, stored, parts, verdicts).await?;
-    names::check(parts, verdicts, &accounts);
+    let account_changes = accounts::store(tx, parts, verdicts).await?;
+    names::check(parts, verdicts, &account_changes.after);
 
     let mut batch = Batch {
         cx,
         tx,
         parts,
         verdicts,
-        accounts,
+        accounts: account_changes.after.latest(),
+        account_changes: &account_changes,
         directory,
         touches: Touches::default(),
         stored_tables: BTreeSet::new(),
@@ -344,15 +348,17 @@ async fn store_records(
     market::store_quotes(&mut batch).await?;
     options::store_chains(&mut batch).await?;
     inputs::store(&mut batch, |records| &records.volatilities).await?;
-    trades::store(&mut batch).await?;
+    let traded_ahead = trades::store(&mut batch).await?;
     let exercises = options::store_exercises(&mut batch).await?;
     equities::store_actions(&mut batch, &exercises).await?;
     rates::store_nettings(&mut batch).await?;
     repos::store(&mut batch).await?;
-    margin::store(&mut batch, margin_accounts).await?;
+    margin::store(&mut batch).await?;
     funds::store_drawings(&mut batch).await?;
     inputs::store_remaining(&mut batch).await?;
     batch.tx.add_touches(&batch.touches).await?;
+    markets::check(&mut batch, traded_ahead).await?;
+    moves::check(&mut batch).await?;
     Ok(overrides)
 }
 

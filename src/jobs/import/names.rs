@@ -5,14 +5,14 @@ use std::collections::BTreeMap;
 use ingest::records::Given;
 use ingest::{Problem, Records};
 use settle::Account;
-use settle::account::{Accounts, fold};
+use settle::account::{AccountHistory, fold};
 use settle::inputs::{Declared, NameKind};
 use settle::names::Unknown;
 
 use super::{Rows, Verdict};
 
 /// Gives each name its stored spelling. A row with an unknown name is refused, and taken out of its part.
-pub fn check(parts: &mut [Rows], verdicts: &mut [Verdict], accounts: &Accounts) {
+pub fn check(parts: &mut [Rows], verdicts: &mut [Verdict], accounts: &AccountHistory) {
     let spellings = Spellings::of(accounts);
     for (part, verdict) in parts.iter_mut().zip(verdicts) {
         check_records(&mut part.records, &spellings, &mut verdict.problems);
@@ -49,7 +49,7 @@ struct Spellings<'a> {
 }
 
 impl<'a> Spellings<'a> {
-    fn of(accounts: &'a Accounts) -> Self {
+    fn of(accounts: &'a AccountHistory) -> Self {
         let by_folded =
             |name_of: fn(&Account) -> &str| accounts.iter().map(name_of).map(|name| (fold(name), name)).collect();
         Self {

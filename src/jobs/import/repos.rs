@@ -60,11 +60,20 @@ pub async fn store(batch: &mut Batch<'_>) -> Result<()> {
     }
     for (repo, origin) in trades.iter().filter_map(|trade| Some((trade.value.as_ref()?, trade.origin))) {
         let series = series_of(batch, repo)?;
-        let segment = batch.accounts.require(&repo.account)?.1.segment;
         let market = series.product().segment;
+        let account = batch.accounts.require(&repo.account)?.0;
+        let periods = batch.account_changes.after.periods_of(account, repo.trade_date..=repo.end_date);
+        let unfit = periods.iter().find(|period| !period.account.segment.may_hold(market));
         let list = lists.keys().map(|(date, _)| *date).rfind(|date| *date <= repo.trade_date);
-        if !segment.may_hold(market) {
-            batch.refuse(origin, "account", format!("{} is a {segment} account, and repos are {market}", repo.account));
+        if let Some(period) = unfit {
+            let segment = period.account.segment;
+            let from = *period.days.start();
+            let when = if from > repo.trade_date { format!(" from {from}") } else { String::new() };
+            batch.refuse(
+                origin,
+                "account",
+                format!("{} is a {segment} account{when}, and repos are {market}", repo.account),
+            );
         } else if let Err(cause) = repos.legs(repo, &series) {
             batch.refuse(origin, "isin", cause);
         } else if let Some(date) = list.filter(|date| !lists.contains_key(&(*date, repo.isin))) {

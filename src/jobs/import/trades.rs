@@ -1,10 +1,13 @@
 //! Stores new, amended and cancelled trades, and tells a retry from a clash.
 
+use std::collections::BTreeSet;
+
 use anyhow::Result;
 use foldhash::HashMap;
 use ingest::Problem;
 use ingest::records::{Action, Deal, Trade};
-use settle::account::{Accounts, Segment};
+use settle::account::{AccountHistory, Accounts, Segment};
+use settle::calendar::LATEST_DAY;
 use settle::names::Unknown;
 use settle::trade::{Side, Status};
 use settle::{AccountId, Origin};
@@ -12,6 +15,7 @@ use store::series::Directory;
 use store::touches::Touches;
 use store::trades::{Terms, TradeVersion};
 
+use super::markets::{TradedAhead, changing_markets};
 use super::{Batch, Rows, Verdict};
 
 /// Trades are checked and written this many at a time, which bounds the memory that it takes.
@@ -44,7 +48,9 @@ impl State {
     }
 }
 
-pub async fn store(Batch { cx, tx, parts, verdicts, accounts, directory, touches, .. }: &mut Batch<'_>) -> Result<()> {
+/// Returns the changed trades that come before a market that may not hold their series.
+pub async fn store(batch: &mut Batch<'_>) -> Result<TradedAhead> {
+    let Batch { cx, tx, parts, verdicts, accounts, account_changes, directory, touches, .. } = batch;
     let parts = *parts;
     let of_part = |(part, rows): (u32, _)| std::iter::repeat(part).zip(rows);
     let all = (0..).zip(parts.iter().map(|part| &part.records.trades)).flat_map(of_part);
@@ -55,8 +61,18 @@ pub async fn store(Batch { cx, tx, parts, verdicts, accounts, directory, touches
     cx.begin_stage("Storing trades", given.len());
 
     let next_version = tx.next_trade_version().await?;
-    let mut register =
-        TradeRegister { accounts, directory, parts, verdicts, touches, next_version, found: HashMap::default() };
+    let mut register = TradeRegister {
+        accounts,
+        account_history: &account_changes.after,
+        changing_markets: changing_markets(&account_changes.after),
+        traded_ahead: TradedAhead::new(),
+        directory,
+        parts,
+        verdicts,
+        touches,
+        next_version,
+        found: HashMap::default(),
+    };
     let mut trades = given.chunk_by(|a, b| a.key() == b.key()).peekable();
     let mut history = Vec::new();
     while trades.peek().is_some() {
@@ -86,12 +102,16 @@ pub async fn store(Batch { cx, tx, parts, verdicts, accounts, directory, touches
         tx.add_trades(std::iter::from_fn(next_version).fuse()).await?;
         cx.progress.inc(batch.iter().map(|rows| rows.len() as u64).sum());
     }
-    Ok(())
+    Ok(register.traded_ahead)
 }
 
 /// Checks each trade's rows against its history, and numbers the versions that they make.
 struct TradeRegister<'a, 'v> {
     accounts: &'a Accounts,
+    account_history: &'a AccountHistory,
+    /// The few accounts whose market is not the same on all days.
+    changing_markets: BTreeSet<AccountId>,
+    traded_ahead: TradedAhead,
     directory: &'a Directory,
     parts: &'a [Rows],
     verdicts: &'v mut [Verdict],
@@ -137,6 +157,21 @@ impl<'a> TradeRegister<'a, '_> {
         }
         for terms in before.iter().map(|state| state.terms).chain(versions.iter().map(|version| version.terms)) {
             self.touches.touch_series(terms.series, terms.day);
+            if self.changing_markets.contains(&terms.account)
+                && let Some(version) = versions.last()
+            {
+                self.note_if_ahead(terms, version.origin);
+            }
+        }
+    }
+
+    /// A trade that is allowed on its day may leave a position that the account's next market does not allow.
+    fn note_if_ahead(&mut self, terms: Terms, origin: Origin) {
+        let Ok(series) = self.directory.series(terms.series) else { return };
+        let later = self.account_history.periods_of(terms.account, terms.day..=LATEST_DAY);
+        if later.iter().any(|period| !period.account.segment.may_hold(series.product().segment)) {
+            let (first_day, _) = self.traded_ahead.entry(terms.account).or_insert((terms.day, origin));
+            *first_day = terms.day.min(*first_day);
         }
     }
 
@@ -194,10 +229,18 @@ impl<'a> TradeRegister<'a, '_> {
     }
 
     fn terms(&mut self, deal: &'a Deal) -> Result<Terms, Problem> {
-        let (account, segment) = self.account(&deal.account)?;
+        let (account, mut segment) = self.account(&deal.account)?;
+        let mut when = String::new();
+        if self.changing_markets.contains(&account)
+            && let Some(that_day) = self.account_history.get(account, deal.day)
+        {
+            segment = that_day.segment;
+            when = format!(" on {}", deal.day);
+        }
         let product = deal.series.product();
         if !segment.may_hold(product.segment) {
-            let cause = format!("{} is a {segment} account, and {} is {}", deal.account, product.code, product.segment);
+            let cause =
+                format!("{} is a {segment} account{when}, and {} is {}", deal.account, product.code, product.segment);
             return Err(Problem::new(cause).in_column("account"));
         }
         let series = self.directory.id(&deal.series).map_err(Problem::new)?;

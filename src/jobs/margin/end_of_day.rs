@@ -1,15 +1,18 @@
 //! The margin that a run stores for each day that it settles.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use anyhow::Result;
 use chrono::{DateTime, Days, NaiveDate, TimeDelta, Utc};
+use rust_decimal::Decimal;
+use settle::Currency;
 use settle::checks::{CheckKind, Failure};
+use settle::margin::limits::State;
 use settle::margin::{HouseMargin, Positions, Roster};
 use store::Tx;
 use store::alerts::{Alert, AlertKind};
 use store::ledger::Posting;
-use store::margins::{Evaluated, Occasion};
+use store::margins::{Evaluated, Figures, Occasion};
 
 use super::alerts::incomplete;
 use super::{figures_of, load};
@@ -17,11 +20,13 @@ use crate::jobs::replay::{Inputs, Replay};
 
 pub struct EndOfDay {
     house: HouseMargin,
+    /// The day of the last change of an account that the house's roster has. None before the first day.
+    roster_since: Option<NaiveDate>,
     run: i64,
     started_at: DateTime<Utc>,
     pub unpaid: Vec<Posting>,
-    /// The margin accounts whose latest figures are not nil. None before the first day.
-    open: Option<BTreeSet<String>>,
+    /// The margin accounts whose latest figures are not nil, with their currencies. None before the first day.
+    open: Option<BTreeMap<String, Currency>>,
 }
 
 impl EndOfDay {
@@ -36,16 +41,21 @@ impl EndOfDay {
         replay.open_rest(tx, first, Positions::needs_close_of).await?;
         let posted = tx.posted_unpaid(first - Days::new(1), settle::calendar::LATEST_DAY, run).await?.into_iter();
         let unpaid = posted.map(|posted| posted.posting).collect();
-        let house = HouseMargin::new(Roster::new(&replay.inputs.accounts, &replay.inputs.catalogue)?);
-        Ok(Self { house, run, started_at, unpaid, open: None })
+        Ok(Self { house: HouseMargin::new(Roster::default()), roster_since: None, run, started_at, unpaid, open: None })
     }
 
     /// Reads all that the day's margin needs, so that it can be computed while the database writes.
     pub async fn read(&mut self, tx: &mut Tx, inputs: &mut Inputs, day: NaiveDate) -> Result<()> {
+        let last_change = Some(inputs.account_history.last_change(day));
+        if self.roster_since != last_change {
+            self.house = load::house(inputs, day)?;
+            self.roster_since = last_change;
+        }
         load::day(&mut self.house, tx, inputs, day).await?;
         if self.open.is_none() {
             let before = tx.latest_margins(self.time(inputs) - TimeDelta::microseconds(1)).await?.into_iter();
-            self.open = Some(before.filter(|(.., figures)| !figures.is_nil()).map(|(name, ..)| name).collect());
+            let open = before.filter(|(.., figures)| !figures.is_nil());
+            self.open = Some(open.map(|(name, _, figures)| (name, figures.currency)).collect());
         }
         load::repos(&mut self.house, tx, inputs, day).await?;
         let time = self.time(inputs);
@@ -64,7 +74,7 @@ impl EndOfDay {
         let inputs = &replay.inputs;
         self.unpaid.retain(|posting| posting.value_date > day);
         for posting in &self.unpaid {
-            house.add_unpaid(inputs.directory.series(posting.series)?, &posting.cash);
+            load::unpaid(house, inputs, posting)?;
         }
         for book in replay.books.values() {
             house.hold(book, &inputs.market);
@@ -72,19 +82,25 @@ impl EndOfDay {
         house.scan(&inputs.market, &inputs.catalogue.house, None, |_| true);
         house.total();
 
+        let open = self.open.take().unwrap_or_default();
         let mut figures = Vec::new();
         let mut parts = Vec::new();
         for id in house.roster().ids() {
             let name = house.roster()[id].name.as_str();
             let portfolio = house.portfolio(id);
             // An account that has emptied gets a last row, or its old figures would seem to stand.
-            if !portfolio.is_empty() || self.open.as_ref().is_some_and(|open| open.contains(name)) {
+            if !portfolio.is_empty() || open.contains_key(name) {
                 figures.push((name, figures_of(house, id)));
                 parts.extend(portfolio.parts.iter().map(|(product, part)| (name, &**product, part)));
             }
         }
+        // So does one that its last trading account has left.
+        for (name, currency) in open.iter().filter(|(name, _)| house.roster().find(name).is_none()) {
+            figures.push((name, nil(*currency)));
+        }
         let at = Evaluated { time, day, occasion: Occasion::EndOfDay, as_of: inputs.as_of, run: self.run };
-        self.open = Some(figures.iter().filter(|(_, own)| !own.is_nil()).map(|(name, _)| (*name).to_owned()).collect());
+        let still_open = figures.iter().filter(|(_, own)| !own.is_nil());
+        self.open = Some(still_open.map(|(name, own)| ((*name).to_owned(), own.currency)).collect());
         Ok(tx.set_end_of_day(at, &figures, &parts).await?)
     }
 
@@ -119,5 +135,21 @@ impl EndOfDay {
         let alerts = incomplete(&self.house);
         tx.set_alerts(AlertKind::MarginIncomplete, &alerts, self.started_at).await?;
         Ok(alerts)
+    }
+}
+
+/// The figures of a margin account that holds nothing.
+fn nil(currency: Currency) -> Figures {
+    let zero = Decimal::ZERO;
+    Figures {
+        currency,
+        requirement: zero,
+        initial_margin: zero,
+        collateral: zero,
+        deficit: zero,
+        limit_used: Some(zero),
+        state: State::Within,
+        is_imported: false,
+        is_complete: true,
     }
 }

@@ -1,31 +1,33 @@
 //! Explains a margin account's figures by evaluating them again on what was known then.
 
-use anyhow::Result;
+use anyhow::{Context as _, Result};
 use chrono::{DateTime, Utc};
 use rust_decimal::Decimal;
+use settle::account::spelled;
 use settle::margin::{MarginAccountId, Part};
 use settle::money::grouped;
 use settle::working::Line;
 use store::tips::Tips;
 
 use super::Watch;
-use crate::jobs::Context;
 use crate::jobs::explain::{Explanation, Section};
+use crate::jobs::{Context, Mistake};
 
 /// Figures that are stored for that very time are explained on the inputs that they had.
 pub async fn explain(cx: &Context, name: &str, time: DateTime<Utc>) -> Result<Explanation> {
     let mut tx = cx.store.read().await?;
     let day = cx.catalogue.house.day_of(time);
-    let roster = settle::margin::Roster::new(&tx.accounts().await?, &cx.catalogue)?;
-    let id = roster.require(name)?;
-    let stored = tx.margins_of(&roster[id].name, day, day).await?.into_iter().rfind(|(at, _)| at.time == time);
+    let accounts = tx.account_history().await?;
+    let name = spelled("margin account", name, accounts.iter().map(|account| &account.margin_account))?;
+    let stored = tx.margins_of(&name, day, day).await?.into_iter().rfind(|(at, _)| at.time == time);
     let now = tx.tips().await?;
     let tips = stored.as_ref().map_or(now, |(at, _)| Tips { source: at.as_of, run: at.run, ..now });
     let is_end_of_day = stored.as_ref().is_some_and(|(at, _)| at.occasion == store::margins::Occasion::EndOfDay);
     let watch = Watch::load_known(cx, &mut tx, time, tips, is_end_of_day).await?;
 
     let house = &watch.house;
-    let account = &roster[id];
+    let id = house.roster().find(&name).with_context(|| Mistake(format!("no account is in {name} on {day}")))?;
+    let account = &house.roster()[id];
     let portfolio = house.portfolio(id);
     let margin = house.margin(id);
     let currency = account.denomination.currency;

@@ -10,9 +10,31 @@ use settle::margin::{HouseMargin, MarginAccountId, Requirement, Risk, Roster, Te
 use settle::repo::Repo;
 use settle::{Currency, SourceId};
 use store::Tx;
+use store::ledger::Posting;
 
 use crate::jobs::rates::read_rates;
 use crate::jobs::replay::Inputs;
+
+/// An empty house with the margin accounts of a day.
+pub fn house(inputs: &Inputs, day: NaiveDate) -> Result<HouseMargin> {
+    Ok(HouseMargin::new(Roster::new(&inputs.account_history.on(day), &inputs.catalogue)?))
+}
+
+/// Adds posted cash that is not yet paid. What an account's former member is to receive is no credit to its present one.
+pub fn unpaid(house: &mut HouseMargin, inputs: &Inputs, posting: &Posting) -> Result<()> {
+    let series = inputs.directory.series(posting.series)?;
+    let history = &inputs.account_history;
+    let day = house.day();
+    if history.last_change(day) <= posting.business_date {
+        house.add_unpaid(series, &posting.cash);
+        return Ok(());
+    }
+    let has_moved = |account| history.member(account, posting.business_date) != history.member(account, day);
+    let mut cash = posting.cash.clone();
+    cash.entries.retain(|entry| entry.minor < 0 || !has_moved(entry.account));
+    house.add_unpaid(series, &cash);
+    Ok(())
+}
 
 /// Begins a day with its risk parameters, collateral rules, exchange rates and bond prices.
 pub async fn day(house: &mut HouseMargin, tx: &mut Tx, inputs: &mut Inputs, day: NaiveDate) -> Result<()> {

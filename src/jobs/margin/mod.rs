@@ -8,6 +8,7 @@ mod end_of_day;
 mod explain;
 mod load;
 mod recorder;
+mod rosters;
 mod watch;
 
 use anyhow::{Result, bail, ensure};
@@ -25,6 +26,7 @@ pub use explain::explain;
 /// The earlier name of [`MarginRecorder`].
 pub use recorder::MarginRecorder as Clerk;
 pub use recorder::{Decisions, Keep, MarginRecorder};
+pub(super) use rosters::Rosters;
 pub use watch::Watch;
 
 use super::Context;
@@ -84,9 +86,10 @@ pub async fn intraday(cx: &Context, time: Option<DateTime<Utc>>) -> Result<Evalu
 pub async fn what_if(cx: &Context, time: Option<DateTime<Utc>>, what_if: WhatIf) -> Result<Evaluation> {
     let mut tx = cx.store.read().await?;
     let (mut watch, recorder) = open(cx, &mut tx, time).await?;
+    let accounts = watch.accounts();
     let mut trades = Vec::new();
     for (name, series, lots, price) in what_if.trades {
-        let (id, account) = watch.inputs().accounts.require(&name)?;
+        let (id, account) = accounts.require(&name)?;
         ensure!(account.segment.may_hold(series.product().segment), "{} may not hold {series}", account.name);
         ensure!(
             watch.house.day() <= series.last_trading_day(),

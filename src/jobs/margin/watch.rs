@@ -7,11 +7,12 @@ use std::collections::BTreeSet;
 
 use anyhow::Result;
 use chrono::{DateTime, Days, NaiveDate, Utc};
+use settle::account::Accounts;
 use settle::book::{Booking, Deal, Reads};
 use settle::calendar::days;
 use settle::ledger::Cash;
 use settle::margin::collateral::Balance;
-use settle::margin::{HouseMargin, Marker, Requirement, Roster, Shocks};
+use settle::margin::{HouseMargin, Marker, Requirement, Shocks};
 use settle::{AccountId, Book, Catalogue, Lots, Origin, Price, Series};
 use store::Tx;
 use store::margins::Figures;
@@ -68,13 +69,13 @@ impl Watch {
             if is_settled { day + Days::new(1) } else { first_open_day(time, last_run.as_ref(), &cx.catalogue) };
         let mut replay = Replay::new(tx, &cx.catalogue, tips.source).await?;
         let unposted = open_books(tx, &mut replay, last_run.as_ref(), opens).await?;
-        let mut house = HouseMargin::new(Roster::new(&replay.inputs.accounts, &replay.inputs.catalogue)?);
+        let mut house = load::house(&replay.inputs, day)?;
         load::day(&mut house, tx, &mut replay.inputs, day).await?;
         for (series, cash) in &unposted {
             house.add_unpaid(series, cash);
         }
         for posted in tx.posted_unpaid(day, opens - Days::new(1), tips.run).await? {
-            house.add_unpaid(replay.inputs.directory.series(posted.posting.series)?, &posted.posting.cash);
+            load::unpaid(&mut house, &replay.inputs, &posted.posting)?;
         }
         load::accounts(&mut house, tx, &replay.inputs, time, None).await?;
         load::repos(&mut house, tx, &mut replay.inputs, opens - Days::new(1)).await?;
@@ -90,6 +91,11 @@ impl Watch {
     pub fn figures(&self) -> Vec<(String, Figures)> {
         let roster = self.house.roster();
         roster.ids().map(|id| (roster[id].name.clone(), figures_of(&self.house, id))).collect()
+    }
+
+    /// The accounts as they stand on the day that is evaluated.
+    pub(crate) fn accounts(&self) -> Accounts {
+        self.inputs().account_history.on(self.house.day())
     }
 
     pub(crate) fn inputs(&self) -> &Inputs {

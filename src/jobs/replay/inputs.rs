@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use chrono::{Days, NaiveDate};
-use settle::account::Accounts;
+use settle::account::{AccountHistory, Accounts};
 use settle::book::Reads;
 use settle::closing::Session;
 use settle::equity::register::Register;
@@ -24,7 +24,9 @@ const READ_AHEAD: Days = Days::new(100);
 pub struct Inputs {
     pub catalogue: Arc<Catalogue>,
     pub directory: Arc<Directory>,
+    /// Every account, for its name and id. A job that needs its other details takes those of a day from the history.
     pub accounts: Accounts,
+    pub account_history: AccountHistory,
     /// Inputs that arrived after this source are not seen.
     pub as_of: SourceId,
     /// The market of the day that was entered last.
@@ -39,10 +41,12 @@ pub struct Inputs {
 
 impl Inputs {
     pub async fn new(tx: &mut Tx, catalogue: &Arc<Catalogue>, as_of: SourceId) -> Result<Self> {
+        let account_history = tx.account_history_as_of(as_of).await?;
         let mut inputs = Self {
             catalogue: catalogue.clone(),
             directory: tx.directory(catalogue).await?.into(),
-            accounts: tx.accounts().await?,
+            accounts: account_history.latest(),
+            account_history,
             as_of,
             market: Market::default(),
             fixings_read: BTreeMap::new(),

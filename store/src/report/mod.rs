@@ -1,11 +1,13 @@
 //! The documented views, read with filters. Each is declared once, as a [`Report`] in [`REPORTS`].
 
+mod members;
 mod query;
 mod row;
 mod views;
 
 use chrono::{DateTime, NaiveDate, Utc};
 use rust_decimal::Decimal;
+use settle::account::AccountHistory;
 use settle::catalogue::House;
 
 pub use row::ReportRow;
@@ -181,7 +183,11 @@ impl Tx {
         house: &House,
         mut visit: impl FnMut(Vec<Cell>) -> Result<(), E>,
     ) -> Result<(), E> {
-        let (sql, values) = report.query(filter, house);
+        let mut accounts = AccountHistory::default();
+        if filter.member.is_some() && report.is_owned_by_day() {
+            accounts = self.account_history().await?;
+        }
+        let (sql, values) = report.query(filter, house, &accounts);
         self.each(&sql, &values, |row| {
             visit(report.columns.iter().map(|(_, of)| read_cell(row, *of)).collect::<Result<_>>()?)
         })

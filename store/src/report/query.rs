@@ -1,14 +1,20 @@
 //! Turns a report and a filter into SQL.
 
 use chrono::{Days, NaiveDate};
+use settle::account::AccountHistory;
 use settle::catalogue::House;
 
 use super::{Cell, Filter, Report, Type, in_sql};
 use crate::sql::Value;
 
 impl Report {
-    /// The query for the rows that pass `filter`, and its parameters.
-    pub(super) fn query<'a>(&self, filter: &'a Filter, house: &House) -> (String, Vec<Value<'a>>) {
+    /// The query for the rows that pass `filter`, and its parameters. `accounts` is read only for a member's rows.
+    pub(super) fn query<'a>(
+        &self,
+        filter: &'a Filter,
+        house: &House,
+        accounts: &'a AccountHistory,
+    ) -> (String, Vec<Value<'a>>) {
         let mut conditions = vec!["1 = 1".to_owned()];
         let mut values = Vec::new();
         let mut bind = |value: Value<'a>| {
@@ -30,7 +36,7 @@ impl Report {
             conditions.push(format!("{} in ({})", in_sql(column), places.join(", ")));
         }
         if let Some(member) = &filter.member {
-            conditions.push(self.belongs_to(&bind(member.into())));
+            conditions.push(self.belongs_to(member, accounts, house, &mut bind));
         }
         if let Some(run) = filter.run {
             conditions.push(format!("run_id = {}", bind(run.into())));
@@ -61,20 +67,5 @@ impl Report {
             sql = format!("select * from ({sql} order by {} desc limit {rows}) latest", self.order.join(" desc, "));
         }
         (format!("{sql} order by {}{window}", self.order.join(", ")), values)
-    }
-
-    /// The condition that a row is one member's. `member` is the placeholder of the member's name, such as `$2`.
-    fn belongs_to(&self, member: &str) -> String {
-        if self.has("member") {
-            format!("member = {member}")
-        } else if self.has("account") {
-            format!("account in (select account from accounts where member = {member})")
-        } else {
-            // If several members share a margin account, none of them may see it.
-            format!(
-                "margin_account in (select margin_account from accounts group by margin_account
-                    having min(member) = {member} and max(member) = {member})"
-            )
-        }
     }
 }

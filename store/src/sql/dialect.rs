@@ -24,6 +24,14 @@ impl Dialect {
         }
     }
 
+    /// The day after a date.
+    pub(crate) fn day_after(self, date: &str) -> String {
+        match self {
+            Self::Sqlite => format!("date({date}, '+1 day')"),
+            Self::Postgres => format!("{date} + 1"),
+        }
+    }
+
     /// A column of bytes as lower-case hexadecimal.
     pub(crate) fn hex(self, bytes: &str) -> String {
         match self {

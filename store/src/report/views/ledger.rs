@@ -1,8 +1,9 @@
-//! The ledger, the accounts that it is kept for, and the runs that post to it.
+//! The ledger and the runs that post to it.
 
 use chrono::{DateTime, NaiveDate, Utc};
 use rust_decimal::Decimal;
 
+use super::accounts::holds_on;
 use crate::report::Type::{Amount, Date, Integer, Text};
 use crate::report::row::report_row;
 use crate::report::{Audience, Report};
@@ -66,39 +67,25 @@ pub(super) const PAYMENTS: Report = Report {
     order: &["value_date", "member", "account", "currency"],
     select: |dialect| {
         let amount = dialect.amount("p.minor", "p.decimals");
+        let is_held = holds_on("d.business_date");
         format!(
-            "select p.value_date, a.member, a.account, p.currency, {amount} as amount,
+            "select p.value_date, p.member, p.account, p.currency, {amount} as amount,
                 p.minor as amount_minor
             from (
-                select p.value_date, e.account_id, p.currency, p.decimals,
-                    cast(sum(e.amount_minor) as bigint) as minor
-                from postings p
-                join entries e on e.posting_id = p.posting_id
-                    and e.entry_id between p.first_entry_id and p.last_entry_id
-                group by p.value_date, e.account_id, p.currency, p.decimals
+                select d.value_date, a.member, a.account, d.currency, d.decimals, cast(sum(d.minor) as bigint) as minor
+                from (
+                    select p.value_date, p.business_date, e.account_id, p.currency, p.decimals,
+                        cast(sum(e.amount_minor) as bigint) as minor
+                    from postings p
+                    join entries e on e.posting_id = p.posting_id
+                        and e.entry_id between p.first_entry_id and p.last_entry_id
+                    group by p.value_date, e.account_id, p.business_date, p.currency, p.decimals
+                ) d
+                join account_history a on a.account_id = d.account_id and {is_held}
+                group by d.value_date, a.member, a.account, d.currency, d.decimals
             ) p
-            join accounts a on a.account_id = p.account_id
             where p.minor <> 0"
         )
-    },
-};
-
-pub(super) const ACCOUNTS: Report = Report {
-    name: "accounts",
-    view: "accounts",
-    about: "The accounts and their members",
-    audience: Audience::OwnRows,
-    columns: &[("account", Text), ("member", Text), ("market", Text), ("currency", Text), ("margin_account", Text)],
-    dated_by: None,
-    order: &["account"],
-    select: |_| {
-        "select n.name as account, v.member, v.market, v.currency, v.margin_account, v.source_id, v.account_id
-        from account_versions v
-        join account_names n on n.account_id = v.account_id
-        where not exists (
-            select 1 from account_versions l where l.account_id = v.account_id and l.version_id > v.version_id
-        )"
-        .into()
     },
 };
 

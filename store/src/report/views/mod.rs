@@ -1,5 +1,6 @@
 //! The declaration of each report, in a file for each subject.
 
+mod accounts;
 mod contracts;
 mod fund;
 mod ledger;
@@ -24,7 +25,7 @@ pub const REPORTS: &[Report] = &[
     market::CLOSING_PRICES,
     market::FIXINGS,
     contracts::TRADES,
-    ledger::ACCOUNTS,
+    accounts::ACCOUNTS,
     ledger::RUNS,
     operations::SOURCES,
     operations::ALERTS,
@@ -53,6 +54,7 @@ pub const REPORTS: &[Report] = &[
     fund::DEFAULTS,
     contracts::ADJUSTMENTS,
     market::DENSITIES,
+    accounts::ACCOUNT_HISTORY,
     sign_off::CHECKS,
     sign_off::SIGN_OFFS,
     sign_off::INSTRUCTIONS,
@@ -60,7 +62,7 @@ pub const REPORTS: &[Report] = &[
 ];
 
 /// The views that other views read. Postgres needs them in place first.
-const READ_BY_OTHER_VIEWS: &[&str] = &["accounts"];
+const READ_BY_OTHER_VIEWS: &[&str] = &["account_history"];
 
 /// Every report, in an order in which their views can be created.
 pub(crate) fn in_order_of_creation() -> Vec<&'static Report> {

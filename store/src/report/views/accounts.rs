@@ -1,0 +1,66 @@
+//! The accounts, as they stand and through time.
+
+use settle::calendar::EARLIEST_DAY;
+
+use crate::report::Type::{Date, Integer, Text};
+use crate::report::{Audience, Report};
+
+pub(super) const ACCOUNTS: Report = Report {
+    name: "accounts",
+    view: "accounts",
+    about: "The accounts and their members, on the day after the last settled one",
+    audience: Audience::OwnRows,
+    columns: &[("account", Text), ("member", Text), ("market", Text), ("currency", Text), ("margin_account", Text)],
+    dated_by: None,
+    order: &["account"],
+    select: |dialect| {
+        let next_day = dialect.day_after("business_date");
+        let day = format!("coalesce((select {next_day} from run_log order by run_id desc limit 1), '{EARLIEST_DAY}')");
+        format!(
+            "select account, member, market, currency, margin_account, source_id, account_id
+            from account_history a
+            where {}",
+            holds_on(&day)
+        )
+    },
+};
+
+pub(super) const ACCOUNT_HISTORY: Report = Report {
+    name: "account-history",
+    view: "account_history",
+    about: "Each account's member, market, currency and margin account through time",
+    audience: Audience::OwnRows,
+    columns: &[
+        ("account", Text),
+        ("member", Text),
+        ("market", Text),
+        ("currency", Text),
+        ("margin_account", Text),
+        ("from_date", Date),
+        ("until_date", Date),
+        ("source_id", Integer),
+        ("line", Integer),
+    ],
+    dated_by: None,
+    // The two databases sort nulls to different ends.
+    order: &["account", "coalesce(from_date, '1900-01-01')"],
+    select: |_| {
+        format!(
+            "select n.name as account, v.member, v.market, v.currency, v.margin_account,
+                nullif(v.from_date, '{EARLIEST_DAY}') as from_date,
+                lead(v.from_date) over (partition by v.account_id order by v.from_date) as until_date,
+                v.source_id, v.line, v.account_id
+            from account_versions v
+            join account_names n on n.account_id = v.account_id
+            where v.withdrawn = 0 and not exists (
+                select 1 from account_versions l
+                where l.account_id = v.account_id and l.from_date = v.from_date and l.version_id > v.version_id
+            )"
+        )
+    },
+};
+
+/// The condition that the row `a` of `account_history` holds on a day.
+pub(super) fn holds_on(day: &str) -> String {
+    format!("(a.from_date is null or a.from_date <= {day}) and (a.until_date is null or {day} < a.until_date)")
+}
