@@ -127,8 +127,11 @@ fn the_days_of_the_first_format_are_checked_and_not_paid_again(house: House) {
     let waivers = String::from_iter(settle::checks::CheckKind::ALL.iter().map(|kind| format!("--waive {kind} ")));
     house.ok(&format!("sign-off --from {day} {waivers} --reason Upgrade"));
     let entries = |view| house.sql(&format!("select entry_id from {view} order by 1"));
-    let of_the_day = entries(format!("settlements where business_date = '{day}' and kind not like 'repo%'"));
-    assert!(!of_the_day.is_empty() && of_the_day != entries("settlements".to_owned()));
+    // Its other entries are a repo's legs, their reversal and a delivery of stocks.
+    let of_the_day = entries(format!(
+        "settlements where business_date = '{day}' and kind not like 'repo%' and kind not like '%delivery'"
+    ));
+    assert_eq!(of_the_day.len(), 6);
     assert_eq!(entries("instruction_entries".to_owned()), of_the_day);
     house.ok("verify");
 }

@@ -1,13 +1,12 @@
 //! The alerts of failed checks. One stands for as long as a check with its cause has failed.
 
-use std::collections::BTreeSet;
+use std::collections::BTreeMap;
 
 use anyhow::Result;
 use chrono::{DateTime, Utc};
 use settle::checks::{CheckKind, Failure};
 use store::Tx;
 use store::alerts::{Alert, AlertKind};
-use store::checks::Check;
 
 /// Incomplete margin has none, since the margin raises an alert for each thing that it lacks.
 fn alert_kind(kind: CheckKind) -> Option<AlertKind> {
@@ -29,31 +28,31 @@ fn alert_of(failure: &Failure) -> Option<Alert> {
     Some(Alert::new(alert_kind(*kind)?, subject, message))
 }
 
-/// Raises an alert for each new failure, unless one of the run's own `alerts` has told of the same cause.
-pub async fn raise(tx: &mut Tx, failed: &[Check], alerts: &[Alert], time: DateTime<Utc>) -> Result<()> {
-    let is_about_input = |alert: &&Alert| {
-        matches!(alert.kind, AlertKind::SeriesBlocked | AlertKind::SeriesStale | AlertKind::FixingMissing)
-    };
-    let told: BTreeSet<_> = alerts.iter().filter(is_about_input).map(|alert| &alert.subject).collect();
-    for alert in failed.iter().filter_map(|check| alert_of(&check.failure)) {
-        if alert.kind != AlertKind::MissingInput || !told.contains(&alert.subject) {
-            tx.raise(&alert, time).await?;
+/// Makes the open alerts those of the checks that have failed. An alert has the evidence of its latest day.
+///
+/// A missing input gets none while the series' own alert stands for it.
+pub async fn update_alerts(tx: &mut Tx, time: DateTime<Utc>) -> Result<()> {
+    let mut due = BTreeMap::new();
+    for alert in tx.failed_checks().await?.iter().filter_map(|check| alert_of(&check.failure)) {
+        due.insert((alert.kind, alert.subject.clone()), alert);
+    }
+    let open = Vec::from_iter(tx.open_alerts().await?.into_iter().map(|open| open.alert));
+    for alert in &open {
+        if matches!(alert.kind, AlertKind::SeriesBlocked | AlertKind::SeriesStale | AlertKind::FixingMissing) {
+            due.remove(&(AlertKind::MissingInput, alert.subject.clone()));
         }
     }
-    Ok(())
-}
 
-/// Clears the alerts whose checks have all been cleared or waived.
-pub async fn clear_alerts(tx: &mut Tx, time: DateTime<Utc>) -> Result<()> {
-    let failed = tx.failed_checks().await?;
-    let due: BTreeSet<_> =
-        failed.iter().filter_map(|check| alert_of(&check.failure)).map(|alert| (alert.kind, alert.subject)).collect();
-    for kind in CheckKind::ALL.iter().copied().filter_map(alert_kind) {
-        for subject in tx.open_subjects(kind).await? {
-            if !due.contains(&(kind, subject.clone())) {
-                tx.clear(kind, &subject, time).await?;
-            }
+    let is_of_a_check = |alert: &&Alert| CheckKind::ALL.iter().any(|kind| alert_kind(*kind) == Some(alert.kind));
+    for alert in open.iter().filter(is_of_a_check) {
+        match due.remove(&(alert.kind, alert.subject.clone())) {
+            None => tx.clear(alert.kind, &alert.subject, time).await?,
+            Some(now) if now != *alert => tx.remark(&now, time).await?,
+            Some(_) => {}
         }
+    }
+    for alert in due.values() {
+        tx.raise(alert, time).await?;
     }
     Ok(())
 }

@@ -19,7 +19,7 @@ use store::series::{Scope, SeriesId};
 
 use super::replay::Replay;
 
-pub use alerts::clear_alerts;
+pub use alerts::update_alerts;
 pub use record::{Found, due_again, record};
 
 /// What the checks found on one day.

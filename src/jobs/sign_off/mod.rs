@@ -100,7 +100,7 @@ async fn record_waivers(tx: &mut Tx, review: &Review, request: &Request, sign_of
     let paid_before = review.from.map(|from| format!("What was posted before {from} was paid by other means"));
     waived.extend(review.before_from.iter().map(|check| waive(check, paid_before.clone())));
     tx.add_checks(&waived, sign_off.run, sign_off.signed_at).await?;
-    checks::clear_alerts(tx, sign_off.signed_at).await
+    checks::update_alerts(tx, sign_off.signed_at).await
 }
 
 fn new_reference(day: NaiveDate) -> Result<String> {
