@@ -149,7 +149,7 @@ fn a_late_exercise_fails_until_it_is_withdrawn(house: House) {
     const EXERCISES: &str = "date,account,series,lots,status";
     let house = house.with_accounts();
     // It expires on the third Thursday of June.
-    house.import(TRADES, &cross("T1", "2019-06-20", "NSPB Q319 EC30", "2", "1"));
+    house.import(TRADES, &cross("T1", "2019-06-19", "NSPB Q319 EC30", "2", "1"));
     house.import(CLOSES, "2019-06-20,NSPB Q319,31");
     house.ok("run --date 2019-06-20");
     house.import(EXERCISES, "2019-06-20,ANNA,NSPB Q319 EC30,2");

@@ -8,6 +8,7 @@ use settle::checks::{CheckKind, CheckStatus, Failure};
 use settle::margin::Risk;
 use settle::{Series, SourceId};
 use store::Tx;
+use store::alerts::Alert;
 
 use store::checks::Check;
 use store::runs::Run;
@@ -45,15 +46,17 @@ pub async fn due_again(
 }
 
 /// What a run has found, beside its tested days.
-pub struct Found {
+pub struct Found<'a> {
     pub run: i64,
     pub time: DateTime<Utc>,
     /// The margin accounts that are incomplete on the last day. `None` if the run worked out no margin.
     pub margin: Option<Vec<Failure>>,
+    /// The alerts that the run has raised for causes of its own.
+    pub alerts: &'a [Alert],
 }
 
 /// Stores each new failure, clears each check whose cause is gone, and brings their alerts up to date.
-pub async fn record(tx: &mut Tx, inputs: &Inputs, tested: &[Tested], found: Found) -> Result<()> {
+pub async fn record(tx: &mut Tx, inputs: &Inputs, tested: &[Tested], found: Found<'_>) -> Result<()> {
     let key = |failure: &Failure| (failure.day, failure.kind, failure.subject.clone());
     let mut failing = BTreeMap::new();
     for day in tested {
@@ -86,11 +89,12 @@ pub async fn record(tx: &mut Tx, inputs: &Inputs, tested: &[Tested], found: Foun
     let failed = Vec::from_iter(failing.into_values());
     tx.add_checks(&cleared, found.run, found.time).await?;
     tx.add_checks(&failed, found.run, found.time).await?;
+    alerts::tell_of_missing_inputs(tx, &failed, found.alerts, found.time).await?;
     alerts::update_alerts(tx, found.time).await
 }
 
 /// Whether the run has tested a check that it did not find failing. One that it has not tested stays as it was.
-fn is_gone(failure: &Failure, tested: &BTreeMap<NaiveDate, &Tested>, inputs: &Inputs, found: &Found) -> bool {
+fn is_gone(failure: &Failure, tested: &BTreeMap<NaiveDate, &Tested>, inputs: &Inputs, found: &Found<'_>) -> bool {
     match failure.kind {
         CheckKind::UnmatchedTrade | CheckKind::HouseBalance if !inputs.catalogue.is_matched() => true,
         // An earlier day's margin is never worked out again. What counts is that the account is complete now.

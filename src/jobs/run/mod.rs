@@ -66,7 +66,7 @@ pub async fn run_in(cx: &Context, tx: &mut Tx, request: &Request) -> Result<Opti
     let mut alerts = alerts::update(tx, &replay.books, &poster.passing, &cx.catalogue.house, plan.started_at).await?;
     alerts.extend(margin.alert(tx).await?);
     alerts::clear_answered(tx, plan.started_at).await?;
-    let found = Found { run: plan.run, time: plan.started_at, margin: margin_failures };
+    let found = Found { run: plan.run, time: plan.started_at, margin: margin_failures, alerts: &alerts };
     checks::record(tx, &replay.inputs, &tested, found).await?;
 
     // Store.
