@@ -62,6 +62,11 @@ struct Replayed {
 }
 
 pub async fn explain(cx: &Context, entry_id: i64) -> Result<Explanation> {
+    explain_to(cx, entry_id, None).await
+}
+
+/// Explains an entry to staff, or to a member. A member is not told what the account did while it was another's.
+pub(crate) async fn explain_to(cx: &Context, entry_id: i64, member: Option<&str>) -> Result<Explanation> {
     let mut tx = cx.store.read().await?;
     let unknown = || Mistake(format!("there is no entry {entry_id}; `settled report settlements` lists them"));
     let posted = tx.posted_with(entry_id).await?.with_context(unknown)?;
@@ -79,6 +84,10 @@ pub async fn explain(cx: &Context, entry_id: i64) -> Result<Explanation> {
     let series = directory.series(posting.series)?;
     let replayed = replay_to(&mut tx, &mut replay, series, Some(account), day).await?;
 
+    // A move may have been entered after the run, so this is the history as it is known now.
+    let history = tx.account_history().await?;
+    let is_seen = |day| member.is_none() || history.member(account, day) == member;
+
     let (mut lines, due) = working(&replayed, series, posting, account);
     let earlier = posted_before(&mut tx, &directory, series, posting, account, entry_id).await?;
     let difference = due.amount() - earlier.iter().map(|(_, _, amount)| amount.amount()).sum::<Decimal>();
@@ -92,6 +101,11 @@ pub async fn explain(cx: &Context, entry_id: i64) -> Result<Explanation> {
         lines.push(Line::plain(format!("difference = {} {}", due.denomination.currency, grouped(difference))));
     }
 
+    if !is_seen(day) || earlier.iter().any(|(_, posted_on, _)| !is_seen(*posted_on)) {
+        lines = vec![Line::plain(
+            "It corrects an amount from when the account was another member's. Ask the house for the working.",
+        )];
+    }
     let mut sections = vec![posted_by(posting, &run, series), Section { title: "Amount".into(), lines }];
     let kind = posting.cash.kind;
     let today = replayed.today.as_ref().and_then(|today| today.priced.as_ref());
@@ -131,7 +145,7 @@ pub async fn explain(cx: &Context, entry_id: i64) -> Result<Explanation> {
         for (title, trades) in
             [(new_title, new), ("Trades in the position", carried)].into_iter().filter(|(_, trades)| !trades.is_empty())
         {
-            sections.push(Section { title: title.into(), lines: trades.into_iter().map(|(_, line)| line).collect() });
+            sections.push(Section { title: title.into(), lines: trade_lines(trades, is_seen) });
         }
     }
 
@@ -234,6 +248,16 @@ async fn trades(
         ));
     }
     Ok(lines)
+}
+
+/// The line of each trade that the reader may see, and one line for all the others.
+fn trade_lines(trades: Vec<(NaiveDate, Line)>, is_seen: impl Fn(NaiveDate) -> bool) -> Vec<Line> {
+    let mut lines = Vec::new();
+    if trades.iter().any(|(day, _)| !is_seen(*day)) {
+        lines.push(Line::plain("Trades from when the account was another member's are not shown."));
+    }
+    lines.extend(trades.into_iter().filter(|(day, _)| is_seen(*day)).map(|(_, line)| line));
+    lines
 }
 
 /// The formula with its numbers, and what it makes the day's amount.

@@ -17,7 +17,7 @@ pub const SESSION_COOKIE: &str = "settled_session";
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Access {
     Anyone,
-    /// Any role. What a member sees is narrowed to its own accounts.
+    /// Any role. What a member sees is narrowed to its own accounts, on the days that it held them.
     Signed,
     /// Viewers and operators.
     Staff,

@@ -7,6 +7,7 @@ mod login;
 mod openapi;
 mod pages;
 mod rate;
+mod sight;
 mod view;
 mod visit;
 

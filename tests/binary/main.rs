@@ -23,6 +23,7 @@ macro_rules! on_both_databases {
     };
 }
 
+mod accounts;
 mod analytics;
 mod catalogue;
 mod checks;

@@ -120,10 +120,10 @@ async fn holders(
     replay.rebuild(batch.tx, &live, day).await?;
     let mut holders = BTreeMap::<_, BTreeSet<_>>::new();
     for (series, book) in &replay.books {
-        for position in book.positions() {
-            if !position.lots.is_zero() {
-                holders.entry(position.account).or_default().insert(series.to_string());
-            }
+        let open = book.positions().into_iter().filter(|position| !position.lots.is_zero());
+        // Trades that stay apart go on paying even where their lots net to zero.
+        for account in open.map(|position| position.account).chain(book.deals().iter().map(|deal| deal.account)) {
+            holders.entry(account).or_default().insert(series.to_string());
         }
     }
     Ok(holders)

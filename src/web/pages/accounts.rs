@@ -2,17 +2,19 @@
 
 use std::collections::BTreeMap;
 
-use anyhow::Result;
+use anyhow::{Context as _, Result};
 use axum::http::header::{CONTENT_DISPOSITION, CONTENT_TYPE};
 use axum::response::{IntoResponse, Response};
 use chrono::Days;
 use rust_decimal::Decimal;
 use settle::Account;
-use settle::account::spelled;
+use settle::account::{ALL_DAYS, AccountHistory, spelled};
+use settle::calendar::{EARLIEST_DAY, LATEST_DAY};
 use store::report::{PositionRow, ReportRow, SettlementRow};
 
 use super::{MOST_ROWS, on};
 use crate::report::{Format, Query, Writer};
+use crate::web::sight::Sight;
 use crate::web::view::{Form, Page, figure, text, url};
 use crate::web::visit::Visit;
 
@@ -24,9 +26,14 @@ fn account_link(name: &str) -> crate::web::view::Cell {
 }
 
 pub async fn members(visit: &Visit) -> Result<Response> {
-    let accounts = visit.cx.store.read().await?.accounts().await?;
-    let mut members: BTreeMap<&String, Vec<&Account>> = BTreeMap::new();
-    for account in accounts.iter().filter(|account| visit.member().is_none_or(|member| account.member == member)) {
+    let mut tx = visit.cx.store.read().await?;
+    let accounts = tx.accounts().await?;
+    let history = tx.account_history().await?;
+    let is_seen = |account: &&Account| visit.member().is_none_or(|member| account.member == member);
+    // A member whose accounts have all moved on is listed too, for the sake of its past.
+    let mut members: BTreeMap<&String, Vec<&Account>> =
+        history.iter().filter(is_seen).map(|account| (&account.member, Vec::new())).collect();
+    for account in accounts.iter().filter(is_seen) {
         members.entry(&account.member).or_default().push(account);
     }
     let chosen = visit.get("member").map(|name| spelled("member", name, members.keys().copied())).transpose()?;
@@ -50,25 +57,53 @@ pub async fn members(visit: &Visit) -> Result<Response> {
         page.half(format!("The accounts of {member}")).table(
             ["Account", "Market", "Currency", "Margin account"],
             rows,
-            "",
+            "It has none now.",
         );
+        changes(&mut page, &history, member);
     }
     page.show(visit).await
 }
 
+/// Lists the member's periods with each account that has a change, if there is any.
+fn changes(page: &mut Page, history: &AccountHistory, member: &str) {
+    let mut rows = Vec::new();
+    for period in history.periods().filter(|period| period.account.member == member && period.days != ALL_DAYS) {
+        let account = period.account;
+        let (first, last) = period.days.into_inner();
+        rows.push([
+            account_link(&account.name),
+            text(account.segment),
+            text(account.currency),
+            text(&account.margin_account),
+            if first == EARLIEST_DAY { text("") } else { text(first) },
+            if last == LATEST_DAY { text("") } else { text(last) },
+        ]);
+    }
+    if !rows.is_empty() {
+        let headings = ["Account", "Market", "Currency", "Margin account", "First day", "Last day"];
+        page.panel("Accounts that change").table(headings, rows.into_iter().take(MOST_ROWS as usize), "");
+    }
+}
+
 pub async fn account(visit: &Visit) -> Result<Response> {
     let mut tx = visit.cx.store.read().await?;
-    let accounts = tx.accounts().await?;
-    let day = visit.day(&mut tx).await?;
-    let seen = accounts.iter().filter(|account| visit.member().is_none_or(|member| account.member == member));
-    let name = spelled("account", visit.need("name")?, seen.map(|account| &account.name))?;
+    let history = tx.account_history().await?;
+    let sight = Sight::of_accounts(&history, visit.member());
+    let name = sight.spelled(visit.need("name")?)?;
+    let mut day = visit.day(&mut tx).await?;
+    let seen_days = sight.nearest(&name, day).context("an account that is seen has no days")?;
+    // A former member's page opens on the last day that the account was its own.
+    if visit.get("date").is_none() {
+        day = day.min(*seen_days.end());
+    }
+    let accounts = history.on(day.clamp(*seen_days.start(), *seen_days.end()));
     let (id, account) = accounts.require(&name)?;
     let mut page = Page::new("Members", &name);
     page.about = format!("{} · {} · statement for {day}", account.member, account.segment);
     page.filter = Some(Form::get("/account").hidden("name", &name).field("date", "date", "Day", day));
 
     let paid = visit.date("paid")?;
-    let entries = tx.entries_of(id, day, paid).await?;
+    let entries = tx.entries_within(id, day, paid, seen_days).await?;
     let mut totals = BTreeMap::<_, Decimal>::new();
     for entry in &entries {
         *totals.entry(entry.amount.denomination.currency).or_default() += entry.amount.amount();
@@ -105,12 +140,12 @@ pub async fn account(visit: &Visit) -> Result<Response> {
         }
     }
 
-    let rows =
-        tx.cash_of(id, day - CASH_DAYS).await?.into_iter().rev().take(MOST_ROWS as usize).map(|(value_date, sum)| {
-            let amount =
-                figure(sum.amount()).to(url("/account", &[("name", &name), ("date", &day), ("paid", &value_date)]));
-            [text(value_date), text(sum.denomination.currency), amount]
-        });
+    let cash = tx.cash_within(id, day - CASH_DAYS, seen_days).await?;
+    let rows = cash.into_iter().rev().take(MOST_ROWS as usize).map(|(value_date, sum)| {
+        let amount =
+            figure(sum.amount()).to(url("/account", &[("name", &name), ("date", &day), ("paid", &value_date)]));
+        [text(value_date), text(sum.denomination.currency), amount]
+    });
     page.half("Cash by value date").table(
         ["Paid on", "Currency", "#To the account"],
         rows,

@@ -3,12 +3,13 @@
 use anyhow::Result;
 use axum::http::StatusCode;
 use axum::response::Response;
-use settle::account::spelled;
+
 use settle::{Origin, Series};
 use store::Tx;
 use store::report::SettlementRow;
 
-use crate::jobs::explain::{Explanation, explain, explain_close};
+use crate::jobs::explain::{Explanation, explain_close, explain_to};
+use crate::web::sight::Sight;
 use crate::web::view::{Cell, Page, Tone, text, url};
 use crate::web::visit::{Visit, refuse};
 
@@ -52,16 +53,21 @@ pub async fn entry(visit: &Visit) -> Result<Response> {
         return Err(refuse(StatusCode::NOT_FOUND, format!("there is no entry {id}")));
     }
     drop(tx);
-    show(visit, "Members", explain(&visit.cx, id).await?).await
+    show(visit, "Members", explain_to(&visit.cx, id, visit.member()).await?).await
 }
 
 pub async fn margin(visit: &Visit) -> Result<Response> {
     let cx = &visit.cx;
-    let accounts = visit.cx.store.read().await?.accounts().await?;
-    let name = spelled("margin account", visit.need("account")?, accounts.margin_accounts(visit.member()).into_iter())?;
+    let accounts = visit.cx.store.read().await?.account_history().await?;
+    let sight = Sight::of_margin_accounts(&accounts, visit.member());
+    let name = sight.spelled(visit.need("account")?)?;
     let time = visit.get("at").map(|at| ingest::instant(at, cx.catalogue.house.zone)).transpose();
     let time =
         time.map_err(|cause| refuse(StatusCode::BAD_REQUEST, cause))?.unwrap_or(cx.clock.now()).min(cx.clock.now());
+    let day = cx.catalogue.house.day_of(time);
+    if !sight.sees(&name, day) {
+        return Err(refuse(StatusCode::NOT_FOUND, format!("{name} is not your margin account on {day}")));
+    }
     show(visit, "Margin", crate::jobs::margin::explain(cx, &name, time).await?).await
 }
 

@@ -3,7 +3,7 @@
 use anyhow::Result;
 use axum::response::Response;
 use chrono::{DateTime, Days, Utc};
-use settle::account::spelled;
+
 use settle::margin::calls::{Call, Status};
 use settle::margin::limits::State;
 use store::margins::Figures;
@@ -12,6 +12,7 @@ use store::report::{self, MarginCallRow};
 use super::MOST_ROWS;
 use crate::chart::{Axis, Chart, Style, Trace, of_time};
 use crate::report::Query;
+use crate::web::sight::Sight;
 use crate::web::view::{Form, Page, Panel, Tone, figure, meter, state, text, url};
 use crate::web::visit::Visit;
 
@@ -59,13 +60,13 @@ pub async fn show(visit: &Visit) -> Result<Response> {
     let mut tx = visit.cx.store.read().await?;
     let mut page = Page::new("Margin", "Margin");
     page.pulse = Some(super::today::beat(visit, &mut tx).await?);
-    let accounts = tx.accounts().await?;
-    let seen = accounts.margin_accounts(visit.member());
+    let accounts = tx.account_history().await?;
+    let sight = Sight::of_margin_accounts(&accounts, visit.member());
     let house = &cx.catalogue.house;
     let mut latest = tx.latest_margins(cx.clock.now()).await?;
     let mut outstanding = tx.outstanding_calls().await?;
-    latest.retain(|(name, ..)| seen.contains(name));
-    outstanding.retain(|call| seen.contains(&call.margin_account));
+    latest.retain(|(name, at, _)| sight.sees(name, at.day));
+    outstanding.retain(|call| sight.sees(&call.margin_account, house.day_of(call.issued_at)));
     latest.sort_by_key(|(_, _, f)| {
         (f.limit_used.is_some(), f.is_complete, std::cmp::Reverse((f.limit_used, -f.requirement)))
     });
@@ -73,13 +74,14 @@ pub async fn show(visit: &Visit) -> Result<Response> {
         calls(visit, page.panel("Outstanding calls"), &outstanding);
     }
 
-    let chosen = visit.get("account").map(|name| spelled("margin account", name, seen.iter().copied())).transpose()?;
+    let chosen = visit.get("account").map(|name| sight.spelled(name)).transpose()?;
     if let Some(name) = chosen.or_else(|| latest.first().map(|(name, ..)| name.clone())) {
         let newest = latest.iter().find(|(own, ..)| *own == name).map_or(visit.today(), |(_, at, _)| at.day);
         let day = visit.date("date")?.unwrap_or(newest);
         page.filter =
             Some(Form::get("/margin").field("text", "account", "Account", &name).field("date", "date", "Day", day));
-        let history = tx.margins_of(&name, day - Days::new(10), day).await?;
+        let mut history = tx.margins_of(&name, day - Days::new(10), day).await?;
+        history.retain(|(at, _)| sight.sees(&name, at.day) && sight.sees(&name, day));
         // A row holds until the next: the day begins with the one before it, and today's last holds until now.
         let first = history.partition_point(|(at, _)| at.day < day);
         let opens = day
