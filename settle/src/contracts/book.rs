@@ -19,6 +19,7 @@ use crate::terms::series::Series;
 pub struct Book {
     standing: Standing,
     state: State,
+    has_settled: bool,
     // These three are as of the last day settled.
     blocked: Option<Blocked>,
     stand_ins: Vec<StandIn>,
@@ -31,6 +32,7 @@ impl Book {
         Self {
             state: State::of(&series),
             standing: Standing { series, close, opened: day, watched: None },
+            has_settled: false,
             blocked: None,
             stand_ins: Vec::new(),
             notices: Vec::new(),
@@ -103,6 +105,7 @@ impl Book {
         } else {
             self.state.kind_mut().settle(&mut today, &mut outcome)
         };
+        self.has_settled = true;
         self.notices = today.notices;
 
         // What a series lacks is no concern while nobody holds it.
@@ -199,6 +202,12 @@ impl Book {
             Held::Deals(deals) => !deals.is_empty(),
             Held::Nothing => false,
         }
+    }
+
+    /// Whether it has met one of its clearing days since it was opened. Until then it has no stand-ins and no notices,
+    /// whatever the day before had.
+    pub fn has_settled(&self) -> bool {
+        self.has_settled
     }
 
     /// Why the last day could not be settled.

@@ -9,15 +9,13 @@ use settle::catalogue::House;
 use settle::need::StandIn;
 use settle::{Book, Series};
 use store::Tx;
-use store::alerts::Alert;
 use store::alerts::AlertKind::{
     self, DeliveryFailed, ExerciseCut, FixingMissing, SeriesBlocked, SeriesStale, SeriesStaleTooLong, SeriesUnpriced,
 };
+use store::alerts::{Alert, OpenAlert};
 
 use crate::jobs::counted;
 
-const KINDS: [AlertKind; 7] =
-    [SeriesBlocked, SeriesStale, SeriesStaleTooLong, FixingMissing, SeriesUnpriced, ExerciseCut, DeliveryFailed];
 /// Between a series and a topic, in an alert's subject.
 const TOPIC: &str = ": ";
 
@@ -42,12 +40,11 @@ pub async fn update(
 ) -> Result<Vec<Alert>> {
     let mut alerts: Vec<Alert> = books.values().flat_map(|book| standing(book, house)).collect();
     let stands = |alerts: &[Alert], kind, subject: &str| alerts.iter().any(|a| a.kind == kind && a.subject == subject);
-    let handled: BTreeSet<String> = books.keys().map(ToString::to_string).collect();
-    let before = tx.open_alerts().await?;
-    for old in before.iter().map(|old| &old.alert).filter(|old| {
-        KINDS.contains(&old.kind) && old.subject.split(TOPIC).next().is_some_and(|series| handled.contains(series))
-    }) {
-        if !stands(&alerts, old.kind, &old.subject) {
+    let by_name: BTreeMap<String, &Book> = books.iter().map(|(series, book)| (series.to_string(), book)).collect();
+    for OpenAlert { alert: old, .. } in tx.open_alerts().await? {
+        let series = old.subject.split(TOPIC).next().unwrap_or_default();
+        let Some(book) = by_name.get(series) else { continue };
+        if can_tell(book, old.kind) && !stands(&alerts, old.kind, &old.subject) {
             tx.clear(old.kind, &old.subject, now).await?;
         }
     }
@@ -67,6 +64,16 @@ pub async fn update(
         }
     }
     Ok(alerts)
+}
+
+/// Whether a book knows if the cause of such an alert is gone. A run that repeats a day, or falls on the product's
+/// holiday, only carries the book over, and so has not looked at what its last day lacked.
+fn can_tell(book: &Book, kind: AlertKind) -> bool {
+    match kind {
+        SeriesBlocked | SeriesStale | SeriesStaleTooLong | DeliveryFailed => true,
+        FixingMissing | SeriesUnpriced | ExerciseCut => book.has_settled(),
+        _ => false,
+    }
 }
 
 /// A run that gets this far is no longer late or failing, and has posted what any revision changed.
