@@ -92,9 +92,12 @@ async fn show(cx: &Context, location: &Location) -> Result<()> {
         "A made-up house has cleared futures, options, rate contracts and repos from {first} to {last}, in {location}."
     )?;
 
-    writeln!(stdout(), "\nThe last day's payments:\n")?;
-    let filter = Filter { from: last.succ_opt(), ..Filter::default() };
-    super::report::write(cx, &mut tx, named("payments")?, filter, &Output::default()).await?;
+    let signed = tx.last_sign_off().await?.context("the demo signed nothing off")?;
+    let instructions = tx.instructions_of(signed.id).await?;
+    let instruction = instructions.first().context("the demo's last sign-off issued no instruction")?.id;
+    writeln!(stdout(), "\nEach day up to {} is signed off. The latest payment instructions:\n", signed.day)?;
+    let filter = Filter { from: Some(last), ..Filter::default() };
+    super::report::write(cx, &mut tx, named("instructions")?, filter, &Output::default()).await?;
 
     let missed = demo::LATE_FIXING;
     let arrived = demo::LATE_FIXING_ARRIVES;
@@ -122,18 +125,24 @@ async fn show(cx: &Context, location: &Location) -> Result<()> {
     writeln!(stdout())?;
     super::verify::show(cx, &verify(cx).await?)?;
 
+    writeln!(stdout(), "\n{last} is not signed off. One check has failed, and is yours to look at:\n")?;
+    for check in tx.failed_checks().await? {
+        writeln!(stdout(), "  {}", check.failure)?;
+    }
+
     let program = std::env::args().next().unwrap_or_else(|| "settled".to_owned());
     writeln!(stdout(), "\nTry next:\n\n  export SETTLED_DB='{location}'")?;
     for command in [
+        "sign-off --dry-run",
+        &format!("sign-off --waive 'price_move:{}' --reason 'The brokers confirm it'", demo::LEAPS),
+        &format!("report instructions --from {last}"),
+        &format!("explain --instruction {instruction}"),
         &format!("explain {entry}"),
         &format!("explain --margin {} --at {}T10:45", demo::margin::CALLED, demo::margin::MORNING),
-        "report positions --member NORDBANK",
         &format!("status --date {}", demo::margin::MORNING),
         "fund waterfall --member HAVNBANK --stress up --date 2025-05-02",
-        "report repos",
         "price 'CS4TC MAY25 AC14000' --date 2025-04-30",
         "report alerts",
-        "series 'FPSA MAY25' BDI_Q325",
         "--help",
     ] {
         writeln!(stdout(), "  {program} {command}")?;

@@ -15,7 +15,7 @@ use super::{FIRST_DAY, LATE_FIXING, LATE_FIXING_ARRIVES, day};
 const SEAFOOD: &[&str] = &["FJORD-1", "SKJÆR-1", "SMOKEHOUSE-1", "TRADER-1"];
 const FREIGHT: &[&str] = &["BULKER-1", "CHARTER-1", "OREMILL-1", "TRADER-1"];
 /// The provider sends no price for one series on this day, and the house overrides one on the next.
-const NO_PRICE: NaiveDate = day(3, 11);
+pub const NO_PRICE: NaiveDate = day(3, 11);
 const OVERRIDE: NaiveDate = day(3, 12);
 const SLIPPED_POINT: NaiveDate = day(2, 18);
 const MONTHS_PRICED: u32 = 8;

@@ -1,9 +1,10 @@
-//! A made-up clearing house. Its files go through the same import and run as anyone's, day by day.
+//! A made-up clearing house. Its files go through the same import, run and sign-off as anyone's, day by day.
 
 mod chain;
 pub mod margin;
 mod market;
 mod other_markets;
+mod sign_off;
 
 use anyhow::Result;
 use chrono::{NaiveDate, TimeDelta};
@@ -24,6 +25,8 @@ pub const LAST_DAY: NaiveDate = day(4, 30);
 /// The BDI of January's last day misses that evening's run.
 pub const LATE_FIXING: NaiveDate = day(1, 31);
 pub const LATE_FIXING_ARRIVES: NaiveDate = day(2, 3);
+/// This series leaps on the last day, so that day is left for the user to sign off.
+pub const LEAPS: &str = "TD3C MAY25";
 
 const fn day(month: u32, day: u32) -> NaiveDate {
     match NaiveDate::from_ymd_opt(2025, month, day) {
@@ -67,6 +70,9 @@ pub async fn build(cx: &Context) -> Result<()> {
         }
         let evening = arrive(cx, day, TimeDelta::hours(19), std::mem::take(&mut files)).await?;
         run::run(&evening, &run::Request::default()).await?;
+        if day < LAST_DAY {
+            sign_off::pass(&evening, day).await?;
+        }
         cx.progress.set_position((day - FIRST_DAY).num_days().unsigned_abs());
     }
     files.push(("fund-deposits.csv".to_owned(), open_fund(cx).await?));

@@ -5,7 +5,7 @@ use chrono::{Datelike, NaiveDate};
 use rust_decimal::Decimal;
 use settle::{Catalogue, Series};
 
-use super::{FIRST_DAY, day};
+use super::{FIRST_DAY, LAST_DAY, LEAPS, day};
 
 /// The day, buyer, seller, series, lots and price.
 const TRADES: &[(NaiveDate, &str, &str, &str, &str, &str)] = &[
@@ -28,6 +28,8 @@ const REPOS: &str = "trade_id,trade_date,account,side,isin,nominal,clean_price,r
 /// The day, the kind, and the file. `BOND` stands for its ISIN.
 const EVENTS: &[(NaiveDate, &str, &str)] = &[
     (day(1, 2), "bonds", "isin,currency,coupon,coupons_per_year,maturity\nBOND,DKK,2.5,1,2032-03-15"),
+    // A bond counts as collateral at the price of an earlier day.
+    (day(1, 2), "bond-prices", "index,date,value\nBOND,2024-12-30,99.6"),
     (day(1, 2), "flat-rates", "index,date,value\nTD3CFLAT,2025-01-01,21.4"),
     (
         day(1, 2),
@@ -104,7 +106,7 @@ pub fn files_of(on: NaiveDate, catalogue: &Catalogue) -> Result<Vec<(&'static st
         }
     }
     let priced = [
-        ("TD3C MAY25", 57_000, 5000),
+        (LEAPS, if on == LAST_DAY { 73_000 } else { 57_000 }, 5000),
         ("NOIS2Y JUN25", 2400, 60),
         ("NSPB MAR25", 31_000, 2000),
         ("NSPB Q225", 30_000, 2000),

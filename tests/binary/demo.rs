@@ -2,7 +2,10 @@
 
 use crate::harness::*;
 
-on_both_databases!(the_demo_has_a_correction_and_never_touches_an_existing_database);
+on_both_databases!(
+    the_demo_has_a_correction_and_never_touches_an_existing_database,
+    the_demo_signs_off_each_day_and_leaves_one_check_to_its_user
+);
 
 fn the_demo_has_a_correction_and_never_touches_an_existing_database(house: House) {
     assert_says(&house.ok("demo"), "The ledger agrees with a replay");
@@ -13,6 +16,35 @@ fn the_demo_has_a_correction_and_never_touches_an_existing_database(house: House
     let runs = house.sql("select count(*) from runs");
     assert_says(&house.exits(1, "demo"), "exists already");
     assert_eq!(house.sql("select count(*) from runs"), runs);
+}
+
+fn the_demo_signs_off_each_day_and_leaves_one_check_to_its_user(house: House) {
+    let said = house.ok("demo");
+    let unsigned = "select business_date from runs except select business_date from sign_offs";
+    assert_eq!(house.sql(unsigned), ["2025-04-30"]);
+    assert_eq!(
+        house.sql("select business_date, kind, subject, status from checks order by 1"),
+        [
+            "2025-01-31 missing_input BDI JAN25 cleared",
+            "2025-03-11 missing_input FPSA APR25 waived",
+            "2025-04-30 price_move TD3C MAY25 failed"
+        ]
+    );
+    assert_says(&said, "price_move of TD3C MAY25 on 2025-04-30");
+
+    // What it says to try works as printed. The dry run is refused, and the waiver then passes the day.
+    let program = format!("  {} ", env!("CARGO_BIN_EXE_settled"));
+    for line in said.lines().filter(|line| line.starts_with(&program)) {
+        let mut shell = std::process::Command::new("sh");
+        let output = shell.args(["-c", line]).env_clear().env("SETTLED_DB", &house.url).output().unwrap();
+        let due = match line.split_whitespace().skip(1).collect::<Vec<_>>()[..] {
+            ["sign-off", "--dry-run"] => 1,
+            ["status", ..] => 3,
+            _ => 0,
+        };
+        assert_eq!(output.status.code(), Some(due), "{line}\n{}", String::from_utf8_lossy(&output.stderr));
+    }
+    assert_eq!(house.sql(unsigned), [""; 0]);
 }
 
 #[test]

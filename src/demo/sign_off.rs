@@ -1,0 +1,25 @@
+//! The demo's operator, who signs off each evening and waives only what the story has planted.
+
+use anyhow::Result;
+use chrono::NaiveDate;
+
+use super::LATE_FIXING;
+use super::market::NO_PRICE;
+use crate::jobs::Context;
+use crate::jobs::sign_off::{Request, sign_off};
+
+/// The day, the waiver and its reason. Any other failed check stops the demo.
+const WAIVERS: &[(NaiveDate, &str, &str)] = &[
+    (LATE_FIXING, "missing_input:BDI JAN25", "The day's index is late. The next run posts the difference"),
+    (NO_PRICE, "missing_input:FPSA APR25", "The provider sent no price. The next close makes up the move"),
+];
+
+pub async fn pass(cx: &Context, day: NaiveDate) -> Result<()> {
+    let mut request = Request { date: Some(day), ..Request::default() };
+    if let Some((_, waiver, reason)) = WAIVERS.iter().find(|(on, ..)| *on == day) {
+        request.waivers.push(waiver.parse()?);
+        request.reason = Some((*reason).to_owned());
+    }
+    sign_off(cx, &request).await?;
+    Ok(())
+}
