@@ -1,4 +1,4 @@
-//! The real program when its machine fails it. Nothing acknowledged is lost, and nothing is posted twice.
+//! The real program when its machine fails it. Nothing acknowledged is lost, and nothing is posted or paid twice.
 
 use std::io::Read;
 use std::os::unix::process::ExitStatusExt;
@@ -12,7 +12,12 @@ use sqlx::{Connection, PgConnection};
 use crate::harness::inside::{Seed, setting};
 use crate::harness::*;
 
-on_both_databases!(a_kill_at_any_moment_leaves_all_or_nothing, two_writers_go_on_beside_a_slow_reader);
+on_both_databases!(
+    a_kill_at_any_moment_leaves_all_or_nothing,
+    a_kill_during_a_sign_off_instructs_each_entry_once,
+    two_sign_offs_at_once_instruct_each_entry_once,
+    two_writers_go_on_beside_a_slow_reader
+);
 
 const PAIRS: usize = 400;
 
@@ -44,6 +49,13 @@ impl Market {
     fn run(&self, at: usize) -> String {
         format!("run --date {}", self.days[at])
     }
+
+    /// Imports and settles a day, and returns the command that signs it off.
+    fn ready_to_sign(&self, house: &House, at: usize) -> String {
+        house.ok(&self.import(house, at));
+        house.ok(&self.run(at));
+        format!("sign-off --date {}", self.days[at])
+    }
 }
 
 fn days_imported(house: &House) -> usize {
@@ -60,6 +72,20 @@ fn days_settled(house: &House) -> usize {
     let cents: usize = sums.first().map_or(0, |sum| sum.parse().unwrap());
     assert_eq!(cents % 100_000, 0);
     cents / 100_000
+}
+
+/// Each day's sign-off pays NORD 1,000 kroner for each of its 400 new lots, and collects as much from SYD.
+fn days_signed_off(house: &House) -> usize {
+    let days = house.sql("select sign_off_id from sign_offs").len();
+    let due = (1..=days).flat_map(|id| [format!("{id} NORD 40000000 issued"), format!("{id} SYD -40000000 issued")]);
+    let issued = house.sql("select sign_off_id, member, amount_minor, status from instructions order by 1, 2");
+    assert_eq!(issued, Vec::from_iter(due), "a sign-off is half there");
+
+    let signed = "select entry_id from settlements where entry_id <= (select max(last_entry_id) from sign_offs)";
+    let instructed = "select entry_id from instruction_entries where instruction_id is not null";
+    let in_order = |sql| house.sql(&format!("{sql} order by 1"));
+    assert!(in_order(signed) == in_order(instructed), "an entry is instructed twice, or left out");
+    days
 }
 
 fn start(house: &House, arguments: &str) -> Child {
@@ -92,6 +118,55 @@ fn a_kill_at_any_moment_leaves_all_or_nothing(house: House) {
         if kills >= setting("SETTLED_KILLS", 6) {
             break;
         }
+    }
+    house.ok("verify");
+}
+
+/// A sign-off writes last of all, so the kills close in on the moment of its commit from both sides.
+fn a_kill_during_a_sign_off_instructs_each_entry_once(house: House) {
+    let market = Market::open(&house);
+    let seed = Seed::given();
+    let mut rng = fastrand::Rng::with_seed(seed.0);
+    let mut kills = 0;
+    let mut delay = Duration::from_millis(20);
+    for at in 0.. {
+        let job = market.ready_to_sign(&house, at);
+        while days_signed_off(&house) == at {
+            let mut child = start(&house, &job);
+            std::thread::sleep(delay);
+            child.kill().unwrap();
+            let status = child.wait().unwrap();
+            if status.success() {
+                assert_eq!(days_signed_off(&house), at + 1);
+            } else {
+                assert_eq!(status.signal(), Some(9), "{status}");
+                kills += 1;
+            }
+            delay = delay.mul_f64(1.0 + rng.f64() / 4.0);
+        }
+        delay = delay.mul_f64(0.6);
+
+        // An operator who saw no answer gives the command again.
+        assert_says(&house.ok(&job), "nothing new to instruct");
+        assert_eq!(days_signed_off(&house), at + 1);
+        if at >= 2 && kills >= setting("SETTLED_KILLS", 6) {
+            break;
+        }
+    }
+    house.ok("verify");
+}
+
+fn two_sign_offs_at_once_instruct_each_entry_once(house: House) {
+    let market = Market::open(&house);
+    for at in 0..4 {
+        let job = market.ready_to_sign(&house, at);
+        let said = std::thread::scope(|scope| {
+            let operators = [scope.spawn(|| house.ok(&job)), scope.spawn(|| house.ok(&job))];
+            operators.map(|operator| operator.join().unwrap()).concat()
+        });
+        assert_says(&said, "issued 2 instructions");
+        assert_says(&said, "nothing new to instruct");
+        assert_eq!(days_signed_off(&house), at + 1);
     }
     house.ok("verify");
 }
