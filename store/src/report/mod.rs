@@ -168,7 +168,14 @@ impl Tx {
     ) -> Result<(), E> {
         let columns = Vec::from_iter(report.columns.iter().map(|(name, _)| in_sql(name))).join(", ");
         let order = report.order.join(", ");
-        let sql = format!("select {columns} from {} where sign_off_id = $1 order by {order}", report.view);
+        let mut condition = "sign_off_id = $1".to_owned();
+        if report.has("entry_id") {
+            // Without these bounds, SQLite reads the whole ledger to have the entries in order.
+            condition +=
+                " and entry_id > coalesce((select last_entry_id from sign_off_log where sign_off_id = $1 - 1), 0)
+                and entry_id <= (select last_entry_id from sign_off_log where sign_off_id = $1)";
+        }
+        let sql = format!("select {columns} from {} where {condition} order by {order}", report.view);
         self.each(&sql, &[sign_off.into()], |row| {
             visit(report.columns.iter().map(|(_, of)| read_cell(row, *of)).collect::<Result<_>>()?)
         })
