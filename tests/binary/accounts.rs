@@ -147,11 +147,11 @@ fn a_market_must_allow_what_the_account_holds_and_trades(house: House) {
 fn a_market_must_allow_a_running_repo(house: House) {
     const REPOS: &str = "trade_id,trade_date,account,side,isin,nominal,clean_price,rate,start_date,end_date";
     let house = house.with_banks();
-    house.import("isin,currency,coupon,coupons_per_year,maturity", "SE0004517290,SEK,2.25,1,2032-06-01");
-    house.import(REPOS, "R1,2019-06-03,ANNA,buy,SE0004517290,10000000,100,1,2019-06-11,2019-06-12");
-    assert_says(&house.refuses(DATED, "ANNA,NORD,freight,NOK,2019-06-12"), "repo R1 in SE0004517290");
+    house.import("isin,currency,coupon,coupons_per_year,maturity", "DK0009922320,DKK,4.5,1,2039-11-15");
+    house.import(REPOS, "R1,2019-06-03,ANNA,buy,DK0009922320,10000000,100,1,2019-06-11,2019-06-12");
+    assert_says(&house.refuses(DATED, "ANNA,NORD,freight,NOK,2019-06-12"), "repo R1 in DK0009922320");
     house.import(DATED, "ANNA,NORD,freight,NOK,2019-06-13");
-    let longer = house.refuses(REPOS, "R2,2019-06-03,ANNA,buy,SE0004517290,10000000,100,1,2019-06-11,2019-06-19");
+    let longer = house.refuses(REPOS, "R2,2019-06-03,ANNA,buy,DK0009922320,10000000,100,1,2019-06-11,2019-06-19");
     assert_says(&longer, "ANNA is a freight account from 2019-06-13");
 }
 

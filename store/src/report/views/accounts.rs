@@ -5,6 +5,12 @@ use settle::calendar::EARLIEST_DAY;
 use crate::report::Type::{Date, Integer, Text};
 use crate::report::{Audience, Report};
 
+/// The condition that a version `v` is the latest for its account and day, and is not withdrawn.
+const STANDS: &str = "v.withdrawn = 0 and not exists (
+    select 1 from account_versions l
+    where l.account_id = v.account_id and l.from_date = v.from_date and l.version_id > v.version_id
+)";
+
 pub(super) const ACCOUNTS: Report = Report {
     name: "accounts",
     view: "accounts",
@@ -18,9 +24,8 @@ pub(super) const ACCOUNTS: Report = Report {
         let day = format!("coalesce((select {next_day} from run_log order by run_id desc limit 1), '{EARLIEST_DAY}')");
         format!(
             "select account, member, market, currency, margin_account, source_id, account_id
-            from account_history a
-            where {}",
-            holds_on(&day)
+            from account_history
+            where (from_date is null or from_date <= {day}) and (until_date is null or {day} < until_date)"
         )
     },
 };
@@ -52,15 +57,19 @@ pub(super) const ACCOUNT_HISTORY: Report = Report {
                 v.source_id, v.line, v.account_id
             from account_versions v
             join account_names n on n.account_id = v.account_id
-            where v.withdrawn = 0 and not exists (
-                select 1 from account_versions l
-                where l.account_id = v.account_id and l.from_date = v.from_date and l.version_id > v.version_id
-            )"
+            where {STANDS}"
         )
     },
 };
 
-/// The condition that the row `a` of `account_history` holds on a day.
-pub(super) fn holds_on(day: &str) -> String {
-    format!("(a.from_date is null or a.from_date <= {day}) and (a.until_date is null or {day} < a.until_date)")
+/// The member that holds an account on a day, or null for an account that has never had a dated change. Most have
+/// not, and the first test spares them a search for each entry.
+pub(super) fn dated_member(account_id: &str, day: &str) -> String {
+    format!(
+        "case when {account_id} in (select account_id from account_versions where from_date > '{EARLIEST_DAY}') then (
+            select v.member from account_versions v
+            where v.account_id = {account_id} and v.from_date <= {day} and {STANDS}
+            order by v.from_date desc limit 1
+        ) end"
+    )
 }

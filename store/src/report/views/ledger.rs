@@ -3,7 +3,7 @@
 use chrono::{DateTime, NaiveDate, Utc};
 use rust_decimal::Decimal;
 
-use super::accounts::holds_on;
+use super::accounts::dated_member;
 use crate::report::Type::{Amount, Date, Integer, Text};
 use crate::report::row::report_row;
 use crate::report::{Audience, Report};
@@ -67,23 +67,21 @@ pub(super) const PAYMENTS: Report = Report {
     order: &["value_date", "member", "account", "currency"],
     select: |dialect| {
         let amount = dialect.amount("p.minor", "p.decimals");
-        let is_held = holds_on("d.business_date");
+        // SQLite takes a filter on the value date through one grouping, but not through two.
+        let dated_member = dated_member("e.account_id", "p.business_date");
         format!(
-            "select p.value_date, p.member, p.account, p.currency, {amount} as amount,
-                p.minor as amount_minor
+            "select p.value_date, a.member, a.account, p.currency,
+                {amount} as amount, p.minor as amount_minor
             from (
-                select d.value_date, a.member, a.account, d.currency, d.decimals, cast(sum(d.minor) as bigint) as minor
-                from (
-                    select p.value_date, p.business_date, e.account_id, p.currency, p.decimals,
-                        cast(sum(e.amount_minor) as bigint) as minor
-                    from postings p
-                    join entries e on e.posting_id = p.posting_id
-                        and e.entry_id between p.first_entry_id and p.last_entry_id
-                    group by p.value_date, e.account_id, p.business_date, p.currency, p.decimals
-                ) d
-                join account_history a on a.account_id = d.account_id and {is_held}
-                group by d.value_date, a.member, a.account, d.currency, d.decimals
+                select p.value_date, e.account_id, {dated_member} as dated_member, p.currency, p.decimals,
+                    cast(sum(e.amount_minor) as bigint) as minor
+                from postings p
+                join entries e on e.posting_id = p.posting_id
+                    and e.entry_id between p.first_entry_id and p.last_entry_id
+                group by 1, 2, 3, 4, 5
             ) p
+            join (select distinct account_id, account, member from account_history) a
+                on a.account_id = p.account_id and (p.dated_member is null or p.dated_member = a.member)
             where p.minor <> 0"
         )
     },
