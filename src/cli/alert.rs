@@ -8,11 +8,11 @@ use crate::jobs::{Context, alerts};
 #[command(after_help = "Example:\n  settled alert acknowledge 12 13")]
 pub struct Args {
     #[command(subcommand)]
-    action: Action,
+    action: AlertCommand,
 }
 
 #[derive(clap::Subcommand)]
-enum Action {
+enum AlertCommand {
     /// Say that an alert has been seen to. The same cause does not raise it again
     Acknowledge {
         /// From `settled status` or `report alerts`
@@ -23,7 +23,7 @@ enum Action {
 
 impl Args {
     pub async fn run(self, cx: &Context) -> Result<Exit> {
-        let Action::Acknowledge { ids } = self.action;
+        let AlertCommand::Acknowledge { ids } = self.action;
         for note in alerts::acknowledge(cx, &ids).await? {
             tell(note);
         }

@@ -13,11 +13,11 @@ use crate::jobs::counted;
 #[command(after_help = "Examples:\n  settled config example > settled.toml\n  settled config check settled.toml")]
 pub struct Args {
     #[command(subcommand)]
-    action: Action,
+    action: ConfigCommand,
 }
 
 #[derive(clap::Subcommand)]
-enum Action {
+enum ConfigCommand {
     /// Check a config and its secrets as the daemon would. It touches neither the database nor the network
     Check {
         /// [default: the file that --config names]
@@ -29,7 +29,7 @@ enum Action {
 
 impl Args {
     pub fn run(self, globals: &Globals) -> Result<Exit> {
-        let Action::Check { file } = self.action else {
+        let ConfigCommand::Check { file } = self.action else {
             stdout().write_all(include_bytes!("../../config/settled.example.toml"))?;
             return Ok(Exit::Done);
         };

@@ -41,7 +41,12 @@ pub fn index_days(series: &Series, market: &Market, by: NaiveDate) -> Vec<IndexD
     let (first, last) = series.delivery();
     let Some(index) = &product.index else { return Vec::new() };
     let mut days: BTreeSet<NaiveDate> = series.index_days().collect();
-    if matches!(product.contract, Contract::Future) {
+    let averages_its_period = match product.contract {
+        Contract::Future => true,
+        Contract::SwapFuture { .. } | Contract::Fra(_) | Contract::Equity(_) => false,
+        Contract::Forward(_) | Contract::Repo(_) | Contract::Drawings => false,
+    };
+    if averages_its_period {
         let published = market.fixings_of(index).range(first..=last).map(|(day, _)| *day);
         days.extend(published.filter(|day| *day <= by && index.weight(*day) > 0));
     }

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use rust_decimal::{Decimal, RoundingStrategy};
 
 use crate::basics::number::Price;
+use crate::contracts::Booking;
 use crate::risk::margin::Marker;
 use crate::terms::draw::Draws;
 use crate::terms::series::Series;
@@ -49,7 +50,11 @@ pub fn terminate(failed: &Holders, others: &Holders, marker: &Marker<'_>, seed: 
             }
         };
         for ((series, accounts), price) in kin.iter().zip(prices) {
-            if series.is_by_trade() || series.isin().is_some() || day > series.last_trading_day() {
+            let is_netted = match series.booking() {
+                Booking::Netted | Booking::ThroughRegister => true,
+                Booking::ByTrade | Booking::NotTraded => false,
+            };
+            if !is_netted || day > series.last_trading_day() {
                 left.push(format!("{series}: no opposite trade can close it on {day}"));
                 continue;
             }

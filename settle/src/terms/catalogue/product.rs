@@ -172,8 +172,15 @@ impl ProductSpec {
 fn check(product: &Product) -> Result<(), String> {
     let published = product.index.as_ref().map(|index| &index.published);
     let is_future = matches!(product.contract, Contract::Future);
-    let is_forward = matches!(product.contract, Contract::Forward(_));
-    let fits = |tenor: &Tenor| is_future || *tenor == Tenor::Month || (is_forward && *tenor == Tenor::Spot);
+    let fits = |tenor: &Tenor| match product.contract {
+        Contract::Future => true,
+        Contract::Forward(_) => matches!(tenor, Tenor::Month | Tenor::Spot),
+        Contract::SwapFuture { .. }
+        | Contract::Fra(_)
+        | Contract::Repo(_)
+        | Contract::Equity(_)
+        | Contract::Drawings => *tenor == Tenor::Month,
+    };
     let faults = [
         (product.settlement_decimals > Price::MAX_DECIMALS, "settlement_decimals is at most 12"),
         (product.twin.as_ref().is_some_and(|twin| !twin.is_worldscale()), "a twin is a Worldscale product"),

@@ -29,10 +29,11 @@ pub fn working(product: &Product) -> &Calendar {
 
 pub fn index_days(product: &Product, (first, last): Span) -> impl Iterator<Item = NaiveDate> {
     let fixing_day = || product.calendar.shift(first, -FIXING_LAG);
-    let (first, last) = if matches!(product.contract, Contract::Future | Contract::Equity(_)) {
-        (first, last)
-    } else {
-        (fixing_day(), fixing_day())
+    let (first, last) = match product.contract {
+        Contract::Future | Contract::Equity(_) => (first, last),
+        Contract::SwapFuture { .. } | Contract::Fra(_) => (fixing_day(), fixing_day()),
+        // These have no index, so no day of the period is due.
+        Contract::Forward(_) | Contract::Repo(_) | Contract::Drawings => (fixing_day(), fixing_day()),
     };
     let is_due =
         |day: &NaiveDate| product.weekend_index.is_some() || product.index.as_ref().is_some_and(|i| i.is_due(*day));
