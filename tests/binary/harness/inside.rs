@@ -6,6 +6,7 @@ use settle::Catalogue;
 use settled::clock::Clock;
 use settled::jobs::import::{self, File};
 use settled::jobs::{Context, run};
+use sqlx::{AssertSqlSafe, Connection, PgConnection, Row, SqliteConnection};
 use store::Store;
 
 use super::House;
@@ -29,6 +30,14 @@ impl House {
         Context { store, catalogue, clock: Clock::System, author: "tester".into(), progress }
     }
 
+    pub async fn reader(&self) -> Reader {
+        if self.postgres.is_some() {
+            Reader::Postgres(PgConnection::connect(&self.url).await.unwrap())
+        } else {
+            Reader::Sqlite(SqliteConnection::connect(&self.url).await.unwrap())
+        }
+    }
+
     #[track_caller]
     pub fn assert_ends_as(&self, fresh: &Self) {
         for sql in OUTCOMES {
@@ -37,6 +46,37 @@ impl House {
             assert_eq!(own.iter().zip(&due).find(|(own, due)| own != due), None, "{sql}");
             assert_eq!(own.len(), due.len(), "{sql}");
         }
+    }
+}
+
+/// Reads the views as another system would, on a connection of its own that stays open.
+pub enum Reader {
+    Sqlite(SqliteConnection),
+    Postgres(PgConnection),
+}
+
+impl Reader {
+    /// Each row as its cells. A null is empty.
+    pub async fn rows(&mut self, sql: &str) -> Vec<Vec<String>> {
+        macro_rules! fetch {
+            ($connection:expr) => {{
+                let mut rows = Vec::new();
+                for row in sqlx::raw_sql(AssertSqlSafe(sql)).fetch_all($connection).await.unwrap() {
+                    let cells = (0..row.len()).map(|at| row.get_unchecked::<Option<String>, _>(at).unwrap_or_default());
+                    rows.push(cells.collect());
+                }
+                rows
+            }};
+        }
+        match self {
+            Self::Sqlite(connection) => fetch!(connection),
+            Self::Postgres(connection) => fetch!(connection),
+        }
+    }
+
+    /// The same, for a query of `N` columns.
+    pub async fn columns<const N: usize>(&mut self, sql: &str) -> Vec<[String; N]> {
+        self.rows(sql).await.into_iter().map(|row| row.try_into().unwrap()).collect()
     }
 }
 

@@ -1,15 +1,20 @@
-//! Months of a house with every product, bad post and crashes, against a fresh house that gets only the final inputs.
+//! Months of a house with every product, bad post and crashes. It is audited after every step, and at the end held
+//! against a fresh house that gets only the final inputs.
 
+mod accounts;
+mod auditor;
+mod operator;
 mod world;
 
-use chrono::Datelike;
 use fastrand::Rng;
-use settle::calendar::days;
+
+use settled::jobs::sign_off::{Request, sign_off};
 use settled::jobs::{Context, verify};
 
 use crate::harness::inside::{Seed, load, setting, settle};
 use crate::harness::*;
-use world::{END, START, World};
+use operator::Operator;
+use world::{END, World};
 
 on_both_databases!(
     months_of_bad_post_and_crashes_end_as_a_fresh_replay,
@@ -25,35 +30,6 @@ async fn survives(cx: &Context, operations: u32, job: impl AsyncFn(&Context) -> 
     }
 }
 
-/// Does a job as an operator would: again and again until it is acknowledged. Returns the number of crashes.
-async fn persist(cx: &Context, rng: &mut Rng, reach: u32, job: impl AsyncFn(&Context) -> anyhow::Result<()>) -> u32 {
-    let mut crashes = 0;
-    while !survives(cx, if rng.u8(..3) == 0 { rng.u32(..reach) } else { u32::MAX }, &job).await {
-        crashes += 1;
-    }
-    crashes
-}
-
-async fn live_through(world: &World, rng: &mut Rng, cx: &Context) {
-    let mut sent = Vec::<String>::new();
-    let mut crashes = 0;
-    for today in days(START, END) {
-        let mut files = world.post_of(today, rng);
-        // An old file comes again, and must not undo what has been corrected since.
-        files.extend(rng.choice(&sent).cloned());
-        rng.shuffle(&mut files);
-        for file in &files {
-            crashes += persist(cx, rng, 60, async |cx| load(cx, file, false).await).await;
-        }
-        sent.extend(files);
-        if today.day() == 1 || today == END || rng.u8(..5) == 0 {
-            crashes += persist(cx, rng, 2000, async |cx| settle(cx, today).await).await;
-        }
-    }
-    assert!(crashes > 20, "only {crashes} crashes");
-    assert_eq!(verify::verify(cx).await.unwrap().findings.shown, [""; 0]);
-}
-
 fn months_of_bad_post_and_crashes_end_as_a_fresh_replay(house: House) {
     let first = Seed::given().0;
     for seed in (first..).take(setting("SETTLED_SEEDS", 1) as usize).map(Seed) {
@@ -61,25 +37,30 @@ fn months_of_bad_post_and_crashes_end_as_a_fresh_replay(house: House) {
         let fresh = house.sibling();
         let mut rng = Rng::with_seed(seed.0);
         let world = block_on(async {
-            let live = live.context().await;
+            let cx = live.context().await;
             let fresh = fresh.context().await;
-            let world = World::new(&live.catalogue, &mut rng);
+            let world = World::new(&cx.catalogue, &mut rng);
             for file in World::founding_files() {
-                load(&live, &file, false).await.unwrap();
+                load(&cx, &file, false).await.unwrap();
                 load(&fresh, &file, false).await.unwrap();
             }
-            live_through(&world, &mut rng, &live).await;
+            Operator::new(&world, &cx, live.reader().await, &mut rng).live_through().await;
+            assert_eq!(verify::verify(&cx).await.unwrap().findings.shown, [""; 0]);
             for file in world.final_files() {
                 load(&fresh, &file, false).await.unwrap();
             }
             settle(&fresh, END).await.unwrap();
-            live.store.close().await;
+            cx.store.close().await;
             fresh.store.close().await;
             world
         });
         live.assert_ends_as(&fresh);
-        // A withdrawn fixing may block a product's only expiry.
-        let paid = live.sql("select series from settlements union select subject from alerts where kind = 'series_blocked' and status = 'standing'");
+        let blocked = "from alerts where kind = 'series_blocked' and status = 'standing'";
+        for message in live.sql(&format!("select message {blocked}")) {
+            assert!(world.has_planted_block(&message), "{message}");
+        }
+        // Withdrawn fixings may block a product's only expiry.
+        let paid = live.sql(&format!("select series from settlements union select subject {blocked}"));
         assert_eq!(world.products_without(&paid), [""; 0], "every product must have been settled");
         assert!(live.sql("select 1 from settlements where corrects_date is not null").len() > 500);
     }
@@ -88,8 +69,8 @@ fn months_of_bad_post_and_crashes_end_as_a_fresh_replay(house: House) {
 fn a_crash_at_every_operation_leaves_all_or_nothing(house: House) {
     let house = house.with_two_days();
     let state = || {
-        let tables =
-            "source_log trade_versions price_versions touches run_log postings entries closes holdings margin_log";
+        let tables = "source_log trade_versions price_versions touches run_log postings entries closes holdings margin_log \
+             check_log sign_off_log instruction_log instruction_steps instructed_postings instruction_parts";
         let counts: Vec<_> = tables.split(' ').map(|table| format!("(select count(*) from {table})")).collect();
         house.sql(&format!("select {}, (select max(lots) from holdings)", counts.join(", ")))
     };
@@ -101,19 +82,25 @@ fn a_crash_at_every_operation_leaves_all_or_nothing(house: House) {
         let operations = (0..).find(|operations| job(*operations) || state() != before).unwrap();
         assert!(operations > 10 && job(u32::MAX));
     };
-    let trades = format!("{TRADES}\n{}", cross("T2", "2019-06-04", "FPSA AUG19", "5", "60"));
+    let trades = format!("{TRADES}\n{}", cross("T2", "2019-06-04", "FPSA AUG19", "5", "60").replace("BERG", "CLEO"));
     let closes = format!("{CLOSES}\n2019-06-03,FPSA AUG19,62\n2019-06-05,FPSA AUG19,63");
     for file in [trades, closes] {
         sweep(&|operations| runtime.block_on(survives(&cx, operations, async |cx| load(cx, &file, false).await)));
     }
     let day = "2019-06-05".parse().unwrap();
     sweep(&|operations| runtime.block_on(survives(&cx, operations, async |cx| settle(cx, day).await)));
+    let request = Request { from: "2019-06-05".parse().ok(), ..Request::default() };
+    let job = async |cx: &Context| sign_off(cx, &request).await.map(drop);
+    sweep(&|operations| runtime.block_on(survives(&cx, operations, &job)));
     runtime.block_on(cx.store.close());
 
     // Ten lots gain 1 more on the first day and lose it on the second, when five more gain 0.50. Fifteen then gain 2.50.
     let expected =
         ["10000.00 for 06-03", "-7500.00 for 06-04", "37500.00"].map(|cash| format!("06-05 mark_to_market {cash}"));
     assert_eq!(house.cash("FPSA AUG19")[2..], expected);
-    assert_eq!(house.sql("select entries from runs order by run_id"), ["4", "6", "0"]);
+    assert_eq!(house.sql("select entries from runs order by run_id"), ["4", "8", "0"]);
+    // ANNA and BERG are both NORD's. CLEO sold five lots at 60, and they have closed at 63.
+    let instructions = house.sql("select sign_off_id, member, amount_minor from instructions order by member");
+    assert_eq!(instructions, ["1 NORD 1500000", "1 SYD -1500000"]);
     house.ok("verify");
 }

@@ -12,6 +12,7 @@ use settle::product::Contract;
 use settle::series::on_offer;
 use settle::{Catalogue, Price, Product, Series};
 
+use super::accounts::Accounts;
 use crate::harness::*;
 
 pub const START: NaiveDate = NaiveDate::from_ymd_opt(2020, 2, 3).unwrap();
@@ -29,26 +30,34 @@ struct Fact {
     told: Vec<(NaiveDate, String, &'static str)>,
 }
 
+/// A trade whose buyer is told on its day, and whose seller is told later.
+struct HalfTrade {
+    series: String,
+    day: NaiveDate,
+    matched_on: NaiveDate,
+}
+
 pub struct World {
     facts: Vec<Fact>,
+    half_trades: Vec<HalfTrade>,
     /// The names of each product's series.
     products: Vec<(String, Vec<String>)>,
 }
 
 impl World {
-    pub fn founding_files() -> [String; 3] {
-        let accounts = ["commodities", "financial"].map(|market| {
-            String::from_iter((0..3).map(|n| format!("{market}{n},M{n},{market},{}\n", ["NOK", "USD", "EUR"][n])))
-        });
+    /// The collateral rule turns on the alerts and the checks of margin.
+    pub fn founding_files() -> [String; 5] {
         [
-            format!("account,member,market,currency\n{}", accounts.concat()),
+            Accounts::founding_file(),
+            "asset,currency,haircut,concentration_limit\nEUR,EUR,0,100".to_owned(),
+            "Date,USD,JPY,NOK,SEK,DKK,GBP\n2020-01-31,1.1,120,10,10.5,7.5,0.85".to_owned(),
             format!("isin,currency,coupon,coupons_per_year,maturity\n{BOND},DKK,3,4,2030-03-15"),
             "index,date,value\nSTIBORTN,2020-01-31,2\nSTIBOR3M,2020-01-31,2\nUSDRATE,2020-01-31,2".to_owned(),
         ]
     }
 
     pub fn new(catalogue: &Catalogue, rng: &mut Rng) -> Self {
-        let mut world = Self { facts: Vec::new(), products: Vec::new() };
+        let mut world = Self { facts: Vec::new(), half_trades: Vec::new(), products: Vec::new() };
         let mut closes = BTreeSet::new();
         for product in catalogue.products() {
             let names = match product.contract {
@@ -56,7 +65,9 @@ impl World {
                 Contract::Drawings => world.add_drawing(product, rng),
                 _ => {
                     let traded = traded(product, catalogue, rng);
-                    traded.iter().for_each(|series| world.add_trades(series, rng));
+                    for series in &traded {
+                        world.add_trades(series, rng);
+                    }
                     closes.extend(traded.iter().flat_map(|series| series.underlying().legs()));
                     traded.iter().flat_map(Series::legs).map(|leg| leg.to_string()).collect()
                 }
@@ -113,6 +124,22 @@ impl World {
                 format!("{}\n{}", side("buy", buyer), side("sell", buyer + 1))
             });
         }
+        let is_plain = matches!(product.contract, Contract::Future) && series.option().is_none() && !series.is_strip();
+        if is_plain && rng.u8(..10) == 0 {
+            self.add_half_trade(series, market, *rng.choice(&open).unwrap(), rng);
+        }
+    }
+
+    fn add_half_trade(&mut self, series: &Series, market: &str, day: NaiveDate, rng: &mut Rng) {
+        let id = self.facts.len();
+        let matched_on = day + Days::new(rng.u64(1..15));
+        let lots = series.product().lot_step * Decimal::ONE_HUNDRED;
+        let price = (figure(level_of(series.product()), rng) / series.tick()).ceil() * series.tick();
+        for (told, account, side) in [(day, 0, "buy"), (matched_on, 1, "sell")] {
+            let row = format!("T{id},{day},{market}{account},{series},{side},{lots},{price}");
+            self.facts.push(Fact { header: TRADES, told: vec![(told, row, "")] });
+        }
+        self.half_trades.push(HalfTrade { series: series.to_string(), day, matched_on });
     }
 
     fn add_repos(&mut self, product: &Product, rng: &mut Rng) -> Vec<String> {
@@ -196,6 +223,29 @@ impl World {
             }
         }
         kinds.into_values().collect()
+    }
+
+    /// The day and series of each trade that has only one side, once the post of `today` is in.
+    pub fn unmatched_on(&self, today: NaiveDate) -> BTreeSet<[String; 2]> {
+        let open = self.half_trades.iter().filter(|half| half.day <= today && today < half.matched_on);
+        open.map(|half| [half.day.to_string(), half.series.clone()]).collect()
+    }
+
+    /// Whether a series may end blocked with this message. All post is in by then, so the only cause is that every
+    /// fixing that it settles on was told and then withdrawn.
+    pub fn has_planted_block(&self, message: &str) -> bool {
+        let Some((_, cause)) = message.split_once(" is blocked: ") else { return false };
+        let words: Vec<_> = cause.split([' ', ';']).collect();
+        let [index, "has", "no", "fixing", "from", first, "to", last, ..] = words[..] else { return false };
+        let mut statuses = BTreeSet::new();
+        for fact in self.facts.iter().filter(|fact| fact.header == FIXINGS) {
+            let (_, row, status) = fact.told.last().unwrap();
+            let cells: Vec<_> = row.split(',').collect();
+            if cells[0] == index && (first..=last).contains(&cells[1]) {
+                statuses.insert(*status);
+            }
+        }
+        statuses == ["cancel"].into()
     }
 
     pub fn products_without(&self, series: &[String]) -> Vec<&str> {
