@@ -52,6 +52,34 @@ create table run_revisions (
     rules_revision bigint not null
 );
 
+-- SEALS. A transaction that writes to a sealed table adds one. See store/src/seals.
+
+create table seal_log (
+    seal_id bigint primary key,
+    -- The newest source, run and sign-off that it covers, or zero.
+    last_source_id bigint not null,
+    last_run_id bigint not null,
+    last_sign_off_id bigint not null,
+    seal bytea not null
+);
+create index seal_log_by_sign_off on seal_log (last_sign_off_id, seal_id);
+
+-- What a seal covers of one table: its `columns`, a stretch of its `ids`, or the rows with one `key`.
+create table seal_parts (
+    seal_id bigint not null,
+    position bigint not null,
+    table_name text collate "C" not null,
+    kind text collate "C" not null,
+    first_id bigint not null,
+    last_id bigint not null,
+    -- The key, or the names of the columns.
+    subject text collate "C" not null,
+    -- The digest that the key's rows had before.
+    replaced bytea not null,
+    digest bytea not null,
+    primary key (seal_id, position)
+);
+
 -- SIGN-OFFS AND INSTRUCTIONS. No row ever changes.
 
 -- A sign-off takes the entries after the one before, up to and including `last_entry_id`.

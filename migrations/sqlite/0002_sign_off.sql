@@ -52,6 +52,34 @@ create table run_revisions (
     rules_revision integer not null
 ) strict;
 
+-- SEALS. A transaction that writes to a sealed table adds one. See store/src/seals.
+
+create table seal_log (
+    seal_id integer primary key,
+    -- The newest source, run and sign-off that it covers, or zero.
+    last_source_id integer not null,
+    last_run_id integer not null,
+    last_sign_off_id integer not null,
+    seal blob not null
+) strict;
+create index seal_log_by_sign_off on seal_log (last_sign_off_id, seal_id);
+
+-- What a seal covers of one table: its `columns`, a stretch of its `ids`, or the rows with one `key`.
+create table seal_parts (
+    seal_id integer not null,
+    position integer not null,
+    table_name text not null,
+    kind text not null,
+    first_id integer not null,
+    last_id integer not null,
+    -- The key, or the names of the columns.
+    subject text not null,
+    -- The digest that the key's rows had before.
+    replaced blob not null,
+    digest blob not null,
+    primary key (seal_id, position)
+) strict, without rowid;
+
 -- SIGN-OFFS AND INSTRUCTIONS. No row ever changes.
 
 -- A sign-off takes the entries after the one before, up to and including `last_entry_id`.

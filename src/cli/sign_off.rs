@@ -60,7 +60,10 @@ impl Args {
             return Ok(Exit::Done);
         }
         match sign_off(cx, &request).await {
-            Ok(signed) => after_commit(show_signed(cx, &signed)),
+            Ok(signed) => {
+                after_commit(show_signed(cx, &signed));
+                after_commit(show_seal(cx, &signed).await);
+            }
             Err(error) => {
                 let Refused(review) = error.downcast()?;
                 // A closed pipe counts as success, and must not make a refusal look like one.
@@ -255,4 +258,13 @@ fn show_signed(cx: &Context, SignedOff { sign_off, instructions, review, .. }: &
     show_depository(review)?;
     show_waived(&review.waived)?;
     show_idle_waivers(review)
+}
+
+/// The seal is made as the sign-off commits, so it is read afterwards.
+async fn show_seal(cx: &Context, signed: &SignedOff) -> Result<()> {
+    let Some(sign_off) = &signed.sign_off else { return Ok(()) };
+    if let Some(seal) = cx.store.read().await?.seal_of_sign_off(sign_off.id).await? {
+        writeln!(stdout(), "\nSeal to keep: {seal}")?;
+    }
+    Ok(())
 }

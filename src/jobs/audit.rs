@@ -9,6 +9,7 @@ use rust_decimal::Decimal;
 use settle::account::Accounts;
 use settle::book::{Delivery, Outcome};
 use settle::calendar::days;
+use settle::checks::{CheckKind, Failure, Imbalance, unbalanced};
 use settle::closing::Close;
 use settle::ledger::{self, Cash};
 use settle::number::Exact;
@@ -95,6 +96,12 @@ impl Findings {
             self.shown.push(describe());
         }
     }
+
+    pub(super) fn append(&mut self, later: Self) {
+        self.count += later.count;
+        self.shown.extend(later.shown);
+        self.shown.truncate(FINDINGS_SHOWN);
+    }
 }
 
 impl std::fmt::Display for Findings {
@@ -113,6 +120,8 @@ pub struct Audit {
     /// The first day on which each series differs.
     pub differs_from: BTreeMap<Series, NaiveDate>,
     pub house: BTreeMap<Currency, HouseTotal>,
+    /// Each day and currency whose cash does not net to zero within rounding.
+    pub unbalanced: Vec<Failure>,
 }
 
 /// Replays everything that `run` knew, from the first input, under `catalogue`.
@@ -128,6 +137,7 @@ pub async fn audit(cx: &Context, tx: &mut Tx, catalogue: &Arc<Catalogue>, run: &
         for (series, outcome) in &outcomes {
             audit.add_to_house(series, outcome)?;
         }
+        audit.test_balance(day, &outcomes);
         for difference in compare(tx, &directory, day, &Scope::All, &outcomes).await? {
             audit.record(day, difference, &replay.inputs.accounts);
         }
@@ -165,6 +175,13 @@ impl Audit {
             total.rounding = total.rounding.plus(outcome.rounding)?;
         }
         Ok(())
+    }
+
+    fn test_balance(&mut self, day: NaiveDate, outcomes: &BTreeMap<Series, Outcome>) {
+        let imbalances = Vec::from_iter(outcomes.iter().filter_map(|(series, outcome)| Imbalance::of(series, outcome)));
+        for (subject, detail) in unbalanced(&imbalances) {
+            self.unbalanced.push(Failure { day, kind: CheckKind::HouseBalance, subject, detail });
+        }
     }
 
     fn record(&mut self, day: NaiveDate, difference: Difference, accounts: &Accounts) {

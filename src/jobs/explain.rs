@@ -106,7 +106,8 @@ pub(crate) async fn explain_to(cx: &Context, entry_id: i64, member: Option<&str>
             "It corrects an amount from when the account was another member's. Ask the house for the working.",
         )];
     }
-    let mut sections = vec![posted_by(posting, &run, series), Section { title: "Amount".into(), lines }];
+    let revision = tx.rules_revision(run.id).await?;
+    let mut sections = vec![posted_by(posting, &run, revision, series), Section { title: "Amount".into(), lines }];
     let kind = posting.cash.kind;
     let today = replayed.today.as_ref().and_then(|today| today.priced.as_ref());
     let dependencies = series.dependencies();
@@ -325,7 +326,8 @@ async fn posted_before(
     Ok(earlier)
 }
 
-fn posted_by(posting: &Posting, run: &Run, series: &Series) -> Section {
+fn posted_by(posting: &Posting, run: &Run, revision: Option<u32>, series: &Series) -> Section {
+    let rules = revision.map(|revision| format!(", rules revision {revision}")).unwrap_or_default();
     let product = series.product();
     let hash = run.catalogue.get(..12).unwrap_or_default();
     let when = if posting.value_date == product.value_date(posting.business_date) {
@@ -335,7 +337,7 @@ fn posted_by(posting: &Posting, run: &Run, series: &Series) -> Section {
     };
     let mut lines = vec![
         format!(
-            "Posted on {} by run {} ({}, settled {}, catalogue {hash}).",
+            "Posted on {} by run {} ({}, settled {}{rules}, catalogue {hash}).",
             posting.business_date, run.id, run.author, run.program_version
         ),
         format!(

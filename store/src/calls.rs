@@ -4,6 +4,7 @@ use chrono::{DateTime, Utc};
 use settle::margin::calls::{Call, Change};
 
 use crate::sql::{Row, params};
+use crate::tables::CALLS;
 use crate::{Result, Tx};
 
 const COLUMNS: &str = "call_id, margin_account, issued_at, due_at, currency, amount, requirement, ahead, last_source_id, \
@@ -50,6 +51,7 @@ impl Tx {
             on conflict (call_id) do update set ahead = excluded.ahead, status = excluded.status,
                 acknowledged_by = excluded.acknowledged_by, closed_at = excluded.closed_at"
         );
+        self.will_change(CALLS, &call.id.to_string()).await?;
         let closed_at = if call.is_outstanding() { None } else { Some(time) };
         let row = params![
             call.id,

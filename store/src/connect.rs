@@ -125,6 +125,13 @@ impl Store {
 
     /// Waits for the turn to write. Dropping the transaction rolls it back.
     pub async fn write(&self) -> Result<Tx> {
+        let mut tx = self.write_unsealed().await?;
+        tx.begin_sealing().await?;
+        Ok(tx)
+    }
+
+    /// For a migration, before which the sealed tables may not exist.
+    pub(crate) async fn write_unsealed(&self) -> Result<Tx> {
         let fuse = self.fuse.clone();
         let turn = Some(self.turn.clone().lock_owned().await);
         match &self.pool {

@@ -8,6 +8,7 @@ use settle::margin::limits::State;
 use settle::{Currency, SourceId, vocabulary};
 
 use crate::sql::{Row, params};
+use crate::tables::{END_OF_DAY_MARGINS, MARGIN_PARTS};
 use crate::{Result, Tx};
 
 vocabulary! {
@@ -82,6 +83,9 @@ fn read(row: &mut Row<'_>) -> Result<(String, Evaluated, Figures)> {
 impl Tx {
     /// Stores figures, which replace any of the same margin account, time and occasion.
     pub async fn add_margins(&mut self, at: Evaluated, margins: &[(&str, Figures)]) -> Result<()> {
+        if at.occasion == Occasion::EndOfDay {
+            self.will_change(END_OF_DAY_MARGINS, &at.day.to_string()).await?;
+        }
         let same = "from margin_log where time = $1 and occasion = $2";
         let moment = params![at.time, at.occasion.as_str()];
         for name in self.all(&format!("select margin_account {same}"), moment, |row| row.take::<String>()).await? {
@@ -122,6 +126,8 @@ impl Tx {
         margins: &[(&str, Figures)],
         parts: &[(&str, &str, &Part)],
     ) -> Result<()> {
+        self.will_change(END_OF_DAY_MARGINS, &at.day.to_string()).await?;
+        self.will_change(MARGIN_PARTS, &at.day.to_string()).await?;
         self.execute("delete from margin_log where business_date = $1 and occasion = 'end_of_day'", params![at.day])
             .await?;
         self.execute("delete from margin_parts where business_date = $1", params![at.day]).await?;
@@ -158,6 +164,15 @@ impl Tx {
         let mut latest = self.all(&sql, params![since, time], read).await?;
         latest.dedup_by(|later, first| later.0 == first.0);
         Ok(latest)
+    }
+
+    /// The end-of-day figures of some days, in order of day.
+    pub async fn end_of_day_margins(&mut self, first: NaiveDate, last: NaiveDate) -> Result<Vec<(String, Figures)>> {
+        let sql = format!(
+            "select margin_account, {EVALUATED}, {FIGURES} from margin_log
+            where occasion = 'end_of_day' and business_date between $1 and $2 order by business_date"
+        );
+        self.all(&sql, params![first, last], |row| read(row).map(|(name, _, figures)| (name, figures))).await
     }
 
     /// One margin account's figures on some days, in order of time.

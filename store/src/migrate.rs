@@ -1,4 +1,7 @@
 //! Brings a database to the current format. A released migration is never edited.
+//!
+//! Rows that are sealed must keep their digests. So a migration may add a column to a sealed table only at its end, and
+//! must leave it null in the rows that are there. A table that the seals have never covered is sealed as it stands.
 
 use sqlx::SqlSafeStr;
 use sqlx::migrate::{Migration, MigrationType, Migrator};
@@ -47,11 +50,12 @@ impl Store {
 
     /// Changes the tables, the views and the triggers in one transaction.
     async fn raise_format(&self) -> Result<()> {
-        let mut tx = self.write().await?;
+        let mut tx = self.write_unsealed().await?;
         // Another process may have migrated while this one waited for its turn.
         if is_behind(tx.format().await?)? {
             tx.run_migrations().await?;
             tx.install_views_and_triggers().await?;
+            tx.seal_new_format().await?;
         }
         tx.commit().await
     }

@@ -7,6 +7,7 @@ use settle::{SourceId, vocabulary};
 
 use crate::sources::sha256;
 use crate::sql::{Row, Value, params};
+use crate::tables::CATALOGUES;
 use crate::{Error, Result, Tx};
 
 vocabulary! {
@@ -141,6 +142,7 @@ impl Tx {
     /// Keeps a catalogue's text, and returns its hash.
     pub async fn add_catalogue(&mut self, toml: &str) -> Result<String> {
         let hash = sha256(toml.as_bytes());
+        self.will_change(CATALOGUES, &hash).await?;
         self.execute(
             "insert into catalogues (sha256, toml) values ($1, $2) on conflict do nothing",
             params![&hash, toml],

@@ -2,46 +2,16 @@
 
 use crate::report::{Report, in_order_of_creation};
 use crate::sql::{Dialect, params};
-use crate::{Result, Tx, inputs};
+use crate::{Result, Tx, tables};
 
-/// The tables whose rows never change, besides the versions of inputs in [`inputs::TABLES`].
-const APPEND_ONLY: &[&str] = &[
-    "account_names",
-    "action_log",
-    "alert_events",
-    "call_changes",
-    "catalogues",
-    "check_log",
-    "entries",
-    "files",
-    "instructed_postings",
-    "instruction_log",
-    "instruction_parts",
-    "instruction_steps",
-    "postings",
-    "run_log",
-    "run_revisions",
-    "run_sums",
-    "series_names",
-    "sign_off_log",
-    "source_log",
-    "touches",
-    "trade_reports",
-];
+/// The ledger's tables, each with its id. They take so many rows that they get the cheapest guard against REPLACE.
+const LEDGER: &[(&str, &str)] = &[("run_log", "run_id"), ("postings", "posting_id"), ("entries", "entry_id")];
 
-/// The ledger's tables, each with its id. SQLite's REPLACE deletes a row without firing a delete trigger, so these
-/// also refuse a row whose id is not the highest.
-const NEVER_REPLACED: &[(&str, &str)] = &[
-    ("run_log", "run_id"),
-    ("postings", "posting_id"),
-    ("entries", "entry_id"),
-    ("check_log", "check_id"),
-    ("sign_off_log", "sign_off_id"),
-    ("instruction_log", "instruction_id"),
-    ("instruction_steps", "step_id"),
-    ("instruction_parts", "part_id"),
-    ("instructed_postings", "posting_id"),
-];
+/// The inputs that come by the million. A guard against REPLACE would slow their import, so that is left to the seals.
+const UNGUARDED: &[&str] = &["option_quote_versions", "quote_versions", "stock_trade_versions", "trade_versions"];
+
+/// The tables whose key is the hash of the row. The same row is offered again and again, and is then passed over.
+const KEYED_BY_HASH: &[&str] = &["catalogues", "files"];
 
 impl Tx {
     pub(crate) async fn install_views_and_triggers(&mut self) -> Result<()> {
@@ -50,18 +20,52 @@ impl Tx {
         for report in in_order_of_creation() {
             statements.extend(view(report, dialect));
         }
-        for table in APPEND_ONLY.iter().chain(inputs::TABLES) {
+        for table in tables::append_only() {
             statements.extend(append_only(table, dialect));
-        }
-        if dialect == Dialect::Sqlite {
-            for (table, id) in NEVER_REPLACED {
-                statements.extend(never_replaced(table, id));
+            if dialect == Dialect::Sqlite && !UNGUARDED.contains(&table) {
+                statements.extend(self.never_replaced(table).await?);
             }
         }
         for statement in statements {
             self.execute(&statement, params![]).await?;
         }
         Ok(())
+    }
+
+    /// SQLite's REPLACE deletes the rows that are in its way without firing a delete trigger. So a row that would
+    /// clash with another is refused before it gets that far.
+    async fn never_replaced(&mut self, table: &str) -> Result<Vec<String>> {
+        let clash = match LEDGER.iter().find(|(name, _)| *name == table) {
+            // An id of -1 is one that SQLite has yet to choose.
+            Some((_, id)) => format!("new.{id} <> -1 and new.{id} <= (select max({id}) from {table})"),
+            None => self.clashes(table).await?.join(" or "),
+        };
+
+        let refusal = if KEYED_BY_HASH.contains(&table) {
+            "ignore".to_owned()
+        } else {
+            format!("fail, '{table} is append-only'")
+        };
+        Ok(vec![
+            format!("drop trigger if exists {table}_no_replace"),
+            format!(
+                "create trigger {table}_no_replace before insert on {table}
+                when {clash}
+                begin select raise({refusal}); end"
+            ),
+        ])
+    }
+
+    /// For the table's rowid and each of its unique keys, the condition that a stored row has the same as the new one.
+    async fn clashes(&mut self, table: &str) -> Result<Vec<String>> {
+        let sql = "select 'rowid = new.rowid' from pragma_table_list($1) where not wr
+            union all
+            select string_agg(format('\"%w\" = new.\"%w\"', c.name, c.name), ' and ')
+            from pragma_index_list($1) i, pragma_index_info(i.name) c
+            where i.\"unique\" and not i.partial group by i.name
+            order by 1";
+        let same_keys = self.all(sql, params![table], |row| row.take::<String>()).await?;
+        Ok(same_keys.iter().map(|same| format!("exists (select 1 from {table} where {same})")).collect())
     }
 }
 
@@ -97,16 +101,4 @@ fn append_only(table: &str, dialect: Dialect) -> Vec<String> {
         }
     }
     statements
-}
-
-/// An id of -1 is one that SQLite has yet to choose.
-fn never_replaced(table: &str, id: &str) -> [String; 2] {
-    [
-        format!("drop trigger if exists {table}_no_replace"),
-        format!(
-            "create trigger {table}_no_replace before insert on {table}
-            when new.{id} <> -1 and new.{id} <= (select max({id}) from {table})
-            begin select raise(fail, '{table} is append-only'); end"
-        ),
-    ]
 }

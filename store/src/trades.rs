@@ -9,6 +9,7 @@ use settle::{AccountId, Lots, Origin, Price, SourceId};
 
 use crate::series::{Scope, SeriesId};
 use crate::sql::{Packed, Row, Value, params};
+use crate::tables::TRADE_REPORTS;
 use crate::{Result, Tx};
 
 /// What one version of a trade says, beside its key.
@@ -115,6 +116,7 @@ impl Tx {
     }
 
     pub async fn add_trade_report(&mut self, report: &str, trade: &str) -> Result<()> {
+        self.will_change(TRADE_REPORTS, report).await?;
         self.execute("insert into trade_reports (report_id, trade_id) values ($1, $2)", params![report, trade]).await
     }
 

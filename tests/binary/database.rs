@@ -84,7 +84,10 @@ fn verify_reports_the_cents_that_rounding_leaves(house: House) {
     house.ok("run --date 2019-06-03");
     // The buyer gets a cent, and each seller's half cent rounds up to one.
     let said = house.ok("verify");
-    assert_eq!(said.lines().last().unwrap().split_whitespace().collect::<Vec<_>>(), ["USD", "0.01", "0.01"]);
+    assert_eq!(
+        said.lines().find(|line| line.contains("USD")).unwrap().split_whitespace().collect::<Vec<_>>(),
+        ["USD", "0.01", "0.01"]
+    );
 }
 
 fn at_once(house: &House, arguments: &str) {

@@ -54,6 +54,7 @@ mod settlement;
 mod sign_off;
 mod simulation;
 mod stored;
+mod tampering;
 mod watch;
 mod web;
 mod week;

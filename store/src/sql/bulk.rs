@@ -8,6 +8,7 @@ use sqlx::{AssertSqlSafe, PgConnection, SqliteConnection};
 use super::value::{Value, for_sqlite, time_text};
 use super::{Engine, Tx};
 use crate::Result;
+use crate::seals::Appending;
 
 /// SQLite takes at most 32,766 parameters. Three sizes keep the number of prepared statements small.
 const BATCH_ROWS: [usize; 3] = [1024, 32, 1];
@@ -41,7 +42,12 @@ impl Tx {
             return Ok(());
         }
         let first = self.next_id(table, id).await?;
-        self.engine().await?.append([table, id, columns], first, rows).await
+        let Some(mut appending) = self.begin_appending(table, columns, first).await? else {
+            return self.engine().await?.append([table, id, columns], first, rows).await;
+        };
+        self.engine().await?.append([table, id, columns], first, Digested { rows, appending: &mut appending }).await?;
+        self.end_appending(appending);
+        Ok(())
     }
 
     /// Begins to [`append`](Self::append), and lets the caller compute meanwhile. The next operation waits for it.
@@ -56,6 +62,22 @@ impl Tx {
         self.behind =
             Some(tokio::spawn(async move { engine.append([table, id, columns], first, rows).await.map(|()| engine) }));
         Ok(())
+    }
+}
+
+/// Rows that are digested for their seal as they are taken.
+struct Digested<'a, I> {
+    rows: I,
+    appending: &'a mut Appending,
+}
+
+impl<'v, const N: usize, I: Iterator<Item = [Value<'v>; N]>> Iterator for Digested<'_, I> {
+    type Item = I::Item;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        let row = self.rows.next()?;
+        self.appending.add(&row);
+        Some(row)
     }
 }
 

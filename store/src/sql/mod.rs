@@ -15,9 +15,10 @@ pub(crate) use dialect::Dialect;
 pub(crate) use packed::Packed;
 pub use row::{Column, Row};
 pub use value::Value;
-pub(crate) use value::params;
+pub(crate) use value::{params, time_text};
 
 use crate::fuse::Fuse;
+use crate::seals::Unsealed;
 use crate::{Error, Result};
 
 /// An open transaction, from [`Store::read`](crate::Store::read) or [`Store::write`](crate::Store::write).
@@ -29,6 +30,8 @@ pub struct Tx {
     /// This process's turn to write, which a writer holds until its transaction ends.
     turn: Option<OwnedMutexGuard<()>>,
     is_postgres: bool,
+    /// What the commit is to seal. A reader has none.
+    pub(crate) unsealed: Option<Unsealed>,
 }
 
 pub(crate) enum Engine {
@@ -43,7 +46,8 @@ fn ended() -> Error {
 // The SQL passed here is made of this crate's own text and of integers. Users' text is always a parameter.
 impl Tx {
     pub(crate) fn new(engine: Engine, fuse: Fuse, turn: Option<OwnedMutexGuard<()>>) -> Self {
-        Self { is_postgres: matches!(engine, Engine::Postgres(_)), engine: Some(engine), behind: None, fuse, turn }
+        let is_postgres = matches!(engine, Engine::Postgres(_));
+        Self { engine: Some(engine), behind: None, fuse, turn, is_postgres, unsealed: None }
     }
 
     /// Every operation begins here, so none can overtake a background write or miss its failure.
@@ -60,7 +64,9 @@ impl Tx {
         self.engine.take().ok_or_else(ended)
     }
 
+    /// Seals what has been written, and commits.
     pub async fn commit(mut self) -> Result<()> {
+        self.add_seal().await?;
         match self.take_engine().await? {
             Engine::Sqlite(tx) => tx.commit().await?,
             Engine::Postgres(tx) if self.turn.is_none() => tx.commit().await?,

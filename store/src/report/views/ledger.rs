@@ -99,8 +99,8 @@ pub(super) const RUNS: Report = Report {
         let seal = dialect.hex("seal");
         format!(
             "select run_id, business_date, status, started_at, finished_at, first_date, entries, corrections, author,
-                program_version, catalogue, rule_change, {seal} as seal
-            from run_log"
+                program_version, catalogue, rule_change, {seal} as seal, rules_revision
+            from run_log left join run_revisions using (run_id)"
         )
     },
 };
@@ -121,6 +121,7 @@ report_row! {
         catalogue: String as Hash,
         rule_change: Option<String> as Text,
         seal: String as Hash,
+        rules_revision: Option<i64> as Integer,
     }
 }
 

@@ -57,6 +57,7 @@ pub const REPORTS: &[Report] = &[
     accounts::ACCOUNT_HISTORY,
     sign_off::CHECKS,
     sign_off::SIGN_OFFS,
+    sign_off::SEALS,
     sign_off::INSTRUCTIONS,
     sign_off::INSTRUCTION_ENTRIES,
 ];

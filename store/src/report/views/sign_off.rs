@@ -43,12 +43,37 @@ pub(super) const SIGN_OFFS: Report = Report {
         ("signed_at", Time),
         ("signed_by", Text),
         ("from_date", Date),
+        ("seal", Text),
     ],
     dated_by: Some("business_date"),
     order: &["sign_off_id"],
-    select: |_| {
-        "select sign_off_id, business_date, run_id, last_entry_id, signed_at, signed_by, from_date from sign_off_log"
-            .into()
+    select: |dialect| {
+        let seal = dialect.hex("l.seal");
+        format!(
+            "select sign_off_id, business_date, run_id, last_entry_id, signed_at, signed_by, from_date,
+                (select {seal} from seal_log l where l.last_sign_off_id = s.sign_off_id order by l.seal_id limit 1) as seal
+            from sign_off_log s"
+        )
+    },
+};
+
+pub(super) const SEALS: Report = Report {
+    name: "seals",
+    view: "seals",
+    about: "The chain of seals. One that is kept elsewhere vouches for all before it",
+    audience: Audience::Staff,
+    columns: &[
+        ("seal_id", Integer),
+        ("last_source_id", Integer),
+        ("last_run_id", Integer),
+        ("last_sign_off_id", Integer),
+        ("seal", Text),
+    ],
+    dated_by: None,
+    order: &["seal_id"],
+    select: |dialect| {
+        let seal = dialect.hex("seal");
+        format!("select seal_id, last_source_id, last_run_id, last_sign_off_id, {seal} as seal from seal_log")
     },
 };
 

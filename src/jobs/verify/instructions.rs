@@ -1,0 +1,151 @@
+//! Checks that the instructions are exactly the entries that the bank pays, up to each sign-off.
+//!
+//! It adds the entries up anew, and shares no netting with the sign-off, so that it can find a fault in that too.
+
+use std::collections::BTreeMap;
+
+use anyhow::Result;
+use chrono::NaiveDate;
+use settle::AccountId;
+use settle::calendar::EARLIEST_DAY;
+use settle::instructions::is_paid_by_bank;
+use settle::money::Denomination;
+use store::Tx;
+use store::instructed::InstructedPart;
+use store::ledger::Posted;
+use store::series::Directory;
+use store::sign_offs::SignOff;
+
+use super::Findings;
+
+/// The entries that make one part of an instruction.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct PartKey {
+    business_date: NaiveDate,
+    account: AccountId,
+    value_date: NaiveDate,
+    denomination: Denomination,
+}
+
+pub async fn check(tx: &mut Tx, directory: &Directory, findings: &mut Findings) -> Result<()> {
+    let mut after_entry = 0;
+    for id in 1.. {
+        let Some(sign_off) = tx.sign_off(id).await? else { break };
+        let mut faults = Vec::new();
+        let due = sum_entries(tx, directory, &sign_off, after_entry, &mut faults).await?;
+        let parts = tx.instructed_parts(id).await?;
+        check_parts(tx, due, &parts, &mut faults).await?;
+        check_instructions(tx, id, &parts, &mut faults).await?;
+        for fault in faults {
+            findings.add(|| format!("sign-off {id}: {fault}"));
+        }
+        after_entry = sign_off.last_entry_id;
+    }
+    Ok(())
+}
+
+/// Sums the entries that the sign-off had to take, and checks that it took those and no others.
+async fn sum_entries(
+    tx: &mut Tx,
+    directory: &Directory,
+    sign_off: &SignOff,
+    mut after_entry: i64,
+    faults: &mut Vec<String>,
+) -> Result<BTreeMap<PartKey, i128>> {
+    let mut taken = tx.instructed_postings(sign_off.id).await?;
+    let mut sums = BTreeMap::new();
+    while after_entry < sign_off.last_entry_id {
+        let page = tx.posted_after(after_entry, sign_off.from.unwrap_or(EARLIEST_DAY)).await?;
+        let page_began_after = after_entry;
+        for Posted { id, posting, entry_ids, .. } in page {
+            let (Some(&first), Some(&last)) = (entry_ids.first(), entry_ids.last()) else { continue };
+            after_entry = after_entry.max(last);
+            if first > sign_off.last_entry_id || !is_paid_by_bank(directory.series(posting.series)?, posting.cash.kind)
+            {
+                continue;
+            }
+            let Some(value_date) = taken.remove(&id) else {
+                faults.push(format!("entries {first} to {last} are in no instruction"));
+                continue;
+            };
+            if value_date < posting.value_date || value_date <= sign_off.day {
+                faults.push(format!("entries {first} to {last} are paid too early, on {value_date}"));
+            }
+            let business_date = posting.business_date;
+            let denomination = posting.cash.denomination;
+            for entry in posting.cash.entries {
+                let key = PartKey { business_date, account: entry.account, value_date, denomination };
+                *sums.entry(key).or_default() += i128::from(entry.minor);
+            }
+        }
+        if after_entry == page_began_after {
+            break;
+        }
+    }
+    for id in taken.keys() {
+        faults.push(format!("it took posting {id}, which was not its to instruct"));
+    }
+    Ok(sums)
+}
+
+/// Each part must be the sum of its entries, and lie with the member that held the account on their business date.
+async fn check_parts(
+    tx: &mut Tx,
+    mut due: BTreeMap<PartKey, i128>,
+    parts: &[InstructedPart],
+    faults: &mut Vec<String>,
+) -> Result<()> {
+    let mut accounts = BTreeMap::new();
+    for day in due.keys().map(|key| key.business_date).chain(parts.iter().map(|part| part.business_date)) {
+        if let std::collections::btree_map::Entry::Vacant(unread) = accounts.entry(day) {
+            unread.insert(tx.accounts_on(day).await?);
+        }
+    }
+    for part in parts {
+        let InstructedPart { account, business_date, value_date, amount, .. } = *part;
+        let accounts = &accounts[&business_date];
+        let name = accounts.name(account);
+        let key = PartKey { business_date, account, value_date, denomination: amount.denomination };
+        if due.remove(&key) != Some(amount.minor.into()) {
+            faults.push(format!(
+                "{amount} is instructed for {name} on {business_date}, which is not the sum of its entries"
+            ));
+        }
+        if accounts.get(account).is_none_or(|account| account.member != part.member) {
+            faults.push(format!("{name}'s cash of {business_date} went to {}, which was not its member", part.member));
+        }
+    }
+    for PartKey { business_date, account, denomination, .. } in due.into_keys() {
+        let name = accounts[&business_date].name(account);
+        faults.push(format!("{name}'s {} of {business_date} is in no instruction", denomination.currency));
+    }
+    Ok(())
+}
+
+/// Each instruction must be the sum of its parts, and the parts that have no instruction must net to zero.
+async fn check_instructions(
+    tx: &mut Tx,
+    sign_off: i64,
+    parts: &[InstructedPart],
+    faults: &mut Vec<String>,
+) -> Result<()> {
+    let mut nets = BTreeMap::<_, i128>::new();
+    for InstructedPart { instruction, member, value_date, amount, .. } in parts {
+        *nets.entry((*instruction, member.clone(), *value_date, amount.denomination)).or_default() +=
+            i128::from(amount.minor);
+    }
+    for instruction in tx.instructions_of(sign_off).await? {
+        let id = instruction.id;
+        let amount = instruction.amount;
+        let net = nets.remove(&(Some(id), instruction.member.clone(), instruction.value_date, amount.denomination));
+        if net != Some(amount.minor.into()) {
+            faults.push(format!("instruction {id}, {amount} to {}, is not the net of its entries", instruction.member));
+        }
+    }
+    for ((instruction, member, value_date, denomination), net) in nets {
+        if instruction.is_some() || net != 0 {
+            faults.push(format!("{member}'s {} for {value_date} is in no instruction", denomination.currency));
+        }
+    }
+    Ok(())
+}
