@@ -5,6 +5,7 @@ use crate::harness::*;
 on_both_databases! {
     a_change_that_rewrites_settled_days_needs_a_reason,
     a_change_that_leaves_them_alone_is_only_recorded,
+    a_run_with_another_revision_of_the_rules_replays_the_history,
     a_trade_on_a_new_holiday_settles_the_day_after,
     a_product_from_the_config_is_not_forgotten_without_it,
 }
@@ -40,6 +41,27 @@ fn a_change_that_leaves_them_alone_is_only_recorded(house: House) {
     assert_eq!(
         house.sql("select count(distinct catalogue), max(program_version) from runs"),
         [format!("2 {}", settled::VERSION)]
+    );
+}
+
+fn a_run_with_another_revision_of_the_rules_replays_the_history(house: House) {
+    let house = house.with_two_days();
+    let revision = settle::RULES_REVISION.to_string();
+    assert_eq!(house.sql("select rules_revision from runs"), [&*revision]);
+    assert_says(&house.ok("explain 1"), &format!("rules revision {revision},"));
+
+    // This stands for what other rules made of the first day. A run with the same revision does not look back.
+    house.sql("update closes set price = '62' where business_date = '2019-06-03'");
+    house.ok("run --date 2019-06-04");
+    crate::database::without_guards(&house, "run_revisions", "update run_revisions set rules_revision = 1");
+    let refusal = house.exits(1, "run --date 2019-06-04");
+    assert_says(&refusal, "FPSA AUG19 on 2019-06-03: the stored close is 62 (provider), but the inputs give 61");
+
+    house.ok("run --date 2019-06-04 --accept-rule-change Upgrade");
+    assert_eq!(house.sql("select price from closing_prices order by business_date"), ["61", "60.5"]);
+    assert_eq!(
+        house.sql("select rules_revision, rule_change from runs where run_id = 3"),
+        [format!("{revision} Upgrade")]
     );
 }
 

@@ -133,5 +133,6 @@ fn the_days_of_the_first_format_are_checked_and_not_paid_again(house: House) {
     ));
     assert_eq!(of_the_day.len(), 6);
     assert_eq!(entries("instruction_entries".to_owned()), of_the_day);
-    house.ok("verify");
+    // It is sound, but its made-up book is one-sided.
+    assert_says(&house.exits(3, "verify"), "The house is NOT whole");
 }
