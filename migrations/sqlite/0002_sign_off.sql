@@ -138,3 +138,10 @@ create table instruction_parts (
 ) strict;
 create unique index instruction_parts_by_key
     on instruction_parts (sign_off_id, account_id, business_date, value_date, currency, decimals);
+
+-- PROPOSALS. What a waiting proposal would do, as its approver is shown it. The row goes when the wait ends.
+
+create table proposal_effects (
+    proposal_id integer primary key references proposals,
+    zstd blob not null
+) strict;

@@ -1,21 +1,28 @@
 //! Answering alerts.
 
 use anyhow::{Context as _, Result};
+use store::Tx;
 
-use super::Context;
+use super::{Context, Mistake};
 
 /// Acknowledges all of the alerts, or none if one is not open. Returns a note for each that was acknowledged before.
 pub async fn acknowledge(cx: &Context, ids: &[i64]) -> Result<Vec<String>> {
     let mut tx = cx.store.write().await?;
+    let notes = acknowledge_in(cx, &mut tx, ids).await?;
+    tx.commit().await?;
+    Ok(notes)
+}
+
+pub(crate) async fn acknowledge_in(cx: &Context, tx: &mut Tx, ids: &[i64]) -> Result<Vec<String>> {
     let mut notes = Vec::new();
     for id in ids {
         let open = tx.open_alerts().await?.into_iter().find(|open| open.id == *id);
-        let open = open.with_context(|| format!("alert {id} is not open; `settled status` lists those that are"))?;
+        let open =
+            open.with_context(|| Mistake(format!("alert {id} is not open; `settled status` lists those that are")))?;
         match &open.acknowledged_by {
             Some(by) => notes.push(format!("alert {id} was acknowledged before, by {by}")),
             None => tx.acknowledge(&open, &cx.author, cx.clock.now()).await?,
         }
     }
-    tx.commit().await?;
     Ok(notes)
 }

@@ -12,9 +12,9 @@ use store::runs::Run;
 use store::series::{Directory, Scope};
 use store::touches::Span;
 
-use crate::jobs::Context;
 use crate::jobs::audit::{Difference, audit, compare};
 use crate::jobs::replay::Replay;
+use crate::jobs::{Context, Mistake};
 
 /// Each series that must be recomputed, with the first day to recompute.
 pub type Dirty = BTreeMap<Series, NaiveDate>;
@@ -152,13 +152,12 @@ pub async fn add_by_rules(
     }
     let Some(reason) = reason else {
         let what = if is_same_program(tx, last).await? { "catalogue" } else { "version of settled" };
-        bail!(
+        bail!(Mistake(format!(
             "the {what} is not the one that run {} used, and settled days would come out differently:\n{}\
              Nothing was posted. Go back to the earlier rules (`settled catalogue --run {0}` prints them), \
              or post the differences with --accept-rule-change REASON.",
-            last.id,
-            audit.findings
-        );
+            last.id, audit.findings
+        )));
     };
     for (series, day) in &audit.differs_from {
         mark(dirty, series, *day, last);

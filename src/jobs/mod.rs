@@ -3,7 +3,7 @@
 pub mod alerts;
 mod audit;
 mod checks;
-mod corrections;
+pub(crate) mod corrections;
 pub mod density;
 pub mod equities;
 pub mod explain;

@@ -7,12 +7,13 @@ use chrono::{Days, NaiveDate, TimeDelta};
 use ingest::feed::{Feed, Window};
 use ingest::http::{self, Client, Failure, Key, Reply, Url, Validators};
 use ingest::{Document, NO_DATA, Problem};
+use store::Tx;
 use store::alerts::{Alert, AlertKind};
 use store::feeds::FeedState;
 use store::sources::{Channel, sha256};
 
-use super::Context;
 use super::import::{self, File, Import, Imported, Parsed, Refusal};
+use super::{Context, users};
 
 /// The most pages of one window. Without a limit, a server that ignores the offset would be asked for ever.
 const MAX_PAGES: usize = 100;
@@ -37,14 +38,41 @@ pub struct Pulled {
 /// Pulls a feed. A fault of the publisher's raises an alert and is returned in [`Pulled::error`]. Only a fault of the
 /// database's is an `Err`.
 pub async fn pull(cx: &Context, client: &Client, feed: &Feed, request: Request) -> Result<Pulled> {
+    Ok(pull_feed(cx, client, feed, request, false).await?.0)
+}
+
+/// Pulls a feed for an operator on the page. Each reply that is stored has its audit row in its own transaction, and
+/// so has a failure. Returns the id of the last such row.
+pub(crate) async fn pull_on_record(cx: &Context, client: &Client, feed: &Feed) -> Result<Option<i64>> {
+    Ok(pull_feed(cx, client, feed, Request::default(), true).await?.1)
+}
+
+async fn pull_feed(
+    cx: &Context,
+    client: &Client,
+    feed: &Feed,
+    request: Request,
+    is_on_record: bool,
+) -> Result<(Pulled, Option<i64>)> {
     let state = cx.store.read().await?.feed_state(&feed.name).await?;
     let started_at = cx.clock.now();
     let outcome = Imported { name: feed.name.clone(), ..Imported::default() };
     let today = cx.catalogue.house.day_of(started_at);
-    let mut pull =
-        Pull { cx, client, feed, request, today, state, outcome, alerts: Vec::new(), latest: BTreeMap::new() };
+    let mut pull = Pull {
+        cx,
+        client,
+        feed,
+        request,
+        today,
+        state,
+        outcome,
+        alerts: Vec::new(),
+        latest: BTreeMap::new(),
+        is_on_record,
+        action: None,
+    };
     let result = pull.all().await;
-    let Pull { mut state, outcome, alerts, .. } = pull;
+    let Pull { mut state, outcome, alerts, mut action, .. } = pull;
 
     let now = cx.clock.now();
     let retry_after = result.as_ref().err().and_then(|error| error.downcast_ref::<Failure>()?.retry_after);
@@ -71,8 +99,20 @@ pub async fn pull(cx: &Context, client: &Client, feed: &Feed, request: Request) 
         tx.clear(AlertKind::FeedFailing, &feed.name, now).await?;
     }
     tx.save_feed_state(&feed.name, &state).await?;
+    let import = Import { files: vec![outcome], alerts, overrides: 0 };
+    if is_on_record {
+        if let Some(error) = &state.error {
+            action = Some(users::log_refusal(cx, &mut tx, "pull", format!("feed {}: {error}", feed.name)).await?);
+        } else if action.is_none() {
+            action = Some(log_pulled(cx, &mut tx, feed, &import).await?);
+        }
+    }
     tx.commit().await?;
-    Ok(Pulled { import: Import { files: vec![outcome], alerts, overrides: 0 }, error: state.error })
+    Ok((Pulled { import, error: state.error }, action))
+}
+
+async fn log_pulled(cx: &Context, tx: &mut Tx, feed: &Feed, import: &Import) -> Result<i64> {
+    users::log(cx, tx, "pull", format!("{} is pulled: {}", feed.name, import.summary())).await
 }
 
 struct Pull<'a> {
@@ -86,6 +126,9 @@ struct Pull<'a> {
     alerts: Vec<Alert>,
     /// The last day of each index in the replies.
     latest: BTreeMap<String, NaiveDate>,
+    is_on_record: bool,
+    /// The id of the latest audit row.
+    action: Option<i64>,
 }
 
 enum Answer {
@@ -261,12 +304,16 @@ impl Pull<'_> {
         let mut tx = self.cx.store.write().await?;
         let last_event = tx.last_event().await?;
         let request = import::Request { channel: Channel::Pull, again: self.request.overrule, ..Default::default() };
-        let Import { files, alerts, .. } = import::import_in(self.cx, &mut tx, vec![parsed], request).await?;
-        if files.iter().any(|file| file.tally.new + file.tally.changed > 0) || tx.last_event().await? > last_event {
+        let import = import::import_in(self.cx, &mut tx, vec![parsed], request).await?;
+        let tally = import.tally();
+        if tally.new + tally.changed > 0 || tx.last_event().await? > last_event {
+            if self.is_on_record {
+                self.action = Some(log_pulled(self.cx, &mut tx, self.feed, &import).await?);
+            }
             tx.commit().await?;
         }
-        self.alerts.extend(alerts);
-        for file in files {
+        self.alerts.extend(import.alerts);
+        for file in import.files {
             self.outcome.tally += file.tally;
             self.outcome.formats = file.formats;
             for note in &file.notes {

@@ -15,6 +15,7 @@ use store::users::{Credential, Issued, Role, User};
 use super::Context;
 
 const SHORTEST_PASSWORD: usize = 12;
+const LONGEST_DETAIL: usize = 2000;
 pub const SESSION_LASTS: TimeDelta = TimeDelta::hours(12);
 const LINK_LASTS: TimeDelta = TimeDelta::hours(1);
 
@@ -89,7 +90,15 @@ pub async fn issue(cx: &Context, tx: &mut Tx, user: &User, kind: Credential) -> 
 
 /// Adds what has been done to the audit log, and returns its id there.
 pub async fn log(cx: &Context, tx: &mut Tx, action: &str, detail: String) -> Result<i64> {
-    let action =
-        Action { time: cx.clock.now(), author: cx.author.clone(), action: action.to_owned(), is_done: true, detail };
-    Ok(tx.log_action(&action).await?)
+    Ok(tx.log_action(&audit_row(cx, action, true, &detail)).await?)
+}
+
+/// Adds what was refused, and why.
+pub(crate) async fn log_refusal(cx: &Context, tx: &mut Tx, action: &str, cause: String) -> Result<i64> {
+    Ok(tx.log_action(&audit_row(cx, action, false, &cause)).await?)
+}
+
+fn audit_row(cx: &Context, action: &str, is_done: bool, detail: &str) -> Action {
+    let detail = detail.chars().take(LONGEST_DETAIL).collect();
+    Action { time: cx.clock.now(), author: cx.author.clone(), action: action.to_owned(), is_done, detail }
 }

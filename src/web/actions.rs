@@ -5,39 +5,22 @@ use axum::http::header::REFERER;
 use axum::http::{StatusCode, Uri};
 use axum::response::{IntoResponse, Redirect, Response};
 use ingest::http::Client;
-use store::actions::{Action, Stage};
+use store::Tx;
+use store::actions::Stage;
 
 use super::access::header;
+use super::audit::{Logged, act, refused};
 use super::view::url;
 use super::visit::{Visit, refuse};
 use crate::jobs::import::csv_of;
-use crate::jobs::proposals::{self, Submission, Submitted, submit};
-use crate::jobs::{alerts, counted, margin, pull, run};
+use crate::jobs::proposals::sign_offs::{self, Asked};
+use crate::jobs::proposals::{self, Confirm, Outcome, Submission, Submitted};
+use crate::jobs::{Mistake, alerts, counted, margin, pull, run};
 
-/// Logs an outcome, and returns its id in the log.
-pub async fn record(visit: &Visit, action: &str, outcome: Result<String, &anyhow::Error>) -> Result<i64> {
-    let cx = &visit.cx;
-    let is_done = outcome.is_ok();
-    let detail = outcome.unwrap_or_else(|error| format!("{error:#}")).chars().take(2000).collect();
-    let mut tx = cx.store.write().await?;
-    let id = tx
-        .log_action(&Action {
-            time: cx.clock.now(),
-            author: cx.author.clone(),
-            action: action.to_owned(),
-            is_done,
-            detail,
-        })
-        .await?;
-    tx.commit().await?;
-    Ok(id)
-}
-
-/// Goes back to the page that the form was on, which then shows the outcome.
-async fn finish(visit: &Visit, action: &str, outcome: Result<String>) -> Result<Response> {
-    let id = record(visit, action, outcome.as_ref().cloned()).await?;
+/// Goes back to the page that the form was on, which then shows the outcome that has this id in the log.
+fn back(visit: &Visit, id: i64) -> Result<Response> {
     let from = header(&visit.headers, REFERER).and_then(|from| from.parse::<Uri>().ok());
-    let from = from.filter(|from| ["/", "/runs", "/prices", "/margin", "/inputs"].contains(&from.path()));
+    let from = from.filter(|from| ["/", "/runs", "/prices", "/margin", "/inputs", "/sign-off"].contains(&from.path()));
     let mut query: Vec<(String, String)> =
         serde_urlencoded::from_str(from.as_ref().and_then(Uri::query).unwrap_or_default())?;
     query.retain(|(name, _)| name != "done");
@@ -46,16 +29,67 @@ async fn finish(visit: &Visit, action: &str, outcome: Result<String>) -> Result<
         .into_response())
 }
 
-pub fn in_words(name: &str, submitted: &Submitted) -> String {
+/// Does an action that has only words to show for it, and goes back.
+async fn act_and_return(
+    visit: &Visit,
+    action: &str,
+    work: impl AsyncFnOnce(&mut Tx) -> Result<String>,
+) -> Result<Response> {
+    back(visit, act(visit, action, async |tx| Ok(((), work(tx).await?))).await?.id)
+}
+
+fn to_proposal(id: i64) -> Response {
+    Redirect::to(&url("/proposal", &[("id", &id)])).into_response()
+}
+
+fn file_in_words(name: &str, submitted: &Submitted) -> String {
     match submitted {
         Submitted::Imported(import) => format!("{name} is imported: {}", import.summary()),
-        Submitted::Waits(id, Stage::Proposed, _) => {
-            format!("{name} waits for another operator's approval, as proposal {id}")
-        }
+        Submitted::Waits(id, Stage::Proposed, _) => waits_in_words(name, *id),
         Submitted::Waits(_, Stage::Previewed, import) => {
             format!("{name} is checked, and not yet imported: {}", import.summary())
         }
     }
+}
+
+fn waits_in_words(name: &str, id: i64) -> String {
+    format!("{name} waits for another operator's approval, as proposal {id}")
+}
+
+fn in_words(name: &str, outcome: &Outcome) -> String {
+    match outcome {
+        Outcome::File(submitted) => file_in_words(name, submitted),
+        Outcome::Changed(_) => format!("{name} is not imported: it would now do something else than was shown"),
+        Outcome::SignOffWaits(id) => waits_in_words(name, *id),
+        Outcome::SignedOff(signed) => match &signed.sign_off {
+            Some(sign_off) => {
+                let issued = counted(signed.instructions.len(), "instruction", "instructions");
+                let waived = counted(signed.review.waived.len(), "check", "checks");
+                format!(
+                    "Sign-off {} passed {} after run {}: {issued} issued, {waived} waived",
+                    sign_off.id, sign_off.day, sign_off.run
+                )
+            }
+            None => format!("{} is signed off, and there is nothing new to instruct", signed.review.day),
+        },
+    }
+}
+
+/// The one way in for a file from the page or the API. `name` is what the log calls it.
+pub async fn submit(
+    visit: &Visit,
+    action: &str,
+    name: &str,
+    file: &Submission,
+    confirm: Confirm,
+) -> Result<Logged<Submitted>> {
+    let needs_approval = visit.config.daemon.approve_overrides;
+    act(visit, action, async |tx| {
+        let submitted = proposals::submit_in(&visit.cx, tx, file, confirm, needs_approval).await?;
+        let detail = file_in_words(name, &submitted);
+        Ok((submitted, detail))
+    })
+    .await
 }
 
 /// Checks a file, and shows its errors or what it would change.
@@ -66,35 +100,37 @@ pub async fn upload(visit: &Visit) -> Result<Response> {
     }
     let given = |option: &str| Some((option.to_owned(), visit.get(option)?.to_owned()));
     let options = ["index", "date-order", "decimal-mark"].into_iter().filter_map(given).collect();
-    let submitted =
-        submit(&visit.cx, &Submission { name: name.clone(), bytes: bytes.to_vec(), options }, true, false).await;
-    record(visit, "check file", submitted.as_ref().map(|submitted| in_words(name, submitted))).await?;
-    let Submitted::Waits(id, ..) = submitted? else { bail!("{name} was imported without a preview") };
-    Ok(Redirect::to(&url("/proposal", &[("id", &id)])).into_response())
+    let file = Submission { name: name.clone(), bytes: bytes.to_vec(), options };
+    let logged = submit(visit, "check file", name, &file, Confirm::Always).await?;
+    let Submitted::Waits(id, ..) = logged.outcome? else { bail!("{name} was imported without a preview") };
+    Ok(to_proposal(id))
 }
 
 pub async fn accept(visit: &Visit) -> Result<Response> {
-    let accepted = proposals::accept(&visit.cx, visit.id()?, visit.config.daemon.approve_overrides).await;
-    let action = if accepted.as_ref().is_ok_and(|(proposal, _)| proposal.stage == Stage::Previewed) {
-        "import file"
-    } else {
-        "approve"
-    };
-    finish(
-        visit,
-        action,
-        accepted.map(|(proposal, done)| in_words(&format!("{}'s {}", proposal.author, proposal.name), &done)),
-    )
-    .await
+    let id = visit.id()?;
+    let proposals = visit.cx.store.read().await?.proposals().await?;
+    let is_preview = proposals.iter().any(|proposal| proposal.id == id && proposal.stage == Stage::Previewed);
+    let needs_approval = visit.config.daemon.approve_overrides;
+    let logged = act(visit, if is_preview { "import file" } else { "approve" }, async |tx| {
+        let proposal = proposals::waiting(tx, id).await?;
+        let outcome = proposals::accept_in(&visit.cx, tx, &proposal, visit.get("seen"), needs_approval).await?;
+        let detail = in_words(&format!("{}'s {}", proposal.author, proposal.name), &outcome);
+        Ok((outcome, detail))
+    })
+    .await?;
+    if let Ok(Outcome::Changed(_)) = logged.outcome {
+        return Ok(Redirect::to(&url("/proposal", &[("id", &id), ("done", &logged.id)])).into_response());
+    }
+    back(visit, logged.id)
 }
 
 pub async fn reject(visit: &Visit) -> Result<Response> {
-    let rejected = proposals::reject(&visit.cx, visit.id()?).await;
-    finish(
-        visit,
-        "reject",
-        rejected.map(|proposal| format!("{}'s {} is dropped: {}", proposal.author, proposal.name, proposal.summary)),
-    )
+    let id = visit.id()?;
+    act_and_return(visit, "reject", async |tx| {
+        let proposal = proposals::waiting(tx, id).await?;
+        tx.end_proposal(id).await?;
+        Ok(format!("{}'s {} is dropped: {}", proposal.author, proposal.name, proposal.summary))
+    })
     .await
 }
 
@@ -115,43 +151,70 @@ pub async fn enter_override(visit: &Visit) -> Result<Response> {
         bytes: csv_of(&[columns.map(str::to_owned).into(), row.clone()])?,
         options,
     };
-    let submitted = submit(&visit.cx, &file, false, visit.config.daemon.approve_overrides).await;
     let name = format!("{} at {} for {} ({})", row[0], row[2], row[1], row[3]);
-    finish(visit, &format!("override {what}"), submitted.map(|submitted| in_words(&name, &submitted))).await
+    let logged = submit(visit, &format!("override {what}"), &name, &file, Confirm::IfFar).await?;
+    if let Ok(Submitted::Waits(id, Stage::Previewed, _)) = logged.outcome {
+        return Ok(to_proposal(id));
+    }
+    back(visit, logged.id)
+}
+
+/// The one way in for a sign-off from the page or the API.
+pub async fn ask_for_sign_off(visit: &Visit, asked: Asked) -> Result<Logged<Outcome>> {
+    act(visit, "sign off", async |tx| {
+        let outcome = sign_offs::ask(&visit.cx, tx, asked, visit.config.daemon.approve_overrides).await?;
+        let detail = in_words("The sign-off", &outcome);
+        Ok((outcome, detail))
+    })
+    .await
+}
+
+pub async fn sign_off(visit: &Visit) -> Result<Response> {
+    let waive = visit.fields.iter().filter(|(name, _)| name == "waive").map(|(_, waiver)| waiver.clone());
+    let asked = Asked {
+        run: visit.parsed("run")?.ok_or_else(|| refuse(StatusCode::BAD_REQUEST, "run is missing"))?,
+        seen: visit.get("seen").map(str::to_owned),
+        from: visit.date("from")?,
+        waive: waive.collect(),
+        reason: visit.get("reason").map(str::to_owned),
+    };
+    back(visit, ask_for_sign_off(visit, asked).await?.id)
 }
 
 pub async fn pull_feed(visit: &Visit) -> Result<Response> {
     let name = visit.need("feed")?;
     let pulled = async {
         let feed = visit.config.feed(name)?;
-        anyhow::ensure!(feed.is_pulled(), "feed {name} has no URL");
-        let pulled = pull::pull(&visit.cx, &Client::new()?, feed, pull::Request::default()).await?;
-        pulled.error.map_or_else(
-            || Ok(format!("{name} is pulled: {}", pulled.import.summary())),
-            |error| bail!("feed {name}: {error}"),
-        )
+        anyhow::ensure!(feed.is_pulled(), Mistake(format!("feed {name} has no URL")));
+        pull::pull_on_record(&visit.cx, &Client::new()?, feed).await
     };
-    finish(visit, "pull", pulled.await).await
+    match pulled.await {
+        Ok(id) => back(visit, id.unwrap_or_default()),
+        Err(error) => back(visit, refused::<()>(visit, "pull", error).await?.id),
+    }
 }
 
+/// A run from the page cannot accept changed rules. That takes the command line.
 pub async fn start_run(visit: &Visit) -> Result<Response> {
-    let settled = run::run(&visit.cx, &run::Request { date: visit.date("date")?, ..run::Request::default() }).await;
-    let outcome = settled.map(|settled| match settled {
-        Some(run::Settled { run, .. }) => {
-            let entries = counted(run.entries, "entry", "entries");
-            let corrections = counted(run.corrections, "correction", "corrections");
-            format!("Run {} settled {}: {entries}, with {corrections}", run.id, run.day)
-        }
-        None => "Nothing to settle: no trade or price is dated up to that day".to_owned(),
-    });
-    finish(visit, "run", outcome).await
+    let request = run::Request { date: visit.date("date")?, accept_rule_change: None };
+    act_and_return(visit, "run", async |tx| {
+        let Some(run::Settled { run, .. }) = run::run_in(&visit.cx, tx, &request).await? else {
+            return Ok("Nothing to settle: no trade or price is dated up to that day".to_owned());
+        };
+        let entries = counted(run.entries, "entry", "entries");
+        let corrections = counted(run.corrections, "correction", "corrections");
+        Ok(format!("Run {} settled {}: {entries}, with {corrections}", run.id, run.day))
+    })
+    .await
 }
 
 pub async fn acknowledge(visit: &Visit) -> Result<Response> {
     let id = visit.id()?;
-    let outcome = alerts::acknowledge(&visit.cx, &[id]).await;
-    finish(visit, "acknowledge", outcome.map(|mut notes| notes.pop().unwrap_or(format!("Alert {id} is acknowledged"))))
-        .await
+    act_and_return(visit, "acknowledge", async |tx| {
+        let mut notes = alerts::acknowledge_in(&visit.cx, tx, &[id]).await?;
+        Ok(notes.pop().unwrap_or(format!("Alert {id} is acknowledged")))
+    })
+    .await
 }
 
 pub async fn call(visit: &Visit) -> Result<Response> {
@@ -163,11 +226,9 @@ pub async fn call(visit: &Visit) -> Result<Response> {
         "issue" => margin::Action::Issue { amount: visit.parsed("amount")?, reason: visit.need("reason")?.to_owned() },
         _ => return Err(refuse(StatusCode::BAD_REQUEST, "verb is issue, acknowledge or recalculate")),
     };
-    let changes = margin::act(&visit.cx, account, None, action).await.map(|evaluation| evaluation.changes.join("; "));
-    finish(
-        visit,
-        &format!("{verb} call"),
-        changes.map(|told| if told.is_empty() { "Nothing changed".to_owned() } else { told }),
-    )
+    act_and_return(visit, &format!("{verb} call"), async |tx| {
+        let changes = margin::act_in(&visit.cx, tx, account, None, action).await?.changes;
+        Ok(if changes.is_empty() { "Nothing changed".to_owned() } else { changes.join("; ") })
+    })
     .await
 }

@@ -12,10 +12,10 @@ use settle::names::Unknown;
 use store::report::{Audience, Cell, Filter, Position, REPORTS, Report, Type};
 
 use super::access::header;
-use super::actions::{in_words, record};
+use super::actions::submit;
 use super::visit::{Visit, refuse};
 use crate::jobs::import::csv_of;
-use crate::jobs::proposals::{Submission, Submitted, submit};
+use crate::jobs::proposals::{Confirm, Submission, Submitted};
 use crate::report::{Query, json_object};
 
 pub const PAGE: u32 = 1000;
@@ -124,9 +124,8 @@ pub async fn post(visit: &Visit) -> Result<Response> {
     };
     let options = options.into_iter().map(|(name, value)| (name.to_owned(), value.to_owned())).collect();
     let file = Submission { name: format!("POST {kind}"), bytes, options };
-    let submitted = submit(&visit.cx, &file, false, visit.config.daemon.approve_overrides).await;
-    record(visit, &format!("post {kind}"), submitted.as_ref().map(|submitted| in_words(&file.name, submitted))).await?;
-    let (status, proposal, import) = match submitted? {
+    let logged = submit(visit, &format!("post {kind}"), &file.name, &file, Confirm::Never).await?;
+    let (status, proposal, import) = match logged.outcome? {
         Submitted::Imported(import) => (StatusCode::OK, None, import),
         Submitted::Waits(id, _, import) => (StatusCode::ACCEPTED, Some(id), import),
     };

@@ -3,11 +3,13 @@
 mod access;
 mod actions;
 mod api;
+mod audit;
 mod login;
 mod openapi;
 mod pages;
 mod rate;
 mod sight;
+mod sign_off_api;
 mod view;
 mod visit;
 
@@ -57,6 +59,7 @@ pub static ROUTES: &[Route] = routes![
     GET "/runs" Staff pages::runs::list,
     GET "/runs/preview" Staff pages::runs::preview,
     GET "/run" Staff pages::runs::one,
+    GET "/sign-off" Staff pages::sign_off::show,
     GET "/prices" Signed pages::prices::show,
     GET "/members" Signed pages::accounts::members,
     GET "/account" Signed pages::accounts::account,
@@ -67,10 +70,12 @@ pub static ROUTES: &[Route] = routes![
     GET "/explain/entry" Signed pages::explain::entry,
     GET "/explain/margin" Signed pages::explain::margin,
     GET "/explain/close" Signed pages::explain::close,
+    GET "/explain/instruction" Signed pages::explain::instruction,
     GET "/source" Staff pages::inputs::source,
     GET "/source/file" Staff pages::inputs::download,
     GET "/inputs" Staff pages::inputs::show,
-    GET "/proposal" Staff pages::inputs::proposal,
+    GET "/proposal" Staff pages::proposals::show,
+    GET "/proposal/file" Staff pages::proposals::download,
     GET "/audit" Staff pages::inputs::audit,
     POST "/upload" Operator actions::upload,
     POST "/accept" Operator actions::accept,
@@ -78,12 +83,15 @@ pub static ROUTES: &[Route] = routes![
     POST "/override" Operator actions::enter_override,
     POST "/pull" Operator actions::pull_feed,
     POST "/run" Operator actions::start_run,
+    POST "/sign-off" Operator actions::sign_off,
     POST "/acknowledge" Operator actions::acknowledge,
     POST "/call" Operator actions::call,
     GET "/login" Anyone login::show,
     POST "/login" Anyone login::log_in,
     POST "/logout" Signed login::log_out,
     GET "/api/v1/openapi.json" Anyone openapi::document,
+    GET "/api/v1/sign-off" Staff sign_off_api::get,
+    POST "/api/v1/sign-off" Operator sign_off_api::post,
     GET "/api/v1/{name}" Signed api::get,
     POST "/api/v1/{name}" Operator api::post,
 ];

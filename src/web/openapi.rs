@@ -18,6 +18,7 @@ pub async fn document(_: &Visit) -> Result<Response> {
     for kind in POSTED {
         paths.entry(format!("/api/v1/{kind}")).or_insert(json!({}))["post"] = post(kind);
     }
+    paths.insert("/api/v1/sign-off".to_owned(), sign_off());
     let text = json!({ "type": "string" });
     let count = json!({ "type": "integer" });
     let texts = json!({ "type": "array", "items": text });
@@ -99,8 +100,61 @@ fn post(kind: FileKind) -> Value {
         },
         "responses": {
             "200": json_of("Stored", tally.clone()),
-            "202": json_of("It overrides a value, and waits for approval", tally),
+            "202": json_of("It overrides a value or changes a settled day, and waits for approval", tally),
             "default": { "$ref": "#/components/responses/Problem" },
+        },
+    })
+}
+
+fn sign_off() -> Value {
+    let text = json!({ "type": "string" });
+    let date = json!({ "type": "string", "format": "date" });
+    let flag = json!({ "type": "boolean" });
+    let integer = json!({ "type": "integer" });
+    let id = json!({ "type": ["integer", "null"] });
+    let list = |items: &Value| json!({ "type": "array", "items": items });
+    let amount = json!({ "type": "string", "format": "decimal", "description": "Positive is paid to the member" });
+    let net = object(json!({ "value_date": date, "member": text, "currency": text, "amount": amount }));
+    let mut instruction = net.clone();
+    instruction["properties"]["instruction_id"] = integer.clone();
+    instruction["properties"]["reference"] = text.clone();
+    let check = object(json!({ "business_date": date, "kind": text, "subject": text, "detail": text, "cure": text }));
+    let review = object(json!({
+        "business_date": date,
+        "run": integer,
+        "seen": text,
+        "is_safe": flag,
+        "has_news": flag,
+        "obstacles": list(&text),
+        "failed": list(&check),
+        "nets": list(&net),
+    }));
+    let mut asked = object(json!({
+        "run": { "type": "integer", "description": "The review's run. It is refused if there is a later one" },
+        "seen": { "type": "string", "description": "The review's `seen`. It is refused if the review has changed" },
+        "from": { "type": "string", "format": "date", "description": "For a house's first sign-off" },
+        "waive": { "type": "array", "items": text, "description": "Each is KIND or KIND:SUBJECT" },
+        "reason": text,
+    }));
+    asked["required"] = json!(["run"]);
+    let signed = object(json!({ "sign_off_id": id, "instructions": list(&instruction), "proposal": id }));
+    let problem = json!({ "$ref": "#/components/responses/Problem" });
+    json!({
+        "get": {
+            "operationId": "get_sign_off_review",
+            "summary": "What a sign-off of the last settled day would do, and what forbids it",
+            "parameters": [{ "name": "from", "in": "query", "schema": date }],
+            "responses": { "200": json_of("The review", review), "default": problem },
+        },
+        "post": {
+            "operationId": "post_sign_off",
+            "summary": "Sign off the last settled day, and issue its instructions",
+            "requestBody": { "required": true, "content": { "application/json": { "schema": asked } } },
+            "responses": {
+                "200": json_of("Signed off. There is no id if there was nothing new", signed.clone()),
+                "202": json_of("It waives a check or has `from`, and waits for approval", signed),
+                "default": problem,
+            },
         },
     })
 }

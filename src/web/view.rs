@@ -14,9 +14,10 @@ use super::visit::Visit;
 use crate::chart::Chart;
 
 /// Each tab's name, its path, and whether members see it.
-const TABS: [(&str, &str, bool); 9] = [
+const TABS: [(&str, &str, bool); 10] = [
     ("Today", "/", false),
     ("Runs", "/runs", false),
+    ("Sign-off", "/sign-off", false),
     ("Prices", "/prices", true),
     ("Members", "/members", true),
     ("Margin", "/margin", true),
@@ -93,7 +94,7 @@ pub struct Form {
 struct Field {
     kind: &'static str,
     name: &'static str,
-    label: &'static str,
+    label: String,
     value: String,
     choices: Vec<String>,
     is_required: bool,
@@ -301,9 +302,16 @@ impl Form {
     }
 
     /// `kind` is an input's type. If the label ends in `?`, the field may be left blank.
-    pub fn field(mut self, kind: &'static str, name: &'static str, label: &'static str, value: impl ToString) -> Self {
+    pub fn field(mut self, kind: &'static str, name: &'static str, label: &str, value: impl ToString) -> Self {
         let (label, is_required) = label.strip_suffix('?').map_or((label, true), |label| (label, false));
-        self.fields.push(Field { kind, name, label, value: value.to_string(), choices: Vec::new(), is_required });
+        self.fields.push(Field {
+            kind,
+            name,
+            label: label.to_owned(),
+            value: value.to_string(),
+            choices: Vec::new(),
+            is_required,
+        });
         self
     }
 

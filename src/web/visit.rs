@@ -14,6 +14,7 @@ use axum::response::{IntoResponse, Redirect, Response};
 use chrono::{Datelike, NaiveDate};
 use serde_json::json;
 use settle::fx::NoRate;
+use settle::margin::CallRefused;
 use settle::names::{Unknown, UnknownWord};
 use settle::number::Overflow;
 use settle::series::SeriesError;
@@ -26,7 +27,7 @@ use super::{Access, Route, Site};
 use crate::config::Config;
 
 use crate::jobs::import::Refusal;
-use crate::jobs::{Context, Mistake};
+use crate::jobs::{Context, Mistake, sign_off};
 use crate::report::Unfit;
 
 pub const LARGEST_FILE: usize = 64 << 20;
@@ -200,7 +201,15 @@ fn is_mistake(error: &anyhow::Error) -> bool {
         || error.is::<UnknownWord>()
         || error.is::<Overflow>()
         || error.is::<NoRate>()
+        || error.is::<CallRefused>()
+        || error.is::<sign_off::Refused>()
         || error.is::<settle::fund::Error>()
+}
+
+/// Whether the user is told what an error says. Any other is a fault of the program or of the database.
+pub fn is_for_the_user(error: &anyhow::Error) -> bool {
+    let is_refusal = error.is::<Refused>() || error.is::<Refusal>() || error.is::<Unknown>() || error.is::<Unfit>();
+    !error.is::<store::Error>() && (is_refusal || is_mistake(error))
 }
 
 impl Failure {

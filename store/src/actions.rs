@@ -1,10 +1,10 @@
 //! What people do: the audit log, and the files that wait for a second look.
 
-use chrono::{DateTime, Utc};
-use settle::vocabulary;
+use chrono::{DateTime, NaiveDate, Utc};
+use settle::{AccountId, Money, vocabulary};
 
 use crate::sql::{Row, Value, params};
-use crate::{Result, Tx};
+use crate::{Error, Result, Tx};
 
 #[derive(Debug, Clone)]
 pub struct Action {
@@ -90,9 +90,43 @@ impl Tx {
         self.value("select bytes from proposals where proposal_id = $1", params![id]).await
     }
 
+    /// Keeps what a proposal would do, in place of what was kept before.
+    pub async fn set_proposal_effect(&mut self, id: i64, effect: &[u8]) -> Result<()> {
+        let packed = zstd::bulk::compress(effect, 1).map_err(|error| Error::Database(error.to_string()))?;
+        let sql = "insert into proposal_effects (proposal_id, zstd) values ($1, $2)
+            on conflict (proposal_id) do update set zstd = excluded.zstd";
+        self.execute(sql, params![id, Value::Bytes(&packed)]).await
+    }
+
+    /// None for a proposal that was made in the first format of the database.
+    pub async fn proposal_effect(&mut self, id: i64) -> Result<Option<Vec<u8>>> {
+        let sql = "select zstd from proposal_effects where proposal_id = $1";
+        let packed: Option<Vec<u8>> = self.first(sql, params![id], |row| row.take()).await?;
+        packed.map(|packed| zstd::decode_all(packed.as_slice()).map_err(Error::corrupt)).transpose()
+    }
+
     /// Ends a proposal's wait. Its row stays, so that its id is never used again.
     pub async fn end_proposal(&mut self, id: i64) -> Result<()> {
+        self.execute("delete from proposal_effects where proposal_id = $1", params![id]).await?;
         self.execute("update proposals set bytes = null where proposal_id = $1", params![id]).await
+    }
+
+    /// Marks the point that [`undo_trial`](Self::undo_trial) goes back to.
+    pub async fn begin_trial(&mut self) -> Result<()> {
+        self.execute("savepoint trial", params![]).await
+    }
+
+    /// Takes back what was written since the trial began. The transaction goes on, and keeps its turn to write.
+    pub async fn undo_trial(&mut self) -> Result<()> {
+        self.execute("rollback to savepoint trial", params![]).await
+    }
+
+    /// Each account's sum of the entries posted before `day`. A first sign-off from that day never pays them.
+    pub async fn posted_before(&mut self, day: NaiveDate) -> Result<Vec<(AccountId, Money)>> {
+        let sql = "select e.account_id, p.currency, p.decimals, cast(sum(e.amount_minor) as bigint)
+            from postings p join entries e on e.entry_id between p.first_entry_id and p.last_entry_id
+            where p.business_date < $1 group by 1, 2, 3 order by 1, 2, 3";
+        self.all(sql, params![day], |row| Ok((row.take()?, row.denomination()?.minor(row.take()?)))).await
     }
 
     /// A value that changes with each action, pull of a feed and margin figure. [`Tx::tips`] shows other changes.

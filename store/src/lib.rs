@@ -8,6 +8,7 @@ pub mod actions;
 pub mod alerts;
 mod backup;
 mod calls;
+pub mod changes;
 pub mod checks;
 mod connect;
 pub mod cursors;

@@ -25,6 +25,7 @@ macro_rules! on_both_databases {
 
 mod accounts;
 mod analytics;
+mod approvals;
 mod catalogue;
 mod checks;
 mod corrections;

@@ -49,6 +49,8 @@ fn an_operators_morning() {
     browser.sees("waits for another operator's approval");
     browser.click("Log out");
     browser.log_in("ola");
+    browser.click("Review");
+    browser.sees("-250,000.00");
     browser.click("Approve");
     browser.sees("is imported: closing prices, 1 new");
     browser.click("Runs");

@@ -29,7 +29,7 @@ pub use recorder::{Decisions, Keep, MarginRecorder};
 pub(super) use rosters::Rosters;
 pub use watch::Watch;
 
-use super::Context;
+use super::{Context, Mistake};
 
 /// What an evaluation of the limits found and did.
 #[derive(Debug, Default)]
@@ -108,9 +108,21 @@ pub async fn what_if(cx: &Context, time: Option<DateTime<Utc>>, what_if: WhatIf)
 /// Evaluates one margin account's participant, and acts on that.
 pub async fn act(cx: &Context, name: &str, time: Option<DateTime<Utc>>, action: Action) -> Result<Evaluation> {
     let mut tx = cx.store.write().await?;
-    let (watch, mut recorder) = open(cx, &mut tx, time).await?;
-    if let Some(why) = overtaken(cx, &mut tx, &watch).await? {
-        bail!("{why}, so no call can change at that time");
+    let evaluation = act_in(cx, &mut tx, name, time, action).await?;
+    tx.commit().await?;
+    Ok(evaluation)
+}
+
+pub(crate) async fn act_in(
+    cx: &Context,
+    tx: &mut Tx,
+    name: &str,
+    time: Option<DateTime<Utc>>,
+    action: Action,
+) -> Result<Evaluation> {
+    let (watch, mut recorder) = open(cx, tx, time).await?;
+    if let Some(why) = overtaken(cx, tx, &watch).await? {
+        bail!(Mistake(format!("{why}, so no call can change at that time")));
     }
     let roster = watch.house.roster();
     let id = roster.require(name)?;
@@ -123,9 +135,8 @@ pub async fn act(cx: &Context, name: &str, time: Option<DateTime<Utc>>, action: 
     }
     let accounts = watch.house.participant_of(id).margin_accounts().iter().copied();
     let decisions = recorder.with_figures(&watch, register.into_changes(), accounts, Keep::All);
-    recorder.store(cx, &mut tx, &watch, &decisions).await?;
+    recorder.store(cx, tx, &watch, &decisions).await?;
     let calls = tx.outstanding_calls().await?.into_iter().filter(|call| call.margin_account == account.name).collect();
-    tx.commit().await?;
     Ok(Evaluation { calls, alerts: Vec::new(), ..summary(cx, &watch, &decisions) })
 }
 

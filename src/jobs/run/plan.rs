@@ -8,7 +8,7 @@ use store::runs::Run;
 use store::series::Scope;
 
 use super::Request;
-use crate::jobs::Context;
+use crate::jobs::{Context, Mistake};
 
 pub struct Plan {
     /// The id that the run will have.
@@ -30,14 +30,16 @@ impl Plan {
         let today = cx.catalogue.house.day_of(started_at);
         let asked = request.date.unwrap_or(today);
         if asked > today {
-            bail!("{asked} is in the future; today is {today}");
+            bail!(Mistake(format!("{asked} is in the future; today is {today}")));
         }
         let last = tx.last_run().await?;
         let as_of = tx.last_source().await?;
         let mut through = cx.catalogue.clearing_day_on_or_before(asked);
         let first = match &last {
             Some(Run { day, .. }) if asked < *day => {
-                bail!("{asked} is before the last settled day, {day}; run for {day} or later to post any corrections")
+                bail!(Mistake(format!(
+                    "{asked} is before the last settled day, {day}; run for {day} or later to post any corrections"
+                )))
             }
             Some(last) => {
                 through = through.max(last.day);

@@ -17,7 +17,7 @@ use store::sign_offs::SignOff;
 
 use super::batch::Batch;
 use super::{Correction, PriceMove, Request, moves, unchecked};
-use crate::jobs::{Context, catalogue_of, corrections};
+use crate::jobs::{Context, Mistake, catalogue_of, corrections};
 
 /// What a sign-off of the last settled day would do.
 #[derive(Debug)]
@@ -100,19 +100,20 @@ impl Review {
 
 /// Fails if nothing is settled, or if the request does not fit the house.
 pub async fn review(_: &Context, tx: &mut Tx, request: &Request) -> Result<Review> {
-    let run = tx.last_run().await?.context("nothing has been settled yet; run `settled run` first")?;
+    let run =
+        tx.last_run().await?.context(Mistake("nothing has been settled yet; run `settled run` first".to_owned()))?;
     let day = run.day;
     // The entries were made under the run's catalogue, so they are paid under it too, whatever config is given now.
     let catalogue = catalogue_of(tx, &run).await?;
     if let Some(asked) = request.date {
         if asked < day {
-            bail!("the last settled day is {day}; sign that off, and it covers {asked} too");
+            bail!(Mistake(format!("the last settled day is {day}; sign that off, and it covers {asked} too")));
         } else if catalogue.clearing_day_on_or_before(asked) > day {
-            bail!("{asked} is not settled; the last settled day is {day}. Run it first");
+            bail!(Mistake(format!("{asked} is not settled; the last settled day is {day}. Run it first")));
         }
     }
     if !request.waivers.is_empty() && request.reason.as_deref().is_none_or(|reason| reason.trim().is_empty()) {
-        bail!("a waiver needs a reason");
+        bail!(Mistake("a waiver needs a reason".to_owned()));
     }
 
     let last = tx.last_sign_off().await?;
@@ -172,13 +173,16 @@ async fn paid_from(
     if let Some(first) = tx.sign_off(1).await? {
         // A script that repeats the first sign-off's command does no harm.
         if asked.is_some() && asked != first.from {
-            bail!("--from is only for a house's first sign-off, which was of {}; leave it out", first.day);
+            bail!(Mistake(format!(
+                "--from is only for a house's first sign-off, which was of {}; leave it out",
+                first.day
+            )));
         }
         return Ok(None);
     }
     if let Some(from) = asked {
         if from > run.day + Days::new(1) {
-            bail!("--from {from} is beyond the settled days, which end on {}", run.day);
+            bail!(Mistake(format!("--from {from} is beyond the settled days, which end on {}", run.day)));
         }
         return Ok(asked);
     }

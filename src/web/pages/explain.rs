@@ -9,6 +9,7 @@ use store::Tx;
 use store::report::SettlementRow;
 
 use crate::jobs::explain::{Explanation, explain_close, explain_to};
+use crate::jobs::sign_off::explain_instruction;
 use crate::web::sight::Sight;
 use crate::web::view::{Cell, Page, Tone, text, url};
 use crate::web::visit::{Visit, refuse};
@@ -75,4 +76,14 @@ pub async fn close(visit: &Visit) -> Result<Response> {
     let series = Series::parse(visit.need("series")?, &visit.cx.catalogue)?;
     let day = visit.day(&mut visit.cx.store.read().await?).await?;
     show(visit, "Prices", explain_close(&visit.cx, &series, day).await?).await
+}
+
+/// A member is told no more of another's instruction than of one that does not exist.
+pub async fn instruction(visit: &Visit) -> Result<Response> {
+    let name = visit.need("id")?;
+    let found = visit.cx.store.read().await?.instruction_named(name).await?;
+    if !found.is_some_and(|instruction| visit.member().is_none_or(|member| member == instruction.member)) {
+        return Err(refuse(StatusCode::NOT_FOUND, format!("there is no instruction {name}")));
+    }
+    show(visit, "Sign-off", explain_instruction(&visit.cx, name).await?).await
 }

@@ -5,12 +5,10 @@ use axum::http::StatusCode;
 use axum::response::Response;
 use ingest::{DateOrder, DecimalMark};
 use settle::SourceId;
-use store::actions::{Proposal, Stage};
 use store::report::{ActionRow, SourceRow};
 use store::sources::Source;
 
 use super::accounts::attachment;
-use crate::jobs::proposals::waiting;
 use crate::report::Query;
 use crate::web::view::{Cell, Form, Page, Panel, Tone, figure, state, text, url};
 use crate::web::visit::{Visit, refuse};
@@ -44,7 +42,7 @@ pub async fn show(visit: &Visit) -> Result<Response> {
     }
     let waiting = tx.proposals().await?;
     if !waiting.is_empty() {
-        proposals(visit, page.panel("Waiting"), &waiting);
+        super::proposals::list(page.panel("Waiting"), visit, &waiting);
     }
     let sources: Vec<SourceRow> = visit.rows(&mut tx, Query { to, ..Query::default() }, LISTED).await?;
     let rows = sources.iter().rev().map(|source| {
@@ -69,45 +67,6 @@ pub async fn show(visit: &Visit) -> Result<Response> {
 /// A source's name, which leads to its page.
 pub fn source_link(source: &SourceRow) -> Cell {
     text(&source.name).to(url("/source", &[("id", &source.source_id)]))
-}
-
-fn decisions(visit: &Visit, proposal: &Proposal) -> Vec<Form> {
-    let accept = match (proposal.stage, proposal.author == visit.cx.author) {
-        (Stage::Previewed, true) => Some("Import"),
-        (Stage::Proposed, false) => Some("Approve"),
-        _ => None,
-    };
-    let forms = accept.map(|label| Form::post("/accept", label)).into_iter().chain([Form::post("/reject", "Drop")]);
-    forms.map(|form| form.hidden("id", proposal.id)).collect()
-}
-
-pub fn proposals(visit: &Visit, panel: &mut Panel, proposals: &[Proposal]) {
-    let rows = proposals.iter().take(LISTED as usize).map(|proposal| {
-        let name = text(&proposal.name).to(url("/proposal", &[("id", &proposal.id)]));
-        let stage = state(Tone::Warn, proposal.stage);
-        [
-            stage,
-            visit.time(proposal.made_at),
-            text(&proposal.author),
-            name,
-            text(&proposal.summary),
-            visit.buttons(decisions(visit, proposal)),
-        ]
-    });
-    panel.table(["State", "Since", "By", "File", "*What it does", "#"], rows, "");
-}
-
-pub async fn proposal(visit: &Visit) -> Result<Response> {
-    let mut tx = visit.cx.store.read().await?;
-    let proposal = waiting(&mut tx, visit.id()?).await.map_err(|error| refuse(StatusCode::NOT_FOUND, error))?;
-    let mut page = Page::new("Inputs", &proposal.name);
-    page.about = format!("from {}", proposal.author);
-    page.verdict = Some((Tone::Good, format!("No errors, and nothing is stored yet: {}", proposal.summary)));
-    if visit.is_operator() {
-        page.panel("Your decision").facts([("", visit.buttons(decisions(visit, &proposal)))]);
-    }
-    excerpt(page.panel("How it begins"), &tx.proposed_bytes(proposal.id).await?, 0);
-    page.show(visit).await
 }
 
 async fn kept(visit: &Visit) -> Result<(Source, Vec<u8>)> {
@@ -146,7 +105,7 @@ pub async fn download(visit: &Visit) -> Result<Response> {
 }
 
 /// Shows a file's first line, and the lines around the one that is cited.
-fn excerpt(panel: &mut Panel, bytes: &[u8], cited: usize) {
+pub fn excerpt(panel: &mut Panel, bytes: &[u8], cited: usize) {
     if bytes.iter().take(4096).any(|byte| *byte == 0) {
         panel.note("It is not plain text, so it cannot be shown here.");
         return;

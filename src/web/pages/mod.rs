@@ -7,7 +7,9 @@ pub mod fund;
 pub mod inputs;
 pub mod margin;
 pub mod prices;
+pub mod proposals;
 pub mod runs;
+pub mod sign_off;
 pub mod today;
 
 use anyhow::Result;

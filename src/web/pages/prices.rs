@@ -80,11 +80,22 @@ pub async fn show(visit: &Visit) -> Result<Response> {
         page.half(format!("{}, in {}", index.name, index.unit)).chart(chart, "It has no recent fixing.");
     }
 
-    let session = inputs.session(day);
+    // A close came from the inputs that the last run had. One that has come since is not its source.
+    let settled_as_of = tx.last_run().await?.map_or(as_of, |run| run.as_of);
+    let mut settled = Inputs::new(&mut tx, &cx.catalogue, settled_as_of).await?;
+    settled.read_day(&mut tx, day, &scope).await?;
+    settled.read_for(&mut tx, day, own.iter().copied().filter(|series| series.option().is_none())).await?;
+    let session = settled.session(day);
+    let latest = inputs.session(day);
+    let mut outdated = Vec::new();
     let mut rows = Vec::new();
     for (series, close) in closes.iter().take(MOST_ROWS as usize) {
         let change = earlier.get(series).map(|earlier| figure((close.price.get() - earlier.price.get()).normalize()));
-        let origin = session.quoted(series).and_then(|priced| priced.working.iter().find_map(|line| line.origin));
+        let quoted = session.quoted(series);
+        if quoted.as_ref().map(|priced| priced.close.price) != latest.quoted(series).map(|priced| priced.close.price) {
+            outdated.push(series.to_string());
+        }
+        let origin = quoted.and_then(|priced| priced.working.iter().find_map(|line| line.origin));
         let price = figure(close.price.get()).to(url("/explain/close", &[("series", series), ("date", &day)]));
         let method = if close.method == Method::Stale { state(Tone::Warn, close.method) } else { text(close.method) };
         let name = text(series).to(url("/prices", &[("series", series), ("date", &day)]));
@@ -95,6 +106,9 @@ pub async fn show(visit: &Visit) -> Result<Response> {
             method,
             super::explain::cite(visit, &mut tx, origin).await?,
         ]);
+    }
+    if !outdated.is_empty() {
+        page.verdict = Some((Tone::Warn, format!("A newer input waits for a run: {}.", outdated.join(", "))));
     }
     let panel = page.half("Closes").table(
         ["Series", "#Close", "#Change", "Method", "Source"],

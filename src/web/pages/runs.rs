@@ -5,12 +5,13 @@ use std::collections::BTreeSet;
 use anyhow::Result;
 use axum::http::StatusCode;
 use axum::response::Response;
+use store::Tx;
 use store::report::{RunRow, RunTotalRow, SettlementRow};
 use store::runs::RunStatus;
 
 use super::MOST_ROWS;
-use crate::jobs::counted;
 use crate::jobs::run::pending;
+use crate::jobs::{corrections, counted};
 use crate::report::Query;
 use crate::web::view::{Cell, Form, Page, Tone, figure, state, text, url};
 use crate::web::visit::{Visit, refuse};
@@ -131,6 +132,12 @@ pub async fn one(visit: &Visit) -> Result<Response> {
     page.show(visit).await
 }
 
+/// How many series have an input that changes a settled day, and waits for a run.
+pub async fn uncorrected(visit: &Visit, tx: &mut Tx) -> Result<usize> {
+    let Some(last) = tx.last_run().await? else { return Ok(0) };
+    Ok(corrections::waiting(tx, &visit.cx.catalogue, &last).await?.len())
+}
+
 pub async fn preview(visit: &Visit) -> Result<Response> {
     let mut tx = visit.cx.store.read().await?;
     let mut page = Page::new("Runs", "What a re-run would post");
@@ -138,14 +145,16 @@ pub async fn preview(visit: &Visit) -> Result<Response> {
     let accounts = tx.accounts().await?;
     let entries =
         || due.iter().flat_map(|(day, series, cash)| cash.entries.iter().map(move |entry| (day, series, cash, entry)));
+    let is_waiting = !due.is_empty() || uncorrected(visit, &mut tx).await? > 0;
     page.verdict = Some(match entries().count() {
+        0 if is_waiting => (Tone::Warn, "No amount changes, but inputs for settled days wait for a run.".to_owned()),
         0 => (Tone::Good, "Nothing. No input for a settled day has changed an amount.".to_owned()),
         count => (
             Tone::Warn,
             format!("{} for settled days. The next run posts them.", counted(count, "correction", "corrections")),
         ),
     });
-    if !due.is_empty() {
+    if is_waiting {
         let rows = entries().take(MOST_ROWS as usize).map(|(day, series, cash, entry)| {
             let amount = figure(cash.denomination.minor(entry.minor).amount());
             [
@@ -158,7 +167,7 @@ pub async fn preview(visit: &Visit) -> Result<Response> {
             ]
         });
         let panel = page.panel(format!("The differences, up to {MOST_ROWS}"));
-        panel.table(["Corrects", "Account", "Series", "Kind", "Currency", "#Amount"], rows, "");
+        panel.table(["Corrects", "Account", "Series", "Kind", "Currency", "#Amount"], rows, "None.");
         if visit.is_operator()
             && let Some(last) = tx.last_run().await?
         {

@@ -118,6 +118,9 @@ pub async fn show(visit: &Visit) -> Result<Response> {
     let mut proposals = tx.proposals().await?;
     proposals.retain(|proposal| proposal.stage == Stage::Proposed);
 
+    let failed = tx.failed_checks().await?.len();
+    let uncorrected = super::runs::uncorrected(visit, &mut tx).await?;
+
     let overdue = calls.iter().filter(|call| call.status == Status::Overdue).count();
     let blocked = standing.iter().chain(&seen).filter(|open| open.alert.kind == AlertKind::SeriesBlocked).count();
     let others = standing.iter().filter(|open| open.alert.kind != AlertKind::SeriesBlocked).count();
@@ -126,12 +129,17 @@ pub async fn show(visit: &Visit) -> Result<Response> {
         (calls.len() - overdue, "open call", "open calls"),
         (blocked, "blocked series", "blocked series"),
         (others, "alert", "alerts"),
-        (proposals.len(), "override to approve", "overrides to approve"),
+        (failed, "failed check", "failed checks"),
+        (uncorrected, "series with corrections to post", "series with corrections to post"),
+        (proposals.len(), "proposal to approve", "proposals to approve"),
     ];
     let waiting: Vec<_> =
         counts.iter().filter(|(count, ..)| *count > 0).map(|(count, one, many)| counted(*count, one, many)).collect();
-    let worst =
-        if calls.len() + blocked > 0 { Some(Tone::Bad) } else { standing.first().map(|open| tone(open.alert.kind)) };
+    let worst = if calls.len() + blocked + failed > 0 {
+        Some(Tone::Bad)
+    } else {
+        standing.first().map(|open| tone(open.alert.kind))
+    };
     page.verdict = Some(if waiting.is_empty() {
         (Tone::Good, "All is well. Nothing needs a person.".to_owned())
     } else {
@@ -154,7 +162,15 @@ pub async fn show(visit: &Visit) -> Result<Response> {
         page.panel("Alerts").table(["Alert", "Since", "*What has happened", "#"], rows, "");
     }
     if !proposals.is_empty() {
-        super::inputs::proposals(visit, page.panel("Overrides to approve"), &proposals);
+        super::proposals::list(page.panel("To approve"), visit, &proposals);
+    }
+    if failed > 0 {
+        let panel = page.half("Failed checks").link("Evidence and cures", "/sign-off".to_owned());
+        panel.note("No money moves until each is cured or waived.");
+    }
+    if uncorrected > 0 {
+        let panel = page.half("Corrections wait").link("What they would post", "/runs/preview".to_owned());
+        panel.note("Inputs for settled days have come since the last run.");
     }
     run(visit, &mut tx, &mut page).await?;
     feeds(visit, &mut tx, &mut page).await?;

@@ -99,6 +99,13 @@ impl Client {
         self.send("POST", path, "application/x-www-form-urlencoded", body.as_bytes())
     }
 
+    /// For a client with a token, which needs no `csrf`.
+    pub fn upload(&self, name: &str, bytes: &[u8]) -> Answer {
+        let head = format!("--part\r\nContent-Disposition: form-data; name=\"file\"; filename=\"{name}\"\r\n\r\n");
+        let body = [head.as_bytes(), bytes, b"\r\n--part--\r\n"].concat();
+        self.send("POST", "/upload", "multipart/form-data; boundary=part", &body)
+    }
+
     pub fn post(&self, kind: &str, json: &str) -> Answer {
         self.send("POST", &format!("/api/v1/{kind}"), "application/json", json.as_bytes())
     }

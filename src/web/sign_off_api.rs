@@ -1,0 +1,82 @@
+//! `/api/v1/sign-off`: what a sign-off would do, and the sign-off itself.
+
+use anyhow::{Result, bail};
+use axum::http::StatusCode;
+use axum::response::Response;
+use chrono::Datelike;
+use serde_json::{Value, json};
+use settle::Money;
+use settle::calendar::YEARS;
+
+use super::actions::ask_for_sign_off;
+use super::api::reply;
+use super::visit::{Visit, refuse};
+use crate::jobs::proposals::Outcome;
+use crate::jobs::proposals::sign_offs::{Asked, shown};
+use crate::jobs::sign_off::{Request, review};
+
+pub async fn get(visit: &Visit) -> Result<Response> {
+    if let Some((name, _)) = visit.fields.iter().find(|(name, _)| name != "from") {
+        return Err(refuse(StatusCode::BAD_REQUEST, format!("there is no parameter {name}; the only one is from")));
+    }
+    let mut tx = visit.cx.store.read().await?;
+    let review = review(&visit.cx, &mut tx, &Request { from: visit.date("from")?, ..Request::default() }).await?;
+    let failed = review.failed.iter().map(|check| {
+        let failure = &check.failure;
+        json!({
+            "business_date": failure.day,
+            "kind": failure.kind.as_str(),
+            "subject": failure.subject,
+            "detail": failure.detail,
+            "cure": failure.kind.cure(),
+        })
+    });
+    let nets = review.nets.iter().map(|net| payment(&net.member, net.value_date, net.amount));
+    let body = json!({
+        "business_date": review.day,
+        "run": review.run.id,
+        "seen": shown(&mut tx, &review).await?.fingerprint()?,
+        "is_safe": review.is_safe(),
+        "has_news": review.has_news(),
+        "obstacles": Vec::from_iter(review.obstacles.iter().map(ToString::to_string)),
+        "failed": Vec::from_iter(failed),
+        "nets": Vec::from_iter(nets),
+    });
+    Ok(reply(StatusCode::OK, &body))
+}
+
+pub async fn post(visit: &Visit) -> Result<Response> {
+    let bad = |cause: String| refuse(StatusCode::BAD_REQUEST, cause);
+    let asked: Asked =
+        serde_json::from_slice(&visit.file.1).map_err(|error| bad(format!("the body is not a sign-off: {error}")))?;
+    if asked.from.is_some_and(|day| !YEARS.contains(&day.year())) {
+        return Err(bad("from must be from 1900 to 2199".to_owned()));
+    }
+    if asked.waive.iter().chain(&asked.reason).any(|text| text.contains('\0')) {
+        return Err(bad("a value holds a null character".to_owned()));
+    }
+    let signed = match ask_for_sign_off(visit, asked).await?.outcome? {
+        Outcome::SignedOff(signed) => signed,
+        Outcome::SignOffWaits(id) => {
+            return Ok(reply(
+                StatusCode::ACCEPTED,
+                &json!({ "sign_off_id": null, "instructions": [], "proposal": id }),
+            ));
+        }
+        Outcome::File(_) | Outcome::Changed(_) => bail!("a sign-off was taken for a file"),
+    };
+    let mut instructions = Vec::new();
+    for instruction in &signed.instructions {
+        let mut object = payment(&instruction.member, instruction.value_date, instruction.amount);
+        object["instruction_id"] = instruction.id.into();
+        object["reference"] = instruction.reference.as_str().into();
+        instructions.push(object);
+    }
+    let id = signed.sign_off.as_ref().map(|sign_off| sign_off.id);
+    Ok(reply(StatusCode::OK, &json!({ "sign_off_id": id, "instructions": instructions, "proposal": null })))
+}
+
+fn payment(member: &str, value_date: chrono::NaiveDate, amount: Money) -> Value {
+    let currency = amount.denomination.currency.to_string();
+    json!({ "value_date": value_date, "member": member, "currency": currency, "amount": amount.amount().to_string() })
+}
