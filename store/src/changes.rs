@@ -46,7 +46,8 @@ impl InputTable {
     pub const ACCOUNTS: Self = Self {
         name: "account_versions",
         key: &["account_id"],
-        fields: &["member", "market", "currency", "margin_account"],
+        fields: &["member", "market", "currency", "margin_account", "from_date"],
+        // A withdrawn change repeats the details that go on instead, and those are what to show.
         withdraws: "1 = 0",
         is_replayed: false,
     };
@@ -111,15 +112,26 @@ impl InputTable {
         let columns = columns.join(", ");
         let same = |column: &&str| format!(" and {} = {}", stored(column, "l"), stored(column, "v"));
         let same_key: String = self.key.iter().map(same).collect();
+        let mut old = format!("(select max(l.version_id) from {name} l where l.source_id <= $1{same_key})");
+        if *self == Self::ACCOUNTS {
+            old = format!("coalesce(({ACCOUNT_ON_THAT_DAY}), {old})");
+        }
         // No index leads with the source, so the new rows are found by walking back from the newest.
         format!(
             "select {columns} from {name} v
-            left join {name} o on o.version_id = (select max(l.version_id) from {name} l where l.source_id <= $1{same_key})
+            left join {name} o on o.version_id = {old}
             where v.version_id > coalesce((select version_id from {name} where source_id <= $1 order by 1 desc limit 1), 0)
             order by v.version_id"
         )
     }
 }
+
+/// The version of an account that held, at source `$1`, on the day from which `v` holds. It need not be the latest.
+const ACCOUNT_ON_THAT_DAY: &str = "select l.version_id from account_versions l
+    where l.account_id = v.account_id and l.source_id <= $1 and l.from_date <= v.from_date and l.withdrawn = 0
+    and not exists (select 1 from account_versions m
+        where m.account_id = l.account_id and m.from_date = l.from_date and m.version_id > l.version_id and m.source_id <= $1)
+    order by l.from_date desc limit 1";
 
 /// An override is versioned apart from a provider's price. This part of the key is no column.
 const IS_OVERRIDE: &str = "is_override";

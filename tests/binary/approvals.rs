@@ -91,6 +91,11 @@ fn whatever_changes_a_settled_day_or_an_account_waits(house: House) {
         (format!("{TRADES}\n{late_trade}"), "ANNA NOK 2,000.00 BERG NOK -2,000.00"),
         (format!("{TRADES}\n{amended}"), "lots 10, price 60 trade date 2019-06-03, account ANNA"),
         ("account,member,market,currency\nANNA,SYD,commodities,NOK".to_owned(), "member NORD, market commodities"),
+        // ANNA paid 5,000 on each of the last two days.
+        (
+            "account,member,market,currency,from\nANNA,SYD,commodities,NOK,2019-06-04".to_owned(),
+            "ANNA NORD SYD NOK -10,000.00",
+        ),
         ("time,margin_account,asset,quantity\n2019-06-05T09:00,ANNA,NOK,5".to_owned(), "09:00:00 none quantity 5"),
         ("date,product,risk_interval,volatility_shift,offset\n2019-06-03,FPSA,90,0,0".to_owned(), "risk interval 90"),
         (format!("{FIXINGS}\nUSD/NOK,2019-06-05,8.7"), "USD/NOK 2019-06-05 none value 8.7"),

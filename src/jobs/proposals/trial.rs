@@ -161,8 +161,9 @@ async fn holders(tx: &mut Tx, names: &BTreeSet<String>, last: Option<&Run>) -> R
         None => tx.first_business_date().await?,
     };
     let Some((first, last)) = first.zip(last) else { return Ok(holders) };
+    let history = tx.account_history().await?;
     for day in days(first, last.day) {
-        let accounts = tx.accounts_on(day).await?;
+        let accounts = history.on(day);
         for (id, account) in names.iter().filter_map(|name| accounts.find(name)) {
             holders.insert((id, day), account.member.clone());
         }
