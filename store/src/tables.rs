@@ -103,6 +103,7 @@ mod tests {
         ("holdings", REPLAYED),
         ("imbalances", FOR_CHECKS),
         ("open_contracts", DERIVED),
+        ("proposal_effects", "it is worked out again before an approval, and goes when the wait ends"),
         ("proposals", "a file is sealed when it is imported, and each decision on it in `action_log`"),
         ("stress_log", DERIVED),
         ("unfinished", REPLAYED),
