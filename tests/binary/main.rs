@@ -50,6 +50,7 @@ mod rates;
 mod replay;
 mod reports;
 mod repos;
+mod revision;
 mod rule_changes;
 mod settlement;
 mod sign_off;
