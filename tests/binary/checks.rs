@@ -67,18 +67,22 @@ fn a_waiver_is_for_the_figures_that_were_seen(house: House) {
     house.import(CLOSES, "2019-06-05,FPSA AUG19,70");
     house.ok("run --date 2019-06-05");
     // 12% of 60.50.
-    assert_eq!(house.detail("price_move"), "the close 70 (provider) is more than 7.26 from the previous close, 60.5");
+    assert_eq!(
+        house.detail("price_move"),
+        "the close 70 (provider) is more than 7.26 from the previous close, 60.5; and NOK 95,000.00 changes hands"
+    );
     house.ok("--author kari sign-off --from 2019-06-03 --waive price_move:FPSA_AUG19 --reason Confirmed");
     assert_eq!(house.sql("select status, waived_by, reason from checks"), ["waived kari Confirmed"]);
     assert!(house.standing_alerts().is_empty());
 
-    house.import(TRADES, &cross("T2", "2019-06-05", "FPSA AUG19", "1", "69"));
+    // The day is tested again, with the same result.
+    house.import(QUOTES, "2019-06-05T12:00,FPSA AUG19,69,71,70");
     house.ok("run --date 2019-06-05");
     assert_eq!(house.checks(), ["2019-06-05 price_move FPSA AUG19 waived"]);
-    house.import(CLOSES, "2019-06-05,FPSA AUG19,700\n2019-06-06,FPSA AUG19,700");
-    house.ok("run --date 2019-06-06");
-    assert_says(&house.exits(1, "sign-off"), "T2 at 69");
-    assert_eq!(house.checks(), ["2019-06-05 price_move FPSA AUG19 failed"]);
+    // A late trade puts 1,000 × 100 × (70 − 69) more on the same close.
+    house.import(TRADES, &cross("T2", "2019-06-05", "FPSA AUG19", "100", "69"));
+    house.ok("run --date 2019-06-05");
+    assert_says(&house.exits(1, "sign-off"), "NOK 195,000.00 changes hands");
 }
 
 fn a_wider_limit_clears_a_price_move(house: House) {
@@ -104,7 +108,7 @@ fn a_strips_trade_is_held_against_the_mean_of_its_months() {
     assert!(house.checks().is_empty());
     house.import(TRADES, &cross("FAR", "2019-06-03", "FPSA Q419", "1", "75"));
     house.ok("run --date 2019-06-03");
-    assert_eq!(house.detail("price_move"), "traded more than 7.2 from the close, 60: FAR at 75");
+    assert_eq!(house.detail("price_move"), "traded more than 7.2 from the close, 60: FAR for 1 at 75");
 }
 
 fn a_stale_close_fails_with_no_second_alert(house: House) {
@@ -174,4 +178,55 @@ fn incomplete_margin_fails_only_where_margin_is_used(house: House) {
     house.import(CLOSES, "2019-06-05,FPSA AUG19,60.50");
     house.ok("run --date 2019-06-05");
     assert!(house.checks().contains(&"2019-06-04 margin_incomplete CLEO cleared".to_owned()));
+}
+
+#[test]
+fn a_trade_of_a_day_with_no_close_is_held_against_the_first_close() {
+    let house = House::on_sqlite().with_accounts();
+    house.import(TRADES, &cross("TYPO", "2019-06-03", "CS4TC AUG19", "100", "1200"));
+    house.import(TRADES, &cross("DEAR", "2019-06-04", "CS4TC AUG19 AC12000", "1", "30000"));
+    house.import(CLOSES, "2019-06-04,CS4TC AUG19,12000");
+    house.ok("run --date 2019-06-04");
+    let details = house.sql("select detail from checks where kind = 'price_move' order by subject");
+    // 100 × (12,000 − 1,200).
+    assert_says(&details[0], "from the close, 12000: TYPO for 100 at 1200; and USD 1,080,000.00 changes hands");
+    assert_says(&details[1], "for more than the option can be worth: DEAR for 1 at 30000");
+}
+
+#[test]
+fn a_wrong_fixing_cannot_hide_in_a_mean_or_a_flat_rate() {
+    let house = House::on_sqlite().with_accounts();
+    house.import(
+        TRADES,
+        &(cross("T1", "2019-05-30", "CS4TC MAY19", "1", "12000") + &cross("T2", "2019-05-30", "TD3 JUL19", "1", "50"))
+            .replace("05-30", "05-29"),
+    );
+    house.import(CLOSES, "2019-05-29,CS4TC MAY19,12000\n2019-05-29,TD3 JUL19,50\n2019-05-31,TD3 JUL19,51");
+    house.import(
+        FIXINGS,
+        "CS4TC,2019-05-01,12000\nCS4TC,2019-05-31,1200\nTD3FLAT,2019-01-01,20\nTD3FLAT,2019-05-31,2000",
+    );
+    house.ok("run --date 2019-05-31");
+    let details = house.sql("select detail from checks where kind = 'price_move' order by subject");
+    assert_says(&details[0], "CS4TC of 2019-05-31 is 1200, more than");
+    assert_says(&details[1], "TD3FLAT of 2019-05-31 is 2000, more than");
+}
+
+#[test]
+fn a_repo_and_its_compensation_need_a_sound_bond_price() {
+    let house = House::on_sqlite().with_banks();
+    house.import("isin,currency,coupon,coupons_per_year,maturity", "DK0007770010,DKK,3.65,1,2030-03-15");
+    let side = |account, side| format!("R1,2025-03-03,{account},{side},DK0007770010,10000000,110,2,T/W\n");
+    house.import(
+        "trade_id,trade_date,account,side,isin,nominal,clean_price,rate,term",
+        &(side("ANNA", "buy") + &side("CLEO", "sell")),
+    );
+    house.import("trade_id,leg,date,event", "R1,start,2025-03-04,failed");
+    house.import(FIXINGS, "DK0007770010,2025-03-03,100");
+    house.ok("run --date 2025-03-14");
+    assert_says(&house.detail("price_move"), "from the bond's price of 2025-03-03, 100: R1 for 10000000 at 110");
+    assert_says(&house.detail("missing_input"), "the latest price of DK0007770010 is that of 2025-03-03");
+    house.import(FIXINGS, "DK0007770010,2025-03-14,1000");
+    house.ok("run --date 2025-03-14");
+    assert_says(&house.detail("price_move"), "DK0007770010 of 2025-03-14 is 1000, more than 25% from the 100");
 }

@@ -1,19 +1,20 @@
 //! Tests each day that a replay has just settled, by the rules in [`settle::checks`].
 
 mod alerts;
+mod prices;
 mod record;
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::Result;
 use chrono::NaiveDate;
-use settle::book::{Deal, Outcome};
-use settle::calendar::EARLIEST_DAY;
-use settle::checks::{self, CheckKind, Failure, Imbalance, Lacking, PriceCheck, TradedPrices};
-use settle::closing::Session;
+use settle::book::Outcome;
+
+use settle::checks::{self, CheckKind, Failure, Imbalance, Lacking};
+
 use settle::inputs::Exercise;
-use settle::margin::Risk;
-use settle::{Lots, Price, Series, SourceId};
+
+use settle::{Lots, Series, SourceId};
 use store::Tx;
 use store::series::{Scope, SeriesId};
 
@@ -58,11 +59,10 @@ impl Evidence {
 /// Runs every check but that of margin. It stores nothing. A fixing that is not due by `known_by` is not missing.
 pub async fn test(tx: &mut Tx, settled: SettledDay<'_>, posted_on: NaiveDate, known_by: NaiveDate) -> Result<Tested> {
     let mut evidence = Evidence::default();
-    let limits = Limits::load(tx, &settled).await?;
-    settled.test_closes(&limits, &mut evidence);
-    settled.test_trades(tx, &limits, &mut evidence).await?;
+    settled.test_prices(tx, &mut evidence).await?;
     settled.test_exercises(tx, &mut evidence).await?;
     let awaited = settled.test_inputs(known_by, &mut evidence)?;
+    settled.add_stakes(&mut evidence);
     let mut imbalances = Vec::new();
     if settled.replay.inputs.catalogue.is_matched() {
         settled.test_repos(&mut evidence);
@@ -76,88 +76,16 @@ pub async fn test(tx: &mut Tx, settled: SettledDay<'_>, posted_on: NaiveDate, kn
     Ok(Tested { day, posted_on, scope: settled.scope.clone(), failures, imbalances, awaited })
 }
 
-/// How far prices may move on one day.
-struct Limits<'a> {
-    replay: &'a Replay,
-    session: Session<'a>,
-    /// The imported risk parameters that hold that day, by product.
-    risks: BTreeMap<String, Risk>,
-}
-
-impl<'a> Limits<'a> {
-    async fn load(tx: &mut Tx, &SettledDay { replay, day, .. }: &SettledDay<'a>) -> Result<Self> {
-        let holding = tx.holding::<Risk, _>("date", EARLIEST_DAY..=day, None, replay.inputs.as_of).await?;
-        let risks = holding.into_iter().map(|((product, _), (risk, _))| (product, risk)).collect();
-        Ok(Self { replay, session: replay.inputs.session(day), risks })
-    }
-
-    fn of(&self, series: &Series) -> PriceCheck {
-        let risk = self.risks.get(&series.product().code).copied();
-        PriceCheck::new(series, risk, &self.replay.inputs.catalogue, &self.session)
-    }
-}
-
 impl SettledDay<'_> {
-    /// A series that nobody holds moves no money, so its close is not tested.
-    fn test_closes(&self, limits: &Limits<'_>, evidence: &mut Evidence) {
-        for (series, outcome) in self.outcomes.iter().filter(|(_, outcome)| outcome.had_positions()) {
-            let Some((close, previous)) = outcome.close().zip(outcome.previous_close()) else { continue };
-            // A corporate action that leaves a series its name leaves it its old close too.
-            let mut previous = previous.price;
-            for transfer in &self.replay.inputs.moves.transfers {
-                if transfer.from == *series && transfer.to == *series {
-                    previous = Price::trusted(transfer.price(previous.get()));
+    /// A waiver is for the cash that its giver saw. If more comes to rest on the same price, the check fails again.
+    fn add_stakes(&self, evidence: &mut Evidence) {
+        for (series, outcome) in self.outcomes {
+            for kind in [CheckKind::PriceMove, CheckKind::MissingInput] {
+                if let Some(details) = evidence.0.get_mut(&(kind, series.to_string())) {
+                    details.extend(checks::at_stake(outcome));
                 }
             }
-            evidence.add(CheckKind::PriceMove, series, limits.of(series).close_move(close, previous));
         }
-    }
-
-    /// The replay reads trades without their ids. Only a series that fails is read again, to name the trades.
-    async fn test_trades(&self, tx: &mut Tx, limits: &Limits<'_>, evidence: &mut Evidence) -> Result<()> {
-        let inputs = &self.replay.inputs;
-        let mut traded = BTreeMap::<SeriesId, TradedPrices>::new();
-        for of_series in self.replay.trades.chunk_by(|a, b| a.1.series == b.1.series) {
-            let prices = traded.entry(of_series[0].1.series).or_default();
-            for (side, terms) in of_series {
-                prices.add(side.signed(terms.lots), terms.price);
-            }
-        }
-
-        for (id, prices) in traded {
-            let series = inputs.directory.series(id)?;
-            let limit = limits.of(series);
-            let close = self.traded_close(tx, series).await?;
-            let is_unmatched = inputs.catalogue.is_matched() && !prices.is_matched();
-            let is_far = close.is_some_and(|close| prices.extremes().any(|price| limit.is_far(price, close)));
-            if !is_unmatched && !is_far {
-                continue;
-            }
-            let named = tx.trade_list(None, self.day..=self.day, &Scope::Only([id].into()), inputs.as_of).await?;
-            let trades: Vec<Deal> = named.into_iter().map(Deal::from).collect();
-            if is_unmatched {
-                evidence.add(CheckKind::UnmatchedTrade, series, checks::unmatched_trades(&trades));
-            }
-            if let Some(close) = close {
-                evidence.add(CheckKind::PriceMove, series, limit.far_trades(&trades, close));
-            }
-        }
-        Ok(())
-    }
-
-    /// The close that a series' trades are held against. A correction may replay only some months of a strip, and the
-    /// others then have their stored closes.
-    async fn traded_close(&self, tx: &mut Tx, series: &Series) -> Result<Option<Price>> {
-        let directory = &self.replay.inputs.directory;
-        let elsewhere = Vec::from_iter(series.legs().into_iter().filter(|leg| !self.replay.books.contains_key(leg)));
-        let mut stored = BTreeMap::new();
-        if !elsewhere.is_empty() {
-            for (id, close) in tx.closes_on(self.day, &directory.scope(&elsewhere)).await? {
-                stored.insert(directory.series(id)?, close);
-            }
-        }
-        let close_of = |leg: &Series| self.outcomes.get(leg).and_then(Outcome::close).or(stored.get(leg).copied());
-        Ok(checks::strip_close(series, |leg| close_of(leg).map(|close| close.price)))
     }
 
     fn test_repos(&self, evidence: &mut Evidence) {

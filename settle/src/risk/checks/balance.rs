@@ -56,3 +56,15 @@ pub fn unbalanced(imbalances: &[Imbalance]) -> Vec<(String, String)> {
     }
     failed
 }
+
+/// How much changes hands in a series' day, in words. It ends a failure's evidence, so that a waiver is for that much.
+pub fn at_stake(outcome: &Outcome) -> Option<String> {
+    let amounts = || outcome.cash.iter().flat_map(|cash| &cash.entries).map(|entry| i128::from(entry.minor));
+    let received: i128 = amounts().filter(|minor| *minor > 0).sum();
+    let paid: i128 = amounts().filter(|minor| *minor < 0).sum();
+    let gross = outcome.denomination.total(received.max(-paid)).ok()?;
+    if gross.is_zero() {
+        return None;
+    }
+    Some(format!("{} {} changes hands", outcome.denomination.currency, grouped(gross)))
+}

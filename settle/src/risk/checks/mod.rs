@@ -4,6 +4,7 @@
 //! does the house net to zero, is each price plausible, and does any cash rest on an input that never came?
 
 mod balance;
+mod fixings;
 mod inputs;
 mod matching;
 mod prices;
@@ -16,7 +17,8 @@ use chrono::NaiveDate;
 use crate::basics::names::{UnknownWord, fold};
 use crate::vocabulary;
 
-pub use balance::{Imbalance, unbalanced};
+pub use balance::{Imbalance, at_stake, unbalanced};
+pub use fixings::{Reliance, far_repos, unexpected_adjustment};
 pub use inputs::{Lacking, late_exercises};
 pub use matching::{TradedPrices, unmatched_repos, unmatched_trades};
 pub use prices::{PriceCheck, strip_close};

@@ -23,6 +23,8 @@ pub struct PriceCheck {
     floor: Decimal,
     /// An option's limit is a share of its future's price, and not of its own.
     future: Option<Price>,
+    /// For an option, the larger of its future's price and its strike.
+    most_premium: Option<Decimal>,
 }
 
 impl PriceCheck {
@@ -30,11 +32,18 @@ impl PriceCheck {
     pub fn new(series: &Series, risk: Option<Risk>, catalogue: &Catalogue, session: &Session<'_>) -> Self {
         let future =
             series.option().map(|terms| session.forward(series).map_or(terms.strike, |future| future.close.price));
+        let most_premium =
+            series.option().zip(future).map(|(terms, future)| terms.strike.get().abs().max(future.get().abs()));
         match catalogue.price_tolerance(series.product()) {
-            Some(tolerance) => Self { tolerance, floor: Decimal::ZERO, future },
+            Some(tolerance) => Self { tolerance, floor: Decimal::ZERO, future, most_premium },
             None => {
                 let percent = risk.or(series.product().risk).map_or(LAST_RESORT, |risk| risk.risk_interval);
-                Self { tolerance: Tolerance::Percent(percent), floor: series.product().risk_floor, future }
+                Self {
+                    tolerance: Tolerance::Percent(percent),
+                    floor: series.product().risk_floor,
+                    future,
+                    most_premium,
+                }
             }
         }
     }
@@ -67,16 +76,31 @@ impl PriceCheck {
         ))
     }
 
-    /// The evidence, if any of a day's trades is too far from that day's close.
-    pub fn far_trades(&self, trades: &[Deal], close: Price) -> Option<String> {
-        let far = trades.iter().filter(|trade| self.is_far(trade.rate, close));
-        let mut named: Vec<_> = far.map(|trade| format!("{} at {}", trade.trade_id, trade.rate)).collect();
+    /// Whether a trade's price is too far from the close that first marks it.
+    ///
+    /// An option pays its premium even with no close. It cannot be worth more than both its future and its strike.
+    pub fn is_far_trade(&self, price: Price, close: Option<Price>) -> bool {
+        match close {
+            Some(close) => self.is_far(price, close),
+            None => self.most_premium.is_some_and(|most| price.get() > most),
+        }
+    }
+
+    /// The evidence, if any of these trades is [too far](Self::is_far_trade).
+    pub fn far_trades(&self, trades: &[Deal], close: Option<Price>) -> Option<String> {
+        let far = trades.iter().filter(|trade| self.is_far_trade(trade.rate, close));
+        let named = |trade: &Deal| format!("{} for {} at {}", trade.trade_id, trade.lots.get().abs(), trade.rate);
+        let mut named: Vec<_> = far.map(named).collect();
         if named.is_empty() {
             return None;
         }
         named.sort();
         named.dedup();
-        Some(format!("traded more than {} from the close, {close}: {}", grouped(self.limit(close)), listed(&named)))
+        let bound = match close {
+            Some(close) => format!("more than {} from the close, {close}", grouped(self.limit(close))),
+            None => "for more than the option can be worth".to_owned(),
+        };
+        Some(format!("traded {bound}: {}", listed(&named)))
     }
 }
 
