@@ -90,12 +90,20 @@ pub fn show(cx: &Context, review: &Review, most: usize) -> Result<()> {
     for obstacle in &review.obstacles {
         writeln!(stdout(), "\n{obstacle}")?;
     }
+    show_warnings(review)?;
     show_failed(&review.failed, most)?;
     show_waived(&review.waived)?;
     show_idle_waivers(review)?;
     show_nets(cx, review, most)?;
     show_moves(cx, review)?;
     show_corrections(cx, review, most)
+}
+
+fn show_warnings(review: &Review) -> Result<()> {
+    for warning in &review.warnings {
+        writeln!(stdout(), "\nWARNING: {warning}")?;
+    }
+    Ok(())
 }
 
 fn show_failed(failed: &[Check], most: usize) -> Result<()> {
@@ -255,6 +263,7 @@ fn show_signed(cx: &Context, SignedOff { sign_off, instructions, review, .. }: &
         });
         Output::default().write(COLUMNS, cx.catalogue.house.zone, rows)?;
     }
+    show_warnings(review)?;
     show_depository(review)?;
     show_waived(&review.waived)?;
     show_idle_waivers(review)

@@ -1,8 +1,9 @@
 //! Sign-offs, and the payment instructions that they issue. Triggers keep every row as it was written.
 
 use chrono::{DateTime, NaiveDate, Utc};
-use settle::Money;
+use settle::calendar::EARLIEST_DAY;
 use settle::instructions::{InstructionStatus, Net, Part};
+use settle::{Money, SourceId};
 
 use crate::sql::{Row, Value, params};
 use crate::{Result, Tx};
@@ -75,6 +76,26 @@ impl Tx {
     pub async fn sign_off(&mut self, id: i64) -> Result<Option<SignOff>> {
         self.first(&format!("select {SIGN_OFF} from sign_off_log where sign_off_id = $1"), params![id], SignOff::read)
             .await
+    }
+
+    /// Whether anything has come since a source that bears on the margin of `day`, as it stood at `time`.
+    pub async fn has_margin_inputs(&mut self, since: SourceId, day: NaiveDate, time: DateTime<Utc>) -> Result<bool> {
+        let sql = "select (select count(*) from collateral_versions where source_id > $1 and time <= $3)
+            + (select count(*) from requirement_versions where source_id > $1 and time <= $3)
+            + (select count(*) from risk_versions where source_id > $1 and date <= $2)
+            + (select count(*) from asset_rule_versions where source_id > $1)
+            + (
+                select count(*) from account_versions v where source_id > $1 and from_date <= $2
+                and exists (select 1 from account_versions o where o.account_id = v.account_id and o.source_id <= $1)
+            )";
+        Ok(self.value::<i64>(sql, params![since, day, time]).await? > 0)
+    }
+
+    /// The accounts that the first format moved to another member. It kept no date for that.
+    pub async fn accounts_moved_undated(&mut self) -> Result<Vec<String>> {
+        let sql = "select n.name from account_versions v join account_names n on n.account_id = v.account_id
+            where v.from_date = $1 group by n.name having count(distinct v.member) > 1 order by 1";
+        self.all(sql, params![EARLIEST_DAY], |row| row.take()).await
     }
 
     /// Stores a sign-off with the postings that the bank is to pay. Each is an id and the day on which it is paid.

@@ -96,6 +96,10 @@ fn only_an_input_that_changes_a_settled_day_holds_it_up(house: House) {
     );
     assert_says(&house.exits(2, "sign-off --waive unmatched_trade"), "--reason");
     assert_eq!(house.sql("select status from checks"), ["failed"]);
+    house.import(crate::margin::COLLATERAL, "2019-06-03T20:00,ANNA,NOK,5");
+    assert!(!house.exits(1, "sign-off").contains("margin wait"));
+    house.import(crate::margin::COLLATERAL, "2019-06-03T12:00,ANNA,NOK,0");
+    assert_says(&house.exits(1, "sign-off"), "Inputs for the settled day's margin wait for a run");
     assert!(house.instructed().is_empty());
 }
 
@@ -135,4 +139,13 @@ fn the_days_of_the_first_format_are_checked_and_not_paid_again(house: House) {
     assert_eq!(entries("instruction_entries".to_owned()), of_the_day);
     // It is sound, but its made-up book is one-sided.
     assert_says(&house.exits(3, "verify"), "The house is NOT whole");
+}
+
+#[test]
+fn a_first_sign_off_names_the_corrections_that_it_leaves_out() {
+    let house = House::on_sqlite().with_two_members();
+    house.ok("run --date 2019-06-03");
+    house.import(CLOSES, "2019-06-03,FPSA AUG19,60.80");
+    house.ok("run --date 2019-06-03");
+    assert_says(&house.ok("sign-off --from 2019-06-04"), "WARNING: Run 2 posted 3 corrections dated 2019-06-03");
 }

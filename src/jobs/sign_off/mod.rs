@@ -7,6 +7,7 @@ mod batch;
 mod explain;
 mod moves;
 mod review;
+mod takeover;
 mod unchecked;
 
 use anyhow::{Result, anyhow};

@@ -16,7 +16,7 @@ use store::series::Scope;
 use store::sign_offs::SignOff;
 
 use super::batch::Batch;
-use super::{Correction, PriceMove, Request, moves, unchecked};
+use super::{Correction, PriceMove, Request, moves, takeover, unchecked};
 use crate::jobs::{Context, Mistake, catalogue_of, corrections};
 
 /// What a sign-off of the last settled day would do.
@@ -43,6 +43,8 @@ pub struct Review {
     pub depository_entries: usize,
     pub moves: Vec<PriceMove>,
     pub corrections: Vec<Correction>,
+    /// For a first sign-off: cash that it may leave unpaid, or pay to the wrong member, through no fault that it can see.
+    pub warnings: Vec<String>,
     /// The failed checks of cash that was paid by other means. The first sign-off closes them.
     pub(super) before_from: Vec<Check>,
     pub(super) postings: Vec<(i64, NaiveDate)>,
@@ -53,6 +55,8 @@ pub struct Review {
 pub enum Obstacle {
     /// Inputs for settled days have come since the last run. Each series has the first day that they change.
     InputsWait(BTreeMap<Series, NaiveDate>),
+    /// Collateral, parameters or accounts have come since the last run that change the settled day's margin.
+    MarginWaits,
     /// The house has never signed off, and has not said which of its entries are paid already.
     HistoryUnclaimed { first: NaiveDate, day: NaiveDate },
 }
@@ -70,6 +74,10 @@ impl fmt::Display for Obstacle {
                 }
                 write!(f, ". Run the last settled day again. This cannot be waived.")
             }
+            Self::MarginWaits => write!(
+                f,
+                "Inputs for the settled day's margin wait for a run. Run the last settled day again. This cannot be waived."
+            ),
             Self::HistoryUnclaimed { first, day } => write!(
                 f,
                 "This is the house's first sign-off, and it has entries from {first} on. Say with --from DAY that those \
@@ -122,6 +130,10 @@ pub async fn review(_: &Context, tx: &mut Tx, request: &Request) -> Result<Revie
     if !waiting.is_empty() {
         obstacles.push(Obstacle::InputsWait(waiting));
     }
+    let margined_at = catalogue.end_of(day).min(run.started_at);
+    if tx.tips().await?.uses_margin() && tx.has_margin_inputs(run.as_of, day, margined_at).await? {
+        obstacles.push(Obstacle::MarginWaits);
+    }
     let from = paid_from(tx, request.from, &run, &mut obstacles).await?;
 
     let directory = tx.directory(&catalogue).await?;
@@ -144,6 +156,7 @@ pub async fn review(_: &Context, tx: &mut Tx, request: &Request) -> Result<Revie
     let is_idle = |waiver: &&Waiver| !waived.iter().any(|check| waiver.covers(&check.failure));
     let idle_waivers = request.waivers.iter().filter(is_idle).cloned().collect();
 
+    let warnings = if last.is_none() { takeover::warnings(tx, request.from).await? } else { Vec::new() };
     let Batch { nets, postings, depository_entries, corrections, .. } = batch;
     Ok(Review {
         day,
@@ -158,6 +171,7 @@ pub async fn review(_: &Context, tx: &mut Tx, request: &Request) -> Result<Revie
         depository_entries,
         moves,
         corrections,
+        warnings,
         before_from,
         postings,
     })
