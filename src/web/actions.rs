@@ -140,18 +140,18 @@ pub async fn enter_override(visit: &Visit) -> Result<Response> {
         Some(_) => ("fixing", ["index", "date", "value", "reason"]),
         None => ("price", ["series", "date", "price", "reason"]),
     };
-    let row = columns
-        .iter()
-        .map(|column| visit.need(column).map(|value| value.replace(char::is_control, " ")))
-        .collect::<Result<Vec<_>>>()?;
+    let [subject, date, value, reason] =
+        columns.map(|column| visit.need(column).map(|value| value.replace(char::is_control, " ")));
+    let (subject, date, value, reason) = (subject?, date?, value?, reason?);
+    let name = format!("{subject} at {value} for {date} ({reason})");
     let options =
         [("again", ""), ("decimal-mark", "point")].map(|(name, value)| (name.to_owned(), value.to_owned())).into();
     let file = Submission {
         name: format!("override of a {what}"),
-        bytes: csv_of(&[columns.map(str::to_owned).into(), row.clone()])?,
+        bytes: csv_of(&[columns.map(str::to_owned).into(), vec![subject, date, value, reason]])?,
         options,
     };
-    let name = format!("{} at {} for {} ({})", row[0], row[2], row[1], row[3]);
+
     let logged = submit(visit, &format!("override {what}"), &name, &file, Confirm::IfFar).await?;
     if let Ok(Submitted::Waits(id, Stage::Previewed, _)) = logged.outcome {
         return Ok(to_proposal(id));

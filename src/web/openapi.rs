@@ -126,6 +126,7 @@ fn sign_off() -> Value {
         "is_safe": flag,
         "has_news": flag,
         "obstacles": list(&text),
+        "warnings": list(&text),
         "failed": list(&check),
         "nets": list(&net),
     }));

@@ -39,6 +39,7 @@ pub async fn get(visit: &Visit) -> Result<Response> {
         "is_safe": review.is_safe(),
         "has_news": review.has_news(),
         "obstacles": Vec::from_iter(review.obstacles.iter().map(ToString::to_string)),
+        "warnings": review.warnings,
         "failed": Vec::from_iter(failed),
         "nets": Vec::from_iter(nets),
     });

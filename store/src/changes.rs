@@ -2,7 +2,11 @@
 
 use chrono::{DateTime, NaiveDate, Utc};
 use settle::SourceId;
+use settle::bond::Bond;
 use settle::catalogue::House;
+use settle::inputs::Coupon;
+use settle::margin::collateral::{AssetRule, Balance};
+use settle::margin::{Requirement, Risk};
 
 use crate::inputs::Input;
 use crate::sql::{Row, params};
@@ -87,6 +91,9 @@ impl InputTable {
         is_replayed: true,
     };
 
+    pub const RISKS: Self = Self::declared::<Risk>(&[]);
+    pub const ASSET_RULES: Self = Self::declared::<AssetRule>(&[]);
+
     settle::input_kinds!(list_tables);
 
     const fn declared<V: Input>(touches: &[&str]) -> Self {
@@ -97,6 +104,28 @@ impl InputTable {
     /// What one of its rows is, such as `option quote`.
     pub fn noun(&self) -> String {
         self.name.trim_end_matches("_versions").replace('_', " ")
+    }
+
+    /// Whether its rows are terms of the bond that their key begins with.
+    pub fn has_bond_terms(&self) -> bool {
+        [Bond::TABLE, Coupon::TABLE].contains(&self.name)
+    }
+
+    /// For a value that holds until the next one: selects the version that held, at source `$1`, when `v` begins.
+    fn followed(&self) -> Option<String> {
+        let name = self.name;
+        if ![Balance::TABLE, Requirement::TABLE, Risk::TABLE].contains(&name) {
+            return None;
+        }
+        let (from, thing) = self.key.split_last()?;
+        let same_thing: String = thing.iter().map(|column| format!(" and l.{column} = v.{column}")).collect();
+        let same_key: String = self.key.iter().map(|column| format!(" and m.{column} = l.{column}")).collect();
+        Some(format!(
+            "select l.version_id from {name} l
+            where l.source_id <= $1 and l.withdrawn = 0 and l.{from} <= v.{from}{same_thing}
+            and not exists (select 1 from {name} m where m.version_id > l.version_id and m.source_id <= $1{same_key})
+            order by l.{from} desc limit 1"
+        ))
     }
 
     /// Selects each version `v` that came after source `$1`, with the version `o` that stood until then.
@@ -115,6 +144,8 @@ impl InputTable {
         let mut old = format!("(select max(l.version_id) from {name} l where l.source_id <= $1{same_key})");
         if *self == Self::ACCOUNTS {
             old = format!("coalesce(({ACCOUNT_ON_THAT_DAY}), {old})");
+        } else if let Some(followed) = self.followed() {
+            old = format!("({followed})");
         }
         // No index leads with the source, so the new rows are found by walking back from the newest.
         format!(
@@ -163,6 +194,7 @@ pub struct Change {
     /// The row's line in its file.
     pub line: u32,
     pub key: Vec<String>,
+    /// The value that it replaces. For a balance, a requirement or a risk parameter, that may be one from earlier on.
     pub old: Option<String>,
     pub new: Option<String>,
     /// The earliest date or time in the key and in both values. None if it has none, and so holds for every day.

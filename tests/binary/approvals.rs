@@ -10,6 +10,8 @@ use crate::harness::*;
 
 on_both_databases!(
     whatever_changes_a_settled_day_or_an_account_waits,
+    whatever_loosens_margin_waits,
+    the_approver_sees_what_a_new_value_follows,
     an_approval_is_for_what_was_shown,
     a_waiver_and_a_write_off_wait_and_name_both_operators,
     an_action_without_its_audit_row_is_not_done,
@@ -108,6 +110,116 @@ fn whatever_changes_a_settled_day_or_an_account_waits(house: House) {
         ola.form("/reject", &[("id", &id)]);
     }
     assert_eq!(kari.post("quotes", &quote("2019-06-05T17:10", "62")).status, 202);
+}
+
+const BALANCES: &str = "time,margin_account,asset,quantity";
+const BONDS: &str = "isin,currency,coupon,coupons_per_year,maturity,issue_date";
+const RISKS: &str = "date,product,risk_interval,volatility_shift,offset";
+const RULES: &str = "asset,currency,haircut,concentration_limit";
+
+/// Uploads a file that must wait. Returns what its approver reads, and drops it.
+fn held(house: &House, desk: &Desk, file: &str) -> String {
+    import(&desk.kari, file);
+    let [id] = proposed(house).try_into().unwrap_or_else(|_| panic!("it does not wait:\n{file}"));
+    let page = read(&desk.ola, &format!("/proposal?id={id}"));
+    desk.ola.form("/reject", &[("id", &id)]);
+    page
+}
+
+fn whatever_loosens_margin_waits(house: House) {
+    let house = house.with_two_days();
+    house.import(RULES, "DK0009923054,DKK,0,100");
+    house.import(BALANCES, "2019-06-03T09:00,ANNA,DK0009923054,70000");
+    let desk = open(&house, FOUR_EYES);
+
+    // A price for an open day, and a bond that margin does not value.
+    let sources = || house.sql("select count(*) from sources where channel = 'page'");
+    import(&desk.kari, format!("{FIXINGS}\nDK0009923054,2019-06-05,101"));
+    import(&desk.kari, format!("{BONDS}\nNO0010757925,NOK,1.5,1,2026-02-19,2016-02-19"));
+    assert_eq!(sources(), ["2"]);
+
+    let joins = "account,member,market,currency,margin_account,from";
+    for (file, shows) in [
+        (format!("{RISKS}\n2019-06-06,FPSA,100,0,0"), "It changes risk parameters."),
+        (format!("{RULES}\nNOK,NOK,0,100"), "It changes collateral rules."),
+        (format!("{FIXINGS}\nDK0009923054,2019-06-03,124"), "1 row holds for a settled day (fixing)."),
+        (format!("{BONDS}\nDK0009923054,DKK,0,1,2030-11-15,2019-11-15"), "1 row holds for a settled day (bond)."),
+        (format!("{joins}\nDINA,NORD,commodities,NOK,ANNA,"), "DINA joins the margin account ANNA"),
+        (
+            format!("{joins}\nDINA,NORD,commodities,NOK,DINA,\nDINA,NORD,commodities,NOK,ANNA,2019-06-07"),
+            "DINA joins the margin account ANNA",
+        ),
+    ] {
+        assert_says(&held(&house, &desk, &file), shows);
+    }
+    assert_eq!(sources(), ["2"]);
+}
+
+#[test]
+fn an_import_remarks_when_members_come_to_share_a_margin_account() {
+    let house = House::on_sqlite().with_two_days();
+    let import = |row| house.import("account,member,market,currency,margin_account,from", row);
+    assert!(!import("DINA,NORD,commodities,NOK,ANNA,").contains("shared"));
+    assert!(!import("BERG,SYD,commodities,NOK,BERG,2019-06-05").contains("shared"), "one follows the other");
+    assert_says(&import("ELSA,SYD,commodities,NOK,ANNA,"), "the margin account ANNA is shared by NORD and SYD");
+    assert!(!import("FRID,SYD,commodities,NOK,ANNA,").contains("shared"), "that has been said");
+}
+
+fn the_approver_sees_what_a_new_value_follows(house: House) {
+    let house = house.with_two_days();
+    let requirements = "time,margin_account,requirement";
+    house.import(BALANCES, "2019-06-03T09:00,ANNA,NOK,800\n2019-06-03T10:00,ANNA,NOK,700\n2019-06-05T09:00,ANNA,NOK,9");
+    house.import(requirements, "2019-06-04T08:00,ANNA,-300");
+    let desk = open(&house, FOUR_EYES);
+    assert_says(
+        &held(&house, &desk, &format!("{BALANCES}\n2019-06-04T09:00,ANNA,NOK,600")),
+        "quantity 700 quantity 600",
+    );
+    let page = held(&house, &desk, &format!("{requirements}\n2019-06-04T09:00,ANNA,-200"));
+    assert_says(&page, "requirement -300 requirement -200");
+
+    desk.kari
+        .form("/override", &[("series", "FPSA AUG19"), ("date", "2019-06-05"), ("price", "62"), ("reason", "asked")]);
+    let [id] = proposed(&house).try_into().unwrap();
+    let page = read(&desk.ola, &format!("/proposal?id={id}"));
+    assert_says(&page, "FPSA AUG19 60.5 on 2019-06-04 62");
+    assert_says(&page, "ANNA FPSA AUG19 NOK 15,000.00 2019-06-05 BERG FPSA AUG19 NOK -15,000.00");
+
+    // The day's trading does not hold up the approval.
+    house.import(TRADES, &cross("T2", "2019-06-05", "FPSA AUG19", "10", "60"));
+    desk.ola.form("/accept", &[("id", &id)]);
+    assert_eq!(house.sql("select author from sources where name = 'override of a price'"), ["kari, approved by ola"]);
+}
+
+#[test]
+fn today_says_that_margin_is_owed_a_run() {
+    let house = House::on_sqlite().with_two_days();
+    house.import(RISKS, "2019-06-03,FPSA,10,0,0");
+    house.ok("run --date 2019-06-04");
+    let Desk { kari, daemon: _daemon, .. } = open(&house, "");
+    assert!(!read(&kari, "/").contains("owed"));
+    import(&kari, format!("{BALANCES}\n2019-06-04T09:00,ANNA,NOK,600"));
+    let today = read(&kari, "/");
+    assert_says(&today, "1 run owed for margin");
+    assert_says(&today, "Inputs for the margin of 2019-06-04 have come since it was settled.");
+    kari.form("/run", &[("date", "2019-06-04")]);
+    assert!(!read(&kari, "/").contains("owed"));
+}
+
+#[test]
+fn the_page_the_api_and_the_approver_get_a_sign_offs_warnings() {
+    // The second run posts corrections dated 4 June, which a sign-off from the 5th leaves out.
+    let house = House::on_sqlite().with_two_days();
+    let Desk { kari, ola, daemon: _daemon } = open(&house, FOUR_EYES);
+    house.import(CLOSES, "2019-06-03,FPSA AUG19,61.50");
+    house.ok("run --date 2019-06-04");
+    let review = kari.get("/api/v1/sign-off?from=2019-06-05").json();
+    let warning = review["warnings"][0].as_str().unwrap_or_else(|| panic!("{review}"));
+    let page = read(&kari, "/sign-off?from=2019-06-05");
+    assert_says(&page, warning);
+    assert_says(&page, "But read the warnings first.");
+    assert_eq!(kari.post("sign-off", &json!({ "run": 2, "from": "2019-06-05" }).to_string()).status, 202);
+    assert_says(&read(&ola, "/proposal?id=1"), warning);
 }
 
 fn an_approval_is_for_what_was_shown(house: House) {

@@ -21,6 +21,8 @@ pub struct AccountChanges {
     pub before: AccountHistory,
     pub after: AccountHistory,
     pub moves: Vec<Move>,
+    /// For each margin account, the first row that puts an account in it or changes one there.
+    pub origins: BTreeMap<String, Origin>,
     /// The first day that is not yet settled. It is the beginning in a house that has never run.
     pub open_day: NaiveDate,
 }
@@ -42,7 +44,8 @@ struct Row {
 pub async fn store(tx: &mut Tx, parts: &[Rows], verdicts: &mut [Verdict]) -> Result<AccountChanges> {
     let before = tx.account_history().await?;
     let open_day = tx.last_run().await?.map_or(EARLIEST_DAY, |run| run.day + Days::new(1));
-    let changes = AccountChanges { after: before.clone(), before, moves: Vec::new(), open_day };
+    let changes =
+        AccountChanges { after: before.clone(), before, moves: Vec::new(), origins: BTreeMap::new(), open_day };
     if parts.iter().all(|part| part.records.accounts.is_empty()) {
         return Ok(changes);
     }
@@ -149,6 +152,7 @@ impl AccountRegister {
 
     fn set(&mut self, id: AccountId, from: NaiveDate, row: &Row, is_new: bool) {
         self.changes.after.set(id, from, row.account.clone());
+        self.changes.origins.entry(row.account.margin_account.clone()).or_insert(row.origin);
         let version = AccountVersion { id, is_new, account: row.account.clone(), origin: row.origin };
         self.versions.push(DatedAccountVersion { version, from, is_withdrawn: false });
     }

@@ -16,6 +16,7 @@ mod rates;
 mod refusal;
 mod reports;
 mod repos;
+mod sharing;
 mod trades;
 mod versions;
 
@@ -359,6 +360,7 @@ async fn store_records(
     batch.tx.add_touches(&batch.touches).await?;
     markets::check(&mut batch, traded_ahead).await?;
     moves::check(&mut batch).await?;
+    sharing::remark(&mut batch);
     Ok(overrides)
 }
 

@@ -3,8 +3,10 @@
 //! The functions that end in `_in` leave the commit to their caller, which adds the audit row first.
 
 mod effect;
+mod margin;
 mod shift;
 pub(crate) mod sign_offs;
+mod stakes;
 mod trial;
 
 use anyhow::{Context as _, Result, anyhow, bail, ensure};
@@ -87,7 +89,7 @@ pub(crate) enum Confirm {
 }
 
 /// Imports a file at once, unless it is only to be previewed, or `needs_approval` and it overrides a value, changes
-/// a settled day or moves an account.
+/// a settled day or a parameter of margin, or moves an account.
 pub async fn submit(cx: &Context, file: &Submission, is_preview: bool, needs_approval: bool) -> Result<Submitted> {
     let mut tx = cx.store.write().await?;
     let confirm = if is_preview { Confirm::Always } else { Confirm::Never };

@@ -107,6 +107,9 @@ async fn sign(cx: &Context, tx: &mut Tx, asked: &Asked) -> Result<Outcome> {
 /// A review as the page shows it. It is the same whichever of the failed checks are to be waived.
 pub async fn shown(tx: &mut Tx, review: &Review) -> Result<Effect> {
     let mut effect = Effect::default();
+    let warnings = review.warnings.iter().map(|warning| [warning.clone()]).collect();
+    effect.list("Warnings", ["*Look at this first"], warnings);
+
     let mut failures = Vec::from_iter(review.failed.iter().chain(&review.waived).map(|check| &check.failure));
     failures.sort();
     let mut checks = Vec::new();

@@ -18,7 +18,7 @@ use store::series::Scope;
 use store::touches::Touches;
 
 use super::shift::Shift;
-use super::{Effect, Submission};
+use super::{Effect, Submission, margin, stakes};
 use crate::jobs::import::Import;
 use crate::jobs::{Context, counted};
 
@@ -51,8 +51,8 @@ pub async fn try_out(cx: &Context, tx: &mut Tx, file: &Submission) -> Result<Tri
         if let Some(first) = shift.first_day().into_iter().chain(first_traded).min() {
             effect.grounds.push(format!("It changes settled days, from {first} on."));
         }
-        effect.grounds.extend(back_dated(cx, tx, last, before).await?);
     }
+    effect.grounds.extend(margin::grounds(cx, tx, last.as_ref(), before).await?);
     if effect.grounds.is_empty() {
         return Ok(Trial::Ordinary(import));
     }
@@ -62,6 +62,9 @@ pub async fn try_out(cx: &Context, tx: &mut Tx, file: &Submission) -> Result<Tri
     effect.warnings.extend(jumps.map(|alert| format!("{}.", alert.message)));
     list_values(cx, tx, before, &mut effect).await?;
     shift.list(tx, &mut effect).await?;
+    if let Some(last) = &last {
+        stakes::list(cx, tx, last, before, &touches, &mut effect).await?;
+    }
     let new_holders = holders(tx, &moved, last.as_ref()).await?;
     tx.undo_trial().await?;
     let old_holders = holders(tx, &moved, last.as_ref()).await?;
@@ -73,29 +76,6 @@ pub async fn try_out(cx: &Context, tx: &mut Tx, file: &Submission) -> Result<Tri
 async fn moved_accounts(cx: &Context, tx: &mut Tx, before: SourceId) -> Result<BTreeSet<String>> {
     let changes = tx.changes_after(before, &InputTable::ACCOUNTS, &cx.catalogue.house).await?;
     Ok(changes.into_iter().filter(|change| change.old.is_some()).flat_map(|change| change.key).collect())
-}
-
-/// A replay shows cash and closes. A settled day also has its margin and its checks, which rest on other inputs and
-/// on exchange rates. Such an input changes that day unless it holds only from a later one.
-async fn back_dated(cx: &Context, tx: &mut Tx, last: &Run, before: SourceId) -> Result<Vec<String>> {
-    let mut grounds = Vec::new();
-    for table in InputTable::ALL {
-        let is_fixings = *table == InputTable::FIXINGS;
-        if *table == InputTable::ACCOUNTS || (table.is_replayed && !is_fixings) {
-            continue;
-        }
-        let mut changes = tx.changes_after(before, table, &cx.catalogue.house).await?;
-        changes.retain(|change| change.first_day.is_none_or(|day| day <= last.day));
-        if is_fixings && !changes.is_empty() {
-            let pairs = tx.currency_pairs().await?;
-            changes.retain(|change| change.key.first().is_some_and(|index| pairs.contains(index)));
-        }
-        if !changes.is_empty() {
-            let rows = counted(changes.len(), "row holds", "rows hold");
-            grounds.push(format!("{rows} for a settled day ({}).", table.noun()));
-        }
-    }
-    Ok(grounds)
 }
 
 /// Every value that the import stores. Those that replace another come first.

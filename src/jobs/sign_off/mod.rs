@@ -24,6 +24,7 @@ use super::{Context, checks};
 pub use batch::Correction;
 pub use explain::explain_instruction;
 pub use moves::PriceMove;
+pub(crate) use review::margin_waits;
 pub use review::{Obstacle, Review, review};
 
 #[derive(Debug, Clone, Default)]

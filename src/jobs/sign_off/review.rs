@@ -5,10 +5,10 @@ use std::fmt;
 
 use anyhow::{Context as _, Result, bail};
 use chrono::{Days, NaiveDate};
-use settle::Series;
 use settle::calendar::EARLIEST_DAY;
 use settle::checks::Waiver;
 use settle::instructions::Net;
+use settle::{Catalogue, Series};
 use store::Tx;
 use store::checks::Check;
 use store::runs::Run;
@@ -130,8 +130,7 @@ pub async fn review(_: &Context, tx: &mut Tx, request: &Request) -> Result<Revie
     if !waiting.is_empty() {
         obstacles.push(Obstacle::InputsWait(waiting));
     }
-    let margined_at = catalogue.end_of(day).min(run.started_at);
-    if tx.tips().await?.uses_margin() && tx.has_margin_inputs(run.as_of, day, margined_at).await? {
+    if margin_waits(tx, &catalogue, &run).await? {
         obstacles.push(Obstacle::MarginWaits);
     }
     let from = paid_from(tx, request.from, &run, &mut obstacles).await?;
@@ -175,6 +174,12 @@ pub async fn review(_: &Context, tx: &mut Tx, request: &Request) -> Result<Revie
         before_from,
         postings,
     })
+}
+
+/// Whether inputs have come since a run that change the margin of its day.
+pub(crate) async fn margin_waits(tx: &mut Tx, catalogue: &Catalogue, run: &Run) -> Result<bool> {
+    let margined_at = catalogue.end_of(run.day).min(run.started_at);
+    Ok(tx.tips().await?.uses_margin() && tx.has_margin_inputs(run.as_of, run.day, margined_at).await?)
 }
 
 /// The day before which entries are left out. Only a house's first sign-off has one.

@@ -5,12 +5,14 @@ use std::collections::BTreeSet;
 use anyhow::Result;
 use axum::http::StatusCode;
 use axum::response::Response;
+use chrono::NaiveDate;
 use store::Tx;
 use store::report::{RunRow, RunTotalRow, SettlementRow};
 use store::runs::RunStatus;
 
 use super::MOST_ROWS;
 use crate::jobs::run::pending;
+use crate::jobs::sign_off::margin_waits;
 use crate::jobs::{corrections, counted};
 use crate::report::Query;
 use crate::web::view::{Cell, Form, Page, Tone, figure, state, text, url};
@@ -138,6 +140,12 @@ pub async fn uncorrected(visit: &Visit, tx: &mut Tx) -> Result<usize> {
     Ok(corrections::waiting(tx, &visit.cx.catalogue, &last).await?.len())
 }
 
+/// The last settled day, if inputs have come since its run that change its margin.
+pub async fn margin_owed(visit: &Visit, tx: &mut Tx) -> Result<Option<NaiveDate>> {
+    let Some(last) = tx.last_run().await? else { return Ok(None) };
+    Ok(margin_waits(tx, &visit.cx.catalogue, &last).await?.then_some(last.day))
+}
+
 pub async fn preview(visit: &Visit) -> Result<Response> {
     let mut tx = visit.cx.store.read().await?;
     let mut page = Page::new("Runs", "What a re-run would post");
@@ -145,7 +153,8 @@ pub async fn preview(visit: &Visit) -> Result<Response> {
     let accounts = tx.accounts().await?;
     let entries =
         || due.iter().flat_map(|(day, series, cash)| cash.entries.iter().map(move |entry| (day, series, cash, entry)));
-    let is_waiting = !due.is_empty() || uncorrected(visit, &mut tx).await? > 0;
+    let is_waiting =
+        !due.is_empty() || uncorrected(visit, &mut tx).await? > 0 || margin_owed(visit, &mut tx).await?.is_some();
     page.verdict = Some(match entries().count() {
         0 if is_waiting => (Tone::Warn, "No amount changes, but inputs for settled days wait for a run.".to_owned()),
         0 => (Tone::Good, "Nothing. No input for a settled day has changed an amount.".to_owned()),

@@ -81,6 +81,9 @@ fn verdict(review: &Review, proposals: usize) -> (Tone, String) {
             format!("{stands} But {} for approval.", counted(proposals, "proposal waits", "proposals wait")),
         );
     }
+    if !review.warnings.is_empty() {
+        return (Tone::Warn, format!("{stands} But read the warnings first."));
+    }
     (Tone::Good, stands)
 }
 

@@ -121,6 +121,8 @@ pub async fn show(visit: &Visit) -> Result<Response> {
     let failed = tx.failed_checks().await?.len();
     let uncorrected = super::runs::uncorrected(visit, &mut tx).await?;
 
+    let margin_owed = super::runs::margin_owed(visit, &mut tx).await?;
+
     let overdue = calls.iter().filter(|call| call.status == Status::Overdue).count();
     let blocked = standing.iter().chain(&seen).filter(|open| open.alert.kind == AlertKind::SeriesBlocked).count();
     let others = standing.iter().filter(|open| open.alert.kind != AlertKind::SeriesBlocked).count();
@@ -131,6 +133,7 @@ pub async fn show(visit: &Visit) -> Result<Response> {
         (others, "alert", "alerts"),
         (failed, "failed check", "failed checks"),
         (uncorrected, "series with corrections to post", "series with corrections to post"),
+        (usize::from(margin_owed.is_some()), "run owed for margin", "runs owed for margin"),
         (proposals.len(), "proposal to approve", "proposals to approve"),
     ];
     let waiting: Vec<_> =
@@ -171,6 +174,15 @@ pub async fn show(visit: &Visit) -> Result<Response> {
     if uncorrected > 0 {
         let panel = page.half("Corrections wait").link("What they would post", "/runs/preview".to_owned());
         panel.note("Inputs for settled days have come since the last run.");
+    }
+    if let Some(day) = margin_owed {
+        let panel = page.half("A run is owed");
+        panel.note(format!(
+            "Inputs for the margin of {day} have come since it was settled. Its sign-off waits for a run."
+        ));
+        if visit.is_operator() {
+            panel.form(Form::post("/run", "Run it again").hidden("date", day));
+        }
     }
     run(visit, &mut tx, &mut page).await?;
     feeds(visit, &mut tx, &mut page).await?;
