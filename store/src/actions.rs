@@ -113,11 +113,17 @@ impl Tx {
 
     /// Marks the point that [`undo_trial`](Self::undo_trial) goes back to.
     pub async fn begin_trial(&mut self) -> Result<()> {
+        if let Some(unsealed) = &mut self.unsealed {
+            unsealed.begin_trial();
+        }
         self.execute("savepoint trial", params![]).await
     }
 
     /// Takes back what was written since the trial began. The transaction goes on, and keeps its turn to write.
     pub async fn undo_trial(&mut self) -> Result<()> {
+        if let Some(unsealed) = &mut self.unsealed {
+            unsealed.undo_trial();
+        }
         self.execute("rollback to savepoint trial", params![]).await
     }
 

@@ -19,7 +19,24 @@ pub(crate) struct Unsealed {
     /// The parts that are made already.
     parts: Vec<Part>,
     /// The digest that each key's rows had before it changed them.
-    replaced: BTreeMap<Keyed, BTreeMap<String, Vec<u8>>>,
+    replaced: Replaced,
+    /// How many parts there were when the latest trial began, and what had been replaced by then.
+    before_trial: (usize, Replaced),
+}
+
+type Replaced = BTreeMap<Keyed, BTreeMap<String, Vec<u8>>>;
+
+impl Unsealed {
+    pub(crate) fn begin_trial(&mut self) {
+        self.before_trial = (self.parts.len(), self.replaced.clone());
+    }
+
+    /// Forgets the rows that the trial wrote, as the database has.
+    pub(crate) fn undo_trial(&mut self) {
+        let (parts, replaced) = &self.before_trial;
+        self.parts.truncate(*parts);
+        self.replaced.clone_from(replaced);
+    }
 }
 
 impl Tx {
@@ -81,7 +98,7 @@ impl Tx {
 
     /// Adds the transaction's seal, unless it has changed no sealed table.
     pub(crate) async fn add_seal(&mut self) -> Result<()> {
-        let Some(Unsealed { ends: began, mut parts, replaced }) = self.unsealed.take() else { return Ok(()) };
+        let Some(Unsealed { ends: began, mut parts, replaced, .. }) = self.unsealed.take() else { return Ok(()) };
         let ends = self.ends().await?;
         for log in logs() {
             let after = began.get(log.name).copied().unwrap_or(0);
