@@ -82,7 +82,7 @@ pub async fn close(visit: &Visit) -> Result<Response> {
 pub async fn instruction(visit: &Visit) -> Result<Response> {
     let name = visit.need("id")?;
     let found = visit.cx.store.read().await?.instruction_named(name).await?;
-    if !found.is_some_and(|instruction| visit.member().is_none_or(|member| member == instruction.member)) {
+    if found.is_none_or(|instruction| visit.member().is_some_and(|member| member != instruction.member)) {
         return Err(refuse(StatusCode::NOT_FOUND, format!("there is no instruction {name}")));
     }
     show(visit, "Sign-off", explain_instruction(&visit.cx, name).await?).await
