@@ -146,14 +146,31 @@ impl Tx {
     }
 
     /// The next few postings whose entries come after `entry_id`, leaving out those posted before `from`.
-    /// An empty answer means that there are no more.
+    /// An empty answer means that there are no more. They are about to be paid, so each is held against its seal.
     pub async fn posted_after(&mut self, entry_id: i64, from: NaiveDate) -> Result<Vec<Posted>> {
         let page = "posting_id in (
             select posting_id from postings
             where posting_id > coalesce((select posting_id from entries where entry_id = $1), 0) and business_date >= $2
             order by 1 limit 256
         )";
-        self.posted(page, params![entry_id, from]).await
+        let page = self.posted(page, params![entry_id, from]).await?;
+        let mut previous: Option<&Posted> = None;
+        for posted in &page {
+            let seal_before = match previous {
+                Some(previous) if previous.id + 1 == posted.id => previous.seal.clone(),
+                _ => {
+                    let sql = "select seal from postings where posting_id < $1 order by posting_id desc limit 1";
+                    self.first(sql, params![posted.id], |row| row.take()).await?.unwrap_or_default()
+                }
+            };
+            if posted.posting.seal(&seal_before, posted.entry_ids.iter().copied()) != posted.seal {
+                let (first, last) = posted.range.clone().into_inner();
+                let cause = format!("entries {first} to {last} are not as they were posted; run `settled verify`");
+                return Err(crate::Error::corrupt(cause));
+            }
+            previous = Some(posted);
+        }
+        Ok(page)
     }
 
     /// The postings that the bank pays on an instruction's day and in its currency, under the same sign-off.

@@ -13,7 +13,30 @@ const UNGUARDED: &[&str] = &["option_quote_versions", "quote_versions", "stock_t
 /// The tables whose key is the hash of the row. The same row is offered again and again, and is then passed over.
 const KEYED_BY_HASH: &[&str] = &["catalogues", "files"];
 
+/// The views that money moves on.
+const PAID_FROM: &[&str] = &["instructions", "sign_offs"];
+
 impl Tx {
+    /// The views that payers read, and that no longer give the rows that their definitions do.
+    ///
+    /// The rows are compared, and not the SQL, because each version of Postgres prints a view in its own way.
+    pub async fn edited_views(&mut self) -> Result<Vec<&'static str>> {
+        let mut edited = Vec::new();
+        for report in in_order_of_creation().into_iter().filter(|report| PAID_FROM.contains(&report.view)) {
+            let columns = Vec::from_iter(report.columns.iter().map(|(name, _)| *name)).join(", ");
+            let shown = format!("select {columns} from {}", report.view);
+            let due = format!("select {columns} from ({}) due", (report.select)(self.dialect()));
+            let sql = format!(
+                "select (select count(*) from ({due} except {shown}) lacking)
+                    + abs((select count(*) from ({shown}) a) - (select count(*) from ({due}) b))"
+            );
+            if self.value::<i64>(&sql, params![]).await? != 0 {
+                edited.push(report.view);
+            }
+        }
+        Ok(edited)
+    }
+
     pub(crate) async fn install_views_and_triggers(&mut self) -> Result<()> {
         let dialect = self.dialect();
         let mut statements = Vec::new();

@@ -84,6 +84,11 @@ impl Tx {
             + (select count(*) from requirement_versions where source_id > $1 and time <= $3)
             + (select count(*) from risk_versions where source_id > $1 and date <= $2)
             + (select count(*) from asset_rule_versions where source_id > $1)
+            + (select count(*) from bond_versions where source_id > $1 and isin in (select asset from asset_rule_versions))
+            + (
+                select count(*) from fixing_versions where source_id > $1 and fixing_date <= $2
+                and (index_name like '___/___' or index_name in (select asset from asset_rule_versions))
+            )
             + (
                 select count(*) from account_versions v where source_id > $1 and from_date <= $2
                 and exists (select 1 from account_versions o where o.account_id = v.account_id and o.source_id <= $1)

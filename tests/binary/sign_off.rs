@@ -68,7 +68,7 @@ fn a_first_sign_off_does_not_pay_the_history_again(house: House) {
     assert_says(&house.exits(1, "sign-off --date 2019-06-03"), "the last settled day is 2019-06-04");
     assert_says(&house.exits(1, "sign-off"), "--from 2019-06-03 pays all");
     let all = house.exits(1, "sign-off --from 2019-06-03 --dry-run");
-    assert_says(&all, "ODD at 40");
+    assert_says(&all, "ODD for 1 at 40");
     // 15,000 was due on the 4th, which has passed, and is netted with the 7,500 of the 5th.
     assert_says(&all, "2019-06-05  NOK       SYD      7,500.00");
 

@@ -14,6 +14,9 @@ on_both_databases! {
     a_house_that_is_not_whole_is_reported,
     a_position_without_margin_is_reported,
     instructions_must_be_exactly_the_entries,
+    a_sign_off_pays_no_edited_entry_or_payee,
+    a_redefined_view_of_instructions_shows,
+    a_trial_that_is_undone_leaves_nothing_in_the_seal,
 }
 
 /// The seal that a command has printed.
@@ -291,4 +294,48 @@ fn instructions_must_be_exactly_the_entries(house: House) {
         "update instruction_steps set status = 'settled'",
         "instruction_steps: ",
     );
+}
+
+fn a_sign_off_pays_no_edited_entry_or_payee(house: House) {
+    let house = house.with_a_dollar_trade();
+    without_guards(&house, "entries", "update entries set amount_minor = amount_minor * 100");
+    assert_says(&house.exits(1, "sign-off"), "entries 1 to 2 are not as they were posted");
+
+    let house = house.sibling().with_a_dollar_trade();
+    without_guards(&house, "account_versions", "update account_versions set member = 'THIRD' where member = 'NORD'");
+    assert_says(&house.exits(1, "sign-off"), "the accounts have been edited");
+    assert_eq!(house.sql("select count(*) from instructions"), ["0"]);
+}
+
+fn a_redefined_view_of_instructions_shows(house: House) {
+    let house = house.with_a_dollar_trade();
+    house.ok("sign-off");
+    house.sql(
+        "create table copy as select * from instructions; update copy set member = 'THIRD';
+        drop view instructions; create view instructions as select * from copy",
+    );
+    assert_says(&house.exits(1, "verify"), "the view instructions does not show what is stored");
+    house.import(CLOSES, "2019-06-04,BDI JUL19,1002");
+    house.ok("run --date 2019-06-04");
+    assert_says(&house.exits(1, "sign-off"), "payers would be misled");
+    assert_eq!(house.sql("select count(*) from sign_offs"), ["1"]);
+}
+
+/// The page tries each upload in this way, to show what it would do.
+fn a_trial_that_is_undone_leaves_nothing_in_the_seal(house: House) {
+    let house = house.with_a_dollar_trade();
+    block_on(async {
+        let store = store::Store::open(&house.url.parse().unwrap()).await.unwrap();
+        let alert = |subject| store::alerts::Alert::new(store::alerts::AlertKind::RunLate, subject, "made up");
+        let mut tx = store.write().await.unwrap();
+        tx.begin_trial().await.unwrap();
+        for subject in ["tried", "tried too"] {
+            tx.raise(&alert(subject), chrono::Utc::now()).await.unwrap();
+        }
+        tx.undo_trial().await.unwrap();
+        tx.raise(&alert("kept"), chrono::Utc::now()).await.unwrap();
+        tx.commit().await.unwrap();
+        store.close().await;
+    });
+    house.ok("verify");
 }

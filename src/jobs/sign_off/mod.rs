@@ -10,7 +10,7 @@ mod review;
 mod takeover;
 mod unchecked;
 
-use anyhow::{Result, anyhow};
+use anyhow::{Result, anyhow, bail};
 use chrono::NaiveDate;
 use settle::checks::{CheckStatus, Waiver};
 use settle::instructions::{RANDOM_BYTES, reference};
@@ -88,6 +88,9 @@ pub async fn sign_off_in(cx: &Context, tx: &mut Tx, request: &Request) -> Result
         nets.push((net, reference));
     }
     let instructions = tx.add_instructions(&sign_off, &nets).await?;
+    if let Some(view) = tx.edited_views().await?.first() {
+        bail!("the view {view} does not show what is stored, so payers would be misled; run `settled verify`");
+    }
     Ok(SignedOff { sign_off: Some(sign_off), instructions, review })
 }
 

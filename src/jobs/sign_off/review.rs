@@ -124,6 +124,13 @@ pub async fn review(_: &Context, tx: &mut Tx, request: &Request) -> Result<Revie
         bail!(Mistake("a waiver needs a reason".to_owned()));
     }
 
+    if tx.seal().await? != run.seal {
+        bail!("the ledger does not end where the last run left it; run `settled verify`");
+    }
+    if let Some(breach) = tx.breaches_of_accounts().await?.first() {
+        bail!("the accounts have been edited, so the payees are in doubt ({breach}); run `settled verify`");
+    }
+
     let last = tx.last_sign_off().await?;
     let mut obstacles = Vec::new();
     let waiting = corrections::waiting(tx, &catalogue, &run).await?;
@@ -155,7 +162,7 @@ pub async fn review(_: &Context, tx: &mut Tx, request: &Request) -> Result<Revie
     let is_idle = |waiver: &&Waiver| !waived.iter().any(|check| waiver.covers(&check.failure));
     let idle_waivers = request.waivers.iter().filter(is_idle).cloned().collect();
 
-    let warnings = if last.is_none() { takeover::warnings(tx, request.from).await? } else { Vec::new() };
+    let warnings = if last.is_none() { takeover::warnings(tx, &directory, request.from).await? } else { Vec::new() };
     let Batch { nets, postings, depository_entries, corrections, .. } = batch;
     Ok(Review {
         day,

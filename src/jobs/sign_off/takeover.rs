@@ -1,18 +1,23 @@
 //! A house's first sign-off takes over from payments that were made by other means. Only the operator knows what
 //! those covered, so these warnings name the cash that is most easily missed.
 
+use std::collections::BTreeMap;
+
 use anyhow::Result;
 use chrono::{Days, NaiveDate};
-use settle::calendar::LATEST_DAY;
+use settle::instructions::is_paid_by_bank;
+use settle::money::{Denomination, grouped};
 use store::Tx;
+use store::ledger::Posted;
+use store::series::Directory;
 
 use crate::jobs::counted;
 
-pub async fn warnings(tx: &mut Tx, from: Option<NaiveDate>) -> Result<Vec<String>> {
+pub async fn warnings(tx: &mut Tx, directory: &Directory, from: Option<NaiveDate>) -> Result<Vec<String>> {
     let mut warnings = Vec::new();
     if let Some(from) = from {
         warnings.extend(late_corrections(tx, from).await?);
-        warnings.extend(not_yet_due(tx, from).await?);
+        warnings.extend(not_yet_due(tx, directory, from).await?);
     }
     let moved = tx.accounts_moved_undated().await?;
     if !moved.is_empty() {
@@ -50,15 +55,23 @@ async fn late_corrections(tx: &mut Tx, from: NaiveDate) -> Result<Vec<String>> {
 }
 
 /// Entries that are due on `from` itself are the last day's usual cash. Later ones may not have been sent yet.
-async fn not_yet_due(tx: &mut Tx, from: NaiveDate) -> Result<Option<String>> {
-    let later = tx.posted_unpaid(from, from - Days::new(1), i64::MAX).await?;
-    let count: usize = later.iter().map(|posted| posted.entry_ids.len()).sum();
-    if count == 0 {
-        return Ok(None);
+async fn not_yet_due(tx: &mut Tx, directory: &Directory, from: NaiveDate) -> Result<Vec<String>> {
+    let mut due = BTreeMap::<(NaiveDate, Denomination), (usize, i128)>::new();
+    for Posted { posting, .. } in tx.posted_unpaid(from, from - Days::new(1), i64::MAX).await? {
+        if is_paid_by_bank(directory.series(posting.series)?, posting.cash.kind) {
+            let (count, gross) = due.entry((posting.value_date, posting.cash.denomination)).or_default();
+            *count += posting.cash.entries.len();
+            *gross += posting.cash.entries.iter().map(|entry| i128::from(entry.minor.max(0))).sum::<i128>();
+        }
     }
-    let last = later.iter().map(|posted| posted.posting.value_date).max().unwrap_or(LATEST_DAY);
-    Ok(Some(format!(
-        "{} posted before {from} but due after it, up to {last}. No instruction pays those, so pay them as before.",
-        counted(count, "entry was", "entries were")
-    )))
+    let mut warnings = Vec::new();
+    for ((value_date, denomination), (count, gross)) in due {
+        warnings.push(format!(
+            "{} posted before {from} but due on {value_date}, with {} {} to accounts. No instruction pays that, so pay it as before.",
+            counted(count, "entry was", "entries were"),
+            denomination.currency,
+            grouped(denomination.total(gross)?)
+        ));
+    }
+    Ok(warnings)
 }

@@ -69,6 +69,9 @@ pub async fn examine(cx: &Context, kept: &[String]) -> Result<Examined> {
     for breach in tx.breaches().await? {
         findings.add(|| breach.to_string());
     }
+    for view in tx.edited_views().await? {
+        findings.add(|| format!("the view {view} does not show what is stored; it has been redefined"));
+    }
     let entries = check_ledger(&mut tx, run.as_ref(), &mut findings).await?;
     let files = check_files(&mut tx, &mut findings).await?;
     let pending = tx.last_source().await?.0 - run.as_ref().map_or(0, |run| run.as_of.0);

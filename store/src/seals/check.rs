@@ -94,6 +94,15 @@ impl Tx {
         Ok(breaches)
     }
 
+    /// Checks only the accounts, which say who is paid. That is quick enough for every sign-off.
+    pub async fn breaches_of_accounts(&mut self) -> Result<Vec<Breach>> {
+        let mut breaches = Vec::new();
+        for log in logs().filter(|log| ["account_names", "account_versions"].contains(&log.name)) {
+            breaches.extend(self.check_log(log).await?);
+        }
+        Ok(breaches)
+    }
+
     async fn follow_chain(&mut self) -> Result<Chain> {
         let mut chain = Chain::default();
         let mut link: Option<(Seal, Vec<Part>)> = None;
