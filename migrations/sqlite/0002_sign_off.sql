@@ -139,6 +139,10 @@ create table instruction_parts (
 create unique index instruction_parts_by_key
     on instruction_parts (sign_off_id, account_id, business_date, value_date, currency, decimals);
 
+-- OFFSETS. What offsets against other products took off a product's margin. It is null in the rows of format 1.
+
+alter table margin_parts add column offset_credit text;
+
 -- PROPOSALS. What a waiting proposal would do, as its approver is shown it. The row goes when the wait ends.
 
 create table proposal_effects (

@@ -43,6 +43,7 @@ pub mod fund {
 pub mod margin {
     pub use crate::risk::margin::*;
     pub use crate::terms::limits;
+    pub use crate::terms::offset::Offset;
     pub use crate::terms::risk::Risk;
 }
 

@@ -129,7 +129,7 @@ impl Tx {
         mut visit: impl FnMut(InitialMargin) -> Result<(), E>,
     ) -> Result<(), E> {
         let sql = "select m.business_date, m.margin_account, p.product, coalesce(p.currency, m.currency),
-                coalesce(p.scan_risk, m.initial_margin), p.spread_charge
+                coalesce(p.scan_risk, m.initial_margin), p.spread_charge, p.offset_credit
             from margin_log m left join margin_parts p
                 on p.business_date = m.business_date and p.margin_account = m.margin_account and m.basis = 'model'
             where m.occasion = 'end_of_day' and m.business_date between $1 and $2";
@@ -138,7 +138,10 @@ impl Tx {
             let margin_account = row.take()?;
             let product = row.take()?;
             let currency = row.word()?;
-            let amount = row.take::<Decimal>()? + row.take::<Option<Decimal>>()?.unwrap_or_default();
+            let scan_risk: Decimal = row.take()?;
+            let spread_charge: Option<Decimal> = row.take()?;
+            let offset_credit: Option<Decimal> = row.take()?;
+            let amount = scan_risk + spread_charge.unwrap_or_default() - offset_credit.unwrap_or_default();
             visit(InitialMargin { day, margin_account, product, currency, amount })
         })
         .await

@@ -44,6 +44,16 @@ pub struct Evaluated {
     pub run: i64,
 }
 
+/// What one product adds to one margin account's end-of-day requirement.
+#[derive(Debug, Clone, Copy)]
+pub struct ProductMargin<'a> {
+    pub margin_account: &'a str,
+    pub product: &'a str,
+    pub part: &'a Part,
+    /// What offsets take off the part, in its currency.
+    pub offset_credit: Decimal,
+}
+
 const EVALUATED: &str = "time, business_date, occasion, last_source_id, run_id";
 const FIGURES: &str = "currency, requirement, initial_margin, collateral, deficit, limit_used, state, basis, valuation";
 
@@ -119,12 +129,27 @@ impl Tx {
         self.insert(&format!("margin_log (margin_account, {EVALUATED}, {FIGURES})"), rows).await
     }
 
-    /// Replaces a day's parts of the margin. Each part comes with its margin account and product.
+    /// As [`replace_end_of_day`](Self::replace_end_of_day), for parts with no offsets. Each comes with its margin
+    /// account and product.
     pub async fn set_end_of_day(
         &mut self,
         at: Evaluated,
         margins: &[(&str, Figures)],
         parts: &[(&str, &str, &Part)],
+    ) -> Result<()> {
+        let mut products = Vec::new();
+        for &(margin_account, product, part) in parts {
+            products.push(ProductMargin { margin_account, product, part, offset_credit: Decimal::ZERO });
+        }
+        self.replace_end_of_day(at, margins, &products).await
+    }
+
+    /// Replaces a day's end-of-day figures, and their parts.
+    pub async fn replace_end_of_day(
+        &mut self,
+        at: Evaluated,
+        margins: &[(&str, Figures)],
+        parts: &[ProductMargin<'_>],
     ) -> Result<()> {
         self.will_change(END_OF_DAY_MARGINS, &at.day.to_string()).await?;
         self.will_change(MARGIN_PARTS, &at.day.to_string()).await?;
@@ -132,21 +157,23 @@ impl Tx {
             .await?;
         self.execute("delete from margin_parts where business_date = $1", params![at.day]).await?;
         self.add_margins(at, margins).await?;
-        let rows = parts.iter().map(|(name, product, part)| {
+        let rows = parts.iter().map(|&ProductMargin { margin_account, product, part, mut offset_credit }| {
+            offset_credit.rescale(part.scan_risk.denomination.decimals.into());
             let Part { scan_risk, spread_charge, unsettled, option_value, .. } = part;
             *params![
                 at.day,
-                *name,
-                *product,
+                margin_account,
+                product,
                 scan_risk.denomination.currency.as_str(),
                 scan_risk.amount(),
                 spread_charge.amount(),
                 unsettled.amount(),
                 option_value.amount(),
-                part.requirement(),
+                part.requirement() + offset_credit,
+                offset_credit,
             ]
         });
-        let amounts = "scan_risk, spread_charge, unsettled, option_value, requirement";
+        let amounts = "scan_risk, spread_charge, unsettled, option_value, requirement, offset_credit";
         self.insert(&format!("margin_parts (business_date, margin_account, product, currency, {amounts})"), rows).await
     }
 

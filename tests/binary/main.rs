@@ -41,6 +41,7 @@ mod layers;
 mod limits;
 mod manual;
 mod margin;
+mod offsets;
 mod options;
 mod page;
 mod paying;

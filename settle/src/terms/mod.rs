@@ -8,6 +8,7 @@ pub mod equity;
 pub mod index;
 pub mod ledger;
 pub mod limits;
+pub mod offset;
 pub mod option;
 pub mod product;
 pub mod repo;

@@ -108,7 +108,8 @@ impl<'a> Fund<'a> {
             };
             for (product, part) in &house.portfolio(id).parts {
                 let market = self.cx.catalogue.product(product)?.segment;
-                let initial_margin = if margin.is_imported { Decimal::ZERO } else { part.initial_margin() };
+                let after_offsets = part.initial_margin() - house.credits(id).of(product);
+                let initial_margin = if margin.is_imported { Decimal::ZERO } else { after_offsets };
                 add(market, part.scan_risk.denomination.currency, Holding { value: part.value(), initial_margin })?;
             }
             if margin.is_imported {

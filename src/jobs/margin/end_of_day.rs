@@ -12,7 +12,7 @@ use settle::margin::{HouseMargin, Positions, Roster};
 use store::Tx;
 use store::alerts::{Alert, AlertKind};
 use store::ledger::Posting;
-use store::margins::{Evaluated, Figures, Occasion};
+use store::margins::{Evaluated, Figures, Occasion, ProductMargin};
 
 use super::alerts::incomplete;
 use super::{figures_of, load};
@@ -91,7 +91,10 @@ impl EndOfDay {
             // An account that has emptied gets a last row, or its old figures would seem to stand.
             if !portfolio.is_empty() || open.contains_key(name) {
                 figures.push((name, figures_of(house, id)));
-                parts.extend(portfolio.parts.iter().map(|(product, part)| (name, &**product, part)));
+                for (product, part) in &portfolio.parts {
+                    let offset_credit = house.credits(id).of(product);
+                    parts.push(ProductMargin { margin_account: name, product, part, offset_credit });
+                }
             }
         }
         // So does one that its last trading account has left.
@@ -101,7 +104,7 @@ impl EndOfDay {
         let at = Evaluated { time, day, occasion: Occasion::EndOfDay, as_of: inputs.as_of, run: self.run };
         let still_open = figures.iter().filter(|(_, own)| !own.is_nil());
         self.open = Some(still_open.map(|(name, own)| ((*name).to_owned(), own.currency)).collect());
-        Ok(tx.set_end_of_day(at, &figures, &parts).await?)
+        Ok(tx.replace_end_of_day(at, &figures, &parts).await?)
     }
 
     /// The margin accounts that fail their check on the last day. A house that takes no collateral has none.

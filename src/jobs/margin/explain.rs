@@ -4,7 +4,7 @@ use anyhow::{Context as _, Result};
 use chrono::{DateTime, Utc};
 use rust_decimal::Decimal;
 use settle::account::spelled;
-use settle::margin::{MarginAccountId, Part};
+use settle::margin::{Credit, MarginAccountId, Part};
 use settle::money::grouped;
 use settle::working::Line;
 use store::tips::Tips;
@@ -34,6 +34,7 @@ pub async fn explain(cx: &Context, name: &str, time: DateTime<Utc>) -> Result<Ex
     let mut sections = Vec::new();
     if portfolio.imported.is_none() {
         sections.extend(portfolio.parts.iter().map(|(code, part)| product(&watch, id, code, part)));
+        sections.extend(house.credits(id).iter().map(|credit| offset(&watch, id, credit)));
     }
     sections.push(requirement(&watch, id));
     let mut lines = Vec::new();
@@ -106,11 +107,37 @@ fn product(watch: &Watch, id: MarginAccountId, code: &str, part: &Part) -> Secti
     if part.option_value.minor != 0 {
         figures.push(format!("Option value {}", part.option_value));
     }
-    lines.extend(figures.into_iter().map(Line::plain));
-    Section {
-        title: format!("{code}: {} {}", part.scan_risk.denomination.currency, grouped(part.requirement())),
-        lines,
+    let currency = part.scan_risk.denomination.currency;
+    let credit = house.credits(id).of(code);
+    if !credit.is_zero() {
+        figures.push(format!("Offset credit {currency} {}", grouped(credit)));
     }
+    lines.extend(figures.into_iter().map(Line::plain));
+    Section { title: format!("{code}: {currency} {}", grouped(part.requirement() + credit)), lines }
+}
+
+fn offset(watch: &Watch, id: MarginAccountId, credit: &Credit) -> Section {
+    let house = &watch.house;
+    let [first, second] = &credit.legs;
+    let mut lines = Vec::new();
+    for leg in &credit.legs {
+        let text = format!("{} loses on a {}, and has {} of scan risk left", leg.product, leg.loses_on, leg.remaining);
+        lines.push(Line::plain(text));
+    }
+    let currencies = [first, second].map(|leg| leg.remaining.denomination.currency);
+    if currencies[0] != currencies[1] {
+        let held_in = house.roster()[id].denomination.currency;
+        lines.push(Line::plain(format!("They are compared in {held_in}")));
+        for currency in currencies {
+            lines.extend(house.terms().rates.working(currency, held_in).into_iter().map(Line::indented));
+        }
+    }
+    lines.push(Line::plain("The smaller risk is used up in both"));
+    for leg in &credit.legs {
+        let text = format!("{} is credited {} = {}% × {}", leg.product, leg.amount, credit.percent, leg.used);
+        lines.push(Line::plain(text));
+    }
+    Section { title: format!("Offset of {} against {}", first.product, second.product), lines }
 }
 
 fn requirement(watch: &Watch, id: MarginAccountId) -> Section {
@@ -121,8 +148,9 @@ fn requirement(watch: &Watch, id: MarginAccountId) -> Section {
     if let Some((_, origin)) = portfolio.imported {
         lines.push(Line::citing("Imported, in place of the model's", origin));
     } else {
-        lines.push(Line::plain("− (scan risk + spread charge) + not yet settled + option value + cash not yet paid"));
-        for (own, [sum, _]) in portfolio.by_currency() {
+        let formula = "− (scan risk + spread charge − offsets) + not yet settled + option value + cash not yet paid";
+        lines.push(Line::plain(formula));
+        for (own, [sum, _]) in portfolio.by_currency_after(house.credits(id)) {
             let cash = portfolio.cash.get(&own).map(|cash| format!(", with {} of cash not yet paid", grouped(*cash)));
             lines.push(Line::plain(format!("{own} {}{}", grouped(sum), cash.unwrap_or_default())));
             lines.extend(house.terms().rates.working(own, currency).into_iter().map(Line::indented));

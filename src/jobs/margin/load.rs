@@ -17,7 +17,8 @@ use crate::jobs::replay::Inputs;
 
 /// An empty house with the margin accounts of a day.
 pub fn house(inputs: &Inputs, day: NaiveDate) -> Result<HouseMargin> {
-    Ok(HouseMargin::new(Roster::new(&inputs.account_history.on(day), &inputs.catalogue)?))
+    let roster = Roster::new(&inputs.account_history.on(day), &inputs.catalogue)?;
+    Ok(HouseMargin::new(roster).with_offsets(inputs.catalogue.offsets()))
 }
 
 /// Adds posted cash that is not yet paid. What an account's former member is to receive is no credit to its present one.

@@ -2,12 +2,13 @@
 
 use anyhow::Result;
 use axum::response::Response;
-use chrono::{DateTime, Days, Utc};
+use chrono::{DateTime, Days, NaiveDate, Utc};
 
 use settle::margin::calls::{Call, Status};
 use settle::margin::limits::State;
-use store::margins::Figures;
-use store::report::{self, MarginCallRow};
+use store::Tx;
+use store::margins::{Figures, Occasion};
+use store::report::{self, MarginCallRow, ProductMarginRow};
 
 use super::MOST_ROWS;
 use crate::chart::{Axis, Chart, Style, Trace, of_time};
@@ -53,6 +54,26 @@ fn standing(figures: &Figures) -> crate::web::view::Cell {
         State::Warning => state(Tone::Warn, figures.state),
         State::Within => state(Tone::Good, figures.state),
     }
+}
+
+/// Adds a panel with what each product added to an account's requirement at the end of a day.
+async fn by_product(visit: &Visit, tx: &mut Tx, page: &mut Page, name: &str, day: NaiveDate) -> Result<()> {
+    let query = Query { account: Some(name.to_owned()), from: Some(day), to: Some(day), ..Query::default() };
+    let parts: Vec<ProductMarginRow> = visit.rows(tx, query, MOST_ROWS).await?;
+    let rows = parts.iter().map(|part| {
+        [
+            text(&part.product),
+            text(&part.currency),
+            figure(part.scan_risk),
+            figure(part.spread_charge),
+            part.offset_credit.map(figure).unwrap_or_default(),
+            figure(part.unsettled + part.option_value),
+            figure(part.requirement),
+        ]
+    });
+    let headings = ["Product", "Currency", "#Scan risk", "#Spread charge", "#Offset credit", "#Value", "#Requirement"];
+    page.panel(format!("{name} by product at the end of {day}")).table(headings, rows, "It held no position.");
+    Ok(())
 }
 
 pub async fn show(visit: &Visit) -> Result<Response> {
@@ -124,6 +145,12 @@ pub async fn show(visit: &Visit) -> Result<Response> {
             panel.form(
                 form.field("text", "amount", "Amount, or the deficit?", "").field("text", "reason", "Reason", ""),
             );
+        }
+        let last_settled = history.iter().rfind(|(at, _)| at.occasion == Occasion::EndOfDay);
+        if let Some((at, figures)) = last_settled
+            && !figures.is_imported
+        {
+            by_product(visit, &mut tx, &mut page, &name, at.day).await?;
         }
     }
 

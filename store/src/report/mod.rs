@@ -12,7 +12,9 @@ use settle::catalogue::House;
 
 pub use row::ReportRow;
 pub(crate) use views::in_order_of_creation;
-pub use views::{ActionRow, MarginCallRow, PositionRow, REPORTS, RunRow, RunTotalRow, SettlementRow, SourceRow};
+pub use views::{
+    ActionRow, MarginCallRow, PositionRow, ProductMarginRow, REPORTS, RunRow, RunTotalRow, SettlementRow, SourceRow,
+};
 
 use crate::sql::{Dialect, Row};
 use crate::{Error, Result, Tx};

@@ -1,17 +1,21 @@
 //! Every margin account's figures on one day, and each participant's test against its limit.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use chrono::{DateTime, NaiveDate, Utc};
 use rust_decimal::Decimal;
 
 use super::collateral::Balances;
+use super::offsets::Directions;
+use super::scan::scan;
 use super::{
-    Exposed, Gap, Held, Margin, MarginAccountId, Marker, Participant, Portfolio, Positions, Requirement, Roster,
-    Shocks, Terms, parts,
+    Credits, Direction, Exposed, Gap, Held, Margin, MarginAccountId, Marker, Part, Participant, Portfolio, Positions,
+    Requirement, Roster, Shocks, Terms,
 };
 use crate::basics::calendar::EARLIEST_DAY;
 use crate::basics::fx::NoRate;
+use crate::basics::money::Denomination;
 use crate::basics::source::Origin;
 use crate::closing::Session;
 use crate::contracts::Book;
@@ -21,6 +25,7 @@ use crate::terms::bond::{Isin, Security};
 use crate::terms::catalogue::House;
 use crate::terms::ledger::Cash;
 use crate::terms::limits::{Deficit, State};
+use crate::terms::offset::Offset;
 use crate::terms::risk::Risk;
 use crate::terms::series::Series;
 
@@ -46,6 +51,7 @@ pub struct HouseMargin {
     roster: Roster,
     terms: Terms,
     shocks: Shocks,
+    offsets: Vec<Offset>,
     risks: BTreeMap<String, (Risk, Origin)>,
     positions: Positions,
     /// Indexed by [`MarginAccountId`].
@@ -57,9 +63,40 @@ pub struct HouseMargin {
 #[derive(Debug, Default)]
 struct AccountMargin {
     portfolio: Portfolio,
+    directions: Directions,
+    credits: Credits,
     margin: Margin,
     /// Whether `margin` was added up after the last change to `portfolio`.
     is_current: bool,
+}
+
+impl AccountMargin {
+    fn set_part(&mut self, product: &Arc<str>, part: Option<Part>) {
+        if self.portfolio.parts.get(product) == part.as_ref() {
+            return;
+        }
+        self.is_current = false;
+        match part {
+            Some(part) => self.portfolio.parts.insert(product.clone(), part),
+            None => self.portfolio.parts.remove(product),
+        };
+    }
+
+    fn set_direction(&mut self, product: &Arc<str>, loses_on: Option<Direction>) {
+        let before = match loses_on {
+            Some(direction) => self.directions.insert(product.clone(), direction),
+            None => self.directions.remove(product),
+        };
+        if before != loses_on {
+            self.is_current = false;
+        }
+    }
+
+    fn add_up(&mut self, offsets: &[Offset], terms: &Terms, held_in: Denomination) {
+        self.credits = Credits::earned(offsets, &self.portfolio, &self.directions, &terms.rates, held_in.currency);
+        self.margin = self.portfolio.margin_after(&self.credits, terms, held_in);
+        self.is_current = true;
+    }
 }
 
 impl HouseMargin {
@@ -70,12 +107,18 @@ impl HouseMargin {
             day: EARLIEST_DAY,
             terms: Terms::default(),
             shocks: Shocks::default(),
+            offsets: Vec::new(),
             risks: BTreeMap::new(),
             positions: Positions::default(),
             accounts: roster.ids().map(|_| AccountMargin::default()).collect(),
             tests: vec![untouched; roster.participants.len()],
             roster,
         }
+    }
+
+    /// The same house, in which these pairs of products offset each other. Call it before the first day begins.
+    pub fn with_offsets(self, offsets: &[Offset]) -> Self {
+        Self { offsets: offsets.to_vec(), ..self }
     }
 
     /// Begins a day with empty portfolios. `risks` are the imported risk parameters that hold on it, by product.
@@ -141,6 +184,7 @@ impl HouseMargin {
     pub fn clear_parts(&mut self) {
         for account in &mut self.accounts {
             account.portfolio.parts.clear();
+            account.directions.clear();
         }
     }
 
@@ -162,18 +206,15 @@ impl HouseMargin {
             });
             let risk = product.keys().next().and_then(|series| marker.risk(series).ok());
             let offset = risk.map_or(Decimal::ZERO, |(risk, _)| risk.offset);
-            scanned.push((code.clone(), parts(&Vec::from_iter(held), offset, &self.roster)));
+            scanned.push((code.clone(), scan(&Vec::from_iter(held), offset, &self.roster)));
         }
         for (code, parts) in scanned {
-            for (account, part) in self.accounts.iter_mut().zip(parts) {
-                if account.portfolio.parts.get(&code) == part.as_ref() {
-                    continue;
+            let may_offset = self.offsets.iter().any(|offset| offset.names(&code));
+            for (account, scanned) in self.accounts.iter_mut().zip(parts) {
+                if may_offset {
+                    account.set_direction(&code, scanned.as_ref().and_then(|scanned| scanned.loses_on));
                 }
-                account.is_current = false;
-                match part {
-                    Some(part) => account.portfolio.parts.insert(code.clone(), part),
-                    None => account.portfolio.parts.remove(&code),
-                };
+                account.set_part(&code, scanned.map(|scanned| scanned.part));
             }
         }
     }
@@ -185,8 +226,7 @@ impl HouseMargin {
             for &id in participant.margin_accounts() {
                 let account = &mut self.accounts[id.0];
                 if !account.is_current {
-                    account.margin = account.portfolio.margin(&self.terms, self.roster[id].denomination);
-                    account.is_current = true;
+                    account.add_up(&self.offsets, &self.terms, self.roster[id].denomination);
                     has_changed = true;
                 }
             }
@@ -235,6 +275,11 @@ impl HouseMargin {
     /// An account's figures, as of the last [`total`](Self::total).
     pub fn margin(&self, id: MarginAccountId) -> &Margin {
         &self.accounts[id.0].margin
+    }
+
+    /// What offsets take off an account's initial margin, as of the last [`total`](Self::total).
+    pub fn credits(&self, id: MarginAccountId) -> &Credits {
+        &self.accounts[id.0].credits
     }
 
     /// The participant that an account belongs to.

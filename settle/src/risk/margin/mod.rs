@@ -9,6 +9,7 @@ pub mod calls;
 pub mod collateral;
 mod house;
 mod marks;
+mod offsets;
 mod portfolio;
 mod positions;
 mod register;
@@ -18,13 +19,14 @@ mod shocks;
 
 pub use house::{HouseMargin, LimitTest};
 pub use marks::{Mark, Marker};
+pub use offsets::{Credit, CreditLeg, Credits};
 pub use portfolio::{Margin, Portfolio, Requirement, Terms};
 pub use positions::{Exposed, Positions};
 pub use register::{CallRefused, CallRegister};
 /// The earlier name of [`MarginAccountId`].
 pub use roster::MarginAccountId as Seat;
 pub use roster::{MarginAccount, MarginAccountId, Participant, Roster};
-pub use scan::{Held, Part, SCENARIOS, Scenario, parts};
+pub use scan::{Direction, Held, Part, SCENARIOS, Scenario, parts};
 pub use shocks::{Shock, Shocks};
 
 /// Something that could not be valued, and so is missing from a figure.
@@ -51,5 +53,7 @@ impl From<crate::basics::fx::NoRate> for Gap {
 
 #[cfg(test)]
 mod house_tests;
+#[cfg(test)]
+mod offset_tests;
 #[cfg(test)]
 mod tests;

@@ -7,7 +7,7 @@ use chrono::NaiveDate;
 use rust_decimal::Decimal;
 
 use super::collateral::{AssetRule, Balances};
-use super::{Gap, Part};
+use super::{Credits, Gap, Part};
 use crate::basics::fx::Rates;
 use crate::basics::money::{Currency, Denomination};
 use crate::basics::source::{Origin, Sourced};
@@ -48,7 +48,7 @@ pub struct Portfolio {
 pub struct Margin {
     /// The value of the positions and unpaid cash, less the initial margin. Negative means that collateral is owed.
     pub requirement: Decimal,
-    /// The scan risks and spread charges. For an imported requirement, it is all that is owed.
+    /// The scan risks and spread charges, less offsets. For an imported requirement, it is all that is owed.
     pub initial_margin: Decimal,
     /// What the collateral counts for, after haircuts and concentration limits.
     pub collateral: Decimal,
@@ -75,27 +75,38 @@ impl Portfolio {
         self.parts.is_empty() && self.cash.is_empty() && self.imported.is_none() && self.balances.is_empty()
     }
 
-    /// The model's requirement and initial margin in each currency.
+    /// The model's requirement and initial margin in each currency, before any offset.
     pub fn by_currency(&self) -> BTreeMap<Currency, [Decimal; 2]> {
+        self.by_currency_after(&Credits::default())
+    }
+
+    /// The model's requirement and initial margin in each currency, after the account's offsets.
+    pub fn by_currency_after(&self, credits: &Credits) -> BTreeMap<Currency, [Decimal; 2]> {
         let mut sums: BTreeMap<_, _> =
             self.cash.iter().map(|(currency, cash)| (*currency, [*cash, Decimal::ZERO])).collect();
-        for part in self.parts.values() {
+        for (product, part) in &self.parts {
+            let credit = credits.of(product);
             let [requirement, initial] = sums.entry(part.scan_risk.denomination.currency).or_default();
-            *requirement += part.requirement();
-            *initial += part.initial_margin();
+            *requirement += part.requirement() + credit;
+            *initial += part.initial_margin() - credit;
         }
         sums
     }
 
-    /// Adds up the requirement and the collateral in the account's currency, `held_in`.
+    /// Adds up the requirement and the collateral in the account's currency, `held_in`, with no offset.
     pub fn margin(&self, terms: &Terms, held_in: Denomination) -> Margin {
+        self.margin_after(&Credits::default(), terms, held_in)
+    }
+
+    /// As [`margin`](Self::margin), after the account's offsets.
+    pub(super) fn margin_after(&self, credits: &Credits, terms: &Terms, held_in: Denomination) -> Margin {
         let mut totals = [Decimal::ZERO; 2];
         let mut gaps = Vec::new();
         if let Some((Requirement { requirement }, _)) = self.imported {
             totals = [requirement, (-requirement).max(Decimal::ZERO)];
         } else {
             gaps.extend(self.parts.values().flat_map(|part| part.gaps.iter().cloned()));
-            for (currency, sums) in self.by_currency() {
+            for (currency, sums) in self.by_currency_after(credits) {
                 for (total, sum) in totals.iter_mut().zip(sums) {
                     match terms.rates.convert(sum, currency, held_in.currency) {
                         Ok(converted) => *total = total.saturating_add(converted),

@@ -58,6 +58,16 @@ impl fmt::Display for Scenario {
     }
 }
 
+crate::vocabulary! {
+    /// The way that a product's prices move.
+    pub enum Direction {
+        /// Prices go up.
+        Rise = "rise",
+        /// Prices go down.
+        Fall = "fall",
+    }
+}
+
 /// One series, and who holds it.
 pub struct Held<'a> {
     /// The series that is held.
@@ -166,22 +176,47 @@ impl Sums {
         add(if risk.is_sign_positive() { &mut self.long } else { &mut self.short }, risk.abs())
     }
 
+    /// What each of the [`SCENARIOS`] loses, at its weight. A gain is negative.
+    fn losses(&self, curved: &[Decimal; SCENARIOS.len()]) -> Result<[Decimal; SCENARIOS.len()], Overflow> {
+        let mut losses = [Decimal::ZERO; SCENARIOS.len()];
+        let third = self.straight / Decimal::from(3);
+        for ((loss, scenario), mut gain) in losses.iter_mut().zip(SCENARIOS).zip(*curved) {
+            let is_whole = scenario.thirds % 3 == 0;
+            let (step, steps) = if is_whole { (self.straight, scenario.thirds / 3) } else { (third, scenario.thirds) };
+            add(&mut gain, product(step, steps.into())?)?;
+            *loss = scenario.counted(-gain);
+        }
+        Ok(losses)
+    }
+
     fn worst(&self) -> Result<(Decimal, Scenario), Overflow> {
         let Some(curved) = &self.curved else {
             return Ok((self.straight.abs(), if self.straight.is_sign_positive() { DOWN } else { UP }));
         };
         let mut worst = (Decimal::ZERO, UP);
-        let third = self.straight / Decimal::from(3);
-        for (scenario, mut gain) in SCENARIOS.into_iter().zip(**curved) {
-            let is_whole = scenario.thirds % 3 == 0;
-            let (step, steps) = if is_whole { (self.straight, scenario.thirds / 3) } else { (third, scenario.thirds) };
-            add(&mut gain, product(step, steps.into())?)?;
-            let loss = scenario.counted(-gain);
+        for (scenario, loss) in SCENARIOS.into_iter().zip(self.losses(curved)?) {
             if loss > worst.0 {
                 worst = (loss, scenario);
             }
         }
         Ok(worst)
+    }
+
+    /// The way of prices in the `worst` scenario, unless that moves only volatility or the other way loses too.
+    fn direction(&self, worst: Scenario) -> Option<Direction> {
+        let way = worst.thirds.signum();
+        if let Some(curved) = &self.curved {
+            for (scenario, loss) in SCENARIOS.into_iter().zip(self.losses(curved).ok()?) {
+                if scenario.thirds.signum() == -way && loss > Decimal::ZERO {
+                    return None;
+                }
+            }
+        }
+        match way {
+            1 => Some(Direction::Rise),
+            -1 => Some(Direction::Fall),
+            _ => None,
+        }
     }
 
     fn part(&mut self, offset: Decimal, paid_in: Denomination) -> Result<Part, Overflow> {
@@ -205,6 +240,18 @@ impl Sums {
 /// `held` is in the order of its series, so that a future and its options come together: for the spread charge they
 /// are one position.
 pub fn parts(held: &[Held<'_>], offset: Decimal, roster: &Roster) -> Vec<Option<Part>> {
+    scan(held, offset, roster).into_iter().map(|scanned| Some(scanned?.part)).collect()
+}
+
+/// A part, with what offsets need to know of it.
+pub(super) struct Scanned {
+    pub part: Part,
+    /// The one way of prices on which it loses, if there is one.
+    pub loses_on: Option<Direction>,
+}
+
+/// As [`parts`], with the direction of each.
+pub(super) fn scan(held: &[Held<'_>], offset: Decimal, roster: &Roster) -> Vec<Option<Scanned>> {
     let mut sums: Vec<Option<Sums>> = roster.ids().map(|_| None).collect();
     for (period, kin) in held.chunk_by(|a, b| a.series.period() == b.series.period()).enumerate() {
         for one in kin {
@@ -229,9 +276,12 @@ pub fn parts(held: &[Held<'_>], offset: Decimal, roster: &Roster) -> Vec<Option<
     };
     let part = |mut sums: Sums| {
         let lost = |overflow| Sums { gaps: vec![Gap::new(&product.code, overflow)], ..Sums::default() };
-        sums.part(offset, product.denomination)
+        let part = sums
+            .part(offset, product.denomination)
             .or_else(|overflow| lost(overflow).part(offset, product.denomination))
-            .ok()
+            .ok()?;
+        let loses_on = part.worst.and_then(|worst| sums.direction(worst));
+        Some(Scanned { part, loses_on })
     };
     sums.into_iter().map(|sums| sums.and_then(part)).collect()
 }

@@ -3,6 +3,7 @@
 //! The built-in TOML is merged with the user's, and the merged text is what a run records.
 
 mod merge;
+mod offsets;
 mod product;
 mod spec;
 
@@ -20,6 +21,7 @@ use crate::basics::names::{Unknown, fold};
 use crate::terms::bond::Isin;
 use crate::terms::index::{Index, Published, Tolerance};
 use crate::terms::limits::Limits;
+use crate::terms::offset::Offset;
 use crate::terms::product::Product;
 
 pub(crate) use merge::overlay;
@@ -116,6 +118,7 @@ pub struct Catalogue {
     text: String,
     /// By product code, for those that set one.
     price_tolerances: BTreeMap<String, Tolerance>,
+    offsets: Vec<Offset>,
     checks: Checks,
 }
 
@@ -165,6 +168,11 @@ impl Catalogue {
     /// How far a product's prices may move before a check fails, if it sets `price_tolerance`.
     pub fn price_tolerance(&self, product: &Product) -> Option<Tolerance> {
         self.price_tolerances.get(&product.code).copied()
+    }
+
+    /// The pairs of products that offset each other in margin, in the order in which they are applied.
+    pub fn offsets(&self) -> &[Offset] {
+        &self.offsets
     }
 
     /// Looks a calendar up by its name.

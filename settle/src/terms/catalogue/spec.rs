@@ -9,6 +9,7 @@ use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use toml::{Table, Value};
 
+use super::offsets::add_offsets;
 use super::product::ProductSpec;
 use super::{Catalogue, CatalogueError, Payments};
 use crate::basics::calendar::{Calendar, Falls, Holiday, Moves, YEARS};
@@ -21,16 +22,19 @@ use crate::terms::limits::Limits;
 pub type Checked<T> = Result<T, Box<dyn Error>>;
 
 pub fn build(source: Table) -> Result<Catalogue, CatalogueError> {
+    let mut margin: Table = whole(&source, "margin")?;
+    let offsets = margin.remove("offset");
+    let timing = margin.try_into().map_err(|error| CatalogueError::at("margin", error))?;
     let mut catalogue = Catalogue {
         house: whole(&source, "house")?,
-        limits: Limits::new(whole(&source, "margin")?, whole(&source, "limits")?)
-            .map_err(|cause| CatalogueError::at("limits", cause))?,
+        limits: Limits::new(timing, whole(&source, "limits")?).map_err(|cause| CatalogueError::at("limits", cause))?,
         calendars: BTreeMap::new(),
         indices: BTreeMap::new(),
         products: BTreeMap::new(),
         currencies: BTreeMap::new(),
         text: source.to_string(),
         price_tolerances: BTreeMap::new(),
+        offsets: Vec::new(),
         checks: whole(&source, Catalogue::CHECKS_SECTION)?,
     };
     // A participant is named as its accounts are, in any letters.
@@ -65,6 +69,9 @@ pub fn build(source: Table) -> Result<Catalogue, CatalogueError> {
             }
             _ => Ok(()),
         })?;
+    }
+    if let Some(listed) = offsets {
+        add_offsets(&mut catalogue, listed)?;
     }
     Ok(catalogue)
 }

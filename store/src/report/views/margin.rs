@@ -1,6 +1,6 @@
 //! Margin requirements, calls and collateral.
 
-use chrono::{DateTime, Utc};
+use chrono::{DateTime, NaiveDate, Utc};
 use rust_decimal::Decimal;
 use settle::margin::Risk;
 use settle::margin::collateral::{AssetRule, Balance};
@@ -45,26 +45,32 @@ pub(super) const PRODUCT_MARGINS: Report = Report {
     view: "product_margins",
     about: "The end-of-day margin by margin account and product",
     audience: Audience::OwnRows,
-    columns: &[
-        ("business_date", Date),
-        ("margin_account", Text),
-        ("product", Text),
-        ("currency", Text),
-        ("scan_risk", Amount),
-        ("spread_charge", Amount),
-        ("unsettled", Amount),
-        ("option_value", Amount),
-        ("requirement", Amount),
-    ],
+    columns: ProductMarginRow::COLUMNS,
     dated_by: Some("business_date"),
     order: &["business_date", "margin_account", "product"],
     select: |_| {
         "select business_date, margin_account, product, currency, scan_risk, spread_charge, unsettled, option_value,
-            requirement
+            requirement, offset_credit
         from margin_parts"
             .into()
     },
 };
+
+report_row! {
+    /// What one product adds to one margin account's end-of-day requirement.
+    pub struct ProductMarginRow in PRODUCT_MARGINS {
+        business_date: NaiveDate as Date,
+        margin_account: String as Text,
+        product: String as Text,
+        currency: String as Text,
+        scan_risk: Decimal as Amount,
+        spread_charge: Decimal as Amount,
+        unsettled: Decimal as Amount,
+        option_value: Decimal as Amount,
+        requirement: Decimal as Amount,
+        offset_credit: Option<Decimal> as Amount,
+    }
+}
 
 pub(super) const MARGIN_CALLS: Report = Report {
     name: "margin-calls",

@@ -11,7 +11,7 @@ mod sign_off;
 
 pub use contracts::PositionRow;
 pub use ledger::{RunRow, RunTotalRow, SettlementRow};
-pub use margin::MarginCallRow;
+pub use margin::{MarginCallRow, ProductMarginRow};
 pub use operations::{ActionRow, SourceRow};
 
 use super::Report;
