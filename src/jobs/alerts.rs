@@ -16,6 +16,7 @@ pub async fn acknowledge(cx: &Context, ids: &[i64]) -> Result<Vec<String>> {
 pub(crate) async fn acknowledge_in(cx: &Context, tx: &mut Tx, ids: &[i64]) -> Result<Vec<String>> {
     let mut notes = Vec::new();
     for id in ids {
+        tx.lock_calls().await?;
         let open = tx.open_alerts().await?.into_iter().find(|open| open.id == *id);
         let open =
             open.with_context(|| Mistake(format!("alert {id} is not open; `settled status` lists those that are")))?;

@@ -302,11 +302,10 @@ impl Pull<'_> {
     /// Imports one reply. It is committed only if it changes something, so that repeated pulls leave no trace.
     async fn store(&mut self, parsed: Parsed) -> Result<()> {
         let mut tx = self.cx.store.write().await?;
-        let last_event = tx.last_event().await?;
         let request = import::Request { channel: Channel::Pull, again: self.request.overrule, ..Default::default() };
         let import = import::import_in(self.cx, &mut tx, vec![parsed], request).await?;
         let tally = import.tally();
-        if tally.new + tally.changed > 0 || tx.last_event().await? > last_event {
+        if tally.new + tally.changed > 0 || !tx.alert_steps().is_empty() {
             if self.is_on_record {
                 self.action = Some(log_pulled(self.cx, &mut tx, self.feed, &import).await?);
             }

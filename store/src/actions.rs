@@ -116,6 +116,9 @@ impl Tx {
         if let Some(unsealed) = &mut self.unsealed {
             unsealed.begin_trial();
         }
+        if let Some(writer) = &mut self.writer {
+            writer.begin_trial();
+        }
         self.execute("savepoint trial", params![]).await
     }
 
@@ -123,6 +126,9 @@ impl Tx {
     pub async fn undo_trial(&mut self) -> Result<()> {
         if let Some(unsealed) = &mut self.unsealed {
             unsealed.undo_trial();
+        }
+        if let Some(writer) = &mut self.writer {
+            writer.undo_trial();
         }
         self.execute("rollback to savepoint trial", params![]).await
     }

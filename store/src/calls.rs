@@ -30,16 +30,19 @@ fn read(row: &mut Row<'_>) -> Result<Call> {
 impl Tx {
     /// The calls that are outstanding, oldest first.
     pub async fn outstanding_calls(&mut self) -> Result<Vec<Call>> {
+        self.lock_calls().await?;
         self.all(&format!("select {COLUMNS} from call_log where closed_at is null order by call_id"), params![], read)
             .await
     }
 
     pub async fn next_call_id(&mut self) -> Result<i64> {
+        self.lock_calls().await?;
         self.next_id("call_log", "call_id").await
     }
 
     /// When any call last changed.
     pub async fn last_call_change(&mut self) -> Result<Option<DateTime<Utc>>> {
+        self.lock_calls().await?;
         self.first("select happened_at from call_changes order by change_id desc limit 1", params![], |row| row.take())
             .await
     }

@@ -1,4 +1,4 @@
-//! Opening a database, and starting transactions on it.
+//! Opening a database, and starting to read it.
 
 use std::fmt;
 use std::path::PathBuf;
@@ -12,6 +12,7 @@ use sqlx::{ConnectOptions, Connection, PgPool, SqlitePool};
 use tokio::sync::Mutex;
 
 use crate::fuse::Fuse;
+use crate::lead::Leadership;
 use crate::sql::{Engine, params};
 use crate::{Error, Result, Tx};
 
@@ -20,8 +21,6 @@ pub(crate) const LOCK_WAIT: Duration = Duration::from_secs(600);
 pub(crate) const CONNECT_WAIT: Duration = Duration::from_secs(10);
 /// The most connections that a process opens. Each of the daemon's jobs needs one, and a page may need two.
 const CONNECTIONS: u32 = 24;
-/// The advisory lock that Postgres writers take: "settled" in ASCII.
-pub(crate) const WRITE_LOCK: i64 = 0x0073_6574_746c_6564;
 
 /// Where a database is. It prints without its password.
 #[derive(Clone)]
@@ -62,7 +61,8 @@ impl fmt::Display for Location {
 pub struct Store {
     pub(crate) pool: Pool,
     /// Writers within this process queue here, and so leave the pool's connections to readers.
-    turn: Arc<Mutex<()>>,
+    pub(crate) turn: Arc<Mutex<()>>,
+    pub(crate) leadership: Leadership,
     pub(crate) fuse: Fuse,
 }
 
@@ -109,7 +109,8 @@ impl Store {
             let cause = error.as_database_error().map_or_else(|| error.to_string(), |cause| cause.message().to_owned());
             Error::Open { location: location.to_string(), cause }
         };
-        pool.map(|pool| Self { pool, turn: Arc::default(), fuse: Fuse::default() }).map_err(cannot_open)
+        pool.map(|pool| Self { pool, turn: Arc::default(), leadership: Leadership::default(), fuse: Fuse::default() })
+            .map_err(cannot_open)
     }
 
     /// Begins to read a snapshot. It neither waits for writers nor holds them up.
@@ -123,33 +124,6 @@ impl Store {
         Ok(Tx::new(engine, self.fuse.clone(), None))
     }
 
-    /// Waits for the turn to write. Dropping the transaction rolls it back.
-    pub async fn write(&self) -> Result<Tx> {
-        let mut tx = self.write_unsealed().await?;
-        tx.begin_sealing().await?;
-        Ok(tx)
-    }
-
-    /// For a migration, before which the sealed tables may not exist.
-    pub(crate) async fn write_unsealed(&self) -> Result<Tx> {
-        let fuse = self.fuse.clone();
-        let turn = Some(self.turn.clone().lock_owned().await);
-        match &self.pool {
-            Pool::Sqlite(pool) => Ok(Tx::new(Engine::Sqlite(pool.begin_with("begin immediate").await?), fuse, turn)),
-            Pool::Postgres(pool) => {
-                // Read committed, so that what follows the lock sees the previous writer's work.
-                let engine = Engine::Postgres(pool.begin_with("begin isolation level read committed").await?);
-                let mut tx = Tx::new(engine, fuse, turn);
-                let wait = LOCK_WAIT.as_millis();
-                tx.execute(&format!("set local lock_timeout = {wait}"), params![]).await?;
-                // A writer whose machine has died must not keep its turn.
-                tx.execute(&format!("set local idle_in_transaction_session_timeout = {}", wait / 2), params![]).await?;
-                tx.execute("select pg_advisory_xact_lock($1)", params![WRITE_LOCK]).await?;
-                Ok(tx)
-            }
-        }
-    }
-
     /// Ends the connections. SQLite folds its write-ahead log into the file.
     pub async fn close(self) {
         match self.pool {
@@ -157,6 +131,14 @@ impl Store {
             Pool::Postgres(pool) => pool.close().await,
         }
     }
+}
+
+/// The path of a SQLite database with something added. It is the same by whichever link the database was named.
+pub(crate) fn file_beside(pool: &SqlitePool, suffix: &str) -> PathBuf {
+    let database = pool.connect_options().get_filename().to_owned();
+    let mut path = database.canonicalize().unwrap_or(database).into_os_string();
+    path.push(suffix);
+    path.into()
 }
 
 async fn open_sqlite(path: &PathBuf) -> sqlx::Result<SqlitePool> {

@@ -1,7 +1,7 @@
 //! SQLite and Postgres behind one interface.
 //!
 //! A [`Store`] hands out transactions, and each module adds its subject's queries to [`Tx`].
-//! Writers take turns, so every id grows in commit order.
+//! Writers take turns, so every id grows in commit order. `writers.rs` has the locks.
 
 pub mod accounts;
 pub mod actions;
@@ -23,6 +23,7 @@ pub mod ledger;
 pub mod margins;
 pub mod market;
 mod migrate;
+mod priority;
 pub mod report;
 pub mod runs;
 mod schema;
@@ -38,6 +39,7 @@ pub mod tips;
 pub mod touches;
 pub mod trades;
 pub mod users;
+mod writers;
 
 pub use backup::backup;
 pub use connect::{Location, Store};

@@ -53,6 +53,7 @@ impl Store {
         let mut tx = self.write_unsealed().await?;
         // Another process may have migrated while this one waited for its turn.
         if is_behind(tx.format().await?)? {
+            tx.lock_calls().await?;
             tx.run_migrations().await?;
             tx.install_views_and_triggers().await?;
             tx.seal_new_format().await?;

@@ -65,6 +65,9 @@ pub(crate) const TRADE_REPORTS: Keyed =
 
 pub(crate) const KEYED: &[Keyed] = &[CALLS, CATALOGUES, END_OF_DAY_MARGINS, MARGIN_PARTS, TRADE_REPORTS];
 
+/// The numbered tables that are written under the call lock, and not under the house lock: see `writers.rs`.
+pub(crate) const UNDER_CALL_LOCK: &[&str] = &["alert_events", "alert_log", "call_changes", "call_log"];
+
 /// The tables that only grow, and that a hash of their own ties to the seals. Each posting hashes its entries, each
 /// source names its file by its hash, and the seals hash one another and their parts.
 const HASHED: &[&str] = &["entries", "files", "seal_log", "seal_parts"];

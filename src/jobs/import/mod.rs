@@ -182,7 +182,7 @@ pub async fn import_in(cx: &Context, tx: &mut Tx, files: Vec<Parsed>, request: R
     let mut imported = Vec::new();
     let mut parts = Vec::new();
     let mut verdicts = Vec::new();
-    let last_event = tx.last_event().await?;
+    let earlier_steps = tx.alert_steps().len();
     for (file, Parsed { name, options, packed, document }) in files.into_iter().enumerate() {
         for refused in tx.open_subjects(AlertKind::FileRefused).await?.iter().filter(|kept| is_kept_as(&name, kept)) {
             tx.clear(AlertKind::FileRefused, refused, cx.clock.now()).await?;
@@ -256,8 +256,8 @@ pub async fn import_in(cx: &Context, tx: &mut Tx, files: Vec<Parsed>, request: R
         imported[file].tally += tally;
         imported[file].notes.extend(notes);
     }
-    let raised = tx.events_after(last_event).await?.into_iter().filter(|event| event.step == Step::Raised);
-    Ok(Import { files: imported, alerts: raised.map(|event| event.alert).collect(), overrides })
+    let raised = tx.alert_steps()[earlier_steps..].iter().filter(|(step, _)| *step == Step::Raised);
+    Ok(Import { files: imported, alerts: raised.map(|(_, alert)| alert.clone()).collect(), overrides })
 }
 
 /// The inbox keeps a second `trades.csv` as `trades.2.csv`.

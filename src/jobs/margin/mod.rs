@@ -68,7 +68,7 @@ pub enum Action {
 
 /// Evaluates every account on what is known up to a time, and stores the figures, calls and alerts.
 pub async fn intraday(cx: &Context, time: Option<DateTime<Utc>>) -> Result<Evaluation> {
-    let mut tx = cx.store.write().await?;
+    let mut tx = cx.store.write_calls().await?;
     let (watch, mut recorder) = open(cx, &mut tx, time).await?;
     let mut decisions = recorder.decide(&watch, Keep::All);
     let overtaken = overtaken(cx, &mut tx, &watch).await?;
@@ -107,7 +107,7 @@ pub async fn what_if(cx: &Context, time: Option<DateTime<Utc>>, what_if: WhatIf)
 
 /// Evaluates one margin account's participant, and acts on that.
 pub async fn act(cx: &Context, name: &str, time: Option<DateTime<Utc>>, action: Action) -> Result<Evaluation> {
-    let mut tx = cx.store.write().await?;
+    let mut tx = cx.store.write_calls().await?;
     let evaluation = act_in(cx, &mut tx, name, time, action).await?;
     tx.commit().await?;
     Ok(evaluation)
@@ -152,6 +152,8 @@ async fn overtaken(cx: &Context, tx: &mut Tx, watch: &Watch) -> Result<Option<St
 }
 
 async fn open(cx: &Context, tx: &mut Tx, time: Option<DateTime<Utc>>) -> Result<(Watch, MarginRecorder)> {
+    // The lock comes before the clock, so that no call can change after the time that is evaluated.
+    tx.lock_calls().await?;
     let now = cx.clock.now();
     let mut recorder = MarginRecorder::default();
     let time = time.unwrap_or(now);

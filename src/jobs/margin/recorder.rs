@@ -62,12 +62,15 @@ impl Decisions {
 }
 
 impl MarginRecorder {
-    /// Reads the calls and alerts again if anyone has changed them.
+    /// Reads the calls and alerts again if anyone has changed them. In a write transaction nobody else can from then on.
     pub async fn read(&mut self, tx: &mut Tx, watch: &Watch) -> Result<()> {
-        if self.seen_call_change != Some(watch.tips.call_change) {
+        tx.lock_calls().await?;
+        // A call may have come between the loading of the watch and the lock.
+        let tips = tx.tips().await?;
+        if self.seen_call_change != Some(tips.call_change) {
             self.read_calls(tx).await?;
         }
-        if self.seen_alert_event != Some(watch.tips.alert_event) {
+        if self.seen_alert_event != Some(tips.alert_event) {
             self.open_alerts = tx.open_alerts().await?.into_iter().map(|open| open.alert).collect();
         }
         if self.stored.is_none() {
@@ -75,8 +78,8 @@ impl MarginRecorder {
             self.stored =
                 Some(latest.map(|(name, at, figures)| (name, StoredFigures { time: at.time, figures })).collect());
         }
-        self.seen_call_change = Some(watch.tips.call_change);
-        self.seen_alert_event = Some(watch.tips.alert_event);
+        self.seen_call_change = Some(tips.call_change);
+        self.seen_alert_event = Some(tips.alert_event);
         Ok(())
     }
 
@@ -159,6 +162,7 @@ impl MarginRecorder {
 
     /// Stores the decisions. Returns false, with nothing stored, if a call has changed since it was read.
     pub async fn store(&mut self, cx: &Context, tx: &mut Tx, watch: &Watch, decisions: &Decisions) -> Result<bool> {
+        tx.lock_calls().await?;
         if Some(tx.tips().await?.call_change) != self.seen_call_change {
             return Ok(false);
         }

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::digest::{Appending, IDS_IN_A_PART, digest_of};
 use super::{Cells, Covers, PART, Part, SEAL, Seal};
 use crate::sql::{Value, params};
-use crate::tables::{KEYED, Keyed, Log, logs};
+use crate::tables::{KEYED, Keyed, Log, UNDER_CALL_LOCK, logs};
 use crate::{Error, Result, Tx};
 
 /// The highest id in each log, or zero if it is empty.
@@ -46,6 +46,19 @@ impl Tx {
         Ok(())
     }
 
+    /// Call this on taking the call lock. Until then others may have added to its logs, and have sealed that themselves.
+    pub(crate) async fn begin_sealing_calls(&mut self) -> Result<()> {
+        if self.unsealed.is_none() {
+            return Ok(());
+        }
+        let mut ends = self.ends().await?;
+        ends.retain(|table, _| UNDER_CALL_LOCK.contains(table));
+        if let Some(unsealed) = &mut self.unsealed {
+            unsealed.ends.extend(ends);
+        }
+        Ok(())
+    }
+
     /// After a migration: records each table's columns, and seals as they stand the tables that the chain has never
     /// covered. The others keep the seals that they have, so an upgrade hides no edit.
     pub(crate) async fn seal_new_format(&mut self) -> Result<()> {
@@ -67,6 +80,10 @@ impl Tx {
 
     /// Call this before adding, changing or removing any of a table's rows that have this key.
     pub(crate) async fn will_change(&mut self, table: Keyed, key: &str) -> Result<()> {
+        self.check_may_write(table.name)?;
+        if UNDER_CALL_LOCK.contains(&table.name) {
+            self.lock_calls().await?;
+        }
         let Some(unsealed) = &self.unsealed else { return Ok(()) };
         if unsealed.replaced.get(&table).is_some_and(|keys| keys.contains_key(key)) {
             return Ok(());
@@ -98,15 +115,51 @@ impl Tx {
 
     /// Adds the transaction's seal, unless it has changed no sealed table.
     pub(crate) async fn add_seal(&mut self) -> Result<()> {
-        let Some(Unsealed { ends: began, mut parts, replaced, .. }) = self.unsealed.take() else { return Ok(()) };
-        let ends = self.ends().await?;
-        for log in logs() {
-            let after = began.get(log.name).copied().unwrap_or(0);
-            for (first, last) in uncovered(&parts, log, after, ends[log.name]) {
+        if self.unsealed.is_none() {
+            return Ok(());
+        }
+        let (call_logs, house_logs): (Vec<_>, Vec<_>) = logs().partition(|log| UNDER_CALL_LOCK.contains(&log.name));
+        // Digesting a large import takes long, so it is done before any call has to wait.
+        let mut ends = self.ends().await?;
+        let mut parts = self.parts_of_logs(&house_logs, &ends).await?;
+        parts.extend(self.parts_of_keys().await?);
+        if !self.has_call_lock() {
+            let has_appended = self.unsealed.as_ref().is_some_and(|unsealed| !unsealed.parts.is_empty());
+            let has_alerts = self.writer.as_ref().is_some_and(|writer| writer.calls.alerts.has_deferred());
+            if parts.is_empty() && !has_appended && !has_alerts {
+                return Ok(());
+            }
+            self.lock_calls().await?;
+            ends = self.ends().await?;
+        }
+        parts.extend(self.parts_of_logs(&call_logs, &ends).await?);
+
+        let mut all = self.unsealed.take().unwrap_or_default().parts;
+        all.extend(parts);
+        if all.is_empty() {
+            return Ok(());
+        }
+        self.store_seal(&ends, &all).await
+    }
+
+    /// The parts for the rows that the transaction has added to these logs, and that have no part yet.
+    async fn parts_of_logs(&mut self, logs: &[Log], ends: &Ends) -> Result<Vec<Part>> {
+        let mut parts = Vec::new();
+        for &log in logs {
+            let Some(unsealed) = &self.unsealed else { break };
+            let after = unsealed.ends.get(log.name).copied().unwrap_or(0);
+            for (first, last) in uncovered(&unsealed.parts, log, after, ends[log.name]) {
                 parts.extend(self.read_back(log, first, last).await?);
             }
         }
-        for (table, keys) in replaced {
+        Ok(parts)
+    }
+
+    /// The parts for the keys whose rows the transaction has changed.
+    async fn parts_of_keys(&mut self) -> Result<Vec<Part>> {
+        let mut parts = Vec::new();
+        let Some(unsealed) = &mut self.unsealed else { return Ok(parts) };
+        for (table, keys) in std::mem::take(&mut unsealed.replaced) {
             let layout = self.layout(table.name).await?;
             for (key, replaced) in keys {
                 let digest = self.digest_of_key(table, &layout, &key).await?;
@@ -115,10 +168,7 @@ impl Tx {
                 }
             }
         }
-        if parts.is_empty() {
-            return Ok(());
-        }
-        self.store_seal(&ends, &parts).await
+        Ok(parts)
     }
 
     async fn store_seal(&mut self, ends: &Ends, parts: &[Part]) -> Result<()> {

@@ -8,7 +8,6 @@ mod value;
 
 use futures_util::TryStreamExt;
 use sqlx::{AssertSqlSafe, Postgres, Sqlite, Transaction};
-use tokio::sync::OwnedMutexGuard;
 use tokio::task::JoinHandle;
 
 pub(crate) use dialect::Dialect;
@@ -19,6 +18,7 @@ pub(crate) use value::{params, time_text};
 
 use crate::fuse::Fuse;
 use crate::seals::Unsealed;
+use crate::writers::Writer;
 use crate::{Error, Result};
 
 /// An open transaction, from [`Store::read`](crate::Store::read) or [`Store::write`](crate::Store::write).
@@ -27,8 +27,8 @@ pub struct Tx {
     engine: Option<Engine>,
     behind: Option<JoinHandle<Result<Engine>>>,
     fuse: Fuse,
-    /// This process's turn to write, which a writer holds until its transaction ends.
-    turn: Option<OwnedMutexGuard<()>>,
+    /// It is `None` in a reader.
+    pub(crate) writer: Option<Writer>,
     is_postgres: bool,
     /// What the commit is to seal. A reader has none.
     pub(crate) unsealed: Option<Unsealed>,
@@ -45,9 +45,9 @@ fn ended() -> Error {
 
 // The SQL passed here is made of this crate's own text and of integers. Users' text is always a parameter.
 impl Tx {
-    pub(crate) fn new(engine: Engine, fuse: Fuse, turn: Option<OwnedMutexGuard<()>>) -> Self {
+    pub(crate) fn new(engine: Engine, fuse: Fuse, writer: Option<Writer>) -> Self {
         let is_postgres = matches!(engine, Engine::Postgres(_));
-        Self { engine: Some(engine), behind: None, fuse, turn, is_postgres, unsealed: None }
+        Self { engine: Some(engine), behind: None, fuse, writer, is_postgres, unsealed: None }
     }
 
     /// Every operation begins here, so none can overtake a background write or miss its failure.
@@ -69,7 +69,7 @@ impl Tx {
         self.add_seal().await?;
         match self.take_engine().await? {
             Engine::Sqlite(tx) => tx.commit().await?,
-            Engine::Postgres(tx) if self.turn.is_none() => tx.commit().await?,
+            Engine::Postgres(tx) if self.writer.is_none() => tx.commit().await?,
             Engine::Postgres(tx) => tx.commit().await.map_err(|error| Error::InDoubt(error.to_string()))?,
         }
         self.fuse.burn()
@@ -139,6 +139,7 @@ impl Tx {
 
     /// The id for a table's next row. Writers take turns, so it needs no sequence and leaves no gap.
     pub(crate) async fn next_id(&mut self, table: &str, column: &str) -> Result<i64> {
+        self.check_may_write(table)?;
         self.value(&format!("select coalesce(max({column}), 0) + 1 from {table}"), params![]).await
     }
 }
