@@ -7,6 +7,11 @@ groups:
         for: 2m
         labels: { severity: page }
         annotations: { summary: "No daemon is running the jobs" }
+      - alert: SettledDoesNotWatchTheLimits
+        expr: min(settled_limits_unwatched) == 1
+        for: 30s
+        labels: { severity: page }
+        annotations: { summary: "No daemon is watching the limits, so a breach brings no call" }
       - alert: SettledCannotReachItsDatabase
         expr: settled_database_up == 0
         for: 2m

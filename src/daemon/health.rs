@@ -32,11 +32,13 @@ async fn health(State(daemon): Daemon) -> impl IntoResponse {
 
 async fn ready(State(daemon): Daemon) -> impl IntoResponse {
     let daemon = daemon.borrow().clone();
-    let asking = async { daemon.cx.store.read().await?.last_source().await };
-    match tokio::time::timeout(DATABASE_WAIT, asking).await {
-        _ if daemon.is_stopping => (StatusCode::SERVICE_UNAVAILABLE, "stopping\n"),
-        Ok(Ok(_)) => (StatusCode::OK, if daemon.is_leader { "ready, leading\n" } else { "ready, standing by\n" }),
-        _ => (StatusCode::SERVICE_UNAVAILABLE, "the database does not answer\n"),
+    let role = if daemon.is_leader { "leading" } else { "standing by" };
+    let unavailable = |why: &str| (StatusCode::SERVICE_UNAVAILABLE, format!("{why}\n"));
+    match tokio::time::timeout(DATABASE_WAIT, daemon.is_unwatched()).await {
+        _ if daemon.is_stopping => unavailable("stopping"),
+        Ok(Ok(false)) => (StatusCode::OK, format!("ready, {role}\n")),
+        Ok(Ok(true)) => unavailable(&format!("{role}, but nobody watches the limits")),
+        _ => unavailable("the database does not answer"),
     }
 }
 

@@ -38,10 +38,11 @@ pub fn spawn_thread(work: impl AsyncFnOnce() + Send + 'static) -> JoinHandle<()>
 
 /// Raises an alert in a transaction of its own. With no message, it clears the alert instead.
 pub async fn set_alert(cx: &Context, kind: AlertKind, subject: &str, message: Option<String>) -> store::Result<()> {
-    if message.is_none() && cx.store.read().await?.open_subjects(kind).await?.is_empty() {
+    let stored_subject = Alert::new(kind, subject, "").subject;
+    if message.is_none() && !cx.store.read().await?.open_subjects(kind).await?.contains(&stored_subject) {
         return Ok(());
     }
-    let mut tx = cx.store.write().await?;
+    let mut tx = cx.store.write_calls().await?;
     match message {
         Some(message) => tx.raise(&Alert::new(kind, subject, message), cx.clock.now()).await?,
         None => tx.clear(kind, subject, cx.clock.now()).await?,

@@ -34,7 +34,15 @@ impl Metrics {
 
 pub async fn text(daemon: &State) -> Result<String, std::fmt::Error> {
     let mut metrics = Metrics(Registry::with_prefix("settled"));
-    let stored = tokio::time::timeout(DATABASE_WAIT, add_stored(&mut metrics, daemon)).await;
+    let (stored, unwatched) = tokio::join!(
+        tokio::time::timeout(DATABASE_WAIT, add_stored(&mut metrics, daemon)),
+        tokio::time::timeout(DATABASE_WAIT, daemon.is_unwatched())
+    );
+    metrics.one(
+        "limits_unwatched",
+        "Whether no daemon is known to watch the limits",
+        !matches!(unwatched, Ok(Ok(false))),
+    );
     metrics.one("database_up", "Whether the database answers", matches!(stored, Ok(Ok(()))));
     metrics.one("leader", "Whether this daemon runs the jobs", daemon.is_leader);
     metrics.by("build", "The program's version", "version", [(crate::VERSION.to_owned(), 1)]);

@@ -15,6 +15,7 @@ mod outbox;
 mod readers;
 mod sign_off;
 mod state;
+mod unstored;
 mod webhook;
 mod workers;
 
@@ -35,6 +36,7 @@ use tracing::{error, info, warn};
 
 use crate::config::{Settings, SignOffPolicy};
 use crate::jobs::Context;
+use intraday::Heartbeat;
 use job::set_alert;
 pub use job::spawn_thread;
 pub use state::State;
@@ -43,6 +45,8 @@ use workers::Workers;
 const TICK: Duration = Duration::from_millis(500);
 /// How long the job in hand may take to finish before it is rolled back.
 const GRACE: Duration = Duration::from_secs(20);
+/// A watch that has completed no step for this long is failing or stuck. Loading a large book takes seconds.
+const WATCH_SILENCE: Duration = Duration::from_secs(15);
 
 struct Daemon {
     state: watch::Sender<State>,
@@ -51,6 +55,8 @@ struct Daemon {
     client: Client,
     lead: Option<Lead>,
     workers: Option<Workers>,
+    /// It outlives the workers, so that a reload does not count as a gap in the watch.
+    heartbeat: Heartbeat,
     /// Workers that were told to stop and have not yet done so, with the time when they were told.
     stopping: Vec<(Workers, Instant)>,
     /// Why the last request for the lead failed. It is kept so that an outage is logged only once.
@@ -88,6 +94,7 @@ pub async fn serve(
         client,
         lead: None,
         workers: None,
+        heartbeat: Heartbeat::new(None),
         stopping: Vec::new(),
         last_error: None,
     };
@@ -130,8 +137,15 @@ impl Daemon {
             self.last_error = asked.as_ref().err().cloned();
             self.lead = asked.ok().flatten();
         }
-        if self.lead.is_some() && self.workers.is_none() && self.stopping.is_empty() && !is_stopping {
-            self.workers = Some(Workers::start(&cx, &config, &self.sign_off, &self.client));
+        if let Some(lead) = &mut self.lead {
+            if self.workers.is_none() && self.stopping.is_empty() && !is_stopping {
+                let cx = Context { store: cx.store.under(lead), ..cx };
+                self.workers = Some(Workers::start(&cx, &config, &self.sign_off, &self.client, &self.heartbeat));
+            }
+            let is_watching = self.heartbeat.borrow().is_some_and(|beat| beat.elapsed() < WATCH_SILENCE);
+            if let Err(error) = lead.report_watch(is_watching).await {
+                warn!(%error, "cannot tell the other daemons whether the limits are watched");
+            }
         }
         let is_stuck = self.workers.as_ref().is_some_and(Workers::is_stuck);
         self.state.send_modify(|state| {

@@ -16,5 +16,13 @@ pub struct State {
     pub is_stopping: bool,
 }
 
+impl State {
+    /// Whether the house has limits to watch, and no daemon is watching them.
+    pub(super) async fn is_unwatched(&self) -> store::Result<bool> {
+        let uses_margin = self.cx.store.read().await?.tips().await?.uses_margin();
+        Ok(uses_margin && !self.cx.store.is_watched().await?)
+    }
+}
+
 /// How long a probe waits for the database before it reports that the database is down.
 pub const DATABASE_WAIT: Duration = Duration::from_secs(2);

@@ -14,12 +14,13 @@ use super::events::EventNotifier;
 use super::feeds::FeedJob;
 use super::fund::FundJob;
 use super::inbox::Inbox;
-use super::intraday::IntradayJob;
+use super::intraday::{Heartbeat, IntradayJob};
 use super::job::{Health, Job, set_alert, spawn_thread};
 use super::nightly::RunJob;
 use super::notify::Notifier;
 use super::outbox::sign_offs::SignOffOutbox;
 use super::sign_off::SignOffJob;
+use super::unstored::Unstored;
 use crate::config::{Config, SignOffPolicy, Target};
 use crate::jobs::Context;
 
@@ -46,12 +47,20 @@ pub struct Workers {
 }
 
 impl Workers {
-    pub fn start(cx: &Context, config: &Arc<Config>, policy: &SignOffPolicy, client: &Client) -> Self {
+    pub fn start(
+        cx: &Context,
+        config: &Arc<Config>,
+        policy: &SignOffPolicy,
+        client: &Client,
+        heartbeat: &Heartbeat,
+    ) -> Self {
         let mut all = Self { order: watch::Sender::new(Order::Work), workers: Vec::new() };
+        let unstored = Unstored::default();
         // The notifiers start first, so that they hear every alert that the other jobs raise.
         for target in &config.targets {
             if target.gets_alerts() {
-                all.spawn(cx, target.cursor(), Notifier::new(target.clone(), client.clone(), cx.clock.now()));
+                let notifier = Notifier::new(target.clone(), client.clone(), cx.clock.now(), unstored.subscribe());
+                all.spawn(cx, target.cursor(), notifier);
             }
             if !target.events().is_empty() {
                 all.spawn(cx, events_job(target), EventNotifier::new(target.clone(), config.clone(), client.clone()));
@@ -75,7 +84,7 @@ impl Workers {
             all.spawn(cx, "sign-off outbox".to_owned(), SignOffOutbox::new(folder, config.clone()));
         }
         all.spawn(cx, "sign-off".to_owned(), SignOffJob::new(config.clone(), policy.clone()));
-        all.spawn(cx, "intraday".to_owned(), IntradayJob::default());
+        all.spawn(cx, "intraday".to_owned(), IntradayJob::new(unstored, heartbeat.clone()));
         all.spawn(cx, "fund".to_owned(), FundJob::new(config.clone()));
         all.spawn(cx, "densities".to_owned(), DensityJob::default());
         all.spawn(cx, "run".to_owned(), RunJob::new(config.clone(), inputs, run_waits));

@@ -58,6 +58,7 @@ mod sign_off;
 mod simulation;
 mod stored;
 mod tampering;
+mod waiting;
 mod watch;
 mod web;
 mod week;
