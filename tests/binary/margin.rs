@@ -110,8 +110,9 @@ fn what_cannot_be_valued_is_told(house: House) {
     let house = house.with_margin();
     house.import(TRADES, &cross("T2", "2019-06-04", "BDI OCT19", "1", "1000"));
     house.import(COLLATERAL, &format!("2019-06-04T09:00,ANNA,{BOND},5000000"));
-    assert_says(&house.ok("intraday --at 2019-06-04T10:00"), "the margin of ANNA, BERG lacks BDI OCT19");
-    assert_eq!(house.margin("ANNA"), "-12000000.00 12000000.00 0.00 incomplete");
+    assert_says(&house.ok("intraday --at 2019-06-04T10:00"), "the margin of ANNA, BERG is incomplete for BDI OCT19");
+    // 20% of its trade price is USD 200, or NOK 1,600.
+    assert_eq!(house.margin("ANNA"), "-12001600.00 12000000.00 1600.00 incomplete");
     assert_eq!(
         house.standing_alerts(),
         ["margin_incomplete BDI OCT19".to_owned(), format!("margin_incomplete {BOND}")]

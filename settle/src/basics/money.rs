@@ -105,6 +105,11 @@ impl Denomination {
         Money { denomination: self, minor }
     }
 
+    /// The largest amount that rounding may give.
+    pub(crate) fn largest(self) -> Money {
+        self.minor(Money::MAX_MINOR as i64)
+    }
+
     /// Turns a sum of minor units into major units: 125 cents are 1.25.
     pub fn total(self, minor: i128) -> Result<Decimal, Overflow> {
         Decimal::try_from_i128_with_scale(minor, self.decimals.into()).map_err(|_| Overflow)

@@ -102,12 +102,43 @@ impl Session<'_> {
 
     /// NOS 5.3: the fixings so far, and for each day left the close of the shortest series that still trades.
     pub(super) fn in_delivery(&self, series: &Series, previous: Option<Close>) -> Result<Option<Priced>, Blocked> {
+        self.in_delivery_with(series, previous, &[])
+    }
+
+    /// The price so far of a series that has stopped trading. Within clearing hours, a series that is not yet quoted
+    /// covers its days at its close among `closes`. Otherwise each morning would undo the moves of the days before.
+    pub(crate) fn in_delivery_so_far<'c>(
+        &self,
+        series: &Series,
+        previous: Option<Close>,
+        closes: impl Iterator<Item = (&'c Series, &'c Close)>,
+    ) -> Result<Option<Priced>, Blocked> {
+        if self.day == series.final_settlement_day() {
+            return self.settlement(series).map(Some);
+        }
+        let ends = self.day.and_time(series.product().clearing_ends);
+        let mut unquoted = Vec::new();
+        if self.until.is_some_and(|time| self.house.local(time) < ends) {
+            for (other, close) in closes.filter(|(other, _)| self.quoted(other).is_none()) {
+                unquoted.push((other, Priced::new(close.day, close.price, close.method, Vec::new())));
+            }
+        }
+        self.in_delivery_with(series, previous, &unquoted)
+    }
+
+    fn in_delivery_with(
+        &self,
+        series: &Series,
+        previous: Option<Close>,
+        unquoted: &[(&Series, Priced)],
+    ) -> Result<Option<Priced>, Blocked> {
         let is_cover = |(other, _): &(&Series, _)| {
             other.product().code == series.product().code
                 && other.option().is_none()
                 && self.day <= other.last_trading_day()
         };
-        let covers: Vec<(&Series, &Priced)> = self.prices.iter().filter(is_cover).collect();
+        let unquoted = unquoted.iter().map(|(other, priced)| (*other, priced));
+        let covers: Vec<(&Series, &Priced)> = self.prices.iter().chain(unquoted).filter(is_cover).collect();
         let market_price = previous.map(|close| close.market_price.unwrap_or(close.price));
         let days = index_days(series, self.market, self.day);
         let mut mean = Mean::default();

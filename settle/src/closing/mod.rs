@@ -64,7 +64,8 @@ pub struct Close {
     pub method: Method,
     /// How many closes in a row have been stale, this one included.
     pub stale_days: u32,
-    /// The last close that the market gave, which is kept once the series is in delivery.
+    /// The last close that the market gave, which is kept once the series is in delivery. For an option it is its
+    /// future's price on the day when the option's own was set.
     pub market_price: Option<Price>,
     /// For a rate contract, the discount factor from the end of its period to T+1.
     pub discount: Option<Decimal>,

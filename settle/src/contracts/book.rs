@@ -20,6 +20,8 @@ pub struct Book {
     standing: Standing,
     state: State,
     has_settled: bool,
+    /// The lowest and highest price of the trades that it was given.
+    traded_between: Option<(Price, Price)>,
     // These three are as of the last day settled.
     blocked: Option<Blocked>,
     stand_ins: Vec<StandIn>,
@@ -33,6 +35,7 @@ impl Book {
             state: State::of(&series),
             standing: Standing { series, close, opened: day, watched: None },
             has_settled: false,
+            traded_between: None,
             blocked: None,
             stand_ins: Vec::new(),
             notices: Vec::new(),
@@ -64,6 +67,12 @@ impl Book {
     }
 
     fn add(&mut self, addition: Addition) {
+        if self.standing.close.is_none()
+            && let Addition::Trade(Trade { price, .. }) | Addition::Deal(Deal { rate: price, .. }) = addition
+        {
+            let (lowest, highest) = self.traded_between.unwrap_or((price, price));
+            self.traded_between = Some((lowest.min(price), highest.max(price)));
+        }
         self.state.kind_mut().add(&self.standing, addition);
     }
 
@@ -115,6 +124,10 @@ impl Book {
         if let Some(priced) = &mut outcome.priced {
             if !had_positions {
                 priced.stand_ins.clear();
+            }
+            // Margin may have to go by this premium later, and needs the future's price that went with it.
+            if series.option().is_some() && !matches!(priced.close.method, Method::Stale | Method::Final) {
+                priced.close.market_price = session.forward(series).ok().map(|future| future.close.price);
             }
             self.stand_ins.clone_from(&priced.stand_ins);
             self.standing.close = Some(priced.close);
@@ -173,6 +186,12 @@ impl Book {
     /// The latest close, if the series has had one.
     pub fn close(&self) -> Option<Close> {
         self.standing.close
+    }
+
+    /// The lowest and highest trade price, if it is marked daily and has had no close. Only such a book is always
+    /// rebuilt from its trades, and so is sure to have seen them all.
+    pub(crate) fn traded_between(&self) -> Option<(Price, Price)> {
+        if self.close().is_none() && self.dependencies().is_marked_daily { self.traded_between } else { None }
     }
 
     /// Each account's net position, with the trades that wait for a close. One without lots is there for its cost.

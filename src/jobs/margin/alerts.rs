@@ -83,13 +83,13 @@ fn warnings(house: &HouseMargin, open: &[Alert]) -> Vec<Alert> {
     alerts
 }
 
-/// One alert for each thing that could not be valued, with the first few accounts that lack it.
+/// One alert for each thing that could not be valued, with the first few accounts that it bears on.
 pub fn incomplete(house: &HouseMargin) -> Vec<Alert> {
     let mut alerts = Vec::new();
     for (gap, names) in house.gaps() {
         let more = if names.len() > 3 { format!(" and {} more", names.len() - 3) } else { String::new() };
         let names = names[..names.len().min(3)].join(", ");
-        let message = format!("the margin of {names}{more} lacks {}: {}", gap.subject, gap.cause);
+        let message = format!("the margin of {names}{more} is incomplete for {}: {}", gap.subject, gap.cause);
         alerts.push(Alert::new(MarginIncomplete, &gap.subject, message));
     }
     for name in &house.roster().unknown {

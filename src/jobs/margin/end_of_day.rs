@@ -125,7 +125,7 @@ impl EndOfDay {
             day: self.house.day(),
             kind: CheckKind::MarginIncomplete,
             subject,
-            detail: format!("its margin lacks {}", lacks.join("; ")),
+            detail: format!("its margin is incomplete for {}", lacks.join("; ")),
         };
         Ok(Some(lacks.into_iter().map(failure).collect()))
     }

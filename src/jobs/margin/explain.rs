@@ -43,7 +43,7 @@ pub async fn explain(cx: &Context, name: &str, time: DateTime<Utc>) -> Result<Ex
     sections.push(limit(&watch, id));
     if !margin.gaps.is_empty() {
         let lines = margin.gaps.iter().map(|gap| Line::plain(format!("{}: {}", gap.subject, gap.cause))).collect();
-        sections.insert(0, Section { title: "INCOMPLETE: these are not in the figures".to_owned(), lines });
+        sections.insert(0, Section { title: "INCOMPLETE: these could not be valued".to_owned(), lines });
     }
     let differs =
         stored.map(|(_, f)| [f.requirement, f.collateral]).filter(|f| *f != [margin.requirement, margin.collateral]);
@@ -84,7 +84,7 @@ fn product(watch: &Watch, id: MarginAccountId, code: &str, part: &Part) -> Secti
             offset = risk.offset;
             lines.push(Line { text, origin });
         }
-        if let Ok(mark) = marker.mark(series) {
+        if let Some(mark) = house.mark_of(&marker, series, id) {
             let lots = grouped(lots.normalize());
             lines.push(Line::plain(format!(
                 "{series}: {lots} lots of size {}, with an interval of {}",
@@ -104,6 +104,9 @@ fn product(watch: &Watch, id: MarginAccountId, code: &str, part: &Part) -> Secti
         ),
         format!("Not yet settled {}", part.unsettled),
     ];
+    if !part.gaps.is_empty() {
+        figures.insert(1, "Each estimated position adds its own worst loss to the scan risk".to_owned());
+    }
     if part.option_value.minor != 0 {
         figures.push(format!("Option value {}", part.option_value));
     }

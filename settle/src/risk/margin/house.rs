@@ -7,10 +7,10 @@ use chrono::{DateTime, NaiveDate, Utc};
 use rust_decimal::Decimal;
 
 use super::collateral::Balances;
+use super::estimates::Appraiser;
 use super::offsets::Directions;
-use super::scan::scan;
 use super::{
-    Credits, Direction, Exposed, Gap, Held, Margin, MarginAccountId, Marker, Part, Participant, Portfolio, Positions,
+    Credits, Direction, Gap, Margin, MarginAccountId, Mark, Marker, Part, Participant, Portfolio, Positions,
     Requirement, Roster, Shocks, Terms,
 };
 use crate::basics::calendar::EARLIEST_DAY;
@@ -180,6 +180,12 @@ impl HouseMargin {
         Marker { session, closes: &self.positions.closes, risks: &self.risks, shocks: &self.shocks }
     }
 
+    /// The mark at which an account's position in a series counts, be it the model's or an estimate.
+    pub fn mark_of(&self, marker: &Marker<'_>, series: &Series, id: MarginAccountId) -> Option<Mark> {
+        let exposed = self.positions.by_product.get(series.product().code.as_str())?.get(series)?;
+        Appraiser { marker, positions: &self.positions, roster: &self.roster }.mark(series, exposed, id)
+    }
+
     /// Forgets what earlier scans found, so that the next one makes every part anew.
     pub fn clear_parts(&mut self) {
         for account in &mut self.accounts {
@@ -197,16 +203,10 @@ impl HouseMargin {
         wanted: impl Fn(&str) -> bool,
     ) {
         let marker = self.marker(market, house, until);
+        let appraiser = Appraiser { marker: &marker, positions: &self.positions, roster: &self.roster };
         let mut scanned = Vec::new();
         for (code, product) in self.positions.by_product.iter().filter(|(code, _)| wanted(code)) {
-            let held = product.iter().map(|(series, Exposed { exposures, fault })| Held {
-                series,
-                mark: fault.clone().map_or_else(|| marker.mark(series), Err),
-                exposures,
-            });
-            let risk = product.keys().next().and_then(|series| marker.risk(series).ok());
-            let offset = risk.map_or(Decimal::ZERO, |(risk, _)| risk.offset);
-            scanned.push((code.clone(), scan(&Vec::from_iter(held), offset, &self.roster)));
+            scanned.push((code.clone(), appraiser.scan(product)));
         }
         for (code, parts) in scanned {
             let may_offset = self.offsets.iter().any(|offset| offset.names(&code));
@@ -297,7 +297,7 @@ impl HouseMargin {
         self.roster.participants.iter().zip(&self.tests)
     }
 
-    /// What could not be valued, each with the names of the margin accounts that lack it.
+    /// What could not be valued, each with the names of the margin accounts that it bears on.
     pub fn gaps(&self) -> BTreeMap<Gap, Vec<&str>> {
         let mut gaps: BTreeMap<Gap, Vec<&str>> = BTreeMap::new();
         for id in self.roster.ids() {

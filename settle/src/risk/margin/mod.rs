@@ -7,6 +7,7 @@
 
 pub mod calls;
 pub mod collateral;
+mod estimates;
 mod house;
 mod marks;
 mod offsets;
@@ -29,12 +30,12 @@ pub use roster::{MarginAccount, MarginAccountId, Participant, Roster};
 pub use scan::{Direction, Held, Part, SCENARIOS, Scenario, parts};
 pub use shocks::{Shock, Shocks};
 
-/// Something that could not be valued, and so is missing from a figure.
+/// Something that could not be valued, so that a figure has an estimate in its place.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Gap {
     /// A series, an asset or a pair of currencies.
     pub subject: String,
-    /// Why it could not be valued, in words for an operator.
+    /// Why it could not be valued, and what it counts as, in words for an operator.
     pub cause: String,
 }
 
@@ -42,6 +43,10 @@ impl Gap {
     /// A gap in `subject`, with its cause.
     pub fn new(subject: impl ToString, cause: impl ToString) -> Self {
         Self { subject: subject.to_string(), cause: cause.to_string() }
+    }
+
+    fn too_large(subject: impl ToString) -> Self {
+        Self::new(subject, "it is too large to work out, so it is estimated at the largest debt; check its prices")
     }
 }
 
@@ -51,6 +56,8 @@ impl From<crate::basics::fx::NoRate> for Gap {
     }
 }
 
+#[cfg(test)]
+mod estimate_tests;
 #[cfg(test)]
 mod house_tests;
 #[cfg(test)]

@@ -56,7 +56,7 @@ pub struct Margin {
     pub deficit: Decimal,
     /// Whether the requirement is an imported one, and not the model's.
     pub is_imported: bool,
-    /// Whether a position or cash is missing from the requirement, which may then be too small.
+    /// Whether a part of the requirement is an estimate, so that it may be too small.
     pub is_understated: bool,
     /// All that could not be valued, of the requirement and of the collateral.
     pub gaps: Vec<Gap>,
@@ -93,6 +93,37 @@ impl Portfolio {
         sums
     }
 
+    /// The model's requirement and initial margin in one currency.
+    ///
+    /// A debt that has no exchange rate counts one for one. Since it may be far more, no credit is then set against it.
+    fn converted(&self, offsets: &Credits, rates: &Rates, to: Currency, gaps: &mut Vec<Gap>) -> [Decimal; 2] {
+        let mut debts = Decimal::ZERO;
+        let mut credits = Decimal::ZERO;
+        let mut initial_margin = Decimal::ZERO;
+        let mut has_unknown_debt = false;
+        for (currency, own) in self.by_currency_after(offsets) {
+            let [requirement, initial] = match own.map(|sum| rates.convert(sum, currency, to)) {
+                [Ok(requirement), Ok(initial)] => [requirement, initial],
+                [Err(none), _] | [_, Err(none)] => {
+                    let [requirement, initial] = own;
+                    let mut gap = Gap::from(none);
+                    if requirement < Decimal::ZERO {
+                        has_unknown_debt = true;
+                        gap.cause += ". Until then the debt is estimated one for one, with no credit set against it";
+                    } else {
+                        gap.cause += ". Until then the credit is estimated at nothing";
+                    }
+                    gaps.push(gap);
+                    [requirement.min(Decimal::ZERO), initial]
+                }
+            };
+            let side = if requirement < Decimal::ZERO { &mut debts } else { &mut credits };
+            *side = side.saturating_add(requirement);
+            initial_margin = initial_margin.saturating_add(initial);
+        }
+        [if has_unknown_debt { debts } else { debts + credits }, initial_margin]
+    }
+
     /// Adds up the requirement and the collateral in the account's currency, `held_in`, with no offset.
     pub fn margin(&self, terms: &Terms, held_in: Denomination) -> Margin {
         self.margin_after(&Credits::default(), terms, held_in)
@@ -100,29 +131,21 @@ impl Portfolio {
 
     /// As [`margin`](Self::margin), after the account's offsets.
     pub(super) fn margin_after(&self, credits: &Credits, terms: &Terms, held_in: Denomination) -> Margin {
-        let mut totals = [Decimal::ZERO; 2];
         let mut gaps = Vec::new();
-        if let Some((Requirement { requirement }, _)) = self.imported {
-            totals = [requirement, (-requirement).max(Decimal::ZERO)];
+        let totals = if let Some((Requirement { requirement }, _)) = self.imported {
+            [requirement, (-requirement).max(Decimal::ZERO)]
         } else {
             gaps.extend(self.parts.values().flat_map(|part| part.gaps.iter().cloned()));
-            for (currency, sums) in self.by_currency_after(credits) {
-                for (total, sum) in totals.iter_mut().zip(sums) {
-                    match terms.rates.convert(sum, currency, held_in.currency) {
-                        Ok(converted) => *total = total.saturating_add(converted),
-                        Err(none) => gaps.push(none.into()),
-                    }
-                }
-            }
-        }
+            self.converted(credits, &terms.rates, held_in.currency, &mut gaps)
+        };
         let zero = held_in.minor(0);
-        let [requirement, initial_margin] = totals.map(|total| {
-            held_in
-                .round(total)
-                .inspect_err(|overflow| gaps.push(Gap::new("the requirement", overflow)))
-                .unwrap_or(zero)
-                .amount()
-        });
+        let [requirement, initial_margin] = match totals.map(|total| held_in.round(total)) {
+            [Ok(requirement), Ok(initial_margin)] => [requirement.amount(), initial_margin.amount()],
+            _ => {
+                gaps.push(Gap::too_large("the requirement"));
+                [-held_in.largest().amount(), held_in.largest().amount()]
+            }
+        };
         let is_understated = !gaps.is_empty();
         let valued = terms.collateral(&self.balances, requirement, held_in, None);
         gaps.extend(valued.gaps);

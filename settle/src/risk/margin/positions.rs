@@ -7,8 +7,9 @@ use chrono::NaiveDate;
 use rust_decimal::Decimal;
 
 use crate::basics::account::AccountId;
+use crate::basics::number::Price;
 use crate::closing::Close;
-use crate::contracts::{Book, Exposure, Reads};
+use crate::contracts::{Book, Exposure, Reads, worth};
 use crate::day::market::Market;
 use crate::day::repo_trade::RepoTrade;
 use crate::terms::bond::{Isin, Security};
@@ -33,6 +34,8 @@ pub struct Positions {
     pub by_product: BTreeMap<Arc<str>, BTreeMap<Series, Exposed>>,
     /// The latest close of each series, held or not: one that nobody holds may price an option or a neighbour.
     pub closes: BTreeMap<Series, Close>,
+    /// The lowest and highest trade price of each future that has had no close.
+    traded_between: BTreeMap<Series, (Price, Price)>,
 }
 
 impl Positions {
@@ -41,12 +44,21 @@ impl Positions {
         series.option().is_none()
     }
 
+    /// The lowest and highest trade price of a future that has had no close.
+    pub(super) fn traded_between(&self, series: &Series) -> Option<(Price, Price)> {
+        self.traded_between.get(series).copied()
+    }
+
     /// Takes a book's positions as they are on `day`, in place of those that its series had.
     pub(super) fn hold(&mut self, book: &Book, market: &Market, day: NaiveDate) {
         let series = book.series();
         if let Some(close) = book.close() {
             self.closes.insert(series.clone(), close);
         }
+        match book.traded_between() {
+            Some(prices) => self.traded_between.insert(series.clone(), prices),
+            None => self.traded_between.remove(series),
+        };
         // The book of a bond's repos is empty, and must not replace the repos that are held under its series.
         if series.reads(Reads::Repos) {
             return;
@@ -80,10 +92,7 @@ impl Exposed {
         let series = book.series();
         let mut exposed = match book.exposures() {
             Ok(exposures) => Self { exposures, fault: market.held.get(series).cloned() },
-            Err(overflow) => Self {
-                exposures: book.positions().iter().map(|position| unvalued(position.account)).collect(),
-                fault: Some(overflow.to_string()),
-            },
+            Err(overflow) => Self { exposures: rough_exposures(book), fault: Some(overflow.to_string()) },
         };
         // Options that are exercised or assigned today are held as futures already, and must not count twice.
         if let Some(exercised) = market.exercised.get(series)
@@ -116,4 +125,22 @@ impl Exposed {
 /// Stands for a position that cannot be valued, so that its account's margin is marked incomplete.
 fn unvalued(account: AccountId) -> Exposure {
     Exposure { account, lots: Decimal::ZERO, basis: Decimal::ZERO }
+}
+
+/// The positions of a book whose trades are too large to add up, as if all were traded at its close. With no close
+/// they count from the highest trade price if long, and from the lowest if short.
+fn rough_exposures(book: &Book) -> Vec<Exposure> {
+    let mut exposures = Vec::new();
+    for position in book.positions() {
+        let lots = position.lots.get();
+        let traded = book.traded_between().map(|(lowest, highest)| if lots > Decimal::ZERO { highest } else { lowest });
+        let mut basis = Decimal::ZERO;
+        if book.series().option().is_none()
+            && let Some(price) = book.close().map(|close| close.price).or(traded)
+        {
+            basis = lots.saturating_mul(worth(book.series().product(), price).unwrap_or_default());
+        }
+        exposures.push(Exposure { account: position.account, lots, basis });
+    }
+    exposures
 }

@@ -78,10 +78,19 @@ pub struct Held<'a> {
     pub exposures: &'a [Exposure],
 }
 
+/// One margin account's whole position in a series that the model cannot value.
+pub(super) struct Estimate<'a> {
+    pub series: &'a Series,
+    pub net: Exposure,
+    pub mark: Result<Mark, Overflow>,
+    /// What is lacking, and how the position is estimated.
+    pub gap: Gap,
+}
+
 /// What one product adds to a margin account's requirement, in the product's currency.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Part {
-    /// The loss in the worst scenario, or zero.
+    /// The loss in the worst scenario, or zero, plus each estimated position's own worst loss.
     pub scan_risk: Money,
     /// The scenario that loses most. None if no scenario loses.
     pub worst: Option<Scenario>,
@@ -95,7 +104,7 @@ pub struct Part {
     pub unsettled: Money,
     /// What the options are worth: positive if bought, negative if written.
     pub option_value: Money,
-    /// The series that could not be valued, and are missing from these figures.
+    /// The series that the model could not value, each with how it is estimated.
     pub gaps: Vec<Gap>,
 }
 
@@ -131,6 +140,11 @@ struct Sums {
     short: Decimal,
     unsettled: Decimal,
     option_value: Decimal,
+    /// The sum of the estimated positions' worst losses, each by itself.
+    estimated_risk: Decimal,
+    /// The worst scenario of the first of them that loses.
+    estimated_worst: Option<Scenario>,
+    has_overflowed: bool,
     gaps: Vec<Gap>,
 }
 
@@ -149,7 +163,7 @@ impl Sums {
     fn add(
         &mut self,
         period: usize,
-        held: &Held<'_>,
+        series: &Series,
         mark: &Mark,
         slope: Decimal,
         of: &Exposure,
@@ -160,7 +174,7 @@ impl Sums {
         let units = product(of.lots, mark.size)?;
         let value = product(units, mark.worth)?;
         let risk = product(units, slope)?;
-        add(if held.series.option().is_some() { &mut self.option_value } else { &mut self.unsettled }, value)?;
+        add(if series.option().is_some() { &mut self.option_value } else { &mut self.unsettled }, value)?;
         add(&mut self.unsettled, -product(of.basis, mark.size)?)?;
         add(&mut self.period_risk, risk)?;
         let Some(gains) = &mark.gains else { return add(&mut self.straight, risk) };
@@ -168,6 +182,26 @@ impl Sums {
             add(sum, product(units, gain)?)?;
         }
         Ok(())
+    }
+
+    /// Scans an estimated position by itself, so that it hedges nothing, and gives it no credit.
+    fn add_estimate(&mut self, Estimate { series, net, mark, .. }: &Estimate<'_>) -> Result<(), Overflow> {
+        let mark = mark.as_ref().map_err(|overflow| *overflow)?;
+        let mut alone = Self::default();
+        alone.add(0, series, mark, slope(mark), net)?;
+        // An option's unsettled part is its premium, which is in no doubt.
+        let is_option = series.option().is_some();
+        add(&mut self.unsettled, if is_option { alone.unsettled } else { alone.unsettled.min(Decimal::ZERO) })?;
+        // A bought option counts for nothing, and so has nothing to lose.
+        if is_option && net.lots > Decimal::ZERO {
+            return Ok(());
+        }
+        add(&mut self.option_value, alone.option_value)?;
+        let (loss, scenario) = alone.worst()?;
+        if !loss.is_zero() {
+            self.estimated_worst.get_or_insert(scenario);
+        }
+        add(&mut self.estimated_risk, loss)
     }
 
     fn end_period(&mut self, next: usize) -> Result<(), Overflow> {
@@ -220,12 +254,15 @@ impl Sums {
     }
 
     fn part(&mut self, offset: Decimal, paid_in: Denomination) -> Result<Part, Overflow> {
+        if self.has_overflowed {
+            return Err(Overflow);
+        }
         self.end_period(0)?;
         let (loss, scenario) = self.worst()?;
         let charged = (Decimal::ONE_HUNDRED - offset) * Decimal::new(2, 2);
         Ok(Part {
-            scan_risk: paid_in.round(loss)?,
-            worst: (!loss.is_zero()).then_some(scenario),
+            scan_risk: paid_in.round(loss.saturating_add(self.estimated_risk))?,
+            worst: if loss.is_zero() { self.estimated_worst } else { Some(scenario) },
             long: paid_in.round(self.long)?,
             short: paid_in.round(self.short)?,
             spread_charge: paid_in.round(product(self.long.min(self.short), charged)?)?,
@@ -240,7 +277,7 @@ impl Sums {
 /// `held` is in the order of its series, so that a future and its options come together: for the spread charge they
 /// are one position.
 pub fn parts(held: &[Held<'_>], offset: Decimal, roster: &Roster) -> Vec<Option<Part>> {
-    scan(held, offset, roster).into_iter().map(|scanned| Some(scanned?.part)).collect()
+    scan(held, &[], offset, roster).into_iter().map(|scanned| Some(scanned?.part)).collect()
 }
 
 /// A part, with what offsets need to know of it.
@@ -250,38 +287,67 @@ pub(super) struct Scanned {
     pub loses_on: Option<Direction>,
 }
 
-/// As [`parts`], with the direction of each.
-pub(super) fn scan(held: &[Held<'_>], offset: Decimal, roster: &Roster) -> Vec<Option<Scanned>> {
+/// As [`parts`], with the product's estimated positions on top, and the direction of each part.
+pub(super) fn scan(
+    held: &[Held<'_>],
+    estimates: &[Estimate<'_>],
+    offset: Decimal,
+    roster: &Roster,
+) -> Vec<Option<Scanned>> {
     let mut sums: Vec<Option<Sums>> = roster.ids().map(|_| None).collect();
     for (period, kin) in held.chunk_by(|a, b| a.series.period() == b.series.period()).enumerate() {
         for one in kin {
-            let slope = one.mark.as_ref().map_or(Decimal::ZERO, |mark| match &mark.gains {
-                Some(gains) => (gains[0] + gains[1] - gains[2] - gains[3]) / Decimal::from(4),
-                None => mark.interval,
-            });
+            let slope = one.mark.as_ref().map_or(Decimal::ZERO, slope);
             for exposure in one.exposures {
                 let Some(MarginAccountId(id)) = roster.id_of(exposure.account) else { continue };
                 let sums = sums[id].get_or_insert_default();
-                let added = one.mark.as_ref().map_err(Clone::clone).and_then(|mark| {
-                    sums.add(period, one, mark, slope, exposure).map_err(|overflow| overflow.to_string())
-                });
-                if let Err(cause) = added {
-                    sums.gaps.push(Gap::new(one.series, cause));
+                match &one.mark {
+                    Ok(mark) => sums.has_overflowed |= sums.add(period, one.series, mark, slope, exposure).is_err(),
+                    Err(cause) => sums.gaps.push(Gap::new(one.series, cause)),
                 }
             }
         }
     }
-    let Some(product) = held.first().map(|first| first.series.product()) else {
+    for estimate in estimates {
+        let Some(MarginAccountId(id)) = roster.id_of(estimate.net.account) else { continue };
+        let sums = sums[id].get_or_insert_default();
+        sums.has_overflowed |= sums.add_estimate(estimate).is_err();
+        sums.gaps.push(estimate.gap.clone());
+    }
+    let Some(series) = held.first().map(|first| first.series).or(estimates.first().map(|first| first.series)) else {
         return sums.iter().map(|_| None).collect();
     };
+    let product = series.product();
     let part = |mut sums: Sums| {
-        let lost = |overflow| Sums { gaps: vec![Gap::new(&product.code, overflow)], ..Sums::default() };
-        let part = sums
-            .part(offset, product.denomination)
-            .or_else(|overflow| lost(overflow).part(offset, product.denomination))
-            .ok()?;
+        let part = sums.part(offset, product.denomination).unwrap_or_else(|Overflow| {
+            sums.gaps.push(Gap::too_large(&product.code));
+            largest_part(product.denomination, std::mem::take(&mut sums.gaps))
+        });
         let loses_on = part.worst.and_then(|worst| sums.direction(worst));
-        Some(Scanned { part, loses_on })
+        Scanned { part, loses_on }
     };
-    sums.into_iter().map(|sums| sums.and_then(part)).collect()
+    sums.into_iter().map(|sums| sums.map(part)).collect()
+}
+
+/// What a unit gains on one interval up.
+fn slope(mark: &Mark) -> Decimal {
+    match &mark.gains {
+        Some(gains) => (gains[0] + gains[1] - gains[2] - gains[3]) / Decimal::from(4),
+        None => mark.interval,
+    }
+}
+
+/// Stands for a part that is too large to work out.
+fn largest_part(paid_in: Denomination, gaps: Vec<Gap>) -> Part {
+    let zero = paid_in.minor(0);
+    Part {
+        scan_risk: paid_in.largest(),
+        worst: None,
+        long: zero,
+        short: zero,
+        spread_charge: zero,
+        unsettled: zero,
+        option_value: zero,
+        gaps,
+    }
 }

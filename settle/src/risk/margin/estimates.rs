@@ -1,0 +1,131 @@
+//! Positions that the model cannot value. Doubt never lowers margin, so each is estimated and stands alone: it hedges
+//! nothing, and what it seems to have gained is no credit.
+
+use std::collections::BTreeMap;
+
+use rust_decimal::Decimal;
+
+use super::marks::{Appraisal, Unmarked};
+use super::scan::{Estimate, Scanned, scan};
+use super::{Exposed, Gap, Held, MarginAccountId, Mark, Marker, Positions, Roster};
+use crate::basics::number::{Overflow, Price};
+use crate::closing::WORKED_DECIMALS;
+use crate::contracts::{Exposure, worth};
+use crate::terms::option::{OptionTerms, Right};
+use crate::terms::series::Series;
+
+/// Marks all that is held, by the model or else by an estimate.
+pub(super) struct Appraiser<'a> {
+    pub marker: &'a Marker<'a>,
+    pub positions: &'a Positions,
+    pub roster: &'a Roster,
+}
+
+impl Appraiser<'_> {
+    /// Each margin account's part in the product that has these series, indexed by [`MarginAccountId`].
+    pub fn scan(&self, product: &BTreeMap<Series, Exposed>) -> Vec<Option<Scanned>> {
+        let mut valued = Vec::new();
+        let mut estimates = Vec::new();
+        for (series, exposed) in product {
+            match self.appraise(series) {
+                Ok(Appraisal { mark, doubts }) if doubts.is_empty() && exposed.fault.is_none() => {
+                    valued.push(Held { series, mark: Ok(mark), exposures: &exposed.exposures });
+                }
+                appraised => {
+                    for net in self.net(exposed).into_values() {
+                        estimates.push(self.estimate(series, exposed, appraised.clone(), net));
+                    }
+                }
+            }
+        }
+        let risk = product.keys().next().and_then(|series| self.marker.risk(series).ok());
+        let offset = risk.map_or(Decimal::ZERO, |(risk, _)| risk.offset);
+        scan(&valued, &estimates, offset, self.roster)
+    }
+
+    /// The mark at which one margin account's position counts.
+    pub fn mark(&self, series: &Series, exposed: &Exposed, id: MarginAccountId) -> Option<Mark> {
+        let net = self.net(exposed).remove(&id)?;
+        self.estimate(series, exposed, self.appraise(series), net).mark.ok()
+    }
+
+    fn appraise(&self, series: &Series) -> Result<Appraisal, Unmarked> {
+        match (self.marker.appraise(series, None), series.option()) {
+            (Err(Unmarked::NoPrice), Some(terms)) => {
+                self.marker.appraise(series, Some(self.assumed_forward(series, terms)))
+            }
+            (appraised, _) => appraised,
+        }
+    }
+
+    /// What stands in for the price of an option's future, with its name. Of several, the worst for the writer.
+    fn assumed_forward(&self, option: &Series, terms: OptionTerms) -> (Price, &'static str) {
+        let months = option.underlying().legs();
+        let traded = months.iter().filter_map(|month| self.positions.traded_between(month));
+        let worst = match terms.right {
+            Right::Call => traded.map(|(_, highest)| highest).max(),
+            Right::Put => traded.map(|(lowest, _)| lowest).min(),
+        };
+        if let Some(price) = worst {
+            return (price, "its trade price");
+        }
+        let session = &self.marker.session;
+        match option.product().index.as_ref().and_then(|index| session.market.latest(index, session.day)) {
+            Some((_, fixing)) if option.product().twin.is_none() => (fixing.value, "the latest fixing of its index"),
+            _ => (terms.strike, "the strike"),
+        }
+    }
+
+    /// What each margin account holds of a series, over all its trading accounts.
+    fn net(&self, exposed: &Exposed) -> BTreeMap<MarginAccountId, Exposure> {
+        let mut nets = BTreeMap::new();
+        for exposure in &exposed.exposures {
+            let Some(id) = self.roster.id_of(exposure.account) else { continue };
+            let net = nets.entry(id).or_insert(Exposure { lots: Decimal::ZERO, basis: Decimal::ZERO, ..*exposure });
+            net.lots = net.lots.saturating_add(exposure.lots);
+            net.basis = net.basis.saturating_add(exposure.basis);
+        }
+        nets
+    }
+
+    fn estimate<'s>(
+        &self,
+        series: &'s Series,
+        exposed: &Exposed,
+        mut appraised: Result<Appraisal, Unmarked>,
+        net: Exposure,
+    ) -> Estimate<'s> {
+        if matches!(appraised, Err(Unmarked::NoPrice)) {
+            appraised = match self.trade_price(series, net) {
+                Ok(price) => self.marker.appraise(series, Some((price, "its trade price"))),
+                Err(overflow) => Err(overflow.into()),
+            };
+        }
+        let Ok(Appraisal { mark, mut doubts }) = appraised else {
+            return Estimate { series, net, mark: Err(Overflow), gap: Gap::too_large(series) };
+        };
+        doubts.extend(exposed.fault.clone());
+        let how = if series.option().is_some() {
+            "at no less than its intrinsic value if written, and at nothing if bought"
+        } else {
+            "with its losses but not its gains"
+        };
+        let cause = format!("{}. It is estimated {how}, and hedges nothing", doubts.join("; "));
+        Estimate { series, net, mark: Ok(mark), gap: Gap::new(series, cause) }
+    }
+
+    /// The mean price of a position's trades. Where it has both bought and sold, the mean may be far from any of them,
+    /// and would hide a loss, so it is kept between the series' lowest and highest trade.
+    fn trade_price(&self, series: &Series, net: Exposure) -> Result<Price, Overflow> {
+        let mean = net.basis.checked_div(net.lots).unwrap_or_default();
+        let Some((lowest, highest)) = self.positions.traded_between(series) else {
+            return Ok(Price::trusted(mean.round_dp(WORKED_DECIMALS)));
+        };
+        // A swap future's basis is a present value, which is turned back into a rate along a straight line.
+        let low = worth(series.product(), lowest)?;
+        let high = worth(series.product(), highest)?;
+        let share = mean.saturating_sub(low).checked_div(high - low).unwrap_or_default();
+        let price = lowest.get() + (highest.get() - lowest.get()) * share.clamp(Decimal::ZERO, Decimal::ONE);
+        Ok(Price::trusted(price.round_dp(WORKED_DECIMALS)))
+    }
+}
