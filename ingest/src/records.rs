@@ -26,6 +26,8 @@ macro_rules! define_records {
             $($(pub $records: Vec<Given<$kind>>,)?)+
             /// The currency that a requirement says it is in, with its line and margin account.
             pub stated_currencies: Vec<(u32, String, settle::Currency)>,
+            /// The lines of the withdrawals that are to be stored even if they leave a deficit.
+            pub accepted_deficits: BTreeSet<u32>,
             /// The names in a publisher's file that the catalogue does not know.
             pub unknown: BTreeSet<String>,
         }

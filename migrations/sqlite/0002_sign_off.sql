@@ -143,6 +143,23 @@ create unique index instruction_parts_by_key
 
 alter table margin_parts add column offset_credit text;
 
+-- COLLATERAL. Deposits and withdrawals, which add to the latest balance before them. A withdrawal is negative.
+
+create table collateral_movement_versions (
+    version_id integer primary key,
+    source_id integer not null references source_log,
+    line integer not null,
+    withdrawn integer not null,
+    margin_account text not null,
+    asset text not null,
+    reference text not null,
+    time text,
+    amount text
+) strict;
+create index collateral_movement_versions_by_key on collateral_movement_versions (margin_account, asset, reference);
+create index collateral_movement_versions_by_time on collateral_movement_versions (time);
+create index collateral_movement_versions_by_source on collateral_movement_versions (source_id);
+
 -- PROPOSALS. What a waiting proposal would do, as its approver is shown it. The row goes when the wait ends.
 
 create table proposal_effects (

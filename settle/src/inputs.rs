@@ -146,6 +146,16 @@ macro_rules! input_kinds {
                 // It bears on margin only.
                 touches: [],
             }
+            /// A deposit or a withdrawal of collateral, under its sender's reference.
+            $crate::margin::collateral::Movement {
+                records: movements,
+                table: "collateral_movement_versions",
+                key: (margin_account: String, asset: String, reference: String),
+                fields: (time, amount),
+                names: [margin_account: MarginAccount],
+                // It bears on margin only.
+                touches: [],
+            }
             /// How an asset counts as collateral.
             $crate::margin::collateral::AssetRule {
                 records: asset_rules,

@@ -72,6 +72,7 @@ Columns ([x] is optional):
   fails           trade_id, [leg], date, event, [quantity], [amount], [new_date], [status]
   risk parameters date, product, risk_interval, volatility_shift, offset, [status]
   collateral      time, margin_account, asset, quantity, [status]
+  collateral movements  time, margin_account, asset, movement, reference, [deficit], [status]
   collateral rules  asset, currency, haircut, concentration_limit, [status]
   margins         time, margin_account, requirement, [currency], [status]
   stock trades    trade_id, time, stock, price, volume, [matching], [bid], [ask], [status]

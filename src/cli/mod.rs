@@ -8,6 +8,7 @@ mod buy_in;
 mod calendar;
 mod call;
 mod catalogue;
+mod collateral;
 mod completions;
 mod config;
 mod demo;
@@ -97,6 +98,7 @@ enum Command {
     Status(status::Args),
     Intraday(intraday::Args),
     Call(call::Args),
+    Collateral(collateral::Args),
     Fund(fund::Args),
     Serve(serve::Args),
     Report(report::Args),
@@ -164,6 +166,7 @@ impl Command {
             Self::Alert(args) => globals.with_house(async |cx| args.run(cx).await).await,
             Self::Intraday(args) => globals.with_house(async |cx| args.run(cx).await).await,
             Self::Call(args) => globals.with_house(async |cx| args.run(cx).await).await,
+            Self::Collateral(args) => globals.with_house(async |cx| args.run(cx).await).await,
             Self::User(args) => globals.with_any_house(async |cx, _| args.run(cx).await).await,
             Self::Fund(args) => args.run(globals).await,
             Self::Density(args) => args.run(globals).await,

@@ -3,6 +3,7 @@
 pub mod alerts;
 mod audit;
 mod checks;
+pub(crate) mod collateral;
 pub(crate) mod corrections;
 pub mod density;
 pub mod equities;

@@ -5,6 +5,7 @@ use axum::http::header::REFERER;
 use axum::http::{StatusCode, Uri};
 use axum::response::{IntoResponse, Redirect, Response};
 use ingest::http::Client;
+use rust_decimal::Decimal;
 use store::Tx;
 use store::actions::Stage;
 
@@ -12,6 +13,7 @@ use super::access::header;
 use super::audit::{Logged, act, refused};
 use super::view::url;
 use super::visit::{Visit, refuse};
+use crate::jobs::collateral;
 use crate::jobs::import::csv_of;
 use crate::jobs::proposals::sign_offs::{self, Asked};
 use crate::jobs::proposals::{self, Confirm, Outcome, Submission, Submitted};
@@ -153,6 +155,36 @@ pub async fn enter_override(visit: &Visit) -> Result<Response> {
     };
 
     let logged = submit(visit, &format!("override {what}"), &name, &file, Confirm::IfFar).await?;
+    if let Ok(Submitted::Waits(id, Stage::Previewed, _)) = logged.outcome {
+        return Ok(to_proposal(id));
+    }
+    back(visit, logged.id)
+}
+
+/// Enters a deposit, or shows what a withdrawal would leave and waits for its confirmation.
+pub async fn move_collateral(visit: &Visit) -> Result<Response> {
+    let amount: Decimal = visit.parsed("amount")?.unwrap_or_default();
+    if amount <= Decimal::ZERO {
+        return Err(refuse(StatusCode::BAD_REQUEST, "amount must be above zero"));
+    }
+    let (signed, confirm) = match visit.need("verb")? {
+        "deposit" => (amount, Confirm::Never),
+        "withdraw" => (-amount, Confirm::Always),
+        _ => return Err(refuse(StatusCode::BAD_REQUEST, "verb is deposit or withdraw")),
+    };
+    let mut asked = collateral::Asked {
+        margin_account: visit.need("account")?.to_owned(),
+        asset: visit.need("asset")?.to_owned(),
+        amount: signed,
+        time: None,
+        reference: Some(visit.need("reference")?.to_owned()),
+        accepts_deficit: false,
+    };
+    let rows = asked.rows(&visit.cx, &mut visit.cx.store.read().await?).await?;
+    let options = vec![("decimal-mark".to_owned(), "point".to_owned())];
+    let file = Submission { name: asked.name().to_owned(), bytes: csv_of(&rows)?, options };
+    let name = format!("The {} ({} {amount}, {})", asked.name(), asked.asset, asked.margin_account);
+    let logged = submit(visit, "move collateral", &name, &file, confirm).await?;
     if let Ok(Submitted::Waits(id, Stage::Previewed, _)) = logged.outcome {
         return Ok(to_proposal(id));
     }

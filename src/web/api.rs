@@ -1,4 +1,4 @@
-//! `/api/v1`: every report a page at a time, and four kinds of input.
+//! `/api/v1`: every report a page at a time, and five kinds of input.
 
 use anyhow::Result;
 use axum::http::StatusCode;
@@ -13,6 +13,7 @@ use store::report::{Audience, Cell, Filter, Position, REPORTS, Report, Type};
 
 use super::access::header;
 use super::actions::submit;
+use super::sight::SharedLimits;
 use super::visit::{Visit, refuse};
 use crate::jobs::import::csv_of;
 use crate::jobs::proposals::{Confirm, Submission, Submitted};
@@ -20,7 +21,8 @@ use crate::report::{Query, json_object};
 
 pub const PAGE: u32 = 1000;
 pub const LARGEST_PAGE: u32 = 10_000;
-pub const POSTED: [FileKind; 4] = [FileKind::Trades, FileKind::Quotes, FileKind::Fixings, FileKind::Collateral];
+pub const POSTED: [FileKind; 5] =
+    [FileKind::Trades, FileKind::Quotes, FileKind::Fixings, FileKind::Collateral, FileKind::CollateralMovements];
 const PARAMETERS: [&str; 10] = ["date", "from", "to", "account", "member", "series", "index", "run", "after", "limit"];
 
 pub fn reply(status: StatusCode, body: &Value) -> Response {
@@ -70,6 +72,10 @@ pub async fn get(visit: &Visit) -> Result<Response> {
     let filter =
         Filter { page: Some((after.clone(), limit + 1)), ..query.filter(&mut tx, report, &visit.cx.catalogue).await? };
     let mut rows = tx.rows(report, &filter, house).await?;
+    if visit.member().is_some() && report.has("limit_used") {
+        let accounts = tx.account_history().await?;
+        SharedLimits::of(&accounts, &visit.cx.catalogue.limits, visit.member()).hide_in(report, &mut rows);
+    }
     let more = rows.len() > limit as usize;
     rows.truncate(limit as usize);
     for key in rows.iter().map(|row| &row[report.paged_by().0]) {
@@ -108,7 +114,10 @@ fn position(report: &Report, cursor: &str) -> Option<Position> {
 pub async fn post(visit: &Visit) -> Result<Response> {
     let kind = POSTED.into_iter().find(|kind| kind.as_str() == name(visit));
     let kind = kind.ok_or_else(|| {
-        refuse(StatusCode::METHOD_NOT_ALLOWED, "trades, quotes, fixings and collateral can be posted")
+        refuse(
+            StatusCode::METHOD_NOT_ALLOWED,
+            "trades, quotes, fixings, collateral and collateral-movements can be posted",
+        )
     })?;
     let mut options = vec![("kind", kind.as_str()), ("channel", "api")];
     if let Some(key) = header(&visit.headers, "idempotency-key") {

@@ -86,6 +86,7 @@ pub static ROUTES: &[Route] = routes![
     POST "/sign-off" Operator actions::sign_off,
     POST "/acknowledge" Operator actions::acknowledge,
     POST "/call" Operator actions::call,
+    POST "/collateral" Operator actions::move_collateral,
     GET "/login" Anyone login::show,
     POST "/login" Anyone login::log_in,
     POST "/logout" Signed login::log_out,

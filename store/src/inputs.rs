@@ -187,6 +187,11 @@ impl Tx {
         self.versions(&format!("{} between $1 and $2 order by version_id", V::KEY[0]), &bounds).await
     }
 
+    /// The versions that came after a source, oldest first.
+    pub async fn versions_since<V: Input>(&mut self, source: SourceId) -> Result<Versions<V>> {
+        self.versions("source_id > $1 order by source_id, version_id", params![source]).await
+    }
+
     /// The rows that stood when `as_of` was the newest source.
     pub async fn current<V: Input>(&mut self, as_of: SourceId) -> Result<Current<V>> {
         Ok(standing(self.versions("source_id <= $1 order by version_id", params![as_of]).await?))

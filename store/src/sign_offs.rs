@@ -81,6 +81,11 @@ impl Tx {
     /// Whether anything has come since a source that bears on the margin of `day`, as it stood at `time`.
     pub async fn has_margin_inputs(&mut self, since: SourceId, day: NaiveDate, time: DateTime<Utc>) -> Result<bool> {
         let sql = "select (select count(*) from collateral_versions where source_id > $1 and time <= $3)
+            + (
+                select count(*) from collateral_movement_versions v
+                join collateral_movement_versions o using (margin_account, asset, reference)
+                where v.source_id > $1 and o.time <= $3
+            )
             + (select count(*) from requirement_versions where source_id > $1 and time <= $3)
             + (select count(*) from risk_versions where source_id > $1 and date <= $2)
             + (select count(*) from asset_rule_versions where source_id > $1)

@@ -19,7 +19,7 @@ pub struct Tips {
     pub alert_event: i64,
     pub exercises: i64,
     pub accounts: i64,
-    /// Grows with any change of risk parameters or collateral rules.
+    /// Grows with any change of risk parameters or collateral rules, and with the house's first movement of collateral.
     pub margin_rules: i64,
 }
 
@@ -45,7 +45,8 @@ impl Tx {
             coalesce((select max(version_id) from exercise_versions), 0),
             coalesce((select max(version_id) from account_versions), 0),
             coalesce((select max(version_id) from risk_versions), 0)
-                + coalesce((select max(version_id) from asset_rule_versions), 0)";
+                + coalesce((select max(version_id) from asset_rule_versions), 0)
+                + coalesce((select min(version_id) from collateral_movement_versions), 0)";
         let tips = self.first(sql, params![], |row| {
             Ok(Tips {
                 source: row.take()?,

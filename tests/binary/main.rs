@@ -28,6 +28,7 @@ mod analytics;
 mod approvals;
 mod catalogue;
 mod checks;
+mod collateral;
 mod corrections;
 mod daemon;
 mod database;

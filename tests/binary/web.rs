@@ -89,6 +89,7 @@ fn every_route_answers_each_role_as_it_should(house: House) {
         ("POST /run?date=2019-06-04", acts),
         ("POST /acknowledge?id=9", acts),
         ("POST /call?account=ANNA&verb=issue&amount=5&reason=asked", acts),
+        ("POST /collateral?account=ANNA&verb=deposit&asset=NOK&amount=5&reference=wire", acts),
         ("GET /api/v1/openapi.json", [200; 4]),
         ("GET /api/v1/settlements", [401, 200, 200, 200]),
         ("GET /api/v1/settlements?account=ANNA", [401, 404, 200, 200]),
@@ -120,7 +121,7 @@ fn every_route_answers_each_role_as_it_should(house: House) {
     assert_eq!(clients[3].get("/runs").status, 303, "it has logged out");
     assert_eq!(
         house.sql("select action from actions where author = 'operator' and outcome = 'done' order by action_id"),
-        ["log in", "override fixing", "pull", "run", "issue call"]
+        ["log in", "override fixing", "pull", "run", "issue call", "move collateral"]
     );
 }
 

@@ -1,9 +1,10 @@
 //! The plain forms that margin needs: risk parameters, collateral and its rules, and a house's own requirements.
 
+use chrono::SubsecRound;
 use rust_decimal::Decimal;
 use settle::Currency;
 use settle::bond::Isin;
-use settle::margin::collateral::{AssetRule, Balance};
+use settle::margin::collateral::{AssetRule, Balance, Movement};
 use settle::margin::{Requirement, Risk};
 
 use super::{PERCENT, STATUS, amount, given};
@@ -40,6 +41,22 @@ pub const COLLATERAL: Layout = Layout {
         STATUS,
     ],
     read: collateral,
+};
+
+/// The figure is not headed `amount`, lest a file of balances with such a column be taken for deposits.
+pub const COLLATERAL_MOVEMENTS: Layout = Layout {
+    format: "collateral movements",
+    kind: FileKind::CollateralMovements,
+    columns: &[
+        TIME,
+        MARGIN_ACCOUNT,
+        Column::required("asset", Text),
+        Column::required("movement", Number),
+        Column::required("reference", Text),
+        Column::optional("deficit", Text),
+        STATUS,
+    ],
+    read: movement,
 };
 
 pub const COLLATERAL_RULES: Layout = Layout {
@@ -104,6 +121,25 @@ fn collateral(row: &mut Row<'_, '_>, records: &mut Records) -> Result<(), Proble
             Err(row.problem("quantity", format!("{quantity} is below zero; give the new balance, not the movement")))
         }
         quantity => Ok(Balance { quantity }),
+    })?);
+    Ok(())
+}
+
+fn movement(row: &mut Row<'_, '_>, records: &mut Records) -> Result<(), Problem> {
+    let key = (row.name("margin_account")?.to_owned(), asset(row)?, row.name("reference")?.to_owned());
+    if let Some(word) = row.optional("deficit", |row, column| row.name(column))? {
+        if !word.eq_ignore_ascii_case("accept") {
+            return Err(row.problem("deficit", format!("{word} is not understood; write accept, or leave it blank")));
+        }
+        records.accepted_deficits.insert(row.line);
+    }
+    records.movements.push(given(row, key, |row| {
+        let amount = amount(row, "movement")?;
+        if amount.is_zero() {
+            return Err(row.problem("movement", "zero moves nothing; to take a movement back, give status cancel"));
+        }
+        // The databases keep microseconds, and a movement that is sent again must equal the stored one.
+        Ok(Movement { time: row.instant("time")?.trunc_subsecs(6), amount })
     })?);
     Ok(())
 }

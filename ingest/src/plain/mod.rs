@@ -52,6 +52,7 @@ vocabulary! {
         CorporateActions = "corporate-actions",
         Constituents = "constituents",
         ShareDeliveries = "share-deliveries",
+        CollateralMovements = "collateral-movements",
     }
 }
 
@@ -137,6 +138,7 @@ pub const LAYOUTS: &[Layout] = &[
     rates::REPOS,
     rates::FAILS,
     margin::RISK_PARAMETERS,
+    margin::COLLATERAL_MOVEMENTS,
     margin::COLLATERAL,
     margin::COLLATERAL_RULES,
     margin::MARGINS,

@@ -63,6 +63,14 @@ impl Rates {
         self.way(from, to).into_iter().flatten().flatten().map(line).collect()
     }
 
+    /// The pair and the date of each rate that [`convert`](Self::convert) uses between these currencies.
+    pub(crate) fn dates(&self, from: Currency, to: Currency) -> Vec<((Currency, Currency), NaiveDate)> {
+        if from == to {
+            return Vec::new();
+        }
+        self.way(from, to).into_iter().flatten().flatten().map(|hop| (hop.pair, hop.dated)).collect()
+    }
+
     /// The rates that lead from one currency to the other, directly or through the euro. The way whose oldest rate is
     /// the latest wins, and of two such ways the direct one.
     fn way(&self, from: Currency, to: Currency) -> Option<[Option<Hop>; 2]> {

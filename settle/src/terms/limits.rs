@@ -1,12 +1,13 @@
 //! The Intra-Day Limit Policy: when a participant's deficit is a breach.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::num::NonZeroU16;
 
 use chrono::NaiveTime;
 use rust_decimal::Decimal;
 use serde::Deserialize;
 
+use crate::basics::account::AccountHistory;
 use crate::basics::account::{Segment, fold};
 use crate::basics::fx::{NoRate, Rates};
 use crate::basics::money::Currency;
@@ -191,6 +192,26 @@ impl Limits {
 
     pub(crate) fn participant_of(&self, margin_account: &str) -> Option<&str> {
         self.grouped.get(&fold(margin_account)).map(String::as_str)
+    }
+
+    /// The margin accounts whose participant has another one that, on any day, is not this member's alone. Their use
+    /// of the limit tells of another member's deficit.
+    pub fn shared_with_others(&self, accounts: &AccountHistory, member: &str) -> BTreeSet<String> {
+        let mut of_others = BTreeMap::<&str, BTreeSet<&str>>::new();
+        for account in accounts.iter().filter(|account| account.member != member) {
+            if let Some(participant) = self.participant_of(&account.margin_account) {
+                of_others.entry(participant).or_default().insert(&account.margin_account);
+            }
+        }
+        let mut shared = BTreeSet::new();
+        for account in accounts.iter() {
+            let name = &account.margin_account;
+            let others = self.participant_of(name).and_then(|participant| of_others.get(participant));
+            if others.is_some_and(|others| others.iter().any(|other| other != name)) {
+                shared.insert(name.clone());
+            }
+        }
+        shared
     }
 
     pub(crate) fn named(&self) -> impl Iterator<Item = &str> {

@@ -6,10 +6,11 @@ use anyhow::Result;
 use rust_decimal::Decimal;
 use settle::bond::Bond;
 use settle::calendar::{ALL_TIMES, LATEST_DAY};
-use settle::margin::collateral::{AssetRule, Balance};
-use store::inputs::Versions;
+use settle::margin::Step;
+use settle::margin::collateral::AssetRule;
 
-use super::{Batch, inputs};
+use super::{Batch, inputs, movements};
+use crate::jobs::collateral;
 use crate::jobs::margin::Rosters;
 
 pub async fn store(batch: &mut Batch<'_>) -> Result<()> {
@@ -26,7 +27,10 @@ pub async fn store(batch: &mut Batch<'_>) -> Result<()> {
         check_bonds(batch).await?;
     }
     let balances = inputs::store(batch, |records| &records.balances).await?;
-    check_owners(batch, &balances).await?;
+    let movements = movements::store(batch, &balances).await?;
+    let of_balances = balances.iter().map(|balance| &balance.key.0);
+    let of_movements = movements.iter().map(|movement| &movement.key.0);
+    check_owners(batch, of_balances.chain(of_movements).collect()).await?;
     let requirements = inputs::store(batch, |records| &records.requirements).await?;
     let is_credit =
         |requirement: &Option<settle::margin::Requirement>| requirement.is_some_and(|r| r.requirement > Decimal::ZERO);
@@ -74,8 +78,8 @@ fn check_currencies(batch: &mut Batch<'_>) -> Result<()> {
 }
 
 /// Collateral in a margin account that its last account has left would cover nothing.
-async fn check_owners(batch: &mut Batch<'_>, balances: &Versions<Balance>) -> Result<()> {
-    if balances.is_empty() {
+async fn check_owners(batch: &mut Batch<'_>, owners: BTreeSet<&String>) -> Result<()> {
+    if owners.is_empty() {
         return Ok(());
     }
     let history = &batch.account_changes.after;
@@ -85,12 +89,12 @@ async fn check_owners(batch: &mut Batch<'_>, balances: &Versions<Balance>) -> Re
         *last = (*last).max(*period.days.end());
     }
     let now = batch.tx.last_source().await?;
-    for name in BTreeSet::from_iter(balances.iter().map(|balance| &balance.key.0)) {
+    for name in owners {
         let Some(&last) = last_days.get(name).filter(|last| **last < LATEST_DAY) else { continue };
-        for ((_, asset, time), (balance, origin)) in
-            batch.tx.holding::<Balance, _>("time", ALL_TIMES, Some(name), now).await?
-        {
-            if balance.quantity.is_zero() {
+        for ((_, asset), holding) in collateral::holdings(batch.tx, Some(name), *ALL_TIMES.end(), now).await? {
+            let steps = holding.steps(*ALL_TIMES.end());
+            let Some(&Step { time, origin, .. }) = steps.last() else { continue };
+            if steps.iter().map(|step| step.quantity).sum::<Decimal>().is_zero() {
                 continue;
             }
             let left = format!("no account is left in {name} after {last}");

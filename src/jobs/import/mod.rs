@@ -9,6 +9,7 @@ mod inputs;
 mod margin;
 mod market;
 mod markets;
+mod movements;
 mod moves;
 mod names;
 mod options;
@@ -183,6 +184,7 @@ pub async fn import_in(cx: &Context, tx: &mut Tx, files: Vec<Parsed>, request: R
     let mut parts = Vec::new();
     let mut verdicts = Vec::new();
     let earlier_steps = tx.alert_steps().len();
+    let last_before = tx.last_source().await?;
     for (file, Parsed { name, options, packed, document }) in files.into_iter().enumerate() {
         for refused in tx.open_subjects(AlertKind::FileRefused).await?.iter().filter(|kept| is_kept_as(&name, kept)) {
             tx.clear(AlertKind::FileRefused, refused, cx.clock.now()).await?;
@@ -248,7 +250,7 @@ pub async fn import_in(cx: &Context, tx: &mut Tx, files: Vec<Parsed>, request: R
     }
 
     reports::trace(tx, &mut parts, &mut verdicts).await?;
-    let overrides = store_records(cx, tx, &mut parts, &mut verdicts, request).await?;
+    let overrides = store_records(cx, tx, &mut parts, &mut verdicts, request, last_before).await?;
     if let Some(refusal) = Refusal::of(&mut verdicts) {
         return Err(refusal.into());
     }
@@ -311,12 +313,14 @@ impl Batch<'_> {
 }
 
 /// Stores each kind after those that it depends on, whatever the order of the files. Returns the number of overrides.
+/// `last_before` is the newest source that is not of this import.
 async fn store_records(
     cx: &Context,
     tx: &mut Tx,
     parts: &mut [Rows],
     verdicts: &mut [Verdict],
     request: Request,
+    last_before: SourceId,
 ) -> Result<usize> {
     let mut directory = tx.directory(&cx.catalogue).await?;
     let of_trades =
@@ -360,6 +364,7 @@ async fn store_records(
     batch.tx.add_touches(&batch.touches).await?;
     markets::check(&mut batch, traded_ahead).await?;
     moves::check(&mut batch).await?;
+    movements::check_cover(&mut batch, last_before, request.channel).await?;
     sharing::remark(&mut batch);
     Ok(overrides)
 }

@@ -8,10 +8,10 @@ use settle::calendar::{ALL_TIMES, EARLIEST_DAY, LATEST_DAY};
 use settle::fund::Drawing;
 use settle::margin::Requirement;
 use settle::margin::calls::Call;
-use settle::margin::collateral::Balance;
 
 use super::Batch;
 use super::accounts::Move;
+use crate::jobs::collateral;
 use crate::jobs::margin::Rosters;
 
 /// This comes after all is stored, so that one import can move an account and its collateral.
@@ -56,7 +56,8 @@ struct BeforeAndAfter<'a> {
 /// The last account may not leave a margin account that has collateral or a call.
 async fn check_left_behind(batch: &mut Batch<'_>, name: &str, moved: Move, is_called: bool) -> Result<()> {
     let now = batch.tx.last_source().await?;
-    let held = batch.tx.holding::<Balance, _>("time", ALL_TIMES, Some(name), now).await?;
+    let held =
+        collateral::balances(batch.tx, Some(name), *ALL_TIMES.end(), now).await?.remove(name).unwrap_or_default();
     if is_called || held.values().any(|(balance, _)| !balance.quantity.is_zero()) {
         let cause =
             format!("no account would be left in {name}, which has collateral or a call; bring those to zero first");

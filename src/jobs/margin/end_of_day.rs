@@ -89,7 +89,7 @@ impl EndOfDay {
             let name = house.roster()[id].name.as_str();
             let portfolio = house.portfolio(id);
             // An account that has emptied gets a last row, or its old figures would seem to stand.
-            if !portfolio.is_empty() || open.contains_key(name) {
+            if !portfolio.is_empty() || house.carried_requirement(id).is_some() || open.contains_key(name) {
                 figures.push((name, figures_of(house, id)));
                 for (product, part) in &portfolio.parts {
                     let offset_credit = house.credits(id).of(product);

@@ -3,18 +3,31 @@
 use anyhow::{Context as _, Result};
 use chrono::{DateTime, Utc};
 use rust_decimal::Decimal;
+use settle::SourceId;
 use settle::account::spelled;
 use settle::margin::{Credit, MarginAccountId, Part};
 use settle::money::grouped;
 use settle::working::Line;
+use store::Tx;
 use store::tips::Tips;
 
 use super::Watch;
+use crate::jobs::collateral;
 use crate::jobs::explain::{Explanation, Section};
 use crate::jobs::{Context, Mistake};
 
 /// Figures that are stored for that very time are explained on the inputs that they had.
 pub async fn explain(cx: &Context, name: &str, time: DateTime<Utc>) -> Result<Explanation> {
+    explain_to(cx, name, time, None).await
+}
+
+/// As [`explain`], without what `member` may not know of the others in its participant.
+pub(crate) async fn explain_to(
+    cx: &Context,
+    name: &str,
+    time: DateTime<Utc>,
+    member: Option<&str>,
+) -> Result<Explanation> {
     let mut tx = cx.store.read().await?;
     let day = cx.catalogue.house.day_of(time);
     let accounts = tx.account_history().await?;
@@ -40,7 +53,16 @@ pub async fn explain(cx: &Context, name: &str, time: DateTime<Utc>) -> Result<Ex
     let mut lines = Vec::new();
     house.terms().collateral(&portfolio.balances, margin.requirement, account.denomination, Some(&mut lines));
     sections.push(Section { title: format!("Collateral: {currency} {}", grouped(margin.collateral)), lines });
-    sections.push(limit(&watch, id));
+    let lines = movements(cx, &mut tx, &name, time, tips.source).await?;
+    if !lines.is_empty() {
+        sections.push(Section { title: "Deposits and withdrawals".to_owned(), lines });
+    }
+    if member.is_some_and(|member| cx.catalogue.limits.shared_with_others(&accounts, member).contains(&name)) {
+        let lines = vec![Line::plain("It is shared with another member, so its use is not shown.")];
+        sections.push(Section { title: "The limit".to_owned(), lines });
+    } else {
+        sections.push(limit(&watch, id));
+    }
     if !margin.gaps.is_empty() {
         let lines = margin.gaps.iter().map(|gap| Line::plain(format!("{}: {}", gap.subject, gap.cause))).collect();
         sections.insert(0, Section { title: "INCOMPLETE: these could not be valued".to_owned(), lines });
@@ -148,7 +170,18 @@ fn requirement(watch: &Watch, id: MarginAccountId) -> Section {
     let mut lines = Vec::new();
     let portfolio = house.portfolio(id);
     let currency = house.roster()[id].denomination.currency;
-    if let Some((_, origin)) = portfolio.imported {
+    if let Some(earlier) = house.carried_requirement(id) {
+        let amount = format!("{} {}", earlier.currency, grouped(earlier.requirement));
+        let text = format!("{amount} was imported for {}, and holds as the model has no position", earlier.day);
+        lines.push(Line::citing(text, earlier.origin));
+        lines.extend(house.terms().rates.working(earlier.currency, currency).into_iter().map(Line::indented));
+        for (own, cash) in &portfolio.cash {
+            lines.push(Line::plain(format!(
+                "Cash not yet paid takes its place if it asks for more: {own} {}",
+                grouped(*cash)
+            )));
+        }
+    } else if let Some((_, origin)) = portfolio.imported {
         lines.push(Line::citing("Imported, in place of the model's", origin));
     } else {
         let formula = "− (scan risk + spread charge − offsets) + not yet settled + option value + cash not yet paid";
@@ -160,6 +193,23 @@ fn requirement(watch: &Watch, id: MarginAccountId) -> Section {
         }
     }
     Section { title: format!("Requirement: {currency} {}", grouped(house.margin(id).requirement)), lines }
+}
+
+/// How each holding that has moved since its last balance adds up.
+async fn movements(cx: &Context, tx: &mut Tx, name: &str, time: DateTime<Utc>, as_of: SourceId) -> Result<Vec<Line>> {
+    let mut lines = Vec::new();
+    for ((_, asset), holding) in collateral::holdings(tx, Some(name), time, as_of).await? {
+        let steps = holding.steps(time);
+        if steps.iter().all(|step| step.reference.is_none()) {
+            continue;
+        }
+        for step in steps {
+            let when = cx.catalogue.house.local(step.time).format("%Y-%m-%d %H:%M");
+            let what = step.reference.unwrap_or("the balance");
+            lines.push(Line::citing(format!("{asset} {} at {when}: {what}", grouped(step.quantity)), step.origin));
+        }
+    }
+    Ok(lines)
 }
 
 fn limit(watch: &Watch, id: MarginAccountId) -> Section {

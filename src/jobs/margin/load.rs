@@ -4,14 +4,18 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::Result;
 use chrono::{DateTime, Days, NaiveDate, Utc};
+use settle::Currency;
+use settle::bond::Bond;
 use settle::calendar::{ALL_TIMES, EARLIEST_DAY};
-use settle::margin::collateral::{AssetRule, Balance, Balances};
+use settle::margin::collateral::{AssetRule, Balances};
+use settle::margin::{Ageing, EarlierRequirement};
 use settle::margin::{HouseMargin, MarginAccountId, Requirement, Risk, Roster, Terms};
 use settle::repo::Repo;
-use settle::{Currency, SourceId};
 use store::Tx;
 use store::ledger::Posting;
 
+use super::Rosters;
+pub use crate::jobs::collateral::balances;
 use crate::jobs::rates::read_rates;
 use crate::jobs::replay::Inputs;
 
@@ -43,6 +47,10 @@ pub async fn day(house: &mut HouseMargin, tx: &mut Tx, inputs: &mut Inputs, day:
     let risks = risks.into_iter().map(|((product, _), risk)| (product, risk)).collect();
     let terms = terms(tx, inputs, house.roster(), day).await?;
     house.begin(day, terms, risks);
+    let bonds = tx.current::<Bond>(inputs.as_of).await?;
+    let maturities = bonds.into_iter().map(|((isin,), (bond, _))| (isin.to_string(), bond.maturity)).collect();
+    // Exchange rates and bonds' prices are published on the bank days of the euro area.
+    house.set_ageing(Ageing::on(day, inputs.catalogue.calendar("TARGET")?, maturities));
     Ok(())
 }
 
@@ -95,37 +103,35 @@ pub async fn accounts(
     only: Option<MarginAccountId>,
 ) -> Result<()> {
     let name = only.map(|id| house.roster()[id].name.as_str());
-    let today = inputs.catalogue.house.start_of(house.day());
+
     let collateral = balances(tx, name, time, inputs.as_of).await?;
-    let requirements = tx.holding::<Requirement, _>("time", today..=time, name, inputs.as_of).await?;
+    let requirements = tx.holding::<Requirement, _>("time", *ALL_TIMES.start()..=time, name, inputs.as_of).await?;
     for id in house.roster().ids().filter(|id| only.is_none_or(|only| only == *id)) {
         house.set_collateral(id, Balances::new());
         house.set_imported(id, None);
+        house.set_earlier_requirement(id, None);
     }
     for (owner, balances) in collateral {
         if let Some(id) = house.roster().find(&owner) {
             house.set_collateral(id, balances);
         }
     }
-    for ((owner, _), imported) in requirements {
-        if let Some(id) = house.roster().find(&owner) {
-            house.set_imported(id, Some(imported));
+    let history = &inputs.account_history;
+    let mut rosters = Rosters::new(history, &inputs.catalogue);
+    for ((owner, given_at), (imported, origin)) in requirements {
+        let Some(id) = house.roster().find(&owner) else { continue };
+        let day = inputs.catalogue.house.day_of(given_at);
+        if day == house.day() {
+            house.set_imported(id, Some((imported, origin)));
+            continue;
         }
+        let mut currency = house.roster()[id].denomination.currency;
+        if history.last_change(house.day()) > day
+            && let Some(then) = rosters.find(&owner, day)?
+        {
+            currency = then.denomination.currency;
+        }
+        house.set_earlier_requirement(id, Some(EarlierRequirement::new(day, imported.requirement, currency, origin)));
     }
     Ok(())
-}
-
-/// The collateral at a time, by the name of its margin account.
-pub async fn balances(
-    tx: &mut Tx,
-    only: Option<&str>,
-    time: DateTime<Utc>,
-    as_of: SourceId,
-) -> Result<BTreeMap<String, Balances>> {
-    let mut balances: BTreeMap<String, Balances> = BTreeMap::new();
-    let ever = *ALL_TIMES.start()..=time;
-    for ((owner, asset, _), balance) in tx.holding::<Balance, _>("time", ever, only, as_of).await? {
-        balances.entry(owner).or_default().insert(asset, balance);
-    }
-    Ok(balances)
 }

@@ -23,6 +23,7 @@ use store::margins::Figures;
 
 pub(super) use end_of_day::EndOfDay;
 pub use explain::explain;
+pub(crate) use explain::explain_to;
 /// The earlier name of [`MarginRecorder`].
 pub use recorder::MarginRecorder as Clerk;
 pub use recorder::{Decisions, Keep, MarginRecorder};

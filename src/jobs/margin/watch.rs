@@ -23,6 +23,7 @@ use store::touches::Touches;
 
 use super::{figures_of, load};
 use crate::jobs::Context;
+use crate::jobs::collateral;
 use crate::jobs::corrections;
 use crate::jobs::replay::{Books, Inputs, Reach, Replay};
 
@@ -176,6 +177,7 @@ impl Watch {
             self.scan(|code| touched.contains(code));
         }
         let mut moved = tx.moved::<Balance>(known.balances, since, time).await?;
+        moved.extend(collateral::moved(tx, known.source, since, time).await?);
         moved.extend(tx.moved::<Requirement>(known.requirements, since, time).await?);
         let ids: BTreeSet<_> = moved.iter().filter_map(|name| self.house.roster().find(name)).collect();
         // Beyond a few accounts, one query for all is quicker than one for each.

@@ -10,7 +10,7 @@ use store::Tx;
 use store::changes::{Change, InputTable};
 use store::runs::Run;
 
-use crate::jobs::{Context, counted};
+use crate::jobs::{Context, collateral, counted};
 
 /// These can loosen margin or a check, so they wait whatever their date.
 const PARAMETERS: [(InputTable, &str); 2] =
@@ -28,6 +28,9 @@ pub async fn grounds(cx: &Context, tx: &mut Tx, last: Option<&Run>, before: Sour
         let old = tx.account_history_as_of(before).await?;
         let new = tx.account_history().await?;
         grounds.extend(joinings(&old, &new));
+    }
+    for shortfall in collateral::shortfalls(cx, tx, before).await? {
+        grounds.push(format!("It {}.", shortfall.roughly()));
     }
     if let Some(last) = last {
         grounds.extend(back_dated(cx, tx, last, before).await?);

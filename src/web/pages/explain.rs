@@ -69,7 +69,7 @@ pub async fn margin(visit: &Visit) -> Result<Response> {
     if !sight.sees(&name, day) {
         return Err(refuse(StatusCode::NOT_FOUND, format!("{name} is not your margin account on {day}")));
     }
-    show(visit, "Margin", crate::jobs::margin::explain(cx, &name, time).await?).await
+    show(visit, "Margin", crate::jobs::margin::explain_to(cx, &name, time, visit.member()).await?).await
 }
 
 pub async fn close(visit: &Visit) -> Result<Response> {

@@ -13,7 +13,7 @@ use store::report::{self, MarginCallRow, ProductMarginRow};
 use super::MOST_ROWS;
 use crate::chart::{Axis, Chart, Style, Trace, of_time};
 use crate::report::Query;
-use crate::web::sight::Sight;
+use crate::web::sight::{SharedLimits, Sight};
 use crate::web::view::{Form, Page, Panel, Tone, figure, meter, state, text, url};
 use crate::web::visit::Visit;
 
@@ -45,6 +45,15 @@ pub fn calls(visit: &Visit, panel: &mut Panel, calls: &[Call]) {
         ]
     });
     panel.table(["State", "Account", "#Amount", "Due", "#Time", "*Why", "#"], rows, "None is outstanding.");
+}
+
+fn movement_form(account: &str) -> Form {
+    Form::post("/collateral", "Enter")
+        .hidden("account", account)
+        .choice("verb", "Movement", ["deposit", "withdraw"], "deposit")
+        .field("text", "asset", "Currency or ISIN", "")
+        .field("text", "amount", "Amount", "")
+        .field("text", "reference", "Reference", "")
 }
 
 fn standing(figures: &Figures) -> crate::web::view::Cell {
@@ -88,6 +97,12 @@ pub async fn show(visit: &Visit) -> Result<Response> {
     let mut outstanding = tx.outstanding_calls().await?;
     latest.retain(|(name, at, _)| sight.sees(name, at.day));
     outstanding.retain(|call| sight.sees(&call.margin_account, house.day_of(call.issued_at)));
+    let shared = SharedLimits::of(&accounts, &cx.catalogue.limits, visit.member());
+    // This comes before the sorting, as the order would tell of the figure too.
+    for (_, _, figures) in latest.iter_mut().filter(|(name, ..)| shared.has(name)) {
+        figures.limit_used = None;
+        figures.state = State::Within;
+    }
     latest.sort_by_key(|(_, _, f)| {
         (f.limit_used.is_some(), f.is_complete, std::cmp::Reverse((f.limit_used, -f.requirement)))
     });
@@ -152,6 +167,9 @@ pub async fn show(visit: &Visit) -> Result<Response> {
         {
             by_product(visit, &mut tx, &mut page, &name, at.day).await?;
         }
+        if visit.is_operator() {
+            page.panel(format!("Move collateral of {name}")).form(movement_form(&name));
+        }
     }
 
     let rows = latest.iter().take(ACCOUNTS_SHOWN).map(|(name, at, f)| {
@@ -159,7 +177,7 @@ pub async fn show(visit: &Visit) -> Result<Response> {
         let account = text(name).to(url("/margin", &[("account", name)]));
         [
             account,
-            standing(f),
+            if shared.has(name) && f.is_complete { text("shared limit") } else { standing(f) },
             f.limit_used.map(meter).unwrap_or_default(),
             text(f.currency),
             sum(f.requirement),

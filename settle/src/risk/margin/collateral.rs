@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use chrono::{DateTime, Utc};
 use rust_decimal::Decimal;
 
 use super::{Gap, Terms};
@@ -15,6 +16,18 @@ pub struct Balance {
     /// The whole holding, not the change in it.
     pub quantity: Decimal,
 }
+
+/// A deposit or a withdrawal of an asset.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Movement {
+    /// From when it counts.
+    pub time: DateTime<Utc>,
+    /// The cash or the nominal that comes in. A withdrawal is negative.
+    pub amount: Decimal,
+}
+
+/// How the gap of an asset that cannot be valued begins.
+pub(super) const NOTHING: &str = "it counts as nothing";
 
 /// A margin account's collateral, by asset: a currency or an ISIN.
 pub type Balances = BTreeMap<String, (Balance, Origin)>;
@@ -70,7 +83,11 @@ impl Terms {
         held_in: Denomination,
         working: Option<&mut Vec<Line>>,
     ) -> Result<Decimal, Gap> {
-        let lacks = |what: &str| Gap::new(asset, format!("it counts as nothing, as it has {what}"));
+        let lacks = |what: &str| Gap::new(asset, format!("{NOTHING}, as it has {what}"));
+        if quantity < Decimal::ZERO {
+            let cause = format!("{} more has been withdrawn than was held; import its balance", grouped(-quantity));
+            return Err(Gap::new(asset, cause));
+        }
         let (rule, origin) = self.assets.get(asset).ok_or_else(|| lacks("no collateral rule"))?;
         let is_cash = asset == rule.currency.as_str();
         let price = if is_cash {

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use chrono::{DateTime, NaiveDate, Utc};
 use rust_decimal::Decimal;
 
+use super::ageing::{Ageing, EarlierRequirement};
 use super::collateral::Balances;
 use super::estimates::Appraiser;
 use super::offsets::Directions;
@@ -15,7 +16,7 @@ use super::{
 };
 use crate::basics::calendar::EARLIEST_DAY;
 use crate::basics::fx::NoRate;
-use crate::basics::money::Denomination;
+use crate::basics::money::{Currency, Denomination};
 use crate::basics::source::Origin;
 use crate::closing::Session;
 use crate::contracts::Book;
@@ -50,6 +51,7 @@ pub struct HouseMargin {
     day: NaiveDate,
     roster: Roster,
     terms: Terms,
+    ageing: Ageing,
     shocks: Shocks,
     offsets: Vec<Offset>,
     risks: BTreeMap<String, (Risk, Origin)>,
@@ -68,9 +70,37 @@ struct AccountMargin {
     margin: Margin,
     /// Whether `margin` was added up after the last change to `portfolio`.
     is_current: bool,
+    earlier: Option<EarlierRequirement>,
+    /// Whether `margin` rests on the earlier requirement.
+    is_carried: bool,
+    /// Whether `margin` rests on an old price or exchange rate.
+    has_old_inputs: bool,
 }
 
 impl AccountMargin {
+    /// Amends figures that have just been added up for the age of their inputs. `limit_in` is the limit's currency.
+    fn age(&mut self, ageing: &Ageing, terms: &Terms, held_in: Denomination, limit_in: Currency) {
+        let mut converted = Vec::new();
+        self.is_carried = false;
+        if let Some(earlier) = &self.earlier
+            && let Some(carried) = earlier.carry(&self.portfolio, &self.margin, terms, held_in)
+        {
+            self.margin = carried;
+            self.is_carried = true;
+            converted.push(earlier.currency);
+        }
+        if !self.margin.deficit.is_zero() {
+            converted.push(limit_in);
+        }
+        let old = ageing.old_inputs(&self.portfolio, terms, held_in.currency, converted);
+        self.has_old_inputs = !old.is_empty();
+        let gaps = &mut self.margin.gaps;
+        ageing.name_matured(gaps, &self.portfolio);
+        gaps.extend(old);
+        gaps.sort();
+        gaps.dedup();
+    }
+
     fn set_part(&mut self, product: &Arc<str>, part: Option<Part>) {
         if self.portfolio.parts.get(product) == part.as_ref() {
             return;
@@ -106,6 +136,7 @@ impl HouseMargin {
         Self {
             day: EARLIEST_DAY,
             terms: Terms::default(),
+            ageing: Ageing::default(),
             shocks: Shocks::default(),
             offsets: Vec::new(),
             risks: BTreeMap::new(),
@@ -125,6 +156,7 @@ impl HouseMargin {
     pub fn begin(&mut self, day: NaiveDate, terms: Terms, risks: BTreeMap<String, (Risk, Origin)>) {
         self.day = day;
         self.terms = terms;
+        self.ageing = Ageing::default();
         self.risks = risks;
         self.positions = Positions::default();
         self.accounts.fill_with(AccountMargin::default);
@@ -161,6 +193,18 @@ impl HouseMargin {
     /// Sets the imported requirement that takes the place of the model's, or with None goes back to the model.
     pub fn set_imported(&mut self, id: MarginAccountId, imported: Option<(Requirement, Origin)>) {
         self.change(id).imported = imported;
+    }
+
+    /// Sets the latest requirement that was imported on an earlier day. It holds while the model has no position.
+    pub fn set_earlier_requirement(&mut self, id: MarginAccountId, earlier: Option<EarlierRequirement>) {
+        self.change(id);
+        self.accounts[id.0].earlier = earlier;
+    }
+
+    /// Says which bonds have matured, and which prices and rates are old, on the day that has just begun.
+    pub fn set_ageing(&mut self, ageing: Ageing) {
+        ageing.drop_matured(&mut self.terms);
+        self.ageing = ageing;
     }
 
     /// Supposes these moves of prices from the next scan on, in place of any earlier ones.
@@ -227,6 +271,7 @@ impl HouseMargin {
                 let account = &mut self.accounts[id.0];
                 if !account.is_current {
                     account.add_up(&self.offsets, &self.terms, self.roster[id].denomination);
+                    account.age(&self.ageing, &self.terms, self.roster[id].denomination, participant.limit.currency);
                     has_changed = true;
                 }
             }
@@ -280,6 +325,19 @@ impl HouseMargin {
     /// What offsets take off an account's initial margin, as of the last [`total`](Self::total).
     pub fn credits(&self, id: MarginAccountId) -> &Credits {
         &self.accounts[id.0].credits
+    }
+
+    /// The requirement of an earlier day that an account's figures rest on, if they do.
+    pub fn carried_requirement(&self, id: MarginAccountId) -> Option<&EarlierRequirement> {
+        let account = &self.accounts[id.0];
+        if account.is_carried { account.earlier.as_ref() } else { None }
+    }
+
+    /// Whether an account's true deficit may be larger than its figures say: its requirement is in doubt, or a price
+    /// or an exchange rate in them is old.
+    pub fn may_hide_deficit(&self, id: MarginAccountId) -> bool {
+        let account = &self.accounts[id.0];
+        account.margin.is_understated || account.has_old_inputs
     }
 
     /// The participant that an account belongs to.

@@ -5,9 +5,11 @@
 //! [`Margin`]. [`HouseMargin`] keeps all of these for one day and tests each participant against its limit,
 //! and a [`CallRegister`] issues and ends the calls that follow from that.
 
+mod ageing;
 pub mod calls;
 pub mod collateral;
 mod estimates;
+mod holding;
 mod house;
 mod marks;
 mod offsets;
@@ -18,6 +20,8 @@ mod roster;
 mod scan;
 mod shocks;
 
+pub use ageing::{Ageing, EarlierRequirement};
+pub use holding::{Holding, Step};
 pub use house::{HouseMargin, LimitTest};
 pub use marks::{Mark, Marker};
 pub use offsets::{Credit, CreditLeg, Credits};

@@ -121,7 +121,7 @@ impl<'a> CallRegister<'a> {
         self.advance(participant);
         // What cannot be valued or tested may hide a breach.
         let may_breach = matches!(house.limit_test(id).state, State::Breach | State::Untested)
-            || participant.margin_accounts().iter().any(|own| house.margin(*own).is_understated);
+            || participant.margin_accounts().iter().any(|own| house.may_hide_deficit(*own));
         let calls = self.outstanding.entry(id).or_default();
         let mut cancelled = Decimal::ZERO;
         for Outstanding { call, .. } in calls.iter_mut() {

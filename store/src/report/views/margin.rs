@@ -3,7 +3,7 @@
 use chrono::{DateTime, NaiveDate, Utc};
 use rust_decimal::Decimal;
 use settle::margin::Risk;
-use settle::margin::collateral::{AssetRule, Balance};
+use settle::margin::collateral::{AssetRule, Balance, Movement};
 
 use super::current_versions;
 use crate::report::Type::{Amount, Date, Integer, Number, Text, Time};
@@ -136,6 +136,24 @@ pub(super) const COLLATERAL: Report = Report {
     dated_by: Some("time"),
     order: &["time", "margin_account", "asset"],
     select: |_| current_versions::<Balance>("time, margin_account, asset, quantity, source_id"),
+};
+
+pub(super) const COLLATERAL_MOVEMENTS: Report = Report {
+    name: "collateral-movements",
+    view: "collateral_movements",
+    about: "Deposits and withdrawals of collateral, which add to the balance before them",
+    audience: Audience::OwnRows,
+    columns: &[
+        ("time", Time),
+        ("margin_account", Text),
+        ("asset", Text),
+        ("movement", Amount),
+        ("reference", Text),
+        ("source_id", Integer),
+    ],
+    dated_by: Some("time"),
+    order: &["time", "margin_account", "asset", "reference"],
+    select: |_| current_versions::<Movement>("time, margin_account, asset, amount as movement, reference, source_id"),
 };
 
 pub(super) const COLLATERAL_RULES: Report = Report {

@@ -44,6 +44,7 @@ pub const REPORTS: &[Report] = &[
     margin::MARGIN_CALLS,
     margin::CALL_HISTORY,
     margin::COLLATERAL,
+    margin::COLLATERAL_MOVEMENTS,
     margin::COLLATERAL_RULES,
     margin::RISK_PARAMETERS,
     ledger::RUN_TOTALS,

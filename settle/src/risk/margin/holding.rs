@@ -1,0 +1,93 @@
+//! How much of an asset a margin account holds, from the balances that are stated and the movements between them.
+
+use std::collections::BTreeMap;
+
+use chrono::{DateTime, Utc};
+use rust_decimal::Decimal;
+
+use super::collateral::{Balance, Movement};
+use crate::basics::source::Origin;
+
+/// One margin account's balances and movements of one asset.
+///
+/// A balance states the whole holding at its time, so it includes every movement up to and at that time. Later
+/// movements add to it. The order in which the two arrive thus makes no difference.
+#[derive(Debug, Clone, Default)]
+pub struct Holding {
+    balances: BTreeMap<DateTime<Utc>, (Balance, Origin)>,
+    /// By time and reference.
+    movements: BTreeMap<(DateTime<Utc>, String), (Decimal, Origin)>,
+}
+
+/// A balance or a movement that is part of a holding.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Step<'a> {
+    /// From when it counts.
+    pub time: DateTime<Utc>,
+    /// A movement's reference. A balance has none.
+    pub reference: Option<&'a str>,
+    /// What it adds to the holding.
+    pub quantity: Decimal,
+    /// Where it was read from.
+    pub origin: Origin,
+}
+
+impl Holding {
+    /// Adds the balance that is stated for a time.
+    pub fn state(&mut self, time: DateTime<Utc>, balance: Balance, origin: Origin) {
+        self.balances.insert(time, (balance, origin));
+    }
+
+    /// Adds a deposit or a withdrawal.
+    pub fn add(&mut self, reference: String, movement: Movement, origin: Origin) {
+        self.movements.insert((movement.time, reference), (movement.amount, origin));
+    }
+
+    /// What the holding at a time is the sum of: the latest balance, and then the movements after it.
+    pub fn steps(&self, at: DateTime<Utc>) -> Vec<Step<'_>> {
+        let mut steps = Vec::new();
+        let stated = self.balances.range(..=at).next_back();
+        if let Some((&time, &(Balance { quantity }, origin))) = stated {
+            steps.push(Step { time, reference: None, quantity, origin });
+        }
+        for ((time, reference), &(quantity, origin)) in &self.movements {
+            if *time <= at && stated.is_none_or(|(stated_at, _)| time > stated_at) {
+                steps.push(Step { time: *time, reference: Some(reference), quantity, origin });
+            }
+        }
+        steps
+    }
+
+    /// The holding at a time, with the origin of its last step. None if nothing has been stated or moved by then.
+    pub fn at(&self, time: DateTime<Utc>) -> Option<(Balance, Origin)> {
+        let steps = self.steps(time);
+        let quantity = steps.iter().map(|step| step.quantity).sum();
+        Some((Balance { quantity }, steps.last()?.origin))
+    }
+
+    /// The time of the first balance that includes a movement at `time`.
+    pub fn restated_at(&self, time: DateTime<Utc>) -> Option<DateTime<Utc>> {
+        self.balances.range(time..).next().map(|(time, _)| *time)
+    }
+
+    /// The first time, from `from` until the next balance, at which more has been withdrawn than was held, and by how
+    /// much.
+    pub fn overdraft(&self, from: DateTime<Utc>) -> Option<(DateTime<Utc>, Decimal)> {
+        let next_balance = self.balances.keys().find(|time| **time > from);
+        let mut changes = BTreeMap::from([(from, self.at(from).map_or(Decimal::ZERO, |(held, _)| held.quantity))]);
+        for ((time, _), (amount, _)) in &self.movements {
+            if *time > from && next_balance.is_none_or(|next| time < next) {
+                *changes.entry(*time).or_default() += amount;
+            }
+        }
+        let mut held = Decimal::ZERO;
+        for (time, change) in changes {
+            held += change;
+            if held < Decimal::ZERO {
+                return Some((time, -held));
+            }
+        }
+        None
+    }
+}
