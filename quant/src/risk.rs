@@ -5,7 +5,9 @@
 //!
 //! Tested against hand calculations, and against table 5 of Kupiec (1995).
 
+use crate::chain::Chain;
 use crate::density::Density;
+use crate::density::spreads::{self, strike_leaving};
 use crate::forecast::kupiec;
 use crate::volatility::DAYS_A_YEAR;
 
@@ -51,9 +53,30 @@ pub fn historical_interval(moves: &[f64], confidence: f64) -> Option<f64> {
 /// period, in trading days, by the square root of time. The larger of the two moves is the interval.
 pub fn implied_interval(density: &Density, years: f64, holding_days: u8, confidence: f64) -> f64 {
     let tail = (1.0 - confidence) / 2.0;
+    let move_to = |probability: f64| held_move(density.quantile(probability) / density.forward, years, holding_days);
+    move_to(tail).max(move_to(1.0 - tail))
+}
+
+/// The interval that a chain's spreads imply with no density, for when no density has tails that they allow.
+///
+/// Each tail begins at the nearest strike beyond which the spreads allow no more than its share, or else at the
+/// outermost one. It is scaled as in [`implied_interval`]. `None` if no option is out of the money.
+pub fn interval_of_spreads(chain: &Chain, holding_days: u8, confidence: f64) -> Option<f64> {
+    let tail = (1.0 - confidence) / 2.0;
+    let strikes = [false, true].into_iter().filter_map(|is_call| strike_leaving(chain, is_call, tail));
+    strikes.map(|strike| held_move(strike / chain.forward, chain.years, holding_days)).reduce(f64::max)
+}
+
+/// Whether the strikes go far enough out on both sides for the confidence. If not, [`interval_of_spreads`] may be too
+/// low.
+pub fn spreads_reach_confidence(chain: &Chain, confidence: f64) -> bool {
+    spreads::reach(chain, (1.0 - confidence) / 2.0)
+}
+
+/// The size of the move over the holding period that matches a price's growth by `factor` over `years`.
+fn held_move(factor: f64, years: f64, holding_days: u8) -> f64 {
     let scale = (f64::from(holding_days) / DAYS_A_YEAR / years).sqrt();
-    let move_to = |probability: f64| ((density.quantile(probability) / density.forward).powf(scale) - 1.0).abs();
-    100.0 * move_to(tail).max(move_to(1.0 - tail))
+    100.0 * (factor.powf(scale) - 1.0).abs()
 }
 
 /// The interval to propose: the larger of the historical and the implied one, or whichever is known.
@@ -112,7 +135,8 @@ pub struct Backtest {
     pub verdict: Verdict,
 }
 
-/// Backtests daily observations, oldest first, of moves that each last `holding_days` trading days.
+/// Backtests daily observations, oldest first, of moves that each last `holding_days` trading days. For observations
+/// that are further apart, it is the number of them that a move spans.
 pub fn backtest(days: &[Observation], holding_days: u8, confidence: f64) -> Result<Backtest, TooFewMoves> {
     if days.len() < FEWEST_MOVES {
         return Err(TooFewMoves(days.len()));

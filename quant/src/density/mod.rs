@@ -5,6 +5,7 @@ pub mod bands;
 pub mod currency;
 pub mod mixture;
 mod smile;
+pub(crate) mod spreads;
 mod statistics;
 #[cfg(test)]
 mod tests;
@@ -80,6 +81,16 @@ impl Density {
                 Ok(Self::of_butterflies(chain.forward, &priced.collect::<Vec<_>>()))
             }
         }
+    }
+
+    /// A sentence for each way in which the density that `method` gave is at odds with its own chain: a tail that the
+    /// spreads do not allow, or a tree that has left its smile.
+    pub fn disagreements(&self, chain: &Chain, method: Method) -> Vec<String> {
+        let mut found = self.tail_faults(chain);
+        if let Method::Tree(fit, _) = method {
+            found.extend(tree::disagreement(self, chain, fit));
+        }
+        found
     }
 
     fn new(forward: f64, points: Vec<(f64, f64)>) -> Self {

@@ -135,6 +135,34 @@ fn beber_s_example_22() {
 }
 
 #[test]
+fn a_tree_keeps_to_a_steep_smile_or_says_that_it_does_not() {
+    for crash in [0.05, 0.1, 0.15, 0.2] {
+        // Made-up markets that end near 70 with that chance, and whose mean is 100.
+        let parts = [(1.0 - crash, (100.0 - 70.0 * crash) / (1.0 - crash), 0.12), (crash, 70.0, 0.35)];
+        let chain = Chain::new(&quotes(&parts), 0.25, 0.04, None).unwrap();
+        let smile = Density::fit(&chain, SPLINE).unwrap().statistics().unwrap().price;
+        for steps in [45, 60, 75, 120] {
+            let tree = Density::fit(&chain, Method::Tree(0.998, steps)).unwrap();
+            let found = tree.statistics().unwrap().price;
+            assert_near(found.sd, smile.sd, 0.01 * smile.sd);
+            assert_near(found.excess_kurtosis, smile.excess_kurtosis, 0.2);
+            assert_eq!(tree::disagreement(&tree, &chain, 0.998), None);
+        }
+        let coarse = Method::Tree(0.998, 3);
+        let said = Density::fit(&chain, coarse).unwrap().disagreements(&chain, coarse).concat();
+        assert!(said.contains("the tree disagrees with its smile"), "{said}");
+    }
+}
+
+#[test]
+fn the_spreads_allow_the_tails_that_made_them_and_not_a_lognormal_s() {
+    let chain = Chain::new(&quotes(&[(0.7, 103.0, 0.07), (0.3, 93.0, 0.16)]), 0.25, 0.04, None).unwrap();
+    let faults = |parts| Density::fit(&chain, Method::Mixture(parts)).unwrap().tail_faults(&chain);
+    assert_eq!(faults(2), [""; 0]);
+    assert!(faults(1)[0].starts_with("the lower tail lies outside"));
+}
+
+#[test]
 fn beber_s_butterflies_and_skewness_premium() {
     // Examples 15 to 20.
     let calls = [(96.0, 1.6), (96.5, 1.28), (97.0, 1.0), (97.5, 0.8), (98.0, 0.65)]

@@ -127,6 +127,7 @@ impl Fit {
         let rate = given.rate.or_else(|| implied_rate(quotes, years));
         let chain = Chain::new(quotes, years, rate.unwrap_or(0.0), given.forward)?;
         let mut fit = Self::of(Density::fit(&chain, method)?, years)?;
+        fit.warnings.extend(fit.density.disagreements(&chain, method));
         if rate.is_none() {
             fit.warnings.push("the quotes imply no interest rate, so 0 is used".to_owned());
         }
