@@ -8,6 +8,9 @@ const WIDTH: f64 = 560.0;
 const HEIGHT: f64 = 250.0;
 /// The space around the plot: left, top, right and bottom.
 const MARGINS: [f64; 4] = [56.0, 30.0, 22.0, 24.0];
+/// The room that a heading adds above a chart, and that the names of the axes add to its left and below it.
+const HEADING_ROOM: f64 = 46.0;
+const NAME_ROOM: f64 = 18.0;
 const COLOURS: [&str; 3] = ["#1f5fa8", "#b3560a", "#5b6673"];
 const DASHES: [&str; 3] = ["none", "6 4", "2 3"];
 
@@ -77,6 +80,10 @@ pub struct Chart {
     grid: String,
     labels: Vec<Label>,
     shapes: Vec<Shape>,
+    /// The names of the horizontal and the vertical axis.
+    axis_names: Option<[&'static str; 2]>,
+    /// A line to show above the chart, under its title. On a page the panel has the heading, and this is `None`.
+    subtitle: Option<String>,
 }
 
 /// Round values that span a range, and the range widened to them if `widen`.
@@ -110,6 +117,34 @@ fn dot((x, y): (f64, f64)) -> String {
 }
 
 impl Chart {
+    fn empty(title: impl ToString, height: f64) -> Self {
+        Self {
+            title: title.to_string(),
+            height,
+            grid: String::new(),
+            labels: Vec::new(),
+            shapes: Vec::new(),
+            axis_names: None,
+            subtitle: None,
+        }
+    }
+
+    pub(crate) fn with_axis_names(self, across: &'static str, up: &'static str) -> Self {
+        Self { axis_names: Some([across, up]), ..self }
+    }
+
+    /// Shows the title and a line under it, for a picture that stands alone.
+    pub(crate) fn with_heading(self, subtitle: &str) -> Self {
+        Self { subtitle: Some(subtitle.to_owned()), ..self }
+    }
+
+    /// The picture's left edge, top edge, width and height. The heading and the names lie outside the chart itself.
+    fn frame(&self) -> [f64; 4] {
+        let names = if self.axis_names.is_some() { NAME_ROOM } else { 0.0 };
+        let heading = if self.subtitle.is_some() { HEADING_ROOM } else { 0.0 };
+        [0.0 - names, 0.0 - heading, WIDTH + names, self.height + names + heading]
+    }
+
     /// A chart of the traces, or `None` if they have no point at all.
     pub fn lines(title: impl ToString, axis: Axis, traces: &[Trace]) -> Option<Self> {
         let points = || traces.iter().flat_map(|trace| &trace.points);
@@ -122,16 +157,10 @@ impl Chart {
         let (across, (first, last)) = ticks(span(points().map(|point| point.0)), steps, false);
         let (up, (low, high)) = ticks(span(points().map(|point| point.1)), &[], true);
         let [left, top, right, bottom] = MARGINS;
-        let x_of = |x: f64| (left + (x - first) / (last - first) * (WIDTH - left - right)).round();
+        let x_of = |x: f64| ((left + (x - first) / (last - first) * (WIDTH - left - right)) * 10.0).round() / 10.0;
         let y_of =
             |y: f64| ((HEIGHT - bottom - (y - low) / (high - low) * (HEIGHT - top - bottom)) * 10.0).round() / 10.0;
-        let mut chart = Self {
-            title: title.to_string(),
-            height: HEIGHT,
-            grid: String::new(),
-            labels: Vec::new(),
-            shapes: Vec::new(),
-        };
+        let mut chart = Self::empty(title, HEIGHT);
         for value in up {
             chart.grid += &format!("M{left} {}H{}", y_of(value), WIDTH - right);
             chart.labels.push(Label { x: left - 6.0, y: y_of(value) + 4.0, anchor: "end", text: short(value) });
@@ -194,12 +223,15 @@ impl Chart {
     /// One picture of charts of lines, each below the last.
     pub fn stacked<'a>(charts: impl Iterator<Item = &'a Self>) -> String {
         let mut body = String::new();
+        let mut width = WIDTH;
         let mut height = 0.0;
         for chart in charts {
-            body += &format!("<svg y=\"{height}\" height=\"{}\">\n{chart}\n</svg>\n", chart.height);
-            height += chart.height;
+            let [_, _, own_width, own_height] = chart.frame();
+            body += &format!("<svg y=\"{height}\" height=\"{own_height}\">\n{chart}\n</svg>\n");
+            width = width.max(own_width);
+            height += own_height;
         }
-        format!("<svg xmlns=\"http://www.w3.org/2000/svg\" viewBox=\"0 0 {WIDTH} {height}\">\n{body}</svg>\n")
+        format!("<svg xmlns=\"http://www.w3.org/2000/svg\" viewBox=\"0 0 {width} {height}\">\n{body}</svg>\n")
     }
 
     /// A bar for each name, from one value to another.
@@ -209,8 +241,8 @@ impl Chart {
         let room = WIDTH - 240.0;
         let most = span(bars.iter().map(|bar| bar.2)).1;
         let height = ROW * bars.len() as f64 + 8.0;
-        let grid = format!("M{left} 0V{height}");
-        let mut chart = Self { title: title.to_string(), height, grid, labels: Vec::new(), shapes: Vec::new() };
+        let mut chart = Self::empty(title, height);
+        chart.grid = format!("M{left} 0V{height}");
         for (row, (name, from, to)) in bars.iter().enumerate() {
             let y = ROW * row as f64 + 8.0;
             let [start, end] = [from, to].map(|value| (left + value / most * room).round());

@@ -86,5 +86,5 @@ pub fn run(args: &Args) -> Result<Exit> {
     };
     figures["options"] = knots.iter().map(option).collect();
     let quoted: Vec<_> = knots.iter().map(|knot| (knot.1, knot.2)).collect();
-    args.show(figures, &fit, [smile_chart(&fit, &quoted), density_chart(&fit, None)])
+    args.show(id, figures, &fit, [smile_chart(&fit, &quoted), density_chart(&fit, None)])
 }

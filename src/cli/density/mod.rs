@@ -41,7 +41,7 @@ pub struct Args {
     #[arg(long, value_enum, default_value = "mixture")]
     method: Kind,
 
-    /// [default: the latest]
+    /// Which day's quotes, or the day of a Cboe download [default: the latest]
     #[arg(long, value_parser = super::date)]
     date: Option<NaiveDate>,
 
@@ -49,7 +49,7 @@ pub struct Args {
     #[arg(long, value_parser = super::date)]
     expiry: Option<NaiveDate>,
 
-    /// Which of a file's underlyings
+    /// Which of a file's underlyings, or the name of one that has none
     #[arg(long, value_name = "NAME")]
     underlying: Option<String>,
 
@@ -164,7 +164,7 @@ impl Args {
             let (then, bands) = study(earlier, self.bands.or(Some(DRAWS)))?;
             figures["compared"] = bands.map_or(Value::Null, |bands| figures::compared(earlier, &then, &bands, &fit));
         }
-        self.show(figures, &fit, [smile_chart(&fit, &[]), density_chart(&fit, bands.as_ref())])
+        self.show(id, figures, &fit, [smile_chart(&fit, &[]), density_chart(&fit, bands.as_ref())])
     }
 
     /// The method for a chain, or `None` if the method takes currency quotes. Flags that do not go with it are refused.
@@ -211,7 +211,10 @@ impl Args {
     async fn chains(&self, globals: &Globals) -> Result<(Chains, Choice)> {
         let mut choice = Choice { underlying: self.underlying.clone(), day: self.date, expiry: self.expiry };
         if study::is_file(&self.source, globals)? {
-            let file = File::open(&self.source, &self.spelling)?;
+            let mut file = File::open(&self.source, &self.spelling)?;
+            // As with `import`, these also say what the file does not.
+            file.options.date = self.date;
+            file.options.underlying = self.underlying.clone();
             if file.figures().is_ok_and(|figures| figures.has("rr25")) {
                 return Err(Usage("these are currency quotes; give --method malz or malz-spline".to_owned()).into());
             }
@@ -257,9 +260,14 @@ impl Args {
         figures
     }
 
-    fn show(&self, mut figures: Value, fit: &Fit, charts: [Option<Chart>; 2]) -> Result<Exit> {
+    fn show(&self, id: &ChainId, mut figures: Value, fit: &Fit, charts: [Option<Chart>; 2]) -> Result<Exit> {
         if let Some(path) = &self.plot {
-            let picture = Chart::stacked(charts.iter().flatten());
+            let mut subtitle = format!("{id}; {}", self.method_name());
+            if !fit.warnings.is_empty() {
+                subtitle += "; the fit has warnings";
+            }
+            let headed: Vec<_> = charts.into_iter().flatten().map(|chart| chart.with_heading(&subtitle)).collect();
+            let picture = Chart::stacked(headed.iter());
             std::fs::write(path, picture).with_context(|| format!("cannot write {}", path.display()))?;
         }
         let is_json = self.output.format() == Format::Json;
