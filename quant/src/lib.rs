@@ -14,6 +14,7 @@ mod minimise;
 pub mod option;
 pub mod risk;
 mod solve;
+pub mod spacing;
 mod spline;
 pub mod volatility;
 

@@ -140,6 +140,12 @@ impl Garch {
         self.parameters[1] / (1.0 - self.parameters[2] - self.parameters[3])
     }
 
+    /// The expected variance over the next `periods` returns. A part of a period has that part of its variance.
+    pub fn variance_over(&self, periods: f64) -> f64 {
+        let ahead = self.forecasts().take(periods.ceil() as usize).enumerate();
+        ahead.map(|(before, variance)| variance * (periods - before as f64).min(1.0)).sum()
+    }
+
     /// The expected variance of each day after the last return, without end.
     pub fn forecasts(&self) -> impl Iterator<Item = f64> {
         let [_, omega, alpha, beta] = self.parameters;
@@ -175,6 +181,14 @@ mod tests {
             }
         }
         assert_eq!(forward((30.0, 40.0), (60.0, 20.0)), None);
+    }
+
+    #[test]
+    fn garch_adds_up_whole_periods_and_a_part_of_the_last() {
+        // The forecasts are 4, 1 + 0.5 × 4 = 3, and 2.5.
+        let garch = Garch { parameters: [0.0, 1.0, 0.2, 0.3], standard_errors: None, log_likelihood: 0.0, next: 4.0 };
+        assert_near(garch.variance_over(0.25), 1.0, 1e-12);
+        assert_near(garch.variance_over(2.4), 8.0, 1e-12);
     }
 
     #[test]

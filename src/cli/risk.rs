@@ -4,6 +4,7 @@ use anyhow::{Result, bail};
 use chrono::NaiveDate;
 use chrono_tz::UTC;
 use quant::risk::{Backtest, Verdict, backtest, calibrated_interval};
+use quant::spacing::Spacing;
 use settle::Product;
 use store::Tx;
 use store::report::Cell::{self, Number};
@@ -14,7 +15,7 @@ use super::price::within;
 use super::{Exit, tell};
 use crate::jobs::Context;
 use crate::jobs::density::rounded;
-use crate::jobs::risk::{self, History, LeftOut, Proposal, Study};
+use crate::jobs::risk::{self, History, LeftOut, Move, Proposal, Record, Study};
 use crate::report::Columns;
 
 /// Propose risk intervals, and test those in force
@@ -40,7 +41,7 @@ pub struct Args {
     #[arg(long, value_name = "MOVES", default_value_t = 500, global = true)]
     look_back: usize,
 
-    /// closes or index [default: closes, unless they are too few and the index is longer]
+    /// closes or index [default: closes, unless they give under 20 moves and the index gives more]
     #[arg(long, global = true)]
     history: Option<History>,
 
@@ -70,6 +71,9 @@ enum Verb {
     },
 }
 
+/// How many of the moves that a historical interval leaves outside are named.
+const MOST_NAMED: usize = 10;
+
 const PROPOSAL: Columns = &[
     ("date", Type::Date),
     ("product", Type::Text),
@@ -81,6 +85,8 @@ const PROPOSAL: Columns = &[
     ("implied", Type::Number),
     ("history", Type::Text),
     ("moves", Type::Integer),
+    ("spacing", Type::Text),
+    ("set_by", Type::Text),
 ];
 
 const BACKTEST: Columns = &[
@@ -94,6 +100,7 @@ const BACKTEST: Columns = &[
     ("kupiec", Type::Number),
     ("p_value", Type::Number),
     ("verdict", Type::Text),
+    ("spacing", Type::Text),
 ];
 
 /// A product's row in the table of proposals.
@@ -104,12 +111,16 @@ struct ProposalRow<'a> {
     implied: Option<f64>,
     history: History,
     moves: usize,
+    spacing: Spacing,
+    /// The move or the option chain that gave the larger figure.
+    set_by: String,
 }
 
 /// A product's row in the table of backtests.
 struct BacktestRow<'a> {
     product: &'a Product,
     history: History,
+    spacing: Spacing,
     largest_move: Option<f64>,
     result: Backtest,
 }
@@ -148,7 +159,7 @@ impl Args {
         }
     }
 
-    fn write(&self, columns: Columns, rows: Vec<[Cell; 10]>) -> Result<()> {
+    fn write<const N: usize>(&self, columns: Columns, rows: Vec<[Cell; N]>) -> Result<()> {
         if rows.is_empty() {
             bail!(
                 "no product has the history for it; import closing prices and run, or name a product whose index is imported"
@@ -166,30 +177,80 @@ async fn calibrate_each<'a>(
 ) -> Result<Vec<ProposalRow<'a>>> {
     let mut rows = Vec::new();
     for &product in products {
-        let note = |what: String| tell(format_args!("{}: {what}", product.code));
-        let (history, moves) = study.moves(tx, &cx.catalogue, product).await?;
-        let mut implied = None;
-        match study.implied(tx, &cx.catalogue, product).await? {
-            Some((chain, Ok(interval))) => {
-                note(format!("implied by {chain}"));
-                implied = Some(interval);
-            }
-            Some((chain, Err(cause))) => note(format!("{chain} is not used: {cause}")),
-            None => {}
-        }
+        let record = read_record(cx, tx, study, product).await?;
+        let moves = record.sizes();
+        let (chain, implied) = read_implied(cx, tx, study, product).await?.unzip();
         let historical = study.historical(&moves);
         if historical.is_some() && !study.is_enough(&moves) {
-            note(format!("{} moves are too few for that confidence, so the largest is used", moves.len()));
+            note(product, format!("{} moves are too few for that confidence, so the largest is used", moves.len()));
         }
+        let setting_move = historical.and_then(|interval| name_moves(product, &record, interval));
+        let set_by = if implied > historical { chain } else { setting_move.map(Move::to_string) };
         let in_force = risk::in_force_on(study.day, &risk::parameters(tx, product).await?);
         match risk::propose(calibrated_interval(historical, implied), &moves, in_force) {
-            Ok(proposal) => {
-                rows.push(ProposalRow { product, proposal, historical, implied, history, moves: moves.len() })
-            }
+            Ok(proposal) => rows.push(ProposalRow {
+                product,
+                proposal,
+                historical,
+                implied,
+                history: record.history,
+                moves: moves.len(),
+                spacing: record.spacing,
+                set_by: set_by.unwrap_or_default(),
+            }),
             Err(cause) => tell_left_out(product, &cause),
         }
     }
     Ok(rows)
+}
+
+/// Reads a product's moves, and tells what there is to know about them.
+async fn read_record(cx: &Context, tx: &mut Tx, study: &Study, product: &Product) -> Result<Record> {
+    let record = study.record(tx, &cx.catalogue, product).await?;
+    for remark in &record.notes {
+        note(product, remark);
+    }
+    Ok(record)
+}
+
+/// What implies an interval for the product, and the interval. It tells why a chain or its density is not used.
+async fn read_implied(cx: &Context, tx: &mut Tx, study: &Study, product: &Product) -> Result<Option<(String, f64)>> {
+    let (chain, implied) = match study.implied_in_full(tx, &cx.catalogue, product).await? {
+        Some((chain, Ok(implied))) => (chain, implied),
+        Some((chain, Err(cause))) => {
+            note(product, format!("{chain} is not used: {cause}"));
+            return Ok(None);
+        }
+        None => return Ok(None),
+    };
+    for fault in &implied.tail_faults {
+        note(product, format!("the density of {chain} is not used: {fault}"));
+    }
+    let source = if implied.tail_faults.is_empty() { chain.to_string() } else { format!("the spreads of {chain}") };
+    note(product, format!("implied by {source}"));
+    if implied.may_be_low {
+        note(product, "the strikes end before a tail begins, so the implied interval may be too low");
+    }
+    Ok(Some((source, implied.interval)))
+}
+
+/// Names the move that sets a historical interval, and the larger ones that it leaves outside. Returns the first.
+fn name_moves<'a>(product: &Product, record: &'a Record, interval: f64) -> Option<&'a Move> {
+    // An interval of nothing is set by no move in particular.
+    if interval == 0.0 {
+        return None;
+    }
+    let largest_first = record.at_least(interval);
+    let outside = largest_first.partition_point(|own| own.size > interval);
+    let setting = *largest_first.get(outside)?;
+    note(product, format!("the historical interval is set by {setting}"));
+    for larger in &largest_first[..outside.min(MOST_NAMED)] {
+        note(product, format!("it leaves outside {larger}"));
+    }
+    if outside > MOST_NAMED {
+        note(product, format!("it leaves outside {} more", outside - MOST_NAMED));
+    }
+    Some(setting)
 }
 
 async fn backtest_each<'a>(
@@ -201,15 +262,22 @@ async fn backtest_each<'a>(
 ) -> Result<Vec<BacktestRow<'a>>> {
     let mut rows = Vec::new();
     for &product in products {
-        let (history, moves) = study.moves(tx, &cx.catalogue, product).await?;
+        let record = read_record(cx, tx, study, product).await?;
+        let Record { history, spacing, .. } = record;
+        let moves = record.sizes();
+        let (periods, _) = spacing.holding(study.holding);
         let days = risk::observations(&moves, &risk::parameters(tx, product).await?, interval);
         let largest_move = moves.iter().map(|(_, size)| *size).reduce(f64::max);
-        match backtest(&days, study.holding, study.confidence) {
-            Ok(result) => rows.push(BacktestRow { product, history, largest_move, result }),
+        match backtest(&days, periods, study.confidence) {
+            Ok(result) => rows.push(BacktestRow { product, history, spacing, largest_move, result }),
             Err(too_few) => tell_left_out(product, &LeftOut::TooFewInForce(too_few)),
         }
     }
     Ok(rows)
+}
+
+fn note(product: &Product, what: impl std::fmt::Display) {
+    tell(format_args!("{}: {what}", product.code));
 }
 
 fn tell_left_out(product: &Product, cause: &LeftOut) {
@@ -218,7 +286,7 @@ fn tell_left_out(product: &Product, cause: &LeftOut) {
 
 impl ProposalRow<'_> {
     /// The cells, in the order of [`PROPOSAL`].
-    fn cells(&self, day: NaiveDate) -> [Cell; 10] {
+    fn cells(&self, day: NaiveDate) -> [Cell; 12] {
         let Proposal { interval, in_force } = self.proposal;
         [
             Cell::Date(day),
@@ -231,13 +299,15 @@ impl ProposalRow<'_> {
             shown(self.implied, 2),
             text(self.history),
             count(self.moves),
+            text(self.spacing),
+            text(&self.set_by),
         ]
     }
 }
 
 impl BacktestRow<'_> {
     /// The cells, in the order of [`BACKTEST`].
-    fn cells(&self) -> [Cell; 10] {
+    fn cells(&self) -> [Cell; 11] {
         let verdict = match self.result.verdict {
             Verdict::AsExpected => "as expected",
             Verdict::TooNarrow => "too narrow",
@@ -254,6 +324,7 @@ impl BacktestRow<'_> {
             shown(Some(self.result.likelihood_ratio), 4),
             shown(Some(self.result.p_value), 4),
             text(verdict),
+            text(self.spacing),
         ]
     }
 }

@@ -1,6 +1,6 @@
 //! `density`, `volatility` and `risk`.
 
-use chrono::{Datelike, NaiveDate};
+use chrono::{Datelike, Days, Months, NaiveDate};
 use serde_json::Value;
 
 use crate::harness::*;
@@ -10,7 +10,9 @@ on_both_databases!(the_daemon_keeps_each_chains_statistics, a_proposal_is_import
 const CHAIN: &str = "date,underlying,expiry,type,strike,bid,ask";
 
 fn json(house: &House, arguments: &str) -> Value {
-    serde_json::from_str(&house.ok(&format!("{arguments} --format json"))).unwrap()
+    let output = house.command(&format!("{arguments} --format json")).output().unwrap();
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    serde_json::from_slice(&output.stdout).unwrap()
 }
 
 #[track_caller]
@@ -84,6 +86,12 @@ fn two_days_are_compared_listed_and_drawn() {
 
     let picture = std::fs::read_to_string(house.path("p.svg")).unwrap();
     assert!(picture.contains(">Quotes<") && picture.contains(">Bid-ask band<") && !picture.contains("NaN"));
+    for words in
+        [">The density of the price at expiry<", "on 2025-03-14, expiring 2025-06-13", ">Strike<", ">Forward 100<"]
+    {
+        assert_says(&picture, words);
+    }
+    assert!(!picture.contains("<X>"));
     let listed = house.ok(&format!("density {file} --all --format csv"));
     assert_eq!(Vec::from_iter(listed.lines().map(|line| &line[..10])), ["date,under", "2025-03-07", "2025-03-14"]);
 }
@@ -180,6 +188,10 @@ fn a_proposal_is_imported_and_backtested(house: House) {
         |options: &str| json(&house, &format!("risk calibrate {study} {options}"))[0]["risk_interval"].clone();
     assert_eq!([proposed(""), proposed("--confidence 97")], ["20", "9.1"]);
 
+    let said = house.ok(&format!("risk calibrate {study}"));
+    assert_says(&said, "is set by 20.00%, BDI from 1250 on 2024-02-13 to 1000 on 2024-02-14");
+    assert_says(&said, "leaves outside 25.00%, BDI from 1000 on 2024-02-12 to 1250 on 2024-02-13");
+
     // Kupiec for 4 in 100 at 1%: 2 × (4 ln 4 + 96 ln(96 / 99)) = 5.1822.
     let tested = house.exits(3, &format!("risk backtest {study} --interval 9 --format csv"));
     assert_says(&tested, "BDI,index,100,4,25,100,4,5.1822,0.0228,too narrow");
@@ -191,4 +203,101 @@ fn a_proposal_is_imported_and_backtested(house: House) {
     house.ok(&format!("risk calibrate {study} --confidence 99 --look-back 25 --output risk.csv"));
     house.ok("import risk.csv");
     assert_eq!(house.sql("select cast(risk_interval as text) from risk_parameters"), ["3.7"]);
+}
+
+/// Made-up weekly fixings of 50 and 55 by turns: 61 of them, from Monday 2 January 2023.
+fn weekly_salmon() -> String {
+    let first = NaiveDate::from_ymd_opt(2023, 1, 2).unwrap();
+    (0..=60).map(|week| format!("FPI,{},{},\n", first + Days::new(7 * week), 50 + 5 * (week % 2))).collect()
+}
+
+#[test]
+fn a_week_s_or_a_month_s_return_is_not_a_day_s() {
+    let house = House::on_sqlite();
+    house.import(FIXINGS, &weekly_salmon());
+    // A week's deviation is ln 1.1 × √(60 / 59) = 0.096115. A year has 52 weeks and 250 days.
+    let weekly = json(&house, "volatility FPI --days 10");
+    assert_eq!(weekly["spacing"], "weekly");
+    for (figure, expected) in
+        [("per_period", 0.096_115), ("annual", 0.693_09), ("daily", 0.043_835), ("over_days", 0.138_62)]
+    {
+        assert_near(&weekly[figure], expected, 1e-5);
+    }
+    // Returns of 1% either way have an EWMA of 1%, and √12 of them make a year.
+    let first = NaiveDate::from_ymd_opt(2023, 1, 31).unwrap();
+    let months = (0..12).map(|month| format!("{},{}\n", first + Months::new(month), [0.01, -0.01][month as usize % 2]));
+    let file = house.file("date,return", &String::from_iter(months));
+    let monthly = json(&house, &format!("volatility {file} --returns --model ewma"));
+    assert_eq!(monthly["spacing"], "monthly");
+    assert_near(&monthly["annual"], 0.034_641, 1e-6);
+
+    let mixed = house.file("date,close", "2024-01-01,5\n2024-01-08,6\n2024-01-09,5\n2024-01-10,6");
+    assert_says(&house.ok(&format!("volatility {mixed}")), "taken as daily, but 1 of its 3 gaps");
+}
+
+#[test]
+fn a_weekly_index_is_scaled_and_gives_way_to_daily_closes() {
+    let house = House::on_sqlite().with_accounts();
+    house.import(FIXINGS, &weekly_salmon());
+    // A week's rise of 10% is 10% × √(2 × 52 / 250) = 6.45% over two days. Weeks do not overlap, so each is a window.
+    let proposed = house.ok("risk calibrate FPSA --format csv");
+    assert_says(&proposed, ",6.45,,index,60,weekly,");
+    assert_says(&proposed, "FPI is fixed weekly, so its moves are scaled by 0.645");
+    let tested = house.ok("risk backtest FPSA --interval 6.5 --format csv");
+    assert_says(&tested, "FPSA,index,60,0,6.45,60,0,");
+    assert_says(&tested, ",weekly");
+
+    // 25 made-up closes of 80, but for a last one of 84.
+    let days = NaiveDate::from_ymd_opt(2024, 6, 3).unwrap().iter_days();
+    let days = days.filter(|day| day.weekday().number_from_monday() < 6).take(25);
+    let closes = days.zip(1..).map(|(day, at)| format!("{day},FPSA DEC24,{},,\n", if at == 25 { 84 } else { 80 }));
+    house.import(CLOSES, &String::from_iter(closes));
+    house.import(TRADES, &cross("T1", "2024-06-03", "FPSA DEC24", "1", "80"));
+    house.ok("run --date 2024-07-05");
+    let proposed = house.ok("risk calibrate FPSA --format csv");
+    assert_says(&proposed, ",5,,closes,23,daily,\"5.00%, FPSA DEC24 from 80");
+    assert_says(&proposed, "--history index would use 60 of the weekly index");
+}
+
+#[test]
+fn a_density_whose_tail_the_spreads_do_not_allow_says_so_and_sets_no_interval() {
+    let house = House::on_sqlite();
+    house.write("settled.toml", "");
+    house.set_clock("2024-06-03 18:00");
+    // Made-up puts far below a flat smile. The spread from 20 to 30 sells for 0.02, so at least 0.2% ends below 30. The
+    // spread from 30 to 40 costs 0.045, so at most 0.45% does; and up to 0.65% ends below 40.
+    let far = [(20, 0.01, 0.015), (30, 0.035, 0.04), (40, 0.075, 0.08), (50, 0.135, 0.14)];
+    let far = far.map(|(strike, bid, ask)| format!("2024-06-03,BDI,2024-08-15,put,{strike},{bid},{ask}\n"));
+    let file = house.file(CHAIN, &(flat("2024-06-03", "BDI", "2024-08-15", 0.2) + &far.concat()));
+    let warning = "the lower tail lies outside what the put spreads allow";
+    assert_says(&house.ok(&format!("density {file}")), warning);
+    assert_says(&json(&house, &format!("density {file}"))["warnings"].to_string(), warning);
+
+    house.ok(&format!("import {file}"));
+    // So the 0.5% tail begins at 30. Over one of the 50 trading days to expiry that is 1 − 0.3^(1 / √50) = 15.66%.
+    let proposed = house.ok("risk calibrate BDI --holding 1 --format csv");
+    assert_says(&proposed, &format!("is not used: {warning}"));
+    assert_says(&proposed, ",,15.66,closes,0,daily,\"the spreads of BDI on 2024-06-03");
+    // The calls end at 120, and a spread allows far more than 0.5% above that.
+    assert_says(&proposed, "the implied interval may be too low");
+    assert_says(&house.serve().client().get("/densities").text(), warning);
+}
+
+#[test]
+fn flags_give_the_date_and_the_underlying_that_a_file_lacks() {
+    let house = House::on_sqlite();
+    let row = |strike: i32| {
+        let [call, put] = [true, false].map(|is_call| quant::option::black(is_call, 100.0, strike.into(), 0.01));
+        let side =
+            |right, price: f64| format!("XYZ250613{right}{strike:05}000,{:.2},{:.2}", price - 0.05, price + 0.05);
+        format!("Fri Jun 13 2025,{},{strike},{}\n", side('C', call), side('P', put))
+    };
+    let header = "XYZ,Last: 100\nExpiration Date,Calls,Bid,Ask,Strike,Puts,Bid,Ask";
+    let download = house.file(header, &String::from_iter((88..=112).step_by(4).map(row)));
+    assert_says(&house.exits(1, &format!("density {download}")), "give --date");
+    // 1 April is 73 days before the expiry.
+    assert_near(&json(&house, &format!("density {download} --date 2025-04-01"))["years"], 0.2, 1e-12);
+
+    let nameless = house.file(CHAIN, &flat("2025-03-14", "", "2025-06-13", 0.1));
+    assert_eq!(json(&house, &format!("density {nameless} --underlying XYZ"))["underlying"], "XYZ");
 }

@@ -1,5 +1,7 @@
 //! Reads the moves that a product's prices have made, and those that its options expect, for [`quant::risk`].
 
+mod history;
+
 use std::collections::BTreeMap;
 
 use anyhow::Result;
@@ -7,14 +9,15 @@ use chrono::NaiveDate;
 use quant::risk::{self, Observation, TooFewMoves};
 use rust_decimal::{Decimal, RoundingStrategy};
 use settle::calendar::EARLIEST_DAY;
-use settle::closing::Method;
+
 use settle::margin::Risk;
-use settle::{Catalogue, Price, Product, Series};
+use settle::{Catalogue, Product, Series};
 use store::Tx;
 use store::densities::ChainId;
 
 use super::density::{self, Fit, Given};
 
+pub(crate) use history::{Move, Record, gaps};
 pub use quant::risk::FEWEST_MOVES;
 
 settle::vocabulary! {
@@ -42,54 +45,17 @@ pub struct Study {
 /// Each move's first day, and its size in percent of that day's price, up or down.
 pub type Moves = Vec<(NaiveDate, f64)>;
 
-/// A move within the product's floor is covered at any interval, so it counts as none.
-fn size(product: &Product, from: Price, to: Price) -> f64 {
-    let is_covered = (to.get() - from.get()).abs() <= product.risk_floor;
-    if is_covered { 0.0 } else { risk::move_size(from.float(), to.float()) }
-}
-
 impl Study {
-    /// The latest moves of the closing prices. Those of the index are used instead if the closes are too few to reach
-    /// the confidence and the index has more.
+    /// The latest moves of the closing prices, or of the index if the closes give fewer than [`FEWEST_MOVES`] and it
+    /// has more. The moves of an index that is not daily are scaled to the holding period.
     pub async fn moves(&self, tx: &mut Tx, catalogue: &Catalogue, product: &Product) -> Result<(History, Moves)> {
-        let closes = self.of_closes(tx, catalogue, product).await?;
-        let index = self.of_index(tx, product).await?;
-        let is_short = !self.is_enough(&closes) && index.len() > closes.len();
-        let history = self.history.unwrap_or(if is_short { History::Index } else { History::Closes });
-        let mut moves = if history == History::Index { index } else { closes };
-        Ok((history, moves.split_off(moves.len().saturating_sub(self.look_back))))
+        let record = self.record(tx, catalogue, product).await?;
+        Ok((record.history, record.sizes()))
     }
 
     /// Whether the moves are enough to reach the confidence.
     pub fn is_enough(&self, moves: &Moves) -> bool {
         risk::reaches_confidence(moves.len(), self.confidence)
-    }
-
-    /// Each day's largest move among the product's futures, since one interval must cover them all. A close that was
-    /// carried forward is not used.
-    async fn of_closes(&self, tx: &mut Tx, catalogue: &Catalogue, product: &Product) -> Result<Moves> {
-        let directory = tx.directory(catalogue).await?;
-        let futures =
-            directory.iter().filter(|series| series.product().code == product.code && series.option().is_none());
-        let closes = tx.closes_until(self.day, &directory.scope(futures)).await?;
-        let fresh = closes.into_iter().filter(|(_, close)| close.method != Method::Stale);
-        let prices: BTreeMap<_, _> = fresh.map(|(series, close)| ((series, close.day), close.price)).collect();
-        let mut moves = BTreeMap::new();
-        for ((series, day), from) in &prices {
-            if let Some(to) = prices.get(&(*series, product.calendar.shift(*day, self.holding.into()))) {
-                let largest: &mut f64 = moves.entry(*day).or_default();
-                *largest = largest.max(size(product, *from, *to));
-            }
-        }
-        Ok(moves.into_iter().collect())
-    }
-
-    async fn of_index(&self, tx: &mut Tx, product: &Product) -> Result<Moves> {
-        let Some(index) = &product.index else { return Ok(Moves::new()) };
-        let as_of = tx.last_source().await?;
-        let fixings = tx.fixings(&index.code, EARLIEST_DAY, self.day, as_of).await?;
-        let pairs = fixings.iter().zip(fixings.values().skip(self.holding.into()));
-        Ok(pairs.map(|((day, from), to)| (*day, size(product, from.value, to.value))).collect())
     }
 
     /// The smallest move that leaves no more of them outside than the confidence allows.
@@ -99,13 +65,24 @@ impl Study {
     }
 
     /// The latest option chain on the product, its index or one of its futures, with the interval that it implies or
-    /// the reason why no density fits it.
+    /// the reason why it implies none.
     pub async fn implied(
         &self,
         tx: &mut Tx,
         catalogue: &Catalogue,
         product: &Product,
     ) -> Result<Option<(ChainId, Result<f64, String>)>> {
+        let found = self.implied_in_full(tx, catalogue, product).await?;
+        Ok(found.map(|(chain, implied)| (chain, implied.map(|implied| implied.interval))))
+    }
+
+    /// As [`Study::implied`], with how the interval was reached.
+    pub(crate) async fn implied_in_full(
+        &self,
+        tx: &mut Tx,
+        catalogue: &Catalogue,
+        product: &Product,
+    ) -> Result<Option<(ChainId, Result<Implied, String>)>> {
         let is_own = |name: &str| {
             let code =
                 Series::parse(name, catalogue).map_or_else(|_| name.to_owned(), |series| series.product().code.clone());
@@ -119,10 +96,33 @@ impl Study {
         };
         let as_of = tx.last_source().await?;
         let quotes = density::stored(tx, nearest.day, as_of).await?.remove(nearest).unwrap_or_default();
-        let interval = Fit::to(nearest, &quotes, density::USUAL, Given::default())
-            .map(|fit| risk::implied_interval(&fit.density, fit.years, self.holding, self.confidence));
-        Ok(Some((nearest.clone(), interval)))
+        let fit = Fit::to(nearest, &quotes, density::USUAL, Given::default());
+        Ok(Some((nearest.clone(), fit.and_then(|fit| self.implied_by(&fit)))))
     }
+
+    /// A density whose tails the quotes do not allow is not used. The spreads then give the interval, since to leave
+    /// it out could lower the proposal.
+    fn implied_by(&self, fit: &Fit) -> Result<Implied, String> {
+        let chain = fit.chain.as_ref().ok_or("it has no strikes")?;
+        let tail_faults = fit.density.tail_faults(chain);
+        let interval = if tail_faults.is_empty() {
+            risk::implied_interval(&fit.density, fit.years, self.holding, self.confidence)
+        } else {
+            risk::interval_of_spreads(chain, self.holding, self.confidence).ok_or_else(|| tail_faults.join("; "))?
+        };
+        let may_be_low = !tail_faults.is_empty() && !risk::spreads_reach_confidence(chain, self.confidence);
+        Ok(Implied { interval, tail_faults, may_be_low })
+    }
+}
+
+/// The interval that an option chain implies.
+pub(crate) struct Implied {
+    /// In percent.
+    pub interval: f64,
+    /// Why the chain's density was not used, and its spreads were. It is empty if the density was used.
+    pub tail_faults: Vec<String>,
+    /// Whether the spreads were used, and their strikes end before a tail begins.
+    pub may_be_low: bool,
 }
 
 /// A product's risk parameters, by the day from which they hold. The catalogue's hold until the first that are
