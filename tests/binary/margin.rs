@@ -87,7 +87,8 @@ fn the_requirement_has_each_part_and_a_run_stores_it(house: House) {
     house.import(MARGINS, "2019-06-05T09:00,ANNA,-500");
     assert_says(&house.ok("intraday --at 2019-06-05T09:00"), " -500.00");
     house.ok("intraday --at 2019-06-06T09:00");
-    assert_eq!(house.margin("ANNA"), "-11800000.00 12720000.00 0.00 complete");
+    // The 5th had no prices. Stale closes hedge nothing, so the long 11.8 million and the short 1 million are added.
+    assert_eq!(house.margin("ANNA"), "-12800000.00 12720000.00 80000.00 incomplete");
 }
 
 fn rate_contracts_and_repos_are_shifted(house: House) {
