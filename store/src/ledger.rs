@@ -137,6 +137,13 @@ impl Tx {
         self.posted(&format!("{unpaid} and business_date <= $2 and run_id <= $3"), params![day, settled, run]).await
     }
 
+    /// What the runs up to `run` have posted for the days up to `settled`, and is paid after `day`. A correction counts
+    /// from the day that it corrects, whatever its own business date.
+    pub async fn owed_after(&mut self, day: NaiveDate, settled: NaiveDate, run: i64) -> Result<Vec<Posted>> {
+        let unpaid = "posting_id in (select posting_id from postings where value_date > $1)";
+        self.posted(&format!("{unpaid} and settles_date <= $2 and run_id <= $3"), params![day, settled, run]).await
+    }
+
     /// The posting that holds an entry.
     pub async fn posted_with(&mut self, entry_id: i64) -> Result<Option<Posted>> {
         Ok(self

@@ -139,6 +139,34 @@ impl Tx {
         .await
     }
 
+    /// The net deliveries that were instructed up to a day and are due after it, each with the day of its instruction.
+    pub async fn deliveries_due_after(
+        &mut self,
+        day: NaiveDate,
+        scope: &Scope,
+    ) -> Result<Vec<(SeriesId, NaiveDate, Delivery)>> {
+        let sql = format!(
+            "select series_id, business_date, account_id, step, date, quantity, amount_minor from delivery_steps
+             where series_id in ({}) and business_date <= $1 and date > $1 and trade_id is null
+             order by series_id, business_date, position",
+            scope.sql()
+        );
+        self.all(&sql, params![day], |row| {
+            let series = row.take()?;
+            let instructed = row.take()?;
+            let delivery = Delivery {
+                account: row.take()?,
+                trade: None,
+                step: row.word()?,
+                date: row.take()?,
+                quantity: row.take()?,
+                minor: row.take()?,
+            };
+            Ok((series, instructed, delivery))
+        })
+        .await
+    }
+
     /// Replaces what one day has instructed and recorded for a series.
     pub async fn set_deliveries(
         &mut self,

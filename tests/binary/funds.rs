@@ -42,7 +42,7 @@ fn a_default_goes_from_stress_to_the_ledger_and_back(house: House) {
     assert_says(&fund("size"), "seafood,NOK,12000000.00,12000000.00,10000000.00,0.00,0.00,12000000.00");
     assert_says(&fund("contributions --notify"), "seafood,NORD,NOK,9000000.00,4500000.00,0.00,2019-06-11");
     house.import(DEPOSITS, "2019-06-03,syd,Seafood,6000000\n2019-06-03,SYD,freight,1");
-    let stray = house.exits(1, "--config settled.toml fund waterfall --member syd --stress down");
+    let stray = house.exits(1, "--config settled.toml fund waterfall --member syd --stress down --date 2019-06-04");
     assert_says(&stray, "SYD's deposit of 2019-06-03 is for an unknown service freight");
     house.import(&format!("{DEPOSITS},status"), "2019-06-03,SYD,freight,,cancel");
 

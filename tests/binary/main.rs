@@ -42,6 +42,8 @@ mod layers;
 mod limits;
 mod manual;
 mod margin;
+mod margin_agrees;
+mod margin_deliveries;
 mod offsets;
 mod options;
 mod page;

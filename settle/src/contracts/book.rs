@@ -168,6 +168,17 @@ impl Book {
         self.state.kind().exposures(&self.standing)
     }
 
+    /// The exposures even if an account's trades were too large to add up, so that it takes no other out of margin.
+    pub(crate) fn exposures_so_far(&self) -> Result<Vec<Exposure>, Overflow> {
+        self.state.kind().exposures(&self.standing)
+    }
+
+    /// Whether it still bears on margin once `settled` is settled. An expired series does only while it is blocked with
+    /// positions: otherwise its close would price its neighbours for as long as a job happened to keep its book.
+    pub fn outlasts(&self, settled: NaiveDate) -> bool {
+        settled < self.series().final_settlement_day() || self.has_positions()
+    }
+
     /// Whether its exposures are margined on this day.
     pub(crate) fn is_margined_on(&self, day: NaiveDate) -> bool {
         self.state.kind().is_margined_on(self.series(), day)

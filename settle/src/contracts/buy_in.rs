@@ -130,6 +130,11 @@ impl Claim {
         Ok(())
     }
 
+    /// What the seller owes so far beside the outstanding shares: dearer purchases, dividends and rights.
+    pub(crate) fn accrued(&self) -> Decimal {
+        self.excess + self.compensation
+    }
+
     /// What all purchases have cost beyond the original price, once nothing is outstanding. It is never negative, as a
     /// fall in the price gives nobody a claim.
     pub fn price_difference(&self) -> Decimal {
@@ -168,6 +173,26 @@ impl BuyIn {
             process.pass(day, false)?;
         }
         Ok(())
+    }
+
+    /// The buyer's claim at the end of `day`, unless it has been posted. If it cannot be worked out, it is the claim as
+    /// far as it could be, with the cause.
+    pub(crate) fn open_claim(&self, product: &Product, day: NaiveDate) -> Option<(Claim, Option<String>)> {
+        let mut process = self.begin(product);
+        let due = self.delivery.settlement_date;
+        for date in days(due, day) {
+            if let Err(cause) = process.pass(date, true) {
+                // If the failure itself is refused, nothing says how much was delivered.
+                if process.steps.is_empty() {
+                    process.claim = Claim::new(self.delivery.quantity, self.delivery.price.get());
+                }
+                return Some((process.claim, Some(cause)));
+            }
+            if process.claim.outstanding.is_zero() {
+                return None;
+            }
+        }
+        if day < due { None } else { Some((process.claim, None)) }
     }
 
     fn begin<'a>(&'a self, product: &'a Product) -> BuyInProcess<'a> {

@@ -55,8 +55,4 @@ impl ContractKind for Drawings {
     fn is_margined_on(&self, _: &Series, _: NaiveDate) -> bool {
         true
     }
-
-    fn is_margined_cash(&self, _: CashKind) -> bool {
-        true
-    }
 }

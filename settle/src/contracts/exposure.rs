@@ -3,12 +3,10 @@
 use rust_decimal::Decimal;
 
 use super::holdings::{Holding, Holdings};
-use super::kind::{Standing, State};
+use super::kind::Standing;
 use super::worth;
 use crate::basics::account::AccountId;
 use crate::basics::number::{Exact, Overflow};
-use crate::terms::ledger::CashKind;
-use crate::terms::series::Series;
 
 /// One account's stake in a series. At a price, the account gains size × (lots × [`worth`] − basis).
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -52,12 +50,5 @@ impl Holdings {
             exposures.push(Exposure { account, lots: holding.position()?.get(), basis });
         }
         Ok(exposures)
-    }
-}
-
-impl Series {
-    /// Whether its cash of this kind counts toward margin from when it is posted until it is paid.
-    pub(crate) fn is_margined_cash(&self, cash: CashKind) -> bool {
-        State::of(self).kind().is_margined_cash(cash)
     }
 }

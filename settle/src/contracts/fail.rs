@@ -46,6 +46,32 @@ impl Fail {
         priced.follow(series, last, &mut Outcome::new(self.amount.denomination, None)).map(drop)
     }
 
+    /// The nominal that is still owed at the end of `day`. What cannot be compensated for want of a price stays owed.
+    pub fn undelivered(&self, series: &Series, day: NaiveDate) -> Decimal {
+        if day < self.due {
+            return Decimal::ZERO;
+        }
+        let calendar = &series.product().calendar;
+        let last = day.min(calendar.shift(self.due, COMPENSATED_ON));
+        let mut outcome = Outcome::new(self.amount.denomination, None);
+        let mut state = self.begin(calendar, last, &mut outcome);
+        // If the failure itself is refused, nothing says how much was delivered.
+        if state.pass_days().is_err() && state.step == Step::Instructed { self.quantity } else { state.outstanding }
+    }
+
+    fn begin<'a>(&'a self, calendar: &'a Calendar, day: NaiveDate, outcome: &'a mut Outcome) -> FailProcess<'a> {
+        FailProcess {
+            fail: self,
+            calendar,
+            day,
+            outcome,
+            outstanding: Decimal::ZERO,
+            step: Step::Instructed,
+            is_agreed: false,
+            last_settled: None,
+        }
+    }
+
     /// Adds what happens on `day`, and returns where it then stands if anything is outstanding.
     pub(crate) fn follow(
         &self,
@@ -56,31 +82,8 @@ impl Fail {
         let calendar = &series.product().calendar;
         let buy_in = calendar.shift(self.due, BUY_IN_FROM);
         let deadline = calendar.shift(self.due, COMPENSATED_ON);
-        let mut state = FailProcess {
-            fail: self,
-            calendar,
-            day,
-            outcome,
-            outstanding: 0.into(),
-            step: Step::Instructed,
-            is_agreed: false,
-            last_settled: None,
-        };
-        let first = self.events.first().map_or(self.due, |event| event.date);
-        let mut events = self.events.iter().peekable();
-        for date in crate::basics::calendar::days(first, day) {
-            while let Some(recorded) = events.next_if(|event| event.date == date) {
-                state
-                    .apply(recorded, buy_in, deadline)
-                    .map_err(|cause| format!("{} on {date}: {cause}", recorded.event))?;
-            }
-            if date == buy_in && !state.outstanding.is_zero() && state.step != Step::Postponed {
-                state.record(date, Step::BuyInDue, date, state.outstanding, 0);
-            }
-            if date == deadline && !state.outstanding.is_zero() {
-                state.compensate(date).map_err(|overflow| overflow.to_string())??;
-            }
-        }
+        let mut state = self.begin(calendar, day, outcome);
+        state.pass_days()?;
         if state.outstanding.is_zero() {
             return Ok(None);
         }
@@ -96,6 +99,28 @@ impl Fail {
 }
 
 impl FailProcess<'_> {
+    /// Goes through the events and deadlines up to its day.
+    fn pass_days(&mut self) -> Result<(), String> {
+        let fail = self.fail;
+        let buy_in = self.calendar.shift(fail.due, BUY_IN_FROM);
+        let deadline = self.calendar.shift(fail.due, COMPENSATED_ON);
+        let first = fail.events.first().map_or(fail.due, |event| event.date);
+        let mut events = fail.events.iter().peekable();
+        for date in crate::basics::calendar::days(first, self.day) {
+            while let Some(recorded) = events.next_if(|event| event.date == date) {
+                self.apply(recorded, buy_in, deadline)
+                    .map_err(|cause| format!("{} on {date}: {cause}", recorded.event))?;
+            }
+            if date == buy_in && !self.outstanding.is_zero() && self.step != Step::Postponed {
+                self.record(date, Step::BuyInDue, date, self.outstanding, 0);
+            }
+            if date == deadline && !self.outstanding.is_zero() {
+                self.compensate(date).map_err(|overflow| overflow.to_string())??;
+            }
+        }
+        Ok(())
+    }
+
     fn apply(&mut self, recorded: &Recorded, buy_in: NaiveDate, deadline: NaiveDate) -> Result<(), String> {
         let &Recorded { date, event, origin, .. } = recorded;
         let fail = self.fail;

@@ -6,7 +6,6 @@ use super::{Booking, Concern, Dependencies, Exposure, Notice, Outcome, Reads};
 use crate::basics::number::Overflow;
 use crate::closing::Session;
 use crate::day::blocked::Blocked;
-use crate::terms::ledger::CashKind;
 use crate::terms::series::Series;
 use chrono::NaiveDate;
 
@@ -53,17 +52,12 @@ impl ContractKind for FailedShares {
         Needs::default()
     }
 
-    /// The book holds no position in the stock.
+    /// The book holds no position in the stock. Margin takes each delivery from its own claim.
     fn exposures(&self, _: &Standing) -> Result<Vec<Exposure>, Overflow> {
         Ok(Vec::new())
     }
 
     fn is_margined_on(&self, _: &Series, _: NaiveDate) -> bool {
         true
-    }
-
-    /// A delivery of stocks pays for itself, and so does the reversal of one that failed.
-    fn is_margined_cash(&self, cash: CashKind) -> bool {
-        !matches!(cash, CashKind::Delivery | CashKind::FailedDelivery)
     }
 }

@@ -65,10 +65,6 @@ impl ContractKind for Forwards {
     fn is_margined_on(&self, series: &Series, day: NaiveDate) -> bool {
         day < series.final_settlement_day()
     }
-
-    fn is_margined_cash(&self, _: CashKind) -> bool {
-        true
-    }
 }
 
 impl Forwards {

@@ -171,10 +171,6 @@ impl ContractKind for Fras {
     fn is_margined_on(&self, _: &Series, _: NaiveDate) -> bool {
         true
     }
-
-    fn is_margined_cash(&self, _: CashKind) -> bool {
-        true
-    }
 }
 
 impl Fras {

@@ -8,7 +8,6 @@ use super::{Booking, Dependencies, Exposure, Outcome};
 use crate::basics::number::{Overflow, Price};
 use crate::closing::Session;
 use crate::day::blocked::Blocked;
-use crate::terms::ledger::CashKind;
 use crate::terms::series::Series;
 use chrono::NaiveDate;
 
@@ -73,10 +72,6 @@ impl ContractKind for Futures {
     }
 
     fn is_margined_on(&self, _: &Series, _: NaiveDate) -> bool {
-        true
-    }
-
-    fn is_margined_cash(&self, _: CashKind) -> bool {
         true
     }
 }

@@ -17,7 +17,6 @@ use crate::basics::account::AccountId;
 use crate::basics::number::{Lots, Overflow, Price};
 use crate::closing::{Close, Priced, Session};
 use crate::day::blocked::Blocked;
-use crate::terms::ledger::CashKind;
 use crate::terms::product::Contract;
 use crate::terms::series::Series;
 
@@ -43,9 +42,6 @@ pub trait ContractKind {
 
     /// Whether the exposures of its book are margined on this day.
     fn is_margined_on(&self, series: &Series, day: NaiveDate) -> bool;
-
-    /// Whether cash of this kind counts toward margin from when it is posted until it is paid.
-    fn is_margined_cash(&self, cash: CashKind) -> bool;
 }
 
 /// The state of one book, by its kind.

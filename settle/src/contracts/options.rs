@@ -84,10 +84,6 @@ impl ContractKind for Options {
     fn is_margined_on(&self, _: &Series, _: NaiveDate) -> bool {
         true
     }
-
-    fn is_margined_cash(&self, _: CashKind) -> bool {
-        true
-    }
 }
 
 impl Options {

@@ -80,11 +80,6 @@ impl ContractKind for Repos {
     fn is_margined_on(&self, _: &Series, _: NaiveDate) -> bool {
         true
     }
-
-    /// The legs, and the reversal of one that failed, are valued as the repo itself.
-    fn is_margined_cash(&self, cash: CashKind) -> bool {
-        !matches!(cash, CashKind::RepoStart | CashKind::RepoEnd | CashKind::FailedDelivery)
-    }
 }
 
 fn instruct(trade: &RepoTrade, rules: &RepoRules, outcome: &mut Outcome) -> Result<(), Blocked> {

@@ -67,18 +67,23 @@ impl EndOfDay {
     }
 
     /// Computes and stores the margin of the day that was read, which the replay has just settled.
-    pub async fn store(&mut self, tx: &mut Tx, replay: &Replay) -> Result<()> {
+    pub async fn store(&mut self, tx: &mut Tx, replay: &mut Replay) -> Result<()> {
         let time = self.time(&replay.inputs);
         let day = self.house.day();
         let house = &mut self.house;
-        let inputs = &replay.inputs;
         self.unpaid.retain(|posting| posting.value_date > day);
         for posting in &self.unpaid {
-            load::unpaid(house, inputs, posting)?;
+            load::unpaid(house, &replay.inputs, posting)?;
         }
-        for book in replay.books.values() {
-            house.hold(book, &inputs.market);
+        // A day's market is read for live series only, and a blocked one may be held past its last day.
+        if replay.books.iter().any(|(series, book)| series.final_settlement_day() < day && book.has_positions()) {
+            replay.inputs.read_for(tx, day, replay.books.keys()).await?;
         }
+        for book in replay.books.values().filter(|book| book.outlasts(day)) {
+            house.hold(book, &replay.inputs.market);
+        }
+        load::stocks(house, tx, replay, day).await?;
+        let inputs = &replay.inputs;
         house.scan(&inputs.market, &inputs.catalogue.house, None, |_| true);
         house.total();
 

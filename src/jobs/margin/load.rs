@@ -17,7 +17,7 @@ use store::ledger::Posting;
 use super::Rosters;
 pub use crate::jobs::collateral::balances;
 use crate::jobs::rates::read_rates;
-use crate::jobs::replay::Inputs;
+use crate::jobs::replay::{Inputs, Replay};
 
 /// An empty house with the margin accounts of a day.
 pub fn house(inputs: &Inputs, day: NaiveDate) -> Result<HouseMargin> {
@@ -77,20 +77,35 @@ async fn terms(tx: &mut Tx, inputs: &mut Inputs, roster: &Roster, day: NaiveDate
     Ok(Terms { rates, assets, bond_prices })
 }
 
-/// Reads the repos that end after the `settled` day, and the prices of their bonds.
+/// Reads the repos that end after the `settled` day or have a leg undelivered, and the prices of their bonds.
 pub async fn repos(house: &mut HouseMargin, tx: &mut Tx, inputs: &mut Inputs, settled: NaiveDate) -> Result<()> {
-    let Some(repos) = &inputs.repos else {
-        house.hold_repos(&BTreeMap::new(), &BTreeMap::new());
-        return Ok(());
-    };
-    let mut open = tx.current_after::<Repo>("end_date", &settled, inputs.as_of).await?;
-    open.retain(|_, (repo, _)| repo.trade_date <= house.day());
-    let by_bond = repos.trades(open, &inputs.catalogue, &inputs.accounts);
-    house.hold_repos(&by_bond, &repos.securities);
+    let Some(repos) = &inputs.repos else { return Ok(()) };
+    let mut owing = tx.current_after::<Repo>("end_date", &settled, inputs.as_of).await?;
+    for (series, fails) in &inputs.market.fails {
+        for fail in fails.iter().filter(|fail| !fail.undelivered(series, settled).is_zero()) {
+            owing.extend(tx.current_with::<Repo>("trade_id", &fail.trade_id, inputs.as_of).await?);
+        }
+    }
+    owing.retain(|_, (repo, _)| repo.trade_date <= house.day());
+    let by_bond = repos.trades(owing, &inputs.catalogue, &inputs.accounts);
     for series in by_bond.keys() {
         let index = inputs.catalogue.index(&series.to_string())?;
         inputs.read_fixings(tx, &index, house.day()).await?;
     }
+    if let Some(repos) = &inputs.repos {
+        house.hold_repos(&by_bond, &repos.securities, &inputs.market, settled);
+    }
+    Ok(())
+}
+
+/// Reads the stocks that are still to be delivered after the `settled` day, and their prices. Hold the books first.
+pub async fn stocks(house: &mut HouseMargin, tx: &mut Tx, replay: &mut Replay, settled: NaiveDate) -> Result<()> {
+    let instructed = replay.stocks_due_after(tx, settled).await?;
+    let inputs = &mut replay.inputs;
+    let failed = Vec::from_iter(inputs.market.buy_ins.keys().cloned());
+    let owed = Vec::from_iter(instructed.iter().map(|one| &one.series).chain(&failed));
+    inputs.read_fixings_for(tx, house.day(), &owed).await?;
+    house.hold_stocks(&instructed, &inputs.market, &inputs.catalogue, settled);
     Ok(())
 }
 

@@ -24,7 +24,7 @@ use store::touches::Touches;
 use super::{figures_of, load};
 use crate::jobs::Context;
 use crate::jobs::collateral;
-use crate::jobs::corrections;
+use crate::jobs::corrections::{self, Dirty};
 use crate::jobs::replay::{Books, Inputs, Reach, Replay};
 
 /// The whole house's margin at one time, with the books and inputs that it rests on.
@@ -75,7 +75,7 @@ impl Watch {
         for (series, cash) in &unposted {
             house.add_unpaid(series, cash);
         }
-        for posted in tx.posted_unpaid(day, opens - Days::new(1), tips.run).await? {
+        for posted in tx.owed_after(day, opens - Days::new(1), tips.run).await? {
             load::unpaid(&mut house, &replay.inputs, &posted.posting)?;
         }
         load::accounts(&mut house, tx, &replay.inputs, time, None).await?;
@@ -84,6 +84,7 @@ impl Watch {
         let mut watch = Self { house, time, tips, replay, last_run, opens };
         watch.read_for_books(tx).await?;
         watch.book_trades(tx, watch.replay.books.clone()).await?;
+        load::stocks(&mut watch.house, tx, &mut watch.replay, opens - Days::new(1)).await?;
         watch.revalue();
         Ok(watch)
     }
@@ -135,7 +136,9 @@ impl Watch {
         let tips = tx.tips().await?;
         let day = self.house.day();
         let touches = tx.touches_after(self.tips.source).await?;
-        if self.must_reload(&cx.catalogue, time, tips, &touches) {
+        if self.must_reload(&cx.catalogue, time, tips, &touches)
+            || self.inputs().lacks_stock_news(tx, &touches, tips.source).await?
+        {
             *self = Self::load_known(cx, tx, time, tips, false).await?;
             return Ok(());
         }
@@ -270,27 +273,43 @@ async fn open_books(
     let as_of = replay.inputs.as_of;
     let mut unposted = Vec::new();
     let is_latest = last.map(|run| run.id) == tx.last_run().await?.map(|run| run.id);
-    let first = match last {
-        None => tx.first_day(&Scope::All, as_of).await?.unwrap_or(opens).min(opens),
-        Some(last) if last.day < opens && is_latest => {
-            unposted.extend(
-                corrections::catch_up(tx, replay, last).await?.into_iter().map(|(_, series, cash)| (series, cash)),
-            );
-            last.day + Days::new(1)
-        }
-        // The stored positions are a later day's.
-        Some(last) => {
-            let first = opens.min(last.day + Days::new(1));
-            let live = directory.iter().filter(|series| !series.is_strip() && first <= series.final_settlement_day());
-            replay.rebuild(tx, &Vec::from_iter(live), first).await?;
-            first
-        }
-    };
+    let first =
+        match last {
+            None => tx.first_day(&Scope::All, as_of).await?.unwrap_or(opens).min(opens),
+            Some(last) if last.day < opens && is_latest => {
+                unposted.extend(
+                    corrections::catch_up(tx, replay, last).await?.into_iter().map(|(_, series, cash)| (series, cash)),
+                );
+                last.day + Days::new(1)
+            }
+            // The stored positions are a later day's.
+            Some(last) => {
+                let first = opens.min(last.day + Days::new(1));
+                // A book that is blocked says so only once it has tried a day, and may be held past its last.
+                let mut unfinished = Dirty::new();
+                for id in tx.unfinished().await? {
+                    let series = directory.series(id)?;
+                    let tried = series.product().calendar.on_or_before(first - Days::new(1));
+                    unfinished.insert(series.clone(), tried.min(series.final_settlement_day()));
+                }
+                replay
+                    .recompute(tx, &unfinished, first - Days::new(1), async |_: &mut Tx, _: &Replay, _, _, _| {
+                        anyhow::Ok(())
+                    })
+                    .await?;
+                let live =
+                    directory.iter().filter(|series| !series.is_strip() && first <= series.final_settlement_day());
+                let rest = Vec::from_iter(live.filter(|series| !unfinished.contains_key(*series)));
+                replay.rebuild(tx, &rest, first).await?;
+                first
+            }
+        };
     for day in days(first, opens - Days::new(1)) {
         for (series, outcome) in replay.day(tx, day, Reach::AllFromStored).await? {
             unposted.extend(outcome.cash.into_iter().map(|cash| (series.clone(), cash)));
         }
     }
+    replay.books.retain(|_, book| book.outlasts(opens - Days::new(1)));
     replay.open_rest(tx, opens, |_| true).await?;
     Ok(unposted)
 }

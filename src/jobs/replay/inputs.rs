@@ -8,10 +8,12 @@ use chrono::{Days, NaiveDate};
 use settle::account::{AccountHistory, Accounts};
 use settle::book::Reads;
 use settle::closing::Session;
+use settle::equity::action::Action;
 use settle::equity::register::Register;
 use settle::market::FIXINGS_READ;
 use settle::{Catalogue, Index, Market, Series, SourceId};
 use store::series::{Directory, Scope};
+use store::touches::Touches;
 use store::{Result, Tx};
 
 use crate::jobs::equities::Equities;
@@ -70,6 +72,30 @@ impl Inputs {
         Equities { catalogue: &self.catalogue, directory: &self.directory, accounts: &self.accounts, as_of: self.as_of }
     }
 
+    /// Whether a corporate action or a failed delivery of stocks has changed since they were read, which is only once.
+    /// `touches` are those of the sources since then, up to `as_of`.
+    pub async fn lacks_stock_news(&self, tx: &mut Tx, touches: &Touches, as_of: SourceId) -> Result<bool> {
+        let mut directory = self.directory.clone();
+        if touches.series.keys().any(|id| directory.series(*id).is_err()) {
+            directory = tx.directory(&self.catalogue).await?.into();
+        }
+        let mut may_have_action = false;
+        for id in touches.series.keys() {
+            let series = directory.series(*id)?;
+            if series.reads(Reads::CorporateActions) {
+                if series.is_perpetual() {
+                    return Ok(true);
+                }
+                may_have_action = true;
+            }
+        }
+        if !may_have_action {
+            return Ok(false);
+        }
+        let stored = tx.current::<Action>(as_of).await?;
+        Ok(!stored.values().map(|(_, origin)| *origin).eq(self.market.actions.iter().map(|action| action.origin)))
+    }
+
     /// Reads the bonds, and the failed deliveries of them.
     pub async fn read_bonds(&mut self, tx: &mut Tx) -> Result<()> {
         if self.any_series_reads(Reads::Repos) {
@@ -112,7 +138,7 @@ impl Inputs {
         Ok(())
     }
 
-    pub(super) async fn read_fixings_for(&mut self, tx: &mut Tx, day: NaiveDate, series: &[&Series]) -> Result<()> {
+    pub async fn read_fixings_for(&mut self, tx: &mut Tx, day: NaiveDate, series: &[&Series]) -> Result<()> {
         let products: BTreeMap<_, _> = series.iter().map(|series| (&series.product().code, series.product())).collect();
         for product in products.into_values() {
             for index in product.spot_indices().chain(product.daily_indices()).chain(&product.rate) {

@@ -1,6 +1,7 @@
 //! Feeds stored inputs to the books, a day at a time. A run, a correction, `verify` and `explain`
 //! are all this, with different series and days.
 
+mod deliveries;
 mod events;
 mod inputs;
 mod options;
@@ -21,6 +22,7 @@ use store::series::Scope;
 use store::trades::Terms;
 use store::{Result, Tx};
 
+use deliveries::Deliveries;
 use events::Events;
 use options::{Delivered, OptionInputs};
 use register::book_transfers;
@@ -50,6 +52,7 @@ pub struct Replay {
     pub adjusted: BTreeMap<NaiveDate, Vec<Transfer>>,
     /// The trades of the day that was entered last, with those of a series together.
     pub trades: Vec<(Side, Terms)>,
+    deliveries: Deliveries,
 }
 
 /// All that one day adds to a replay. Settling it needs no database.
@@ -72,7 +75,14 @@ impl Replay {
     /// Inputs that arrived after `as_of` are not seen.
     pub async fn new(tx: &mut Tx, catalogue: &Arc<Catalogue>, as_of: SourceId) -> Result<Self> {
         let inputs = Inputs::new(tx, catalogue, as_of).await?;
-        Ok(Self { inputs, books: Books::new(), moved: BTreeSet::new(), adjusted: BTreeMap::new(), trades: Vec::new() })
+        Ok(Self {
+            inputs,
+            books: Books::new(),
+            moved: BTreeSet::new(),
+            adjusted: BTreeMap::new(),
+            trades: Vec::new(),
+            deliveries: Deliveries::default(),
+        })
     }
 
     pub fn scope(&self, reach: Reach) -> Scope {
@@ -163,6 +173,7 @@ impl Replay {
                 self.moved.insert(series.clone());
             }
         }
+        self.deliveries.add_day(day, &self.books, &outcomes);
         Ok(outcomes)
     }
 

@@ -17,7 +17,6 @@ use crate::closing::{Close, Priced};
 use crate::day::blocked::Blocked;
 use crate::day::register::{Holding, Transfer};
 use crate::terms::equity::EquityRules;
-use crate::terms::ledger::CashKind;
 use crate::terms::option::OptionTerms;
 use crate::terms::series::Series;
 
@@ -104,11 +103,6 @@ impl ContractKind for Equities {
 
     fn is_margined_on(&self, _: &Series, _: NaiveDate) -> bool {
         true
-    }
-
-    /// A delivery of stocks pays for itself, and so does the reversal of one that failed.
-    fn is_margined_cash(&self, cash: CashKind) -> bool {
-        !matches!(cash, CashKind::Delivery | CashKind::FailedDelivery)
     }
 }
 

@@ -40,7 +40,11 @@ impl Appraiser<'_> {
         }
         let risk = product.keys().next().and_then(|series| self.marker.risk(series).ok());
         let offset = risk.map_or(Decimal::ZERO, |(risk, _)| risk.offset);
-        scan(&valued, &estimates, offset, self.roster)
+        let mut parts = scan(&valued, &estimates, offset, self.roster);
+        for (series, exposed) in product {
+            exposed.mark_doubts(series, &mut parts, self.roster);
+        }
+        parts
     }
 
     /// The mark at which one margin account's position counts.

@@ -11,8 +11,8 @@ use super::collateral::Balances;
 use super::estimates::Appraiser;
 use super::offsets::Directions;
 use super::{
-    Credits, Direction, Gap, Margin, MarginAccountId, Mark, Marker, Part, Participant, Portfolio, Positions,
-    Requirement, Roster, Shocks, Terms,
+    Credits, Direction, Gap, Instructed, Margin, MarginAccountId, Mark, Marker, Part, Participant, Portfolio,
+    Positions, Requirement, Roster, Shocks, Terms,
 };
 use crate::basics::calendar::EARLIEST_DAY;
 use crate::basics::fx::NoRate;
@@ -22,8 +22,9 @@ use crate::closing::Session;
 use crate::contracts::Book;
 use crate::day::market::Market;
 use crate::day::repo_trade::RepoTrade;
+use crate::risk::instructions::is_paid_by_bank;
 use crate::terms::bond::{Isin, Security};
-use crate::terms::catalogue::House;
+use crate::terms::catalogue::{Catalogue, House};
 use crate::terms::ledger::Cash;
 use crate::terms::limits::{Deficit, State};
 use crate::terms::offset::Offset;
@@ -167,14 +168,33 @@ impl HouseMargin {
         self.positions.hold(book, market, self.day);
     }
 
-    /// Takes the open repos of each bond, in place of all that were held before.
-    pub fn hold_repos(&mut self, open: &BTreeMap<Series, Vec<RepoTrade>>, bonds: &BTreeMap<Isin, Security>) {
-        self.positions.hold_repos(open, bonds);
+    /// Takes each bond's repos as they stand once `settled` is settled, in place of all that were held before. Give it
+    /// those that end later, and those with a leg that is undelivered.
+    pub fn hold_repos(
+        &mut self,
+        repos: &BTreeMap<Series, Vec<RepoTrade>>,
+        bonds: &BTreeMap<Isin, Security>,
+        market: &Market,
+        settled: NaiveDate,
+    ) {
+        self.positions.hold_repos(repos, bonds, market, settled, self.day);
     }
 
-    /// Adds cash of a series that is not yet paid, if it counts toward margin.
+    /// Takes the deliveries of stocks that are due after `settled`, and the market's failed ones, in place of all that
+    /// were held before. Hold the books first, as their closes may have to price a stock.
+    pub fn hold_stocks(
+        &mut self,
+        instructed: &[Instructed],
+        market: &Market,
+        catalogue: &Catalogue,
+        settled: NaiveDate,
+    ) {
+        self.positions.hold_stocks(instructed, market, catalogue, settled, self.day);
+    }
+
+    /// Adds cash of a series that is not yet paid. What moves against securities is left out, as it is valued with them.
     pub fn add_unpaid(&mut self, series: &Series, cash: &Cash) {
-        if !series.is_margined_cash(cash.kind) {
+        if !is_paid_by_bank(series, cash.kind) {
             return;
         }
         for entry in &cash.entries {

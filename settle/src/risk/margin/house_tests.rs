@@ -283,7 +283,7 @@ fn unpaid_cash_counts_but_a_repos_legs_do_not() {
     let repos = crate::Series::repos("DK0009922320".parse().unwrap(), &fixture.catalogue).unwrap();
     fixture.house.add_unpaid(&future, &cash(CashKind::MarkToMarket, -50_000));
     fixture.house.add_unpaid(&future, &cash(CashKind::Final, 12_000));
-    for leg in [CashKind::RepoStart, CashKind::RepoEnd, CashKind::FailedDelivery] {
+    for leg in [CashKind::RepoStart, CashKind::RepoEnd, CashKind::FailedDelivery, CashKind::LateDelivery] {
         fixture.house.add_unpaid(&repos, &cash(leg, -100_000));
     }
     fixture.house.total();

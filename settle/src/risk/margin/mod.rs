@@ -6,6 +6,7 @@
 //! and a [`CallRegister`] issues and ends the calls that follow from that.
 
 mod ageing;
+mod bonds;
 pub mod calls;
 pub mod collateral;
 mod estimates;
@@ -18,7 +19,9 @@ mod positions;
 mod register;
 mod roster;
 mod scan;
+mod securities;
 mod shocks;
+mod stocks;
 
 pub use ageing::{Ageing, EarlierRequirement};
 pub use holding::{Holding, Step};
@@ -33,6 +36,7 @@ pub use roster::MarginAccountId as Seat;
 pub use roster::{MarginAccount, MarginAccountId, Participant, Roster};
 pub use scan::{Direction, Held, Part, SCENARIOS, Scenario, parts};
 pub use shocks::{Shock, Shocks};
+pub use stocks::Instructed;
 
 /// Something that could not be valued, so that a figure has an estimate in its place.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]

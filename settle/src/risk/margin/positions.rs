@@ -6,14 +6,14 @@ use std::sync::Arc;
 use chrono::NaiveDate;
 use rust_decimal::Decimal;
 
+use super::scan::Scanned;
+use super::{Gap, MarginAccountId, Roster};
 use crate::basics::account::AccountId;
 use crate::basics::number::Price;
 use crate::closing::Close;
 use crate::contracts::{Book, Exposure, Reads, worth};
+use crate::day::blocked::Blocked;
 use crate::day::market::Market;
-use crate::day::repo_trade::RepoTrade;
-use crate::terms::bond::{Isin, Security};
-
 use crate::terms::series::Series;
 
 /// Who holds one series.
@@ -22,8 +22,10 @@ use crate::terms::series::Series;
 pub struct Exposed {
     /// What each trading account holds. An account may come more than once.
     pub exposures: Vec<Exposure>,
-    /// Why the series cannot be valued, if that is known before its price is.
+    /// Why the series is estimated for all who hold it, if that is known before its price is.
     pub fault: Option<String>,
+    /// The accounts that have a delivery whose own terms are estimated, each with the cause.
+    pub doubts: BTreeMap<AccountId, String>,
 }
 
 /// The positions that are margined on one day, and the closes that price them.
@@ -33,6 +35,7 @@ pub struct Positions {
     /// By product code, the series that somebody holds.
     pub by_product: BTreeMap<Arc<str>, BTreeMap<Series, Exposed>>,
     /// The latest close of each series, held or not: one that nobody holds may price an option or a neighbour.
+    /// A bond or a stock has one only if its latest fixing cannot be taken as it is.
     pub closes: BTreeMap<Series, Close>,
     /// The lowest and highest trade price of each future that has had no close.
     traded_between: BTreeMap<Series, (Price, Price)>,
@@ -52,6 +55,10 @@ impl Positions {
     /// Takes a book's positions as they are on `day`, in place of those that its series had.
     pub(super) fn hold(&mut self, book: &Book, market: &Market, day: NaiveDate) {
         let series = book.series();
+        // The book of a bond or a stock is empty, and must not replace the deliveries that are held under its series.
+        if series.is_perpetual() {
+            return;
+        }
         if let Some(close) = book.close() {
             self.closes.insert(series.clone(), close);
         }
@@ -59,25 +66,21 @@ impl Positions {
             Some(prices) => self.traded_between.insert(series.clone(), prices),
             None => self.traded_between.remove(series),
         };
-        // The book of a bond's repos is empty, and must not replace the repos that are held under its series.
-        if series.reads(Reads::Repos) {
-            return;
-        }
+
         let exposed = if book.is_margined_on(day) { Exposed::in_book(book, market) } else { Exposed::default() };
         self.set(series, exposed);
     }
 
-    /// Takes the open repos of each bond, in place of all that were held before.
-    pub(super) fn hold_repos(&mut self, open: &BTreeMap<Series, Vec<RepoTrade>>, bonds: &BTreeMap<Isin, Security>) {
+    /// Drops the bonds or the stocks, with their prices: those whose series read `input`.
+    pub(super) fn forget_securities(&mut self, input: Reads) {
+        let is_kept = |series: &Series| !(series.is_perpetual() && series.reads(input));
         for product in self.by_product.values_mut() {
-            product.retain(|series, _| !series.reads(Reads::Repos));
+            product.retain(|series, _| is_kept(series));
         }
-        for (series, trades) in open {
-            self.set(series, Exposed::in_repos(trades, bonds));
-        }
+        self.closes.retain(|series, _| is_kept(series));
     }
 
-    fn set(&mut self, series: &Series, exposed: Exposed) {
+    pub(super) fn set(&mut self, series: &Series, exposed: Exposed) {
         let product = self.by_product.entry(series.product().code.as_str().into()).or_default();
         if exposed.exposures.is_empty() {
             product.remove(series);
@@ -90,10 +93,22 @@ impl Positions {
 impl Exposed {
     fn in_book(book: &Book, market: &Market) -> Self {
         let series = book.series();
-        let mut exposed = match book.exposures() {
-            Ok(exposures) => Self { exposures, fault: market.held.get(series).cloned() },
-            Err(overflow) => Self { exposures: rough_exposures(book), fault: Some(overflow.to_string()) },
-        };
+        let mut exposed = Self::default();
+        match book.exposures() {
+            Ok(exposures) => exposed.exposures = exposures,
+            Err(overflow) => {
+                exposed.exposures = book.exposures_so_far().unwrap_or_else(|_| rough_exposures(book));
+                exposed.fault = Some(overflow.to_string());
+            }
+        }
+        if let Some(cause) = market.held.get(series) {
+            exposed.fault = Some(format!("{cause}. Until then it keeps its terms and prices from before the action"));
+        } else if let Some(blocked) = book.blocked()
+            && *blocked != Blocked::NoPrice
+        {
+            // The lack of a price is told when one is looked for, as the day's quotes may have mended it.
+            exposed.fault = Some(format!("it is blocked: {blocked}"));
+        }
         // Options that are exercised or assigned today are held as futures already, and must not count twice.
         if let Some(exercised) = market.exercised.get(series)
             && book.has_positions()
@@ -106,25 +121,18 @@ impl Exposed {
         exposed
     }
 
-    fn in_repos(trades: &[RepoTrade], bonds: &BTreeMap<Isin, Security>) -> Self {
-        let mut exposed = Self::default();
-        for trade in trades {
-            let bond = bonds.get(&trade.repo.isin).ok_or_else(|| "the bond is unknown".to_owned());
-            match bond.and_then(|bond| trade.exposure(bond)) {
-                Ok(exposure) => exposed.exposures.push(exposure),
-                Err(cause) => {
-                    exposed.fault.get_or_insert(cause);
-                    exposed.exposures.push(unvalued(trade.account));
-                }
+    /// Marks the parts of the accounts in doubt as incomplete, unless the series' price has done so.
+    pub(super) fn mark_doubts(&self, series: &Series, parts: &mut [Option<Scanned>], roster: &Roster) {
+        for (account, cause) in &self.doubts {
+            let gap = Gap::new(series, cause);
+            if let Some(MarginAccountId(id)) = roster.id_of(*account)
+                && let Some(Scanned { part, .. }) = &mut parts[id]
+                && !part.gaps.iter().any(|known| known.subject == gap.subject)
+            {
+                part.gaps.push(gap);
             }
         }
-        exposed
     }
-}
-
-/// Stands for a position that cannot be valued, so that its account's margin is marked incomplete.
-fn unvalued(account: AccountId) -> Exposure {
-    Exposure { account, lots: Decimal::ZERO, basis: Decimal::ZERO }
 }
 
 /// The positions of a book whose trades are too large to add up, as if all were traded at its close. With no close

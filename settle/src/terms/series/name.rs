@@ -59,6 +59,14 @@ impl Series {
             .map(|product| Self::of(product, Period::ALWAYS, None, None))
     }
 
+    /// The series of the stock that an equity contract delivers. If the stock has no product of its own name, it is
+    /// kept under the contract's.
+    pub(crate) fn stock(&self, catalogue: &Catalogue) -> Self {
+        let named = self.product().index.as_ref().and_then(|index| catalogue.product(&index.code).ok());
+        let product = named.filter(|product| product.equity().is_some()).unwrap_or(&self.0.product);
+        Self::of(product, Period::ALWAYS, None, None)
+    }
+
     /// The series under which the ledger has the repos in a bond, if the catalogue has a repo product.
     pub fn repos(isin: Isin, catalogue: &Catalogue) -> Option<Self> {
         let product = catalogue.products().find(|product| matches!(product.contract, Contract::Repo(_)))?;

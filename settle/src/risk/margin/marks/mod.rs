@@ -165,6 +165,8 @@ impl Marker<'_> {
     fn size(&self, series: &Series, doubts: &mut Vec<String>) -> Result<Decimal, Overflow> {
         let size = match series.product().contract {
             Contract::Repo(_) => Decimal::new(1, 2),
+            // A stock that is owed is counted in shares.
+            Contract::Equity(_) if series.is_perpetual() => Decimal::ONE,
             Contract::Fra(_) => {
                 let discount = self.closes.get(series).and_then(|close| close.discount).unwrap_or(Decimal::ONE);
                 let days = (series.delivery().1 - series.delivery().0).num_days();

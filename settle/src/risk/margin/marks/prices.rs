@@ -7,6 +7,7 @@ use crate::basics::number::Price;
 use crate::basics::working::Line;
 use crate::closing::{Close, Method, Priced, WORKED_DECIMALS, weight};
 use crate::day::spot::Mean;
+use crate::day::stock::spot;
 use crate::terms::product::Contract;
 use crate::terms::series::Series;
 
@@ -31,13 +32,13 @@ pub(super) fn priced_on(series: &Series, close: &Close) -> NaiveDate {
 }
 
 impl Marker<'_> {
-    /// The price of a future, a strip or a bond.
+    /// The price of a future, a strip, a bond or a stock.
     pub(super) fn price(&self, series: &Series) -> Option<Found> {
-        if let Some(isin) = series.isin() {
-            let (dated, fixing) =
-                self.session.market.fixings.get(isin.as_str())?.range(..=self.session.day).next_back()?;
-            let line = Line::citing(format!("{isin} {} of {dated}", fixing.value), fixing.origin);
-            return Some(Found { price: fixing.value, line, doubt: None });
+        if series.is_perpetual() {
+            return self.of_security(series);
+        }
+        if let Some(ex_date) = self.awaited_ex_date(series) {
+            return self.before(series, ex_date).or_else(|| self.own_price(series));
         }
         // The price carried from the stock is used, unless the series has a quote or a close that is as recent.
         if let Some(carried) = self.session.carried(series)
@@ -47,6 +48,50 @@ impl Marker<'_> {
             return Some(Found::of_today(series, &carried));
         }
         self.own_price(series).or_else(|| if series.is_strip() { self.of_months(series) } else { self.proxy(series) })
+    }
+
+    /// The latest fixing of a bond or a stock, unless its positions have come with a price in its place.
+    fn of_security(&self, series: &Series) -> Option<Found> {
+        if let Some(Close { price, method, .. }) = self.closes.get(series) {
+            return Some(Found {
+                price: *price,
+                line: Line::plain(format!("{series} {price} ({method})")),
+                doubt: None,
+            });
+        }
+        let Some(isin) = series.isin() else { return Some(self.of_stock(series, self.session.day)?.1) };
+        let (dated, fixing) = self.session.market.fixings.get(isin.as_str())?.range(..=self.session.day).next_back()?;
+        let line = Line::citing(format!("{isin} {} of {dated}", fixing.value), fixing.origin);
+        Some(Found { price: fixing.value, line, doubt: None })
+    }
+
+    /// The latest price up to a day of the stock that a series is on, with its date.
+    fn of_stock(&self, series: &Series, day: NaiveDate) -> Option<(NaiveDate, Found)> {
+        let stock = series.product().index.as_ref()?;
+        let (dated, price, working) = spot(stock, self.session.market, day)?;
+        let origin = working.first().and_then(|line| line.origin);
+        let line = Line { text: format!("{} {price} of {dated}", stock.code), origin };
+        Some((dated, Found { price, line, doubt: None }))
+    }
+
+    /// The ex-date of the corporate action whose figures a future, or an option on it, is waiting for.
+    fn awaited_ex_date(&self, future: &Series) -> Option<NaiveDate> {
+        let market = self.session.market;
+        let held = market.held.keys().find(|held| held.underlying() == *future)?;
+        let due = market.actions.iter().rfind(|action| action.effective <= self.session.day && action.bears_on(held));
+        due.map(|action| action.ex_date)
+    }
+
+    /// The latest price from before an ex-date, the future's own or its stock's. A later one is not in the terms of
+    /// contracts that have not been adjusted.
+    fn before(&self, future: &Series, ex_date: NaiveDate) -> Option<Found> {
+        let stock = self.of_stock(future, ex_date.pred_opt()?);
+        match self.closes.get(future).filter(|close| close.day < ex_date) {
+            Some(close) if stock.as_ref().is_none_or(|(dated, _)| *dated <= close.day) => {
+                Some(self.at_close(future, close))
+            }
+            _ => stock.map(|(_, found)| found),
+        }
     }
 
     /// Whether a close has a price of today or of the previous clearing day.

@@ -1,0 +1,90 @@
+//! The bonds that repos leave to be delivered: ends that are not yet due, and legs that have failed.
+
+use std::collections::BTreeMap;
+
+use chrono::NaiveDate;
+use rust_decimal::Decimal;
+
+use super::Positions;
+use super::securities::{Counts, Owed, Stake};
+use crate::contracts::{Exposure, Reads};
+use crate::day::fails::Leg;
+use crate::day::market::Market;
+use crate::day::repo_trade::RepoTrade;
+use crate::terms::bond::{Isin, Security};
+use crate::terms::series::Series;
+use crate::terms::trade::Side;
+
+impl Positions {
+    /// Takes each bond's repos as they stand once `settled` is settled, in place of all that were held before.
+    pub(super) fn hold_repos(
+        &mut self,
+        repos: &BTreeMap<Series, Vec<RepoTrade>>,
+        bonds: &BTreeMap<Isin, Security>,
+        market: &Market,
+        settled: NaiveDate,
+        day: NaiveDate,
+    ) {
+        self.forget_securities(Reads::Repos);
+        for (series, trades) in repos {
+            let fixings = market.fixings.get(&series.to_string());
+            let latest = fixings.and_then(|fixings| fixings.range(..=day).next_back());
+            let mut owed =
+                Owed { fixing: latest.map(|(dated, fixing)| (*dated, fixing.value.get())), ..Owed::default() };
+            for trade in trades {
+                let bond = bonds.get(&trade.repo.isin);
+                owed.traded.push((trade.repo.trade_date, trade.repo.clean_price.get()));
+                let is_open = settled < trade.repo.end_date;
+                if is_open {
+                    owed.stakes.push(end_leg(trade, bond, trade.repo.nominal));
+                }
+                for fail in market.fails.get(series).into_iter().flatten().filter(|fail| fail.trade_id == trade.id) {
+                    let nominal = fail.undelivered(series, settled);
+                    if !nominal.is_zero() {
+                        owed.stakes.push(failed_leg(trade, bond, fail.leg, nominal, is_open));
+                    }
+                }
+            }
+            self.hold_security(series, &owed, day);
+        }
+    }
+}
+
+/// A part of the nominal, as one leg delivers it at the repo's clean price.
+fn at_clean_price(trade: &RepoTrade, leg: Leg, nominal: Decimal) -> Exposure {
+    let receives_bonds = (trade.side == Side::Buy) == (leg == Leg::Start);
+    let lots = if receives_bonds { nominal } else { -nominal };
+    Exposure { account: trade.account, lots, basis: lots.saturating_mul(trade.repo.clean_price.get()) }
+}
+
+/// The end leg for a part of the nominal. If its price cannot be worked out, the start's stands in. The two differ only
+/// by the repo's interest less the bond's.
+fn end_leg(trade: &RepoTrade, bond: Option<&Security>, nominal: Decimal) -> Stake {
+    let bond = bond.ok_or_else(|| "the bond is unknown".to_owned());
+    match bond.and_then(|bond| trade.exposure(bond)) {
+        Ok(whole) => {
+            let lots = if whole.lots.is_sign_positive() { nominal } else { -nominal };
+            let basis = whole.basis * (nominal / trade.repo.nominal);
+            Stake { exposure: Exposure { lots, basis, ..whole }, counts: Counts::InFull, doubt: None }
+        }
+        Err(cause) => Stake {
+            exposure: at_clean_price(trade, Leg::End, nominal),
+            counts: Counts::InFull,
+            doubt: Some(format!("the end of repo {} is valued at its clean price, as {cause}", trade.id)),
+        },
+    }
+}
+
+fn failed_leg(trade: &RepoTrade, bond: Option<&Security>, leg: Leg, nominal: Decimal, is_open: bool) -> Stake {
+    let mut stake = match leg {
+        Leg::Start => Stake { exposure: at_clean_price(trade, leg, nominal), counts: Counts::InFull, doubt: None },
+        Leg::End => end_leg(trade, bond, nominal),
+    };
+    if is_open {
+        // A failed start is the opposite of the end that is still to come. In full, failing would release the margin.
+        stake.counts = Counts::LossOnly;
+    } else if stake.exposure.lots.is_sign_negative() {
+        stake.counts = Counts::WithoutGain;
+    }
+    stake
+}
