@@ -18,6 +18,7 @@ mod fund;
 mod import;
 mod intraday;
 mod man;
+mod margin_backtest;
 mod net;
 mod obx;
 mod output;

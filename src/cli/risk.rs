@@ -68,6 +68,14 @@ enum Verb {
         /// Test this interval instead
         #[arg(long, value_name = "PERCENT", value_parser = within(0.0, 1000.0))]
         interval: Option<f64>,
+
+        /// Hold each margin account's stored margin against what its positions then lost
+        #[arg(long, conflicts_with_all = ["products", "interval", "history"])]
+        accounts: bool,
+
+        /// With --accounts, list every day's margin and loss instead of the coverage
+        #[arg(long, requires = "accounts")]
+        each_day: bool,
     },
 }
 
@@ -134,6 +142,9 @@ impl Args {
             look_back: self.look_back,
             history: self.history,
         };
+        if let Verb::Backtest { accounts: true, each_day, .. } = self.verb {
+            return super::margin_backtest::run(cx, &study, &self.output, each_day).await;
+        }
         let mut tx = cx.store.read().await?;
         let (Verb::Calibrate { products: named } | Verb::Backtest { products: named, .. }) = &self.verb;
         let directory = tx.directory(&cx.catalogue).await?;

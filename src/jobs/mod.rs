@@ -11,6 +11,7 @@ pub mod explain;
 pub mod fund;
 pub mod import;
 pub mod margin;
+pub(crate) mod margin_backtest;
 pub mod needs;
 mod nettings;
 pub mod obx;

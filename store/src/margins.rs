@@ -202,6 +202,22 @@ impl Tx {
         self.all(&sql, params![first, last], |row| read(row).map(|(name, _, figures)| (name, figures))).await
     }
 
+    /// The days up to `last` that have end-of-day figures, the latest first.
+    pub async fn end_of_day_dates(&mut self, last: NaiveDate) -> Result<Vec<NaiveDate>> {
+        let sql = "select distinct business_date from margin_log
+            where occasion = 'end_of_day' and business_date <= $1 order by 1 desc";
+        self.all(sql, params![last], |row| row.take()).await
+    }
+
+    /// Each margin account's figures at the end of one day.
+    pub async fn end_of_day_on(&mut self, day: NaiveDate) -> Result<Vec<(String, Evaluated, Figures)>> {
+        let sql = format!(
+            "select margin_account, {EVALUATED}, {FIGURES} from margin_log
+            where occasion = 'end_of_day' and business_date = $1"
+        );
+        self.all(&sql, params![day], read).await
+    }
+
     /// One margin account's figures on some days, in order of time.
     pub async fn margins_of(
         &mut self,

@@ -43,6 +43,7 @@ mod limits;
 mod manual;
 mod margin;
 mod margin_agrees;
+mod margin_backtest;
 mod margin_deliveries;
 mod offsets;
 mod options;

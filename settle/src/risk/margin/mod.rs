@@ -6,6 +6,7 @@
 //! and a [`CallRegister`] issues and ends the calls that follow from that.
 
 mod ageing;
+pub mod backtest;
 mod bonds;
 pub mod calls;
 pub mod collateral;
