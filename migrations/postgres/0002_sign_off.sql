@@ -160,6 +160,19 @@ create index collateral_movement_versions_by_key on collateral_movement_versions
 create index collateral_movement_versions_by_time on collateral_movement_versions (time);
 create index collateral_movement_versions_by_source on collateral_movement_versions (source_id);
 
+-- MARGIN CALLS. The new columns are null in the calls of the first format, and the view `margin_calls` fills them in.
+
+alter table call_log add column reference text collate "C";
+-- The day of issue in the house's zone, which decides the member.
+alter table call_log add column issued_on date;
+-- The day whose deficit a daily call is for. Other calls have none.
+alter table call_log add column deficit_date date;
+create unique index call_log_by_reference on call_log (reference);
+create index account_versions_by_margin_account on account_versions (margin_account);
+
+-- What staff noted on acknowledging a call, or why they withdrew it.
+alter table call_changes add column note text;
+
 -- PROPOSALS. What a waiting proposal would do, as its approver is shown it. The row goes when the wait ends.
 
 create table proposal_effects (

@@ -8,6 +8,7 @@ use store::report::{Cell, Type};
 
 use super::output::{Output, text};
 use super::{Exit, after_commit, tell};
+use crate::jobs::margin::DailyCall;
 use crate::jobs::sign_off::{Refused, Request, Review, SignedOff, review, sign_off};
 use crate::jobs::{Context, counted};
 
@@ -15,6 +16,7 @@ use crate::jobs::{Context, counted};
 ///
 /// It covers every day that is not yet signed off, and nets their entries by member, currency and value date.
 /// An instruction never changes. A later correction is paid by a later instruction.
+/// It also issues a daily margin call for each end-of-day deficit that is not yet covered.
 ///
 /// It is refused, with exit status 1, while a check has failed or an input for a settled day waits for a run.
 #[derive(clap::Args)]
@@ -24,7 +26,7 @@ pub struct Args {
     #[arg(long, value_parser = super::date)]
     date: Option<NaiveDate>,
 
-    /// Show the checks, nets, price moves and corrections, but store nothing
+    /// Show the checks, nets, calls, price moves and corrections, but store nothing
     #[arg(long)]
     dry_run: bool,
 
@@ -95,6 +97,7 @@ pub fn show(cx: &Context, review: &Review, most: usize) -> Result<()> {
     show_waived(&review.waived)?;
     show_idle_waivers(review)?;
     show_nets(cx, review, most)?;
+    show_calls(cx, review, most)?;
     show_moves(cx, review)?;
     show_corrections(cx, review, most)
 }
@@ -173,6 +176,32 @@ fn show_nets(cx: &Context, review: &Review, most: usize) -> Result<()> {
     show_depository(review)
 }
 
+fn show_calls(cx: &Context, review: &Review, most: usize) -> Result<()> {
+    const COLUMNS: &[(&str, Type)] = &[
+        ("margin account", Type::Text),
+        ("member", Type::Text),
+        ("currency", Type::Text),
+        ("amount", Type::Amount),
+        ("due", Type::Time),
+    ];
+    let calls = review.daily_calls();
+    if calls.is_empty() {
+        return Ok(());
+    }
+    writeln!(stdout(), "\nThe daily margin calls that it issues\n")?;
+    let rows = calls.iter().take(most).map(|DailyCall { call, member, .. }| {
+        [
+            text(&call.margin_account),
+            text(member),
+            text(call.currency),
+            Cell::Number(call.amount),
+            Cell::Time(call.due_at),
+        ]
+    });
+    Output::default().write(COLUMNS, cx.catalogue.house.zone, rows)?;
+    show_rest(calls.len(), most)
+}
+
 fn show_depository(review: &Review) -> Result<()> {
     if review.depository_entries > 0 {
         let entries = counted(review.depository_entries, "entry settles", "entries settle");
@@ -232,7 +261,7 @@ fn show_corrections(cx: &Context, review: &Review, most: usize) -> Result<()> {
     show_rest(review.corrections.len(), most)
 }
 
-fn show_signed(cx: &Context, SignedOff { sign_off, instructions, review, .. }: &SignedOff) -> Result<()> {
+fn show_signed(cx: &Context, SignedOff { sign_off, instructions, calls, review, .. }: &SignedOff) -> Result<()> {
     const COLUMNS: &[(&str, Type)] = &[
         ("instruction", Type::Integer),
         ("value date", Type::Date),
@@ -262,6 +291,12 @@ fn show_signed(cx: &Context, SignedOff { sign_off, instructions, review, .. }: &
             ]
         });
         Output::default().write(COLUMNS, cx.catalogue.house.zone, rows)?;
+    }
+    if !calls.is_empty() {
+        writeln!(stdout(), "\nIt issued {}:", counted(calls.len(), "daily margin call", "daily margin calls"))?;
+    }
+    for call in calls {
+        writeln!(stdout(), "  {call}")?;
     }
     show_warnings(review)?;
     show_depository(review)?;

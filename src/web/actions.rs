@@ -15,9 +15,11 @@ use super::view::url;
 use super::visit::{Visit, refuse};
 use crate::jobs::collateral;
 use crate::jobs::import::csv_of;
+use crate::jobs::margin::calls::{Request, request_in};
 use crate::jobs::proposals::sign_offs::{self, Asked};
+use crate::jobs::proposals::withdrawals::{self, Withdrawal};
 use crate::jobs::proposals::{self, Confirm, Outcome, Submission, Submitted};
-use crate::jobs::{Mistake, alerts, counted, margin, pull, run};
+use crate::jobs::{Mistake, alerts, counted, pull, run};
 
 /// Goes back to the page that the form was on, which then shows the outcome that has this id in the log.
 fn back(visit: &Visit, id: i64) -> Result<Response> {
@@ -62,15 +64,20 @@ fn in_words(name: &str, outcome: &Outcome) -> String {
     match outcome {
         Outcome::File(submitted) => file_in_words(name, submitted),
         Outcome::Changed(_) => format!("{name} is not imported: it would now do something else than was shown"),
-        Outcome::SignOffWaits(id) => waits_in_words(name, *id),
+        Outcome::Waits(id) => waits_in_words(name, *id),
+        Outcome::Withdrawn(words) => words.clone(),
         Outcome::SignedOff(signed) => match &signed.sign_off {
             Some(sign_off) => {
                 let issued = counted(signed.instructions.len(), "instruction", "instructions");
                 let waived = counted(signed.review.waived.len(), "check", "checks");
-                format!(
+                let mut words = format!(
                     "Sign-off {} passed {} after run {}: {issued} issued, {waived} waived",
                     sign_off.id, sign_off.day, sign_off.run
-                )
+                );
+                if !signed.calls.is_empty() {
+                    words += &format!(", {} made", counted(signed.calls.len(), "daily call", "daily calls"));
+                }
+                words
             }
             None => format!("{} is signed off, and there is nothing new to instruct", signed.review.day),
         },
@@ -253,14 +260,29 @@ pub async fn call(visit: &Visit) -> Result<Response> {
     let account = visit.need("account")?;
     let verb = visit.need("verb")?;
     let action = match verb {
-        "recalculate" => margin::Action::Recalculate,
-        "acknowledge" => margin::Action::Acknowledge,
-        "issue" => margin::Action::Issue { amount: visit.parsed("amount")?, reason: visit.need("reason")?.to_owned() },
-        _ => return Err(refuse(StatusCode::BAD_REQUEST, "verb is issue, acknowledge or recalculate")),
+        "recalculate" => Request::Recalculate,
+        "acknowledge" => Request::Acknowledge { note: visit.get("note").map(str::to_owned) },
+        "withdraw" => return withdraw_call(visit, account).await,
+        "issue" => Request::Issue { amount: visit.parsed("amount")?, reason: visit.need("reason")?.to_owned() },
+        _ => return Err(refuse(StatusCode::BAD_REQUEST, "verb is issue, acknowledge, recalculate or withdraw")),
     };
     act_and_return(visit, &format!("{verb} call"), async |tx| {
-        let changes = margin::act_in(&visit.cx, tx, account, None, action).await?.changes;
+        let changes = request_in(&visit.cx, tx, account, None, &action).await?.changes;
         Ok(if changes.is_empty() { "Nothing changed".to_owned() } else { changes.join("; ") })
+    })
+    .await
+}
+
+async fn withdraw_call(visit: &Visit, account: &str) -> Result<Response> {
+    let asked = Withdrawal {
+        account: account.to_owned(),
+        call: visit.parsed("call")?.ok_or_else(|| refuse(StatusCode::BAD_REQUEST, "call is missing"))?,
+        reason: visit.need("reason")?.to_owned(),
+    };
+    act_and_return(visit, "withdraw call", async |tx| {
+        let name = format!("The withdrawal of call {}", asked.call);
+        let outcome = withdrawals::ask(&visit.cx, tx, asked, visit.config.daemon.approve_overrides).await?;
+        Ok(in_words(&name, &outcome))
     })
     .await
 }

@@ -119,6 +119,13 @@ fn sign_off() -> Value {
     instruction["properties"]["instruction_id"] = integer.clone();
     instruction["properties"]["reference"] = text.clone();
     let check = object(json!({ "business_date": date, "kind": text, "subject": text, "detail": text, "cure": text }));
+    let call = object(json!({
+        "margin_account": text,
+        "member": text,
+        "currency": text,
+        "amount": { "type": "string", "format": "decimal" },
+        "due_at": { "type": "string", "format": "date-time" },
+    }));
     let review = object(json!({
         "business_date": date,
         "run": integer,
@@ -129,6 +136,7 @@ fn sign_off() -> Value {
         "warnings": list(&text),
         "failed": list(&check),
         "nets": list(&net),
+        "calls": list(&call),
     }));
     let mut asked = object(json!({
         "run": { "type": "integer", "description": "The review's run. It is refused if there is a later one" },
@@ -138,7 +146,8 @@ fn sign_off() -> Value {
         "reason": text,
     }));
     asked["required"] = json!(["run"]);
-    let signed = object(json!({ "sign_off_id": id, "instructions": list(&instruction), "proposal": id }));
+    let signed =
+        object(json!({ "sign_off_id": id, "instructions": list(&instruction), "calls": list(&call), "proposal": id }));
     let problem = json!({ "$ref": "#/components/responses/Problem" });
     json!({
         "get": {

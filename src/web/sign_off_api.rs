@@ -11,9 +11,10 @@ use settle::calendar::YEARS;
 use super::actions::ask_for_sign_off;
 use super::api::reply;
 use super::visit::{Visit, refuse};
+use crate::jobs::margin::DailyCall;
 use crate::jobs::proposals::Outcome;
 use crate::jobs::proposals::sign_offs::{Asked, shown};
-use crate::jobs::sign_off::{Request, review};
+use crate::jobs::sign_off::{Request, Review, review};
 
 pub async fn get(visit: &Visit) -> Result<Response> {
     if let Some((name, _)) = visit.fields.iter().find(|(name, _)| name != "from") {
@@ -42,6 +43,7 @@ pub async fn get(visit: &Visit) -> Result<Response> {
         "warnings": review.warnings,
         "failed": Vec::from_iter(failed),
         "nets": Vec::from_iter(nets),
+        "calls": daily_calls(&review),
     });
     Ok(reply(StatusCode::OK, &body))
 }
@@ -58,13 +60,15 @@ pub async fn post(visit: &Visit) -> Result<Response> {
     }
     let signed = match ask_for_sign_off(visit, asked).await?.outcome? {
         Outcome::SignedOff(signed) => signed,
-        Outcome::SignOffWaits(id) => {
+        Outcome::Waits(id) => {
             return Ok(reply(
                 StatusCode::ACCEPTED,
-                &json!({ "sign_off_id": null, "instructions": [], "proposal": id }),
+                &json!({ "sign_off_id": null, "instructions": [], "calls": [], "proposal": id }),
             ));
         }
-        Outcome::File(_) | Outcome::Changed(_) => bail!("a sign-off was taken for a file"),
+        Outcome::File(_) | Outcome::Changed(_) | Outcome::Withdrawn(_) => {
+            bail!("a sign-off was taken for something else")
+        }
     };
     let mut instructions = Vec::new();
     for instruction in &signed.instructions {
@@ -74,10 +78,28 @@ pub async fn post(visit: &Visit) -> Result<Response> {
         instructions.push(object);
     }
     let id = signed.sign_off.as_ref().map(|sign_off| sign_off.id);
-    Ok(reply(StatusCode::OK, &json!({ "sign_off_id": id, "instructions": instructions, "proposal": null })))
+    let calls = daily_calls(&signed.review);
+    Ok(reply(
+        StatusCode::OK,
+        &json!({ "sign_off_id": id, "instructions": instructions, "calls": calls, "proposal": null }),
+    ))
 }
 
 fn payment(member: &str, value_date: chrono::NaiveDate, amount: Money) -> Value {
     let currency = amount.denomination.currency.to_string();
     json!({ "value_date": value_date, "member": member, "currency": currency, "amount": amount.amount().to_string() })
+}
+
+fn daily_calls(review: &Review) -> Vec<Value> {
+    let mut calls = Vec::new();
+    for DailyCall { call, member, .. } in review.daily_calls() {
+        calls.push(json!({
+            "margin_account": call.margin_account,
+            "member": member,
+            "currency": call.currency.to_string(),
+            "amount": call.amount.to_string(),
+            "due_at": call.due_at.to_rfc3339(),
+        }));
+    }
+    calls
 }

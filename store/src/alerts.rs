@@ -32,6 +32,7 @@ vocabulary! {
         JobFailing = "job_failing",
         MarginCall = "margin_call",
         MarginCallOverdue = "margin_call_overdue",
+        MarginBreach = "margin_breach",
         MarginWarning = "margin_warning",
         MarginIncomplete = "margin_incomplete",
         QuotesStale = "quotes_stale",

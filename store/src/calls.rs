@@ -1,14 +1,37 @@
 //! Margin calls as they stand, and each change in their lives.
 
-use chrono::{DateTime, Utc};
-use settle::margin::calls::{Call, Change};
+use std::fmt;
+
+use chrono::{DateTime, NaiveDate, Utc};
+use rust_decimal::Decimal;
+use settle::margin::calls::{Call, Change, Kind};
 
 use crate::sql::{Row, params};
 use crate::tables::CALLS;
-use crate::{Result, Tx};
+use crate::{Error, Result, Tx};
 
 const COLUMNS: &str = "call_id, margin_account, issued_at, due_at, currency, amount, requirement, ahead, last_source_id, \
     reason, status, acknowledged_by";
+
+/// What people know a call by, beside its number.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Particulars {
+    pub kind: Kind,
+    /// What the member quotes when it pays.
+    pub reference: String,
+    /// Who answered for the margin account on the day of issue. None if no account was in it then.
+    pub member: Option<String>,
+}
+
+impl fmt::Display for Particulars {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if let Some(member) = &self.member {
+            write!(f, "member {member}, ")?;
+        }
+        write!(f, "reference {}", self.reference)
+    }
+}
 
 fn read(row: &mut Row<'_>) -> Result<Call> {
     Ok(Call {
@@ -40,6 +63,40 @@ impl Tx {
         self.next_id("call_log", "call_id").await
     }
 
+    pub async fn call_particulars(&mut self, call_id: i64) -> Result<Particulars> {
+        let sql = "select kind, reference, member from margin_calls where call_id = $1";
+        let read =
+            |row: &mut Row<'_>| Ok(Particulars { kind: row.word()?, reference: row.take()?, member: row.take()? });
+        let found = self.first(sql, params![call_id], read).await?;
+        found.ok_or_else(|| Error::corrupt(format!("call {call_id} is missing from margin_calls")))
+    }
+
+    /// The numbers of the daily calls that are outstanding.
+    pub async fn outstanding_daily_calls(&mut self) -> Result<Vec<i64>> {
+        let sql = "select call_id from call_log where closed_at is null and deficit_date is not null";
+        self.all(sql, params![], |row| row.take()).await
+    }
+
+    /// The margin account and amount of each daily call for a day's deficit that was withdrawn or cancelled.
+    pub async fn excused_daily_calls(&mut self, day: NaiveDate) -> Result<Vec<(String, Decimal)>> {
+        let sql = "select margin_account, amount from call_log
+            where deficit_date = $1 and status in ('withdrawn', 'cancelled')";
+        self.all(sql, params![day], |row| Ok((row.take()?, row.take()?))).await
+    }
+
+    /// Gives a call that has just been saved its reference. A daily call has the day whose deficit it is for.
+    pub async fn label_call(
+        &mut self,
+        call_id: i64,
+        reference: &str,
+        issued_on: NaiveDate,
+        deficit_date: Option<NaiveDate>,
+    ) -> Result<()> {
+        self.will_change(CALLS, &call_id.to_string()).await?;
+        let sql = "update call_log set reference = $2, issued_on = $3, deficit_date = $4 where call_id = $1";
+        self.execute(sql, params![call_id, reference, issued_on, deficit_date]).await
+    }
+
     /// When any call last changed.
     pub async fn last_call_change(&mut self) -> Result<Option<DateTime<Utc>>> {
         self.lock_calls().await?;
@@ -49,6 +106,18 @@ impl Tx {
 
     /// Stores a call as it is after a change, and adds the change to its history.
     pub async fn save_call(&mut self, call: &Call, change: Change, time: DateTime<Utc>, author: &str) -> Result<()> {
+        self.save_call_with_note(call, change, time, author, None).await
+    }
+
+    /// As [`save_call`](Self::save_call), with the author's words about the change.
+    pub async fn save_call_with_note(
+        &mut self,
+        call: &Call,
+        change: Change,
+        time: DateTime<Utc>,
+        author: &str,
+        note: Option<&str>,
+    ) -> Result<()> {
         let sql = format!(
             "insert into call_log ({COLUMNS}, closed_at) values ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13)
             on conflict (call_id) do update set ahead = excluded.ahead, status = excluded.status,
@@ -72,7 +141,7 @@ impl Tx {
             closed_at,
         ];
         self.execute(&sql, row).await?;
-        let row = params![call.id, change.as_str(), time, author];
-        self.append("call_changes", "change_id", "call_id, change, happened_at, author", [*row]).await
+        let row = params![call.id, change.as_str(), time, author, note];
+        self.append("call_changes", "change_id", "call_id, change, happened_at, author, note", [*row]).await
     }
 }

@@ -213,7 +213,7 @@ impl Tx {
     pub async fn end_of_day_on(&mut self, day: NaiveDate) -> Result<Vec<(String, Evaluated, Figures)>> {
         let sql = format!(
             "select margin_account, {EVALUATED}, {FIGURES} from margin_log
-            where occasion = 'end_of_day' and business_date = $1"
+            where occasion = 'end_of_day' and business_date = $1 order by margin_account"
         );
         self.all(&sql, params![day], read).await
     }

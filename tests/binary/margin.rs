@@ -150,18 +150,19 @@ fn calls_are_met_oldest_first_by_deposits_net_of_withdrawals(house: House) {
     // 15 million more does not exceed the limit by itself.
     at(3, "09:20", 12);
     at(3, "09:40", 17);
-    assert_eq!(house.calls(), ["ANNA 20000000.00 open", "ANNA 33000000.00 open"]);
+    // The deficit is 53 million, and the first call still lacks 15.
+    assert_eq!(house.calls(), ["ANNA 20000000.00 open", "ANNA 38000000.00 open"]);
     at(3, "10:30", 31);
     assert_eq!(house.calls()[0], "ANNA 20000000.00 open");
     at(3, "10:31", 30);
     assert_eq!(house.standing_alerts(), ["margin_call ANNA call 2", "margin_call_overdue ANNA call 1"]);
     at(3, "10:40", 64);
-    assert_eq!(house.calls(), ["ANNA 20000000.00 met", "ANNA 33000000.00 open"]);
+    assert_eq!(house.calls(), ["ANNA 20000000.00 met", "ANNA 38000000.00 open"]);
     assert_says(&house.exits(3, "intraday --at 2019-06-04T09:30"), "only the figures were stored");
 
     house.exits(3, "call issue ANNA --amount 100 --reason concentration --at 2019-06-04T10:45");
     house.exits(3, "call recalculate ANNA --at 2019-06-04T10:50");
-    assert_eq!(house.calls()[1..], ["ANNA 33000000.00 cancelled", "ANNA 100.00 open"]);
+    assert_eq!(house.calls()[1..], ["ANNA 38000000.00 cancelled", "ANNA 100.00 open"]);
     at(0, "11:00", 65);
     assert_eq!(
         house.sql("select change from call_history where call_id = 1 order by change_id"),

@@ -63,9 +63,14 @@ pub const RANDOM_BYTES: usize = 18;
 /// A counter would repeat after a restore, and in another house. Ninety random bits do not. The 26 capitals and digits
 /// fit ISO 20022's 35 characters and every bank's character set, and leave out the I, L, O and U that are misread.
 pub fn reference(signed_off: NaiveDate, random: [u8; RANDOM_BYTES]) -> String {
+    reference_with("ST", signed_off, random)
+}
+
+/// The prefix tells a bank's credit for an instruction from one for a margin call.
+pub(crate) fn reference_with(prefix: &str, day: NaiveDate, random: [u8; RANDOM_BYTES]) -> String {
     const ALPHABET: &[u8; 32] = b"0123456789ABCDEFGHJKMNPQRSTVWXYZ";
     let tail: String = random.iter().map(|byte| char::from(ALPHABET[usize::from(byte % 32)])).collect();
-    format!("ST{}{tail}", signed_off.format("%y%m%d"))
+    format!("{prefix}{}{tail}", day.format("%y%m%d"))
 }
 
 /// One payment between the house and a member.

@@ -14,6 +14,9 @@ use crate::basics::money::Currency;
 use crate::basics::number::{figure, some_figure};
 use crate::vocabulary;
 
+/// When a daily call is due, unless `[margin]` has a `daily_call_due`.
+const DAILY_CALL_DUE: NaiveTime = NaiveTime::from_hms_opt(11, 0, 0).expect("a time of day");
+
 const WARNING_TOO_HIGH: &str = "warning is at most 100 percent";
 
 vocabulary! {
@@ -155,6 +158,7 @@ pub(crate) struct ParticipantLimits {
 pub struct Limits {
     /// The time limits for calls, quotes and stored figures.
     pub timing: Timing,
+    daily_call_due: NaiveTime,
     markets: MarketLimits,
     participants: BTreeMap<String, ParticipantLimits>,
     /// The participant that each margin account belongs to, by the account's folded name.
@@ -169,7 +173,13 @@ impl Limits {
         {
             return Err(WARNING_TOO_HIGH);
         }
-        Ok(Self { timing, markets, participants: BTreeMap::new(), grouped: BTreeMap::new() })
+        Ok(Self {
+            timing,
+            daily_call_due: DAILY_CALL_DUE,
+            markets,
+            participants: BTreeMap::new(),
+            grouped: BTreeMap::new(),
+        })
     }
 
     pub(crate) fn add(&mut self, name: String, mut own: ParticipantLimits) -> Result<(), String> {
@@ -188,6 +198,15 @@ impl Limits {
         }
         self.participants.insert(name, own);
         Ok(())
+    }
+
+    /// The time of the next clearing day at which a daily call is due, in the house's zone.
+    pub fn daily_call_due(&self) -> NaiveTime {
+        self.daily_call_due
+    }
+
+    pub(crate) fn set_daily_call_due(&mut self, time: NaiveTime) {
+        self.daily_call_due = time;
     }
 
     pub(crate) fn participant_of(&self, margin_account: &str) -> Option<&str> {

@@ -31,13 +31,24 @@ pub fn in_words(call: &Call, change: Change, house: &House) -> String {
         Change::Recalculated => format!("{call} stands after a recalculation, and is {}", call.status),
         Change::Overdue => format!("{call} is OVERDUE: it was due by {due}"),
         Change::Met => format!("{call} is met"),
+        Change::Cancelled if call.reason.is_some() => format!("{call} is cancelled: a recalculation finds no deficit"),
         Change::Cancelled => format!("{call} is cancelled: a recalculation finds no breach"),
+        Change::Withdrawn => format!("{call} is withdrawn"),
+        Change::MovedUp => format!("{call} stands, and no longer waits behind the withdrawn call"),
     }
 }
 
-pub async fn tell(cx: &Context, tx: &mut Tx, call: &Call, change: Change, time: DateTime<Utc>) -> Result<()> {
+/// Raises, updates or clears a call's alerts, with these words for the change.
+pub async fn tell(
+    cx: &Context,
+    tx: &mut Tx,
+    call: &Call,
+    change: Change,
+    words: &str,
+    time: DateTime<Utc>,
+) -> Result<()> {
     let subject = format!("{} call {}", call.margin_account, call.id);
-    let alert = |kind| Alert::new(kind, &subject, in_words(call, change, &cx.catalogue.house));
+    let alert = |kind| Alert::new(kind, &subject, words);
     match change {
         Change::Issued => tx.raise(&alert(MarginCall), time).await?,
         Change::Overdue => tx.raise(&alert(MarginCallOverdue), time).await?,
@@ -48,7 +59,8 @@ pub async fn tell(cx: &Context, tx: &mut Tx, call: &Call, change: Change, time: 
                 tx.acknowledge(&open, &cx.author, time).await?;
             }
         }
-        Change::Met | Change::Cancelled => {
+        Change::MovedUp => {}
+        Change::Met | Change::Cancelled | Change::Withdrawn => {
             for kind in [MarginCall, MarginCallOverdue] {
                 tx.clear_saying(kind, &subject, Some(&alert(kind).message), time).await?;
             }
@@ -79,6 +91,19 @@ fn warnings(house: &HouseMargin, open: &[Alert]) -> Vec<Alert> {
             let message = format!("{name} uses {used}% of its limit, with a deficit of {} {amount}", limit.currency);
             alerts.push(Alert::new(MarginWarning, name, message));
         }
+    }
+    alerts
+}
+
+/// One alert for each participant whose end-of-day deficit is a breach.
+pub fn breaches(house: &HouseMargin) -> Vec<Alert> {
+    let mut alerts = Vec::new();
+    for (participant, test) in house.limit_tests() {
+        let (State::Breach, Ok(deficit)) = (test.state, test.deficit) else { continue };
+        let name = &participant.name;
+        let amount = format!("{} {}", participant.limit.currency, grouped(deficit.amount.round()));
+        let message = format!("{name} ended {} in breach of its limit, with a deficit of {amount}", house.day());
+        alerts.push(Alert::new(AlertKind::MarginBreach, name, message));
     }
     alerts
 }

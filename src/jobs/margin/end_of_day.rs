@@ -14,7 +14,7 @@ use store::alerts::{Alert, AlertKind};
 use store::ledger::Posting;
 use store::margins::{Evaluated, Figures, Occasion, ProductMargin};
 
-use super::alerts::incomplete;
+use super::alerts::{breaches, incomplete};
 use super::{figures_of, load};
 use crate::jobs::replay::{Inputs, Replay};
 
@@ -140,8 +140,11 @@ impl EndOfDay {
         if self.open.is_none() || !tx.tips().await?.uses_margin() {
             return Ok(Vec::new());
         }
-        let alerts = incomplete(&self.house);
+        let mut alerts = incomplete(&self.house);
         tx.set_alerts(AlertKind::MarginIncomplete, &alerts, self.started_at).await?;
+        let breaches = breaches(&self.house);
+        tx.set_alerts(AlertKind::MarginBreach, &breaches, self.started_at).await?;
+        alerts.extend(breaches);
         Ok(alerts)
     }
 }

@@ -7,6 +7,7 @@ use chrono::{DateTime, Days, NaiveDate, Utc};
 use settle::Currency;
 use settle::bond::Bond;
 use settle::calendar::{ALL_TIMES, EARLIEST_DAY};
+use settle::margin::calls::Call;
 use settle::margin::collateral::{AssetRule, Balances};
 use settle::margin::{Ageing, EarlierRequirement};
 use settle::margin::{HouseMargin, MarginAccountId, Requirement, Risk, Roster, Terms};
@@ -149,4 +150,10 @@ pub async fn accounts(
         house.set_earlier_requirement(id, Some(EarlierRequirement::new(day, imported.requirement, currency, origin)));
     }
     Ok(())
+}
+
+/// The collateral that a call's account had when the call was issued, as far as the house knew then.
+pub async fn collateral_at_issue(tx: &mut Tx, call: &Call) -> Result<Balances> {
+    let name = &call.margin_account;
+    Ok(balances(tx, Some(name), call.issued_at, call.as_of).await?.remove(name).unwrap_or_default())
 }

@@ -4,6 +4,8 @@
 //! figures that follow from it. The daemon keeps both; a command makes them for one moment.
 
 mod alerts;
+pub(crate) mod calls;
+mod daily;
 mod end_of_day;
 mod explain;
 mod load;
@@ -11,7 +13,7 @@ mod recorder;
 mod rosters;
 mod watch;
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Result, ensure};
 use chrono::{DateTime, Utc};
 use rust_decimal::Decimal;
 use settle::margin::calls::Call;
@@ -21,6 +23,8 @@ use store::Tx;
 use store::alerts::Alert;
 use store::margins::Figures;
 
+pub use daily::DailyCall;
+pub(super) use daily::DailyCalls;
 pub(super) use end_of_day::EndOfDay;
 pub use explain::explain;
 pub(crate) use explain::explain_to;
@@ -30,7 +34,7 @@ pub use recorder::{Decisions, Keep, MarginRecorder};
 pub(super) use rosters::Rosters;
 pub use watch::Watch;
 
-use super::{Context, Mistake};
+use super::Context;
 
 /// What an evaluation of the limits found and did.
 #[derive(Debug, Default)]
@@ -78,7 +82,12 @@ pub async fn intraday(cx: &Context, time: Option<DateTime<Utc>>) -> Result<Evalu
         decisions.alerts.clear();
     }
     recorder.store(cx, &mut tx, &watch, &decisions).await?;
-    let evaluation = Evaluation { overtaken, calls: tx.outstanding_calls().await?, ..summary(cx, &watch, &decisions) };
+    let mut changes = Vec::new();
+    for (call, change) in &decisions.changes {
+        changes.push(calls::in_full(cx, &mut tx, call, *change, None).await?);
+    }
+    let evaluation =
+        Evaluation { overtaken, changes, calls: tx.outstanding_calls().await?, ..summary(cx, &watch, &decisions) };
     tx.commit().await?;
     Ok(evaluation)
 }
@@ -108,37 +117,7 @@ pub async fn what_if(cx: &Context, time: Option<DateTime<Utc>>, what_if: WhatIf)
 
 /// Evaluates one margin account's participant, and acts on that.
 pub async fn act(cx: &Context, name: &str, time: Option<DateTime<Utc>>, action: Action) -> Result<Evaluation> {
-    let mut tx = cx.store.write_calls().await?;
-    let evaluation = act_in(cx, &mut tx, name, time, action).await?;
-    tx.commit().await?;
-    Ok(evaluation)
-}
-
-pub(crate) async fn act_in(
-    cx: &Context,
-    tx: &mut Tx,
-    name: &str,
-    time: Option<DateTime<Utc>>,
-    action: Action,
-) -> Result<Evaluation> {
-    let (watch, mut recorder) = open(cx, tx, time).await?;
-    if let Some(why) = overtaken(cx, tx, &watch).await? {
-        bail!(Mistake(format!("{why}, so no call can change at that time")));
-    }
-    let roster = watch.house.roster();
-    let id = roster.require(name)?;
-    let account = &roster[id];
-    let mut register = recorder.register(&watch);
-    match action {
-        Action::Recalculate => register.recalculate(id)?,
-        Action::Acknowledge => register.acknowledge(id, &cx.author)?,
-        Action::Issue { amount, reason } => register.issue_discretionary(id, amount, &reason)?,
-    }
-    let accounts = watch.house.participant_of(id).margin_accounts().iter().copied();
-    let decisions = recorder.with_figures(&watch, register.into_changes(), accounts, Keep::All);
-    recorder.store(cx, tx, &watch, &decisions).await?;
-    let calls = tx.outstanding_calls().await?.into_iter().filter(|call| call.margin_account == account.name).collect();
-    Ok(Evaluation { calls, alerts: Vec::new(), ..summary(cx, &watch, &decisions) })
+    calls::request(cx, name, time, &action.into()).await
 }
 
 /// Why calls cannot change at the watch's time, if something later is stored already.

@@ -11,6 +11,7 @@ use store::Tx;
 use store::alerts::{Alert, AlertKind};
 use store::margins::{Evaluated, Figures, Occasion};
 
+use super::calls::{Extra, record};
 use super::{Watch, alerts, figures_of, load};
 use crate::jobs::Context;
 
@@ -86,12 +87,9 @@ impl MarginRecorder {
     async fn read_calls(&mut self, tx: &mut Tx) -> Result<()> {
         let mut known: BTreeMap<_, _> = self.calls.drain(..).map(|(call, at_issue)| (call.id, at_issue)).collect();
         for call in tx.outstanding_calls().await? {
-            let name = &call.margin_account;
             let at_issue = match known.remove(&call.id) {
                 Some(at_issue) => at_issue,
-                None => {
-                    load::balances(tx, Some(name), call.issued_at, call.as_of).await?.remove(name).unwrap_or_default()
-                }
+                None => load::collateral_at_issue(tx, &call).await?,
             };
             self.calls.push((call, at_issue));
         }
@@ -168,8 +166,7 @@ impl MarginRecorder {
         }
         let time = watch.time;
         for (call, change) in &decisions.changes {
-            tx.save_call(call, *change, time, &cx.author).await?;
-            alerts::tell(cx, tx, call, *change, time).await?;
+            record(cx, tx, call, *change, time, Extra::default()).await?;
         }
         for (kind, due) in &decisions.alerts {
             tx.set_alerts(*kind, due, time).await?;

@@ -8,6 +8,7 @@ mod shift;
 pub(crate) mod sign_offs;
 mod stakes;
 mod trial;
+pub(crate) mod withdrawals;
 
 use anyhow::{Context as _, Result, anyhow, bail, ensure};
 use ingest::Options;
@@ -75,8 +76,10 @@ pub(crate) enum Outcome {
     /// The file would now do something else than was shown. Its proposal goes on waiting, and shows the new effect.
     Changed(Import),
     SignedOff(Box<SignedOff>),
-    /// The proposal with this id holds the sign-off.
-    SignOffWaits(i64),
+    /// A call is withdrawn, as these words say.
+    Withdrawn(String),
+    /// The proposal with this id holds the sign-off or the withdrawal.
+    Waits(i64),
 }
 
 /// When the sender must confirm a file before it goes any further.
@@ -169,8 +172,8 @@ pub async fn accept(cx: &Context, id: i64, needs_approval: bool) -> Result<(Prop
     let submitted = match accept_in(cx, &mut tx, &proposal, None, needs_approval).await? {
         Outcome::File(submitted) => submitted,
         Outcome::Changed(import) => Submitted::Waits(id, proposal.stage, import),
-        Outcome::SignedOff(_) | Outcome::SignOffWaits(_) => {
-            bail!(Mistake(format!("proposal {id} is a sign-off, and not a file; approve it on the page")))
+        Outcome::SignedOff(_) | Outcome::Withdrawn(_) | Outcome::Waits(_) => {
+            bail!(Mistake(format!("proposal {id} is not a file; approve it on the page")))
         }
     };
     tx.commit().await?;
@@ -198,6 +201,9 @@ pub(crate) async fn accept_in(
     }
     if proposal.options == sign_offs::OPTIONS {
         return sign_offs::approve(&cx, tx, *id).await;
+    }
+    if proposal.options == withdrawals::OPTIONS {
+        return withdrawals::approve(&cx, tx, *id).await;
     }
 
     let options = serde_urlencoded::from_str(&proposal.options).map_err(|error| anyhow!("proposal {id}: {error}"))?;

@@ -85,7 +85,7 @@ pub async fn ask(cx: &Context, tx: &mut Tx, asked: Asked, needs_approval: bool) 
     let id = tx.propose(&proposal, &serde_json::to_vec(&asked)?).await?;
     effect.grounds = grounds;
     effect.keep(tx, id).await?;
-    Ok(Outcome::SignOffWaits(id))
+    Ok(Outcome::Waits(id))
 }
 
 /// Signs off as a proposal asks. If anything has changed it must be asked for anew, as both operators must have seen it.

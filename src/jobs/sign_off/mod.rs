@@ -44,6 +44,8 @@ pub struct SignedOff {
     /// None if the day was signed off already, and there was nothing new.
     pub sign_off: Option<SignOff>,
     pub instructions: Vec<Instruction>,
+    /// Each daily call that it issued, in words.
+    pub calls: Vec<String>,
     pub review: Review,
 }
 
@@ -67,7 +69,7 @@ pub async fn sign_off_in(cx: &Context, tx: &mut Tx, request: &Request) -> Result
         return Err(Refused(Box::new(review)).into());
     }
     if !review.has_news() {
-        return Ok(SignedOff { sign_off: None, instructions: Vec::new(), review });
+        return Ok(SignedOff { sign_off: None, instructions: Vec::new(), calls: Vec::new(), review });
     }
 
     let sign_off = SignOff {
@@ -91,7 +93,8 @@ pub async fn sign_off_in(cx: &Context, tx: &mut Tx, request: &Request) -> Result
     if let Some(view) = tx.edited_views().await?.first() {
         bail!("the view {view} does not show what is stored, so payers would be misled; run `settled verify`");
     }
-    Ok(SignedOff { sign_off: Some(sign_off), instructions, review })
+    let calls = review.daily.store(cx, tx).await?;
+    Ok(SignedOff { sign_off: Some(sign_off), instructions, calls, review })
 }
 
 async fn record_waivers(tx: &mut Tx, review: &Review, request: &Request, sign_off: &SignOff) -> Result<()> {

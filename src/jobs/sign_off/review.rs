@@ -17,6 +17,7 @@ use store::sign_offs::SignOff;
 
 use super::batch::Batch;
 use super::{Correction, PriceMove, Request, moves, takeover, unchecked};
+use crate::jobs::margin::{DailyCall, DailyCalls};
 use crate::jobs::{Context, Mistake, catalogue_of, corrections};
 
 /// What a sign-off of the last settled day would do.
@@ -48,6 +49,7 @@ pub struct Review {
     /// The failed checks of cash that was paid by other means. The first sign-off closes them.
     pub(super) before_from: Vec<Check>,
     pub(super) postings: Vec<(i64, NaiveDate)>,
+    pub(super) daily: DailyCalls,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -93,10 +95,16 @@ impl Review {
         self.obstacles.is_empty() && self.failed.is_empty()
     }
 
-    /// Whether a sign-off would record anything: a new day, a new instruction or a waiver.
+    /// Whether a sign-off would record anything: a new day, a new instruction, a waiver or a daily call.
     pub fn has_news(&self) -> bool {
         let is_new_day = self.last.as_ref().is_none_or(|last| last.day < self.day);
-        is_new_day || !self.waived.is_empty() || self.nets.iter().any(|net| net.amount.minor != 0)
+        let has_instructions = self.nets.iter().any(|net| net.amount.minor != 0);
+        is_new_day || has_instructions || !self.waived.is_empty() || !self.daily_calls().is_empty()
+    }
+
+    /// The calls that the sign-off would issue for the day's deficits.
+    pub fn daily_calls(&self) -> &[DailyCall] {
+        &self.daily.issued
     }
 
     /// What forbids the sign-off, a sentence or two each.
@@ -107,7 +115,7 @@ impl Review {
 }
 
 /// Fails if nothing is settled, or if the request does not fit the house.
-pub async fn review(_: &Context, tx: &mut Tx, request: &Request) -> Result<Review> {
+pub async fn review(cx: &Context, tx: &mut Tx, request: &Request) -> Result<Review> {
     let run =
         tx.last_run().await?.context(Mistake("nothing has been settled yet; run `settled run` first".to_owned()))?;
     let day = run.day;
@@ -164,6 +172,11 @@ pub async fn review(_: &Context, tx: &mut Tx, request: &Request) -> Result<Revie
 
     let warnings = if last.is_none() { takeover::warnings(tx, &directory, request.from).await? } else { Vec::new() };
     let Batch { nets, postings, depository_entries, corrections, .. } = batch;
+    // A run's deficits are called once. A later run may raise one without moving any cash.
+    let mut daily = DailyCalls::default();
+    if last.as_ref().is_none_or(|last| last.run != run.id) {
+        daily = DailyCalls::find(tx, &catalogue, day, cx.clock.now()).await?;
+    }
     Ok(Review {
         day,
         run,
@@ -180,6 +193,7 @@ pub async fn review(_: &Context, tx: &mut Tx, request: &Request) -> Result<Revie
         warnings,
         before_from,
         postings,
+        daily,
     })
 }
 

@@ -23,28 +23,42 @@ fn explained(account: &str, time: DateTime<Utc>) -> String {
     url("/explain/margin", &[("account", &account), ("at", &time.to_rfc3339())])
 }
 
-pub fn calls(visit: &Visit, panel: &mut Panel, calls: &[Call]) {
-    let rows = calls.iter().take(MOST_ROWS as usize).map(|call| {
+pub async fn calls(visit: &Visit, tx: &mut Tx, panel: &mut Panel, calls: &[Call]) -> Result<()> {
+    let mut rows = Vec::new();
+    for call in calls.iter().take(MOST_ROWS as usize) {
+        let particulars = tx.call_particulars(call.id).await?;
         let name = &call.margin_account;
         let button = |label, verb| Form::post("/call", label).hidden("account", name).hidden("verb", verb);
         let mut buttons = Vec::new();
         if call.acknowledged_by.is_none() {
-            buttons.push(button("Acknowledge", "acknowledge"));
+            buttons.push(button("Acknowledge", "acknowledge").field("text", "note", "Note?", ""));
         }
         buttons.push(button("Recalculate", "recalculate"));
+        let why = call.reason.as_deref().unwrap_or("the limit is breached");
         let seen = call.acknowledged_by.as_ref().map(|by| format!("; acknowledged by {by}")).unwrap_or_default();
-        [
+        rows.push([
             state(if call.status == Status::Overdue { Tone::Bad } else { Tone::Warn }, call.status),
             text(name).to(url("/margin", &[("account", name)])),
+            particulars.member.map(text).unwrap_or_default(),
             text(format!("{} {}", call.currency, settle::money::grouped(call.amount)))
                 .to(explained(name, call.issued_at)),
             visit.time(call.due_at),
             visit.countdown(call.due_at),
-            text(format!("{}{seen}", call.reason.as_deref().unwrap_or("The limit is breached"))),
+            text(format!("Call {}, {}: {why}{seen}. Reference {}", call.id, particulars.kind, particulars.reference)),
             visit.buttons(buttons),
-        ]
-    });
-    panel.table(["State", "Account", "#Amount", "Due", "#Time", "*Why", "#"], rows, "None is outstanding.");
+        ]);
+    }
+    panel.table(["State", "Account", "Member", "#Amount", "Due", "#Time", "*Why", "#"], rows, "None is outstanding.");
+    Ok(())
+}
+
+/// A form for each of one account's calls. They are kept off the list of all calls, where a slip would be easy.
+fn withdrawals(panel: &mut Panel, name: &str, outstanding: &[Call]) {
+    for call in outstanding.iter().filter(|call| call.margin_account == name) {
+        let form = Form::post("/call", "Withdraw").hidden("account", name).hidden("verb", "withdraw");
+        let label = format!("Why call {} is mistaken", call.id);
+        panel.form(form.hidden("call", call.id).field("text", "reason", &label, ""));
+    }
 }
 
 fn movement_form(account: &str) -> Form {
@@ -107,7 +121,7 @@ pub async fn show(visit: &Visit) -> Result<Response> {
         (f.limit_used.is_some(), f.is_complete, std::cmp::Reverse((f.limit_used, -f.requirement)))
     });
     if !outstanding.is_empty() {
-        calls(visit, page.panel("Outstanding calls"), &outstanding);
+        calls(visit, &mut tx, page.panel("Outstanding calls"), &outstanding).await?;
     }
 
     let chosen = visit.get("account").map(|name| sight.spelled(name)).transpose()?;
@@ -148,10 +162,10 @@ pub async fn show(visit: &Visit) -> Result<Response> {
             let at = crate::report::text(&issued_at, house.zone);
             let amount = figure(call.amount).to(url("/explain/margin", &[("account", &name), ("at", &at)]));
             let closed = call.closed_at.map(|time| visit.time(time)).unwrap_or_default();
-            [visit.time(call.issued_at), amount, text(&call.status), closed]
+            [text(call.call_id), visit.time(call.issued_at), text(&call.kind), amount, text(&call.status), closed]
         });
         let panel = page.half(format!("The latest calls on {name}")).table(
-            ["Issued", "#Amount", "State", "Ended"],
+            ["#Call", "Issued", "Kind", "#Amount", "State", "Ended"],
             rows,
             "It has had none.",
         );
@@ -160,6 +174,7 @@ pub async fn show(visit: &Visit) -> Result<Response> {
             panel.form(
                 form.field("text", "amount", "Amount, or the deficit?", "").field("text", "reason", "Reason", ""),
             );
+            withdrawals(panel, &name, &outstanding);
         }
         let last_settled = history.iter().rfind(|(at, _)| at.occasion == Occasion::EndOfDay);
         if let Some((at, figures)) = last_settled

@@ -10,6 +10,7 @@ use store::sign_offs::SignOff;
 
 use super::{MOST_ROWS, proposals};
 use crate::jobs::counted;
+use crate::jobs::margin::DailyCall;
 use crate::jobs::proposals::sign_offs::{OPTIONS, shown};
 use crate::jobs::sign_off::{Request, Review, review};
 use crate::web::view::{Form, Page, Tone, figure, text, url};
@@ -48,6 +49,7 @@ pub async fn show(visit: &Visit) -> Result<Response> {
     }
     let effect = shown(&mut tx, &review).await?;
     proposals::show_lists(visit, &mut page, &effect)?;
+    show_calls(visit, &mut page, &review);
 
     let has_work = review.has_news() || !review.failed.is_empty();
     if visit.is_operator() && review.obstacles.is_empty() && has_work {
@@ -63,6 +65,19 @@ pub async fn show(visit: &Visit) -> Result<Response> {
         show_last(visit, &mut tx, &mut page, last).await?;
     }
     page.show(visit).await
+}
+
+/// The calls are no part of what the form is bound to, or each deposit would void a decision about the day's cash.
+fn show_calls(visit: &Visit, page: &mut Page, review: &Review) {
+    let calls = review.daily_calls();
+    if calls.is_empty() {
+        return;
+    }
+    let rows = calls.iter().take(MOST_ROWS as usize).map(|DailyCall { call, member, .. }| {
+        [text(&call.margin_account), text(member), text(call.currency), figure(call.amount), visit.time(call.due_at)]
+    });
+    let title = format!("It issues {}", counted(calls.len(), "daily margin call", "daily margin calls"));
+    page.panel(title).table(["Account", "Member", "Currency", "#Amount", "Due"], rows, "");
 }
 
 fn verdict(review: &Review, proposals: usize) -> (Tone, String) {

@@ -150,7 +150,7 @@ pub async fn show(visit: &Visit) -> Result<Response> {
     });
 
     if !calls.is_empty() {
-        super::margin::calls(visit, page.panel("Margin calls"), &calls);
+        super::margin::calls(visit, &mut tx, page.panel("Margin calls"), &calls).await?;
     }
     if !standing.is_empty() {
         let rows = standing.iter().take(MOST_ROWS as usize).map(|OpenAlert { id, alert, raised_at, .. }| {
@@ -205,8 +205,13 @@ pub async fn show(visit: &Visit) -> Result<Response> {
 
 /// An alert is bad if it means that cash is not posted or risk is not seen. Any other is a warning.
 fn tone(kind: AlertKind) -> Tone {
-    use AlertKind::{JobFailing, MarginIncomplete, RunFailed, RunLate, SeriesBlocked, SeriesStaleTooLong};
-    if matches!(kind, RunFailed | RunLate | SeriesBlocked | SeriesStaleTooLong | MarginIncomplete | JobFailing) {
+    use AlertKind::{
+        JobFailing, MarginBreach, MarginIncomplete, RunFailed, RunLate, SeriesBlocked, SeriesStaleTooLong,
+    };
+    if matches!(
+        kind,
+        RunFailed | RunLate | SeriesBlocked | SeriesStaleTooLong | MarginBreach | MarginIncomplete | JobFailing
+    ) {
         Tone::Bad
     } else {
         Tone::Warn

@@ -12,7 +12,12 @@ use crate::sql::Value;
 impl Report {
     /// Whether it takes the accounts' history to tell whose a row is.
     pub(super) fn is_owned_by_day(&self) -> bool {
-        !self.has("member") && self.is_dated()
+        !self.is_owned_by_its_member() && self.is_dated()
+    }
+
+    /// A call names the member that answers for its margin account, but other members may share that account.
+    fn is_owned_by_its_member(&self) -> bool {
+        self.has("member") && self.view != "margin_calls"
     }
 
     /// The condition that a row is one member's. `bind` gives the placeholder of a value.
@@ -24,7 +29,7 @@ impl Report {
         bind: &mut impl FnMut(Value<'a>) -> String,
     ) -> String {
         let member_place = bind(member.into());
-        if self.has("member") {
+        if self.is_owned_by_its_member() {
             return format!("member = {member_place}");
         }
         let owner = if self.has("account") { "account" } else { "margin_account" };

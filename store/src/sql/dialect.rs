@@ -32,6 +32,22 @@ impl Dialect {
         }
     }
 
+    /// The date of a time, in UTC.
+    pub(crate) fn utc_day(self, time: &str) -> String {
+        match self {
+            Self::Sqlite => format!("date({time})"),
+            Self::Postgres => format!("({time} at time zone 'UTC')::date"),
+        }
+    }
+
+    /// A time in UTC as fourteen digits, from the year to the second.
+    pub(crate) fn utc_digits(self, time: &str) -> String {
+        match self {
+            Self::Sqlite => format!("strftime('%Y%m%d%H%M%S', substr({time}, 1, 19))"),
+            Self::Postgres => format!("to_char({time} at time zone 'UTC', 'YYYYMMDDHH24MISS')"),
+        }
+    }
+
     /// A column of bytes as lower-case hexadecimal.
     pub(crate) fn hex(self, bytes: &str) -> String {
         match self {

@@ -1,10 +1,12 @@
 //! A margin call's life.
 
-use chrono::{DateTime, Utc};
+use chrono::{DateTime, Days, NaiveDate, NaiveDateTime, TimeDelta, Utc};
 use rust_decimal::Decimal;
 
 use crate::basics::money::{Currency, grouped};
 use crate::basics::source::SourceId;
+use crate::risk::instructions::{RANDOM_BYTES, reference_with};
+use crate::terms::catalogue::Catalogue;
 use crate::vocabulary;
 
 vocabulary! {
@@ -18,6 +20,20 @@ vocabulary! {
         Met = "met",
         /// A recalculation that the member asked for found no breach.
         Cancelled = "cancelled",
+        /// Staff ended it, and gave a reason.
+        Withdrawn = "withdrawn",
+    }
+}
+
+vocabulary! {
+    /// What a call is for.
+    pub enum Kind {
+        /// A breach of the intraday limit.
+        Intraday = "intraday",
+        /// An end-of-day deficit of any size, which a sign-off calls.
+        Daily = "daily",
+        /// Any other reason that staff have.
+        Discretionary = "discretionary",
     }
 }
 
@@ -36,7 +52,31 @@ vocabulary! {
         Met = "met",
         /// A recalculation found no breach, which ended the call.
         Cancelled = "cancelled",
+        /// Staff ended the call.
+        Withdrawn = "withdrawn",
+        /// An older call was withdrawn, so deposits reach this one sooner.
+        MovedUp = "moved_up",
     }
+}
+
+/// A call's reference, for the member to quote when it pays: `MC`, the day of issue as YYMMDD, and 18 random
+/// characters. It is as unique as [an instruction's](crate::risk::instructions::reference), and fits the same fields.
+pub fn reference(issued_on: NaiveDate, random: [u8; RANDOM_BYTES]) -> String {
+    reference_with("MC", issued_on, random)
+}
+
+/// When the daily call for the deficit of `day` is due: at the configured time of the next clearing day.
+///
+/// A late sign-off must not put a member in default, so the member has no less time than for any other call.
+pub fn daily_deadline(day: NaiveDate, now: DateTime<Utc>, catalogue: &Catalogue) -> DateTime<Utc> {
+    let next_days = catalogue.products().map(|product| product.calendar.after(day));
+    let next_day = next_days.min().unwrap_or(day + Days::new(1));
+    let due = next_day.and_time(catalogue.limits.daily_call_due());
+    // A time that the clocks skip in spring comes an hour later.
+    let in_zone = |time: NaiveDateTime| time.and_local_timezone(catalogue.house.zone).latest();
+    let due = in_zone(due).or_else(|| in_zone(due + TimeDelta::hours(1)));
+    let earliest = now + TimeDelta::minutes(catalogue.limits.timing.call_minutes.get().into());
+    due.map_or(earliest, |due| due.to_utc().max(earliest))
 }
 
 /// A demand for more collateral from one margin account. All its amounts are in its `currency`.
@@ -61,7 +101,7 @@ pub struct Call {
     /// The newest input that the house had when it issued the call. Collateral that was stored later is a deposit,
     /// whatever time it bears.
     pub as_of: SourceId,
-    /// Why a discretionary call was made. A call for a breach has none.
+    /// Why a discretionary or a daily call was made. A call for a breach has none.
     pub reason: Option<String>,
     /// Where the call stands now.
     pub status: Status,
@@ -95,7 +135,7 @@ impl Call {
         Some(change)
     }
 
-    /// Cancels an open call if there is no breach any more. A discretionary call does not rest on a breach, so it stands.
+    /// Cancels an open call if there is no breach any more. A call with a reason rests on no breach, so it stands.
     pub fn recalculate(&mut self, is_breach: bool) -> Change {
         if is_breach || self.status != Status::Open || self.reason.is_some() {
             return Change::Recalculated;

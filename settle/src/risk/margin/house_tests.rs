@@ -289,3 +289,88 @@ fn unpaid_cash_counts_but_a_repos_legs_do_not() {
     fixture.house.total();
     assert_eq!(fixture.house.margin(A).deficit, decimal("380"));
 }
+
+#[test]
+fn what_is_paid_on_a_call_is_not_counted_twice() {
+    // 1,900 of 2,000 is paid. Of the new deficit of 4,100, the old call covers only the 100 that it lacks.
+    let mut fixture = called();
+    fixture.stand(A, 14_000, 9_900);
+    assert_eq!(fixture.review(10), ["2 A 4000 issued"]);
+    fixture.stand(A, 14_000, 13_999);
+    assert_eq!(fixture.review(20), ["1 A 2000 met"]);
+    // The second call lacks 1, so of a deficit of 3,001 there is 3,000 to call.
+    fixture.stand(A, 17_000, 13_999);
+    assert_eq!(fixture.review(30), ["3 A 3000 issued"]);
+}
+
+#[test]
+fn a_withdrawn_call_gives_up_only_its_own_place_in_the_queue() {
+    let mut fixture = called();
+    fixture.stand(A, 14_000, 9_900);
+    assert_eq!(fixture.review(10), ["2 A 4000 issued"]);
+    fixture.stand(A, 17_000, 9_900);
+    assert_eq!(fixture.review(20), ["3 A 3000 issued"]);
+    let told = fixture.act(30, |register| register.withdraw("a", Some(1), "Mistaken")).unwrap();
+    assert_eq!(told, ["1 A 2000 withdrawn", "2 A 4000 moved_up", "3 A 3000 moved_up"]);
+    // The two that are left take 7,000 between them, whatever was paid on the first.
+    fixture.stand(A, 17_000, 16_899);
+    assert_eq!(fixture.review(40), ["2 A 4000 met"]);
+    fixture.stand(A, 17_000, 16_900);
+    assert_eq!(fixture.review(50), ["3 A 3000 met"]);
+}
+
+#[test]
+fn a_cancelled_call_that_was_part_paid_gives_up_only_what_it_lacked() {
+    let mut fixture = called();
+    fixture.stand(A, 10_000, 9_900);
+    for (amount, reason) in [(300_000, "One route"), (500_000, "Another")] {
+        fixture.act(5, |register| register.issue_discretionary(A, Some(amount.into()), reason)).unwrap();
+    }
+    assert_eq!(fixture.recalculate(10)[0], "1 A 2000 cancelled");
+    fixture.stand(A, 10_000, 10_699);
+    assert_eq!(fixture.review(15), ["2 A 300 met"]);
+    fixture.stand(A, 10_000, 10_700);
+    assert_eq!(fixture.review(20), ["3 A 500 met"]);
+}
+
+#[test]
+fn deposits_are_valued_in_the_calls_own_currency() {
+    // The account has come to be kept in euros. With no rate for them, no number of euros meets a call for dollars.
+    let mut fixture = called();
+    fixture.calls.get_mut(&1).unwrap().0.currency = "USD".parse().unwrap();
+    fixture.stand(A, 10_000, 10_000);
+    assert!(fixture.review(10).is_empty());
+}
+
+#[test]
+fn a_call_on_a_margin_account_that_is_gone_goes_overdue_and_can_be_withdrawn() {
+    let mut fixture = called();
+    fixture.calls.get_mut(&1).unwrap().0.margin_account = "GONE".to_owned();
+    fixture.stand(A, 0, 0);
+    assert_eq!(fixture.review(91), ["1 GONE 2000 overdue"]);
+    let mut withdraw = |call, reason| fixture.act(92, |register| register.withdraw("gone", call, reason));
+    assert_eq!(withdraw(None, " "), Err(CallRefused::NoReasonToWithdraw));
+    assert_eq!(withdraw(Some(2), "Closed"), Err(CallRefused::NoSuchCall("GONE".to_owned(), 2)));
+    assert_eq!(withdraw(None, "Closed").unwrap(), ["1 GONE 2000 withdrawn"]);
+}
+
+#[test]
+fn the_same_discretionary_call_twice_is_refused() {
+    let mut fixture = called();
+    let mut issue = |amount: Option<i64>, reason| {
+        fixture.act(1, |register| register.issue_discretionary(A, amount.map(Decimal::from), reason))
+    };
+    assert_eq!(issue(Some(5_000), "One route").unwrap(), ["2 A 5 issued"]);
+    assert_eq!(issue(Some(5_000), "one route "), Err(CallRefused::Repeated(2)));
+    assert_eq!(issue(None, "One route"), Err(CallRefused::Repeated(2)));
+    assert_eq!(issue(Some(6_000), "One route").unwrap(), ["3 A 6 issued"]);
+}
+
+#[test]
+fn a_daily_call_is_due_on_the_next_clearing_day_and_never_sooner_than_another_call() {
+    let due =
+        |now: &str| super::calls::daily_deadline(day("2019-06-14"), now.parse().unwrap(), &catalogue()).to_rfc3339();
+    // From Friday evening to Monday at 11:00 in Oslo.
+    assert_eq!(due("2019-06-14T18:00:00Z"), "2019-06-17T09:00:00+00:00");
+    assert_eq!(due("2019-06-17T08:30:00Z"), "2019-06-17T10:00:00+00:00");
+}

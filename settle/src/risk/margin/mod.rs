@@ -31,7 +31,7 @@ pub use marks::{Mark, Marker};
 pub use offsets::{Credit, CreditLeg, Credits};
 pub use portfolio::{Margin, Portfolio, Requirement, Terms};
 pub use positions::{Exposed, Positions};
-pub use register::{CallRefused, CallRegister};
+pub use register::{CallRefused, CallRegister, DailyDeficit};
 /// The earlier name of [`MarginAccountId`].
 pub use roster::MarginAccountId as Seat;
 pub use roster::{MarginAccount, MarginAccountId, Participant, Roster};

@@ -24,6 +24,7 @@ pub type Checked<T> = Result<T, Box<dyn Error>>;
 pub fn build(source: Table) -> Result<Catalogue, CatalogueError> {
     let mut margin: Table = whole(&source, "margin")?;
     let offsets = margin.remove("offset");
+    let daily_call_due = margin.remove("daily_call_due");
     let timing = margin.try_into().map_err(|error| CatalogueError::at("margin", error))?;
     let mut catalogue = Catalogue {
         house: whole(&source, "house")?,
@@ -37,6 +38,10 @@ pub fn build(source: Table) -> Result<Catalogue, CatalogueError> {
         offsets: Vec::new(),
         checks: whole(&source, Catalogue::CHECKS_SECTION)?,
     };
+    if let Some(time) = daily_call_due {
+        let time = time.try_into().map_err(|error| CatalogueError::at("margin.daily_call_due", error))?;
+        catalogue.limits.set_daily_call_due(time);
+    }
     // A participant is named as its accounts are, in any letters.
     for (name, own) in section(&source, "participant")? {
         let added =

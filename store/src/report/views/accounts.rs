@@ -73,3 +73,22 @@ pub(super) fn dated_member(account_id: &str, day: &str) -> String {
         ) end"
     )
 }
+
+/// The member that answers for a margin account on a day: that of the account of its own name, or else of the first.
+pub(super) fn member_of_margin_account(name: &str, day: &str) -> String {
+    format!(
+        "(
+            select v.member from account_versions v join account_names n on n.account_id = v.account_id
+            where v.margin_account = {name} and v.from_date <= {day} and {STANDS} and not exists (
+                select 1 from account_versions later
+                where later.account_id = v.account_id and later.from_date > v.from_date and later.from_date <= {day}
+                    and later.withdrawn = 0 and not exists (
+                        select 1 from account_versions l
+                        where l.account_id = later.account_id and l.from_date = later.from_date
+                            and l.version_id > later.version_id
+                    )
+            )
+            order by n.name <> v.margin_account, n.name limit 1
+        )"
+    )
+}

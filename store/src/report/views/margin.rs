@@ -80,11 +80,24 @@ pub(super) const MARGIN_CALLS: Report = Report {
     columns: MarginCallRow::COLUMNS,
     dated_by: Some("issued_at"),
     order: &["call_id"],
-    select: |_| {
-        "select call_id, margin_account, issued_at, due_at, currency, amount, status, closed_at, acknowledged_by,
-            reason
-        from call_log"
-            .into()
+    select: |dialect| {
+        // A call of the first format has neither a reference nor a day of issue. Both are made from its time.
+        let second = dialect.utc_digits("c.issued_at");
+        let day = format!("coalesce(c.issued_on, {})", dialect.utc_day("c.issued_at"));
+        // The member is looked up, and not stored, as the correction of a mistaken move takes a call along.
+        let member = super::accounts::member_of_margin_account("c.margin_account", &day);
+        format!(
+            "select call_id, margin_account, issued_at, due_at, currency, amount, status, closed_at, acknowledged_by,
+                reason,
+                case
+                    when deficit_date is not null then 'daily'
+                    when reason is not null then 'discretionary'
+                    else 'intraday'
+                end as kind,
+                coalesce(reference, 'MC' || {second} || 'N' || call_id) as reference,
+                {member} as member
+            from call_log c"
+        )
     },
 };
 
@@ -101,6 +114,9 @@ report_row! {
         closed_at: Option<DateTime<Utc>> as Time,
         acknowledged_by: Option<String> as Text,
         reason: Option<String> as Text,
+        kind: String as Text,
+        reference: String as Text,
+        member: Option<String> as Text,
     }
 }
 
@@ -116,11 +132,13 @@ pub(super) const CALL_HISTORY: Report = Report {
         ("time", Time),
         ("change", Text),
         ("author", Text),
+        ("note", Text),
     ],
     dated_by: Some("time"),
     order: &["change_id"],
     select: |_| {
-        "select h.change_id, h.call_id, c.margin_account, h.happened_at as time, h.change, h.author
+        "select h.change_id, h.call_id, c.margin_account, h.happened_at as time, h.change, h.author,
+            case when h.change = 'issued' then c.reason else h.note end as note
         from call_changes h
         join call_log c on c.call_id = h.call_id"
             .into()

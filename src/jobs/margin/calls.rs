@@ -1,0 +1,161 @@
+//! What staff do about calls, and how each change of a call is stored and told.
+
+use anyhow::{Result, anyhow, bail, ensure};
+use chrono::{DateTime, NaiveDate, Utc};
+use rust_decimal::Decimal;
+use settle::instructions::RANDOM_BYTES;
+use settle::margin::calls::{self, Call, Change};
+use store::Tx;
+
+use super::{Action, Evaluation, Keep, alerts, open, overtaken, summary};
+use crate::jobs::{Context, Mistake};
+
+/// All that staff can ask about a margin account's calls. [`Action`] is the part of it that other programs can name.
+#[derive(Debug, Clone)]
+pub(crate) enum Request {
+    Recalculate,
+    Acknowledge {
+        note: Option<String>,
+    },
+    /// For the deficit, unless an amount is given.
+    Issue {
+        amount: Option<Decimal>,
+        reason: String,
+    },
+    /// Of one call, or of all that are outstanding.
+    Withdraw {
+        call: Option<i64>,
+        reason: String,
+    },
+}
+
+impl From<Action> for Request {
+    fn from(action: Action) -> Self {
+        match action {
+            Action::Recalculate => Self::Recalculate,
+            Action::Acknowledge => Self::Acknowledge { note: None },
+            Action::Issue { amount, reason } => Self::Issue { amount, reason },
+        }
+    }
+}
+
+impl Request {
+    /// The staff's words for a change. The clock or a deposit may change other calls at the same moment.
+    fn note_on(&self, change: Change) -> Option<String> {
+        let note = match (self, change) {
+            (Self::Acknowledge { note }, Change::Acknowledged) => note.as_ref()?,
+            (Self::Withdraw { reason, .. }, Change::Withdrawn) => reason,
+            _ => return None,
+        };
+        Some(note.replace(char::is_control, " "))
+    }
+}
+
+/// Evaluates one margin account's participant, acts on that, and commits.
+pub(crate) async fn request(
+    cx: &Context,
+    name: &str,
+    time: Option<DateTime<Utc>>,
+    request: &Request,
+) -> Result<Evaluation> {
+    let mut tx = cx.store.write_calls().await?;
+    let evaluation = request_in(cx, &mut tx, name, time, request).await?;
+    tx.commit().await?;
+    Ok(evaluation)
+}
+
+pub(crate) async fn request_in(
+    cx: &Context,
+    tx: &mut Tx,
+    name: &str,
+    time: Option<DateTime<Utc>>,
+    request: &Request,
+) -> Result<Evaluation> {
+    let (watch, mut recorder) = open(cx, tx, time).await?;
+    if let Some(why) = overtaken(cx, tx, &watch).await? {
+        bail!(Mistake(format!("{why}, so no call can change at that time")));
+    }
+    let roster = watch.house.roster();
+    let mut register = recorder.register(&watch);
+    for call_id in tx.outstanding_daily_calls().await? {
+        register.mark_daily(call_id);
+    }
+    // A call may outlive its margin account.
+    let name = match register.called(name) {
+        Some(name) => name.to_owned(),
+        None => roster[roster.require(name)?].name.clone(),
+    };
+    match request {
+        Request::Recalculate => register.recalculate(roster.require(&name)?)?,
+        Request::Acknowledge { .. } => register.acknowledge(roster.require(&name)?, &cx.author)?,
+        Request::Issue { amount, reason } => register.issue_discretionary(roster.require(&name)?, *amount, reason)?,
+        Request::Withdraw { call, reason } => register.withdraw(&name, *call, reason)?,
+    }
+    let changes = register.into_changes();
+    if let Request::Acknowledge { note: Some(_) } = request {
+        let is_kept = changes.iter().any(|(_, change)| *change == Change::Acknowledged);
+        ensure!(is_kept, Mistake(format!("{name} has no call left to acknowledge, so the note was not stored")));
+    }
+
+    let participant = roster.find(&name).map(|id| watch.house.participant_of(id));
+    let accounts = participant.map_or(&[][..], |participant| participant.margin_accounts());
+    let figures = recorder.with_figures(&watch, Vec::new(), accounts.iter().copied(), Keep::All);
+    let is_current = recorder.store(cx, tx, &watch, &figures).await?;
+    ensure!(is_current, Mistake("a call changed at the same moment; try again".to_owned()));
+    let mut told = Vec::new();
+    for (call, change) in &changes {
+        let note = request.note_on(*change);
+        let extra = Extra { note: note.as_deref(), ..Extra::default() };
+        told.push(record(cx, tx, call, *change, watch.time, extra).await?);
+    }
+    let mut calls = tx.outstanding_calls().await?;
+    calls.retain(|call| call.margin_account == name);
+    Ok(Evaluation { changes: told, calls, alerts: Vec::new(), ..summary(cx, &watch, &figures) })
+}
+
+/// What is stored with a change beside the call itself.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Extra<'a> {
+    pub note: Option<&'a str>,
+    /// For the issue of a daily call: the day whose deficit it is for.
+    pub deficit_date: Option<NaiveDate>,
+}
+
+/// Stores a change of a call, and brings its alerts up to date. Returns the change in words.
+pub(super) async fn record(
+    cx: &Context,
+    tx: &mut Tx,
+    call: &Call,
+    change: Change,
+    time: DateTime<Utc>,
+    extra: Extra<'_>,
+) -> Result<String> {
+    tx.save_call_with_note(call, change, time, &cx.author, extra.note).await?;
+    if change == Change::Issued {
+        let issued_on = cx.catalogue.house.day_of(call.issued_at);
+        tx.label_call(call.id, &new_reference(issued_on)?, issued_on, extra.deficit_date).await?;
+    }
+    let words = in_full(cx, tx, call, change, extra.note).await?;
+    alerts::tell(cx, tx, call, change, &words, time).await?;
+    Ok(words)
+}
+
+/// A change of a stored call in words, with the call's member and reference.
+pub(super) async fn in_full(
+    cx: &Context,
+    tx: &mut Tx,
+    call: &Call,
+    change: Change,
+    note: Option<&str>,
+) -> Result<String> {
+    let words = alerts::in_words(call, change, &cx.catalogue.house);
+    let note = note.map(|note| format!(": {note}")).unwrap_or_default();
+    Ok(format!("{words}{note} ({})", tx.call_particulars(call.id).await?))
+}
+
+fn new_reference(day: NaiveDate) -> Result<String> {
+    let mut random = [0; RANDOM_BYTES];
+    getrandom::fill(&mut random)
+        .map_err(|error| anyhow!("the system gave no random bytes for a reference: {error}"))?;
+    Ok(calls::reference(day, random))
+}
