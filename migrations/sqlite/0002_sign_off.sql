@@ -173,6 +173,13 @@ create index account_versions_by_margin_account on account_versions (margin_acco
 -- What staff noted on acknowledging a call, or why they withdrew it.
 alter table call_changes add column note text;
 
+-- QUOTES. The first column says which of a bid, an offer and a last price a quote has, so that a series' latest of each
+-- is found without reading its day. The queries in store/src/quotes.rs spell it in the same way.
+create index quote_versions_by_sides on quote_versions (
+    (case when bid is null then 0 else 1 end + case when ask is null then 0 else 2 end + case when last is null then 0 else 4 end),
+    series_id, quote_time
+);
+
 -- PROPOSALS. What a waiting proposal would do, as its approver is shown it. The row goes when the wait ends.
 
 create table proposal_effects (

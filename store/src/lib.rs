@@ -24,6 +24,7 @@ pub mod margins;
 pub mod market;
 mod migrate;
 mod priority;
+mod quotes;
 pub mod report;
 pub mod runs;
 mod schema;

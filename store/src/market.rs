@@ -211,12 +211,7 @@ impl Tx {
              where quote_time between $1 and $2 and series_id in ({}) and source_id <= $3 order by version_id",
             scope.sql()
         );
-        self.all(&sql, params![first, last, as_of], |row| {
-            let key = QuoteKey { series: row.take()?, time: row.take()?, quoted_by: row.take()? };
-            let sides = Sides { bid: row.take()?, ask: row.take()?, last: row.take()? };
-            Ok(Version { key, value: sides.given(), origin: row.origin()? })
-        })
-        .await
+        self.all(&sql, params![first, last, as_of], crate::quotes::version).await
     }
 
     pub async fn add_quotes(&mut self, versions: &[Version<QuoteKey, Sides>]) -> Result<()> {

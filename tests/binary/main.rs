@@ -52,6 +52,7 @@ mod page;
 mod paying;
 mod products;
 mod pulls;
+mod quotes;
 mod rates;
 mod replay;
 mod reports;

@@ -6,6 +6,7 @@ mod equity;
 mod model;
 pub(crate) mod option_model;
 mod quotes;
+mod tape;
 
 use std::collections::BTreeMap;
 
@@ -24,6 +25,8 @@ use crate::vocabulary;
 
 pub(crate) use derived::weight;
 pub use model::Valuation;
+pub use quotes::{clearing_ends, quotes_needed_from};
+pub use tape::Tape;
 
 /// A price that is worked out, and has no rounding of its own in the rules, has this many decimals.
 pub(crate) const WORKED_DECIMALS: u32 = 6;
@@ -106,7 +109,7 @@ impl Priced {
         until: Option<DateTime<Utc>>,
     ) -> Option<Self> {
         if let Some(time) = until.filter(|time| house.local(*time) < day.and_time(series.product().clearing_ends)) {
-            let so_far = &offered.quotes[..offered.quotes.partition_point(|quote| quote.time <= time)];
+            let so_far = quotes::up_to(&offered.quotes, time);
             let (price, working) = quotes::read(so_far, series, day, &House { draw: None, ..*house })?;
             return Some(Self::new(day, price, Method::Quotes, working));
         }
@@ -135,6 +138,14 @@ impl Priced {
     }
 }
 
+/// Whether a series may give a price to an option's future that has none of its own: as a strip, a twin or a neighbour.
+fn may_price_future_of(series: &Series, option: &Series) -> bool {
+    fn route(series: &Series) -> &str {
+        &series.product().twin.as_deref().unwrap_or(series.product()).code
+    }
+    series.option().is_none() && route(series) == route(option)
+}
+
 /// One day's market, with the closes that follow from it whoever holds what.
 pub struct Session<'a> {
     /// The clearing day that is priced.
@@ -159,14 +170,19 @@ impl<'a> Session<'a> {
         Self::of_some(day, time, market, house, |_| true)
     }
 
-    /// The futures of an option's product as they stood at its latest quote, if its price is a quote.
+    /// The market for an option's future as it stood at the option's latest quote, if its price is a quote.
+    ///
+    /// [`Tape`] keeps the quotes that this reads, so the two change together.
     pub(crate) fn when_quoted(&self, option: &Series) -> Option<Self> {
         self.quoted(option).filter(|priced| priced.close.method == Method::Quotes)?;
-        let times = self.market.offered.get(option)?.quotes.iter().map(|quote| quote.time);
-        let time = times.rev().find(|time| self.until.is_some_and(|until| *time <= until))?;
-        let route = |series: &Series| series.product().twin.as_deref().unwrap_or(series.product()).code.clone();
-        let is_kin = |other: &Series| other.option().is_none() && route(other) == route(option);
-        Some(Self::of_some(self.day, Some(time), self.market, self.house, is_kin))
+        let until = self.until?.min(clearing_ends(option, self.day, self.house));
+        let time = quotes::up_to(&self.market.offered.get(option)?.quotes, until).last()?.time;
+        let future = option.underlying();
+        let alone = Self::of_some(self.day, Some(time), self.market, self.house, |other| *other == future);
+        if alone.quoted(&future).is_some() {
+            return Some(alone);
+        }
+        Some(Self::of_some(self.day, Some(time), self.market, self.house, |other| may_price_future_of(other, option)))
     }
 
     fn of_some(

@@ -1,39 +1,92 @@
-//! A close from the day's quotes.
+//! A close from the day's quotes, and which few of them decide it.
 
 use std::collections::BTreeMap;
 
-use chrono::{NaiveDate, TimeDelta};
+use chrono::{DateTime, NaiveDate, TimeDelta, Utc};
 
 use crate::basics::number::Price;
 use crate::basics::working::Line;
 use crate::day::market::Quote;
-use crate::terms::catalogue::House;
+use crate::terms::catalogue::{Draw, House};
 use crate::terms::draw::Draws;
 use crate::terms::product::Contract;
 use crate::terms::series::Series;
 
+/// A configured draw takes its last price from this long before the end of clearing hours.
+const DRAWN_FROM: TimeDelta = TimeDelta::hours(1);
+
+/// A bid, an offer or a last price, with the quote that showed it.
+type Shown<'a> = (Price, &'a Quote);
+
+/// The last instant of a series' clearing hours. Later quotes do not count.
+pub fn clearing_ends(series: &Series, day: NaiveDate, house: &House) -> DateTime<Utc> {
+    let ends = day.and_time(series.product().clearing_ends);
+    match ends.and_local_timezone(house.zone).latest() {
+        Some(ends) => ends.to_utc(),
+        // A change of the clocks has skipped that time.
+        None => house.start_of(day) + (ends.time() - chrono::NaiveTime::MIN),
+    }
+}
+
+/// The quotes up to and including `time`, of a list that is in order of time.
+pub(super) fn up_to(quotes: &[Quote], time: DateTime<Utc>) -> &[Quote] {
+    &quotes[..quotes.partition_point(|quote| quote.time <= time)]
+}
+
+/// The latest last price, bid and offer, and what has been shown against the bid and the offer since.
+struct Latest<'a> {
+    last: Option<Shown<'a>>,
+    bid: Option<Shown<'a>>,
+    ask: Option<Shown<'a>>,
+    /// The lowest offer that is later than the bid, if it is below it.
+    below_bid: Option<Shown<'a>>,
+    /// The highest bid that is later than the offer, if it is above it.
+    above_ask: Option<Shown<'a>>,
+}
+
+impl<'a> Latest<'a> {
+    fn of(quotes: &'a [Quote]) -> Self {
+        let after = |quote: &Quote| &quotes[up_to(quotes, quote.time).len()..];
+        let last = shown(quotes, |quote| quote.last).next_back();
+        let bid = shown(quotes, |quote| quote.bid).next_back();
+        let ask = shown(quotes, |quote| quote.ask).next_back();
+        let below_bid = bid.and_then(|(bid, quote)| {
+            shown(after(quote), |later| later.ask).filter(|(ask, _)| *ask < bid).min_by_key(|(ask, _)| *ask)
+        });
+        let above_ask = ask.and_then(|(ask, quote)| {
+            shown(after(quote), |later| later.bid).filter(|(bid, _)| *bid > ask).max_by_key(|(bid, _)| *bid)
+        });
+        Self { last, bid, ask, below_bid, above_ask }
+    }
+}
+
+fn shown(quotes: &[Quote], side: fn(&Quote) -> Option<Price>) -> impl DoubleEndedIterator<Item = Shown<'_>> {
+    quotes.iter().filter_map(move |quote| Some((side(quote)?, quote)))
+}
+
 /// The closing price that a day's quotes give, with its working. `quotes` is in order of time, and those after the end
 /// of clearing hours do not count.
 pub fn read(quotes: &[Quote], series: &Series, day: NaiveDate, house: &House) -> Option<(Price, Vec<Line>)> {
-    let ends = day.and_time(series.product().clearing_ends);
-    let quotes = &quotes[..quotes.partition_point(|quote| house.local(quote.time) <= ends)];
-    if matches!(series.product().contract, Contract::SwapFuture { .. }) {
+    let ends = clearing_ends(series, day, house);
+    let quotes = up_to(quotes, ends);
+    if is_median(series) {
         return median(quotes, house);
     }
-    let all = |side: fn(&Quote) -> Option<Price>| quotes.iter().filter_map(move |quote| Some((side(quote)?, quote)));
-    let drawn = house.draw.filter(|draw| day >= draw.from).and_then(|draw| {
-        let last_hour: Vec<_> =
-            all(|q| q.last).filter(|(_, q)| house.local(q.time) >= ends - TimeDelta::hours(1)).collect();
+    let latest = Latest::of(quotes);
+    let drawn = draw_on(day, house).and_then(|draw| {
+        let last_hour = Vec::from_iter(last_hour(quotes, ends));
         let place = Draws::new(draw.seed, series, day).among(last_hour.len())?;
         Some((*last_hour.get(place)?, draw.seed))
     });
-    let last = drawn.map(|(last, _)| last).or_else(|| all(|q| q.last).next_back());
     // A stock future is fixed at its mid (A.2.2.14 (4)).
     let is_stock_future = series.equity().is_some() && series.option().is_none();
-    let last = if is_stock_future { None } else { last };
-    let sides = [last, all(|q| q.bid).next_back(), all(|q| q.ask).next_back()];
+    let last = if is_stock_future { None } else { drawn.map(|(last, _)| last).or(latest.last) };
+    // A bid cannot have stood against a lower offer, so it has been taken or withdrawn. The same goes for an offer.
+    let bid = if latest.below_bid.is_some() { None } else { latest.bid };
+    let ask = if latest.above_ask.is_some() { None } else { latest.ask };
+
     let held = "The last price, raised to the bid or lowered to the offer, at the end of clearing hours (NOS 5.2 a)";
-    let (price, rule) = match sides.map(|side| side.map(|(price, _)| price)) {
+    let (price, rule) = match [last, bid, ask].map(|side| side.map(|(price, _)| price)) {
         [Some(last), Some(bid), _] if last < bid => (bid, held),
         [Some(last), _, Some(ask)] if last > ask => (ask, held),
         [Some(last), ..] => (last, held),
@@ -44,36 +97,106 @@ pub fn read(quotes: &[Quote], series: &Series, day: NaiveDate, house: &House) ->
     if let Some((_, seed)) = drawn {
         working.push(Line::plain(format!("The last price was drawn from the last hour's with seed {seed}")));
     }
-    for (name, side) in ["last", "bid", "offer"].into_iter().zip(sides) {
-        if let Some((price, quote)) = side {
-            working.push(Line::citing(format!("{name} {price} at {}", house.local(quote.time).time()), quote.origin));
+    let in_words = |(price, quote): Shown<'_>| format!("{price} at {}", house.local(quote.time).time());
+    for (name, side) in [("last", last), ("bid", bid), ("offer", ask)] {
+        if let Some(side) = side {
+            working.push(Line::citing(format!("{name} {}", in_words(side)), side.1.origin));
+        }
+    }
+    let passed =
+        [("bid", latest.bid.zip(latest.below_bid), "offer"), ("offer", latest.ask.zip(latest.above_ask), "bid")];
+    for (name, sides, other) in passed {
+        if let Some((side, later)) = sides {
+            let text = format!("The {name} {} no longer counts, after the {other} {}", in_words(side), in_words(later));
+            working.push(Line::citing(text, later.1.origin));
         }
     }
     Some((price, working))
 }
 
+fn is_median(series: &Series) -> bool {
+    matches!(series.product().contract, Contract::SwapFuture { .. })
+}
+
+fn draw_on(day: NaiveDate, house: &House) -> Option<Draw> {
+    house.draw.filter(|draw| day >= draw.from)
+}
+
+/// Whether the price at `time` has a drawn last price. There is no draw until clearing hours are over.
+pub(super) fn is_drawn(series: &Series, time: DateTime<Utc>, day: NaiveDate, house: &House) -> bool {
+    draw_on(day, house).is_some() && time >= clearing_ends(series, day, house)
+}
+
+fn last_hour(quotes: &[Quote], ends: DateTime<Utc>) -> impl Iterator<Item = Shown<'_>> {
+    shown(&quotes[quotes.partition_point(|quote| quote.time < ends - DRAWN_FROM)..], |quote| quote.last)
+}
+
+/// Each market maker's latest mid.
+fn latest_mids(quotes: &[Quote]) -> Vec<Shown<'_>> {
+    let latest: BTreeMap<_, _> = quotes.iter().filter_map(|q| Some((&q.by, (q.bid?.mid(q.ask?), q)))).collect();
+    latest.into_values().collect()
+}
+
 /// NOIS's daily fix: the median of each market maker's latest mid.
 fn median(quotes: &[Quote], house: &House) -> Option<(Price, Vec<Line>)> {
-    let latest: BTreeMap<_, _> = quotes.iter().filter_map(|q| Some((&q.by, (q.bid?.mid(q.ask?), q)))).collect();
-    let mut mids: Vec<_> = latest.into_values().collect();
+    let mut mids = latest_mids(quotes);
     mids.sort_by_key(|(mid, _)| *mid);
     let price = mids.get(mids.len().checked_sub(1)? / 2)?.0.mid(mids.get(mids.len() / 2)?.0);
-    let line = |(mid, q): &(Price, &Quote)| {
-        Line::citing(format!("{} {mid} at {}", q.by, house.local(q.time).time()), q.origin)
-    };
-    Some((
-        price,
-        [Line::plain("The median of each market maker's latest mid")]
-            .into_iter()
-            .chain(mids.iter().map(line))
-            .collect(),
-    ))
+    let mut working = vec![Line::plain("The median of each market maker's latest mid")];
+    for (mid, quote) in mids {
+        working.push(Line::citing(format!("{} {mid} at {}", quote.by, house.local(quote.time).time()), quote.origin));
+    }
+    Some((price, working))
+}
+
+/// The quotes that decide the price at `time`, which is within clearing hours or at their end. [`read`] gives the same
+/// on any part of the day's quotes that has these. The latest quote is always one of them.
+pub(super) fn deciding<'a>(
+    quotes: &'a [Quote],
+    series: &Series,
+    time: DateTime<Utc>,
+    day: NaiveDate,
+    house: &House,
+) -> Vec<&'a Quote> {
+    let quotes = up_to(quotes, time);
+    let Latest { last, bid, ask, below_bid, above_ask } = Latest::of(quotes);
+    let mut deciding = Vec::from_iter([last, bid, ask, below_bid, above_ask].into_iter().flatten());
+    if is_median(series) {
+        deciding.extend(latest_mids(quotes));
+    } else if is_drawn(series, time, day, house) {
+        deciding.extend(last_hour(quotes, time));
+    }
+    deciding.into_iter().map(|(_, quote)| quote).collect()
+}
+
+/// From when every quote up to `time` must be read to know the price then, given the latest that have a last price, a
+/// bid and an offer. It is `None` if those are enough, as they are where quotes have both sides.
+pub fn quotes_needed_from(
+    latest: &[Quote],
+    series: &Series,
+    time: DateTime<Utc>,
+    day: NaiveDate,
+    house: &House,
+) -> Option<DateTime<Utc>> {
+    if is_median(series) {
+        return Some(house.start_of(day));
+    }
+    let mut starts = Vec::new();
+    if is_drawn(series, time, day, house) {
+        starts.push((time - DRAWN_FROM).max(house.start_of(day)));
+    }
+    let Latest { bid, ask, .. } = Latest::of(latest);
+    if let Some(((_, bid), (_, ask))) = bid.zip(ask)
+        && bid.time != ask.time
+    {
+        starts.push(bid.time.min(ask.time));
+    }
+    starts.into_iter().min()
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::catalogue::Draw;
     use crate::closing::Priced;
     use crate::market::{Offered, Sourced};
     use crate::testing::{ORIGIN, catalogue, day, price, series};
@@ -125,6 +248,22 @@ mod tests {
     fn without_a_last_price_it_is_the_unrounded_mid() {
         assert_eq!(close(&quoted(&["12:00:00 1000 1005 -"])).unwrap(), "1002.5 quotes");
         assert_eq!(close(&quoted(&["12:00:00 1000 - -"])), None);
+    }
+
+    #[test]
+    fn a_bid_or_an_offer_that_the_other_side_has_passed_no_longer_counts() {
+        assert_eq!(close(&quoted(&["09:00:00 1100 1110 -", "18:20:00 - 905 900"])).unwrap(), "900 quotes");
+        assert_eq!(close(&quoted(&["09:00:00 890 900 -", "18:20:00 1095 - 1100"])).unwrap(), "1100 quotes");
+        // It does not come back when the offer rises again, and no earlier bid takes its place.
+        let rows = ["08:00:00 902 - -", "09:00:00 1100 - -", "10:00:00 - 905 900", "11:00:00 - 1200 -"];
+        assert_eq!(close(&quoted(&rows)).unwrap(), "900 quotes");
+        assert_eq!(close(&quoted(&["09:00:00 1100 1110 -", "18:20:00 - 905 -"])), None);
+    }
+
+    #[test]
+    fn a_bid_stands_against_an_offer_that_is_equal_or_no_later() {
+        assert_eq!(close(&quoted(&["09:00:00 1000 - 990", "10:00:00 - 1000 -"])).unwrap(), "1000 quotes");
+        assert_eq!(close(&quoted(&["09:00:00 1000 - 990 A", "09:00:00 - 995 - B"])).unwrap(), "1000 quotes");
     }
 
     #[test]

@@ -1,15 +1,18 @@
 //! Stores new and changed closing prices and quotes.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::Result;
+use chrono::NaiveDate;
 use ingest::records::ClosingPrice;
+use settle::closing::clearing_ends;
 use store::market::{GivenPrice, PriceKey, QuoteKey, Sides, Version};
 use store::series::{Scope, SeriesId};
 
 use super::Batch;
 use super::versions::changes;
 use crate::jobs::counted;
+use crate::jobs::replay::instants_of;
 
 pub fn span<T: Ord + Copy>(items: impl Iterator<Item = T> + Clone) -> Option<(T, T)> {
     items.clone().min().zip(items.max())
@@ -88,14 +91,42 @@ pub async fn store_quotes(batch: &mut Batch<'_>) -> Result<()> {
             |(key, (sides, line)): (_, (Sides, _))| Version { key, value: sides.given(), origin: part.origin(line) };
         given.push(Vec::from_iter(merged.into_iter().map(version)));
     }
-    let Some((first, last)) = span(given.iter().flatten().map(|row| row.key.time)) else { return Ok(()) };
-    let now = batch.tx.last_source().await?;
+    let instants = BTreeSet::from_iter(given.iter().flatten().map(|row| row.key.time));
+    if instants.is_empty() {
+        return Ok(());
+    }
     let house = batch.cx.catalogue.house;
-    let stored = batch.tx.quote_versions(first, last, &Scope::All, now).await?;
+    let stored = batch.tx.quote_versions_at(&instants).await?;
     let describe = |key: &QuoteKey| format!("{} {}", names[&key.series], house.local(key.time));
     let changes = changes(batch, stored, given, describe, Sides::to_string).await?;
-    for change in &changes {
-        batch.touches.touch_price(change.key.series, house.day_of(change.key.time));
-    }
+    touch_quoted(batch, &changes).await?;
     Ok(batch.tx.add_quotes(&changes).await?)
+}
+
+/// A quote is a touch if the next run must correct a settled day for it, or if it is its series' first of a day. A feed
+/// would otherwise leave a touch for each quote, for every later run to read.
+async fn touch_quoted(batch: &mut Batch<'_>, changes: &[Version<QuoteKey, Sides>]) -> Result<()> {
+    let house = batch.cx.catalogue.house;
+    let settled = batch.tx.last_run().await?.map(|run| run.day);
+    let mut by_day = BTreeMap::<NaiveDate, BTreeSet<SeriesId>>::new();
+    for Version { key, value, .. } in changes {
+        let day = house.day_of(key.time);
+        let is_settled = settled.is_some_and(|settled| day <= settled);
+        if is_settled
+            && (value.is_none() || key.time <= clearing_ends(batch.directory.series(key.series)?, day, &house))
+        {
+            batch.touches.touch_price(key.series, day);
+        } else {
+            by_day.entry(day).or_default().insert(key.series);
+        }
+    }
+    let now = batch.tx.last_source().await?;
+    for (day, series) in by_day {
+        let (first, last) = instants_of(day, &house);
+        let quoted = batch.tx.quoted_series(first, last, &Scope::Only(series.clone()), now).await?;
+        for id in series.difference(&quoted) {
+            batch.touches.touch_price(*id, day);
+        }
+    }
+    Ok(())
 }

@@ -1,15 +1,12 @@
 //! The alerts of margin: one for each step of a call, and those that stand while their cause does.
 
-use std::collections::BTreeMap;
-
 use anyhow::Result;
-use chrono::{DateTime, TimeDelta, Utc};
+use chrono::{DateTime, Utc};
 use rust_decimal::Decimal;
 use settle::catalogue::House;
-use settle::closing::Method;
-use settle::margin::HouseMargin;
 use settle::margin::calls::{Call, Change};
 use settle::margin::limits::State;
+use settle::margin::{HouseMargin, MarginAccountId};
 use settle::money::grouped;
 use store::Tx;
 use store::alerts::Alert;
@@ -71,16 +68,12 @@ pub async fn tell(
 
 /// The alerts that should now be open, by kind.
 pub fn standing(watch: &Watch, open: &[Alert]) -> [(AlertKind, Vec<Alert>); 3] {
-    [
-        (MarginWarning, warnings(&watch.house, open)),
-        (MarginIncomplete, incomplete(&watch.house)),
-        (QuotesStale, stale(watch)),
-    ]
+    [(MarginWarning, warnings(watch, open)), (MarginIncomplete, incomplete(&watch.house)), (QuotesStale, stale(watch))]
 }
 
-fn warnings(house: &HouseMargin, open: &[Alert]) -> Vec<Alert> {
+fn warnings(watch: &Watch, open: &[Alert]) -> Vec<Alert> {
     let mut alerts = Vec::new();
-    for (participant, test) in house.limit_tests() {
+    for (participant, test) in watch.house.limit_tests() {
         let Some(used) = test.used else { continue };
         let Ok(deficit) = test.deficit else { continue };
         let limit = participant.limit;
@@ -89,7 +82,7 @@ fn warnings(house: &HouseMargin, open: &[Alert]) -> Vec<Alert> {
         if test.state == State::Warning || (used > limit.warning * CALM && is_open()) {
             let amount = grouped(deficit.amount.round());
             let message = format!("{name} uses {used}% of its limit, with a deficit of {} {amount}", limit.currency);
-            alerts.push(Alert::new(MarginWarning, name, message));
+            alerts.push(Alert::new(MarginWarning, name, message + &price_doubt(watch, participant.margin_accounts())));
         }
     }
     alerts
@@ -125,37 +118,25 @@ pub fn incomplete(house: &HouseMargin) -> Vec<Alert> {
     alerts
 }
 
-/// One alert for each held product whose quotes have stopped. Quotes are expected if the product has had one today,
-/// or if one of its held series last closed on quotes.
+/// One alert for each held product whose quotes have stopped.
 fn stale(watch: &Watch) -> Vec<Alert> {
-    let house = &watch.house;
-    let catalogue = &watch.inputs().catalogue;
-    let timing = catalogue.limits.timing;
-    let now = catalogue.house.local(watch.time);
-    let mut latest = BTreeMap::new();
-    for (series, offered) in &watch.inputs().market.offered {
-        let time = offered.quotes.iter().rev().map(|quote| quote.time).find(|time| *time <= watch.time);
-        let known = latest.entry(series.product().code.as_str()).or_insert(None);
-        *known = time.max(*known);
+    let inputs = watch.inputs();
+    let mut alerts = Vec::new();
+    for (code, since) in watch.house.silent_products(&inputs.market, &inputs.catalogue, watch.time) {
+        let message =
+            format!("{code} has had no quote since {}, so its margin may be out of date", since.format("%H:%M"));
+        alerts.push(Alert::new(QuotesStale, code, message));
     }
-    let alert = house.positions().by_product.iter().filter_map(|(code, held)| {
-        let product = held.keys().next()?.product();
-        let latest = latest.get(&**code).copied().flatten();
-        let closed_on_quotes = |series| {
-            house.positions().closes.get(series).is_some_and(|c| c.method == Method::Quotes && c.day < house.day())
-        };
-        let since = latest.map(|time| catalogue.house.local(time)).max(Some(house.day().and_time(timing.opens)))?;
-        let is_stale = product.calendar.is_open(house.day())
-            && now.time() < product.clearing_ends
-            && now - since > TimeDelta::minutes(timing.stale_minutes.into())
-            && (latest.is_some() || held.keys().any(closed_on_quotes));
-        is_stale.then(|| {
-            Alert::new(
-                QuotesStale,
-                code,
-                format!("{code} has had no quote since {}, so its margin may be out of date", since.format("%H:%M")),
-            )
-        })
-    });
-    alert.collect()
+    alerts
+}
+
+/// What an alert about these accounts must add if their figures rest on a far quote. Otherwise it is empty.
+pub fn price_doubt(watch: &Watch, accounts: &[MarginAccountId]) -> String {
+    let far = watch.far_quotes().iter().filter(|far| accounts.iter().any(|id| far.bears_on(*id)));
+    let far = Vec::from_iter(far.map(ToString::to_string));
+    if far.is_empty() {
+        return String::new();
+    }
+    let more = if far.len() > 3 { format!("; and {} more", far.len() - 3) } else { String::new() };
+    format!(". The price looks wrong: {}{more}", far[..far.len().min(3)].join("; "))
 }

@@ -119,6 +119,8 @@ pub(super) struct Extra<'a> {
     pub note: Option<&'a str>,
     /// For the issue of a daily call: the day whose deficit it is for.
     pub deficit_date: Option<NaiveDate>,
+    /// What the alert adds if the call rests on a price that looks wrong.
+    pub doubt: &'a str,
 }
 
 /// Stores a change of a call, and brings its alerts up to date. Returns the change in words.
@@ -135,7 +137,7 @@ pub(super) async fn record(
         let issued_on = cx.catalogue.house.day_of(call.issued_at);
         tx.label_call(call.id, &new_reference(issued_on)?, issued_on, extra.deficit_date).await?;
     }
-    let words = in_full(cx, tx, call, change, extra.note).await?;
+    let words = in_full(cx, tx, call, change, extra.note).await? + extra.doubt;
     alerts::tell(cx, tx, call, change, &words, time).await?;
     Ok(words)
 }

@@ -9,6 +9,7 @@ mod daily;
 mod end_of_day;
 mod explain;
 mod load;
+mod quotes;
 mod recorder;
 mod rosters;
 mod watch;

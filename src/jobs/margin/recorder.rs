@@ -166,7 +166,11 @@ impl MarginRecorder {
         }
         let time = watch.time;
         for (call, change) in &decisions.changes {
-            record(cx, tx, call, *change, time, Extra::default()).await?;
+            let mut doubt = String::new();
+            if *change == Change::Issued {
+                doubt = alerts::price_doubt(watch, watch.house.roster().find(&call.margin_account).as_slice());
+            }
+            record(cx, tx, call, *change, time, Extra { doubt: &doubt, ..Extra::default() }).await?;
         }
         for (kind, due) in &decisions.alerts {
             tx.set_alerts(*kind, due, time).await?;

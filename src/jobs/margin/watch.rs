@@ -4,28 +4,32 @@
 //! rare, and loads it all again: a new day, a run, a fixing, a rule, or an input for an earlier day.
 
 use std::collections::BTreeSet;
+use std::sync::OnceLock;
 
 use anyhow::Result;
 use chrono::{DateTime, Days, NaiveDate, Utc};
 use settle::account::Accounts;
 use settle::book::{Booking, Deal, Reads};
 use settle::calendar::days;
+use settle::closing::clearing_ends;
 use settle::ledger::Cash;
 use settle::margin::collateral::Balance;
-use settle::margin::{HouseMargin, Marker, Requirement, Shocks};
+use settle::margin::{FarQuote, HouseMargin, Marker, Requirement, Shocks};
 use settle::{AccountId, Book, Catalogue, Lots, Origin, Price, Series};
 use store::Tx;
 use store::margins::Figures;
+use store::market::QuoteKey;
 use store::runs::Run;
 use store::series::Scope;
 use store::tips::Tips;
 use store::touches::Touches;
 
+use super::quotes::DayQuotes;
 use super::{figures_of, load};
 use crate::jobs::Context;
 use crate::jobs::collateral;
 use crate::jobs::corrections::{self, Dirty};
-use crate::jobs::replay::{Books, Inputs, Reach, Replay};
+use crate::jobs::replay::{Books, Inputs, QuotesRead, Reach, Replay};
 
 /// The whole house's margin at one time, with the books and inputs that it rests on.
 pub struct Watch {
@@ -36,6 +40,9 @@ pub struct Watch {
     pub tips: Tips,
     /// Its books are as they stood before the day's trades.
     replay: Replay,
+    quotes: DayQuotes,
+    /// Found when an alert first needs them, and forgotten when the watch advances.
+    far_quotes: OnceLock<Vec<FarQuote>>,
     last_run: Option<Run>,
     /// The day of those books' next settlement.
     opens: NaiveDate,
@@ -69,6 +76,7 @@ impl Watch {
         let opens =
             if is_settled { day + Days::new(1) } else { first_open_day(time, last_run.as_ref(), &cx.catalogue) };
         let mut replay = Replay::new(tx, &cx.catalogue, tips.source).await?;
+        replay.inputs.quotes_read = QuotesRead::Deciding;
         let unposted = open_books(tx, &mut replay, last_run.as_ref(), opens).await?;
         let mut house = load::house(&replay.inputs, day)?;
         load::day(&mut house, tx, &mut replay.inputs, day).await?;
@@ -80,8 +88,12 @@ impl Watch {
         }
         load::accounts(&mut house, tx, &replay.inputs, time, None).await?;
         load::repos(&mut house, tx, &mut replay.inputs, opens - Days::new(1)).await?;
+        replay.inputs.quotes_read = QuotesRead::None;
         replay.inputs.read_day(tx, day, &Scope::All).await?;
-        let mut watch = Self { house, time, tips, replay, last_run, opens };
+        replay.inputs.quotes_read = QuotesRead::Deciding;
+        let mut quotes = DayQuotes::open(tx, &replay.inputs, day, time).await?;
+        quotes.advance(tx, &mut replay.inputs, Vec::new(), time, opens > day).await?;
+        let mut watch = Self { house, time, tips, replay, quotes, far_quotes: OnceLock::new(), last_run, opens };
         watch.read_for_books(tx).await?;
         watch.book_trades(tx, watch.replay.books.clone()).await?;
         load::stocks(&mut watch.house, tx, &mut watch.replay, opens - Days::new(1)).await?;
@@ -113,6 +125,11 @@ impl Watch {
         self.house.marker(&self.inputs().market, &self.inputs().catalogue.house, self.until())
     }
 
+    /// The quotes that count although they are beyond their product's tolerance.
+    pub(crate) fn far_quotes(&self) -> &[FarQuote] {
+        self.far_quotes.get_or_init(|| self.house.far_quotes(&self.marker(), &self.inputs().catalogue))
+    }
+
     /// Values every position at prices that are moved so, in place of any earlier supposition.
     pub fn suppose(&mut self, shocks: Shocks) {
         self.house.suppose(shocks);
@@ -136,7 +153,9 @@ impl Watch {
         let tips = tx.tips().await?;
         let day = self.house.day();
         let touches = tx.touches_after(self.tips.source).await?;
-        if self.must_reload(&cx.catalogue, time, tips, &touches)
+        let arrived = tx.quote_versions_after(self.tips.source).await?;
+        if arrived.iter().any(|version| self.is_backdated(&version.key))
+            || self.must_reload(&cx.catalogue, time, tips, &touches)
             || self.inputs().lacks_stock_news(tx, &touches, tips.source).await?
         {
             *self = Self::load_known(cx, tx, time, tips, false).await?;
@@ -145,14 +164,19 @@ impl Watch {
         let since = std::mem::replace(&mut self.time, time);
         let known = std::mem::replace(&mut self.tips, tips);
         self.replay.inputs.as_of = tips.source;
+        self.far_quotes.take();
         if tips.series != known.series {
             self.replay.inputs.directory = tx.directory(&cx.catalogue).await?.into();
             self.replay.open_rest(tx, self.opens, |_| true).await?;
         }
         let directory = self.replay.inputs.directory.clone();
-        let mut touched = self.fallen_due(since);
+        let mut touched = self.quotes.advance(tx, &mut self.replay.inputs, arrived, time, self.opens > day).await?;
+        touched.extend(self.closed_since(since));
         if !touches.prices.is_empty() {
-            self.replay.inputs.read_offers(tx, day, &Scope::Only(touches.prices.keys().copied().collect())).await?;
+            self.replay
+                .inputs
+                .read_given_prices(tx, day, &Scope::Only(touches.prices.keys().copied().collect()))
+                .await?;
         }
         let mut traded = Books::new();
         for id in touches.series.keys() {
@@ -168,7 +192,7 @@ impl Watch {
         for id in touches.series.keys().chain(touches.prices.keys()) {
             touched.insert(directory.series(*id)?.product().code.clone());
         }
-        // A volatility touches its series as a quote does.
+        // A volatility touches its series as a price does.
         if tips.volatilities != known.volatilities || tips.series != known.series || !traded.is_empty() {
             self.read_for_books(tx).await?;
         }
@@ -210,16 +234,21 @@ impl Watch {
         has_new_basis || time < self.time || is_another_day || may_move_positions || has_fixings || is_backdated
     }
 
-    /// The products in which a stored quote's time has come since, or the end of clearing hours.
-    fn fallen_due(&self, since: DateTime<Utc>) -> BTreeSet<String> {
+    /// Whether a quote counts toward a close that the books have already. Touches do not tell, as most quotes leave none.
+    fn is_backdated(&self, quote: &QuoteKey) -> bool {
         let house = &self.inputs().catalogue.house;
-        let due = self.inputs().market.offered.iter().filter(|(series, offered)| {
-            let ends = self.house.day().and_time(series.product().clearing_ends);
-            let next = offered.quotes.get(offered.quotes.partition_point(|quote| quote.time <= since));
-            next.is_some_and(|quote| quote.time <= self.time)
-                || (house.local(since) < ends && ends <= house.local(self.time))
-        });
-        due.map(|(series, _)| series.product().code.clone()).collect()
+        let day = house.day_of(quote.time);
+        let is_after_hours = |series| quote.time > clearing_ends(series, day, house);
+        day < self.opens && !self.inputs().directory.series(quote.series).is_ok_and(is_after_hours)
+    }
+
+    /// The products with a price or a quote whose clearing hours have ended since.
+    fn closed_since(&self, since: DateTime<Utc>) -> BTreeSet<String> {
+        let house = &self.inputs().catalogue.house;
+        let passed = house.local(since)..=house.local(self.time);
+        let products = self.inputs().market.offered.keys().map(Series::product);
+        let closed = products.filter(|product| passed.contains(&self.house.day().and_time(product.clearing_ends)));
+        closed.map(|product| product.code.clone()).collect()
     }
 
     async fn read_for_books(&mut self, tx: &mut Tx) -> Result<()> {

@@ -2,12 +2,12 @@
 
 use std::collections::BTreeMap;
 
-use chrono::{Days, NaiveDate, TimeDelta};
+use chrono::{NaiveDate, TimeDelta};
 use settle::book::Reads;
 use settle::equity::buy_in::BuyIn;
 use settle::equity::register::Register;
 use settle::fund::Drawing;
-use settle::market::{Offered, Quote, Sourced};
+use settle::market::{Offered, Sourced};
 use settle::repo::{Repo, RepoTrade};
 use settle::{AccountId, Origin, Series};
 use store::market::standing;
@@ -48,7 +48,15 @@ impl Inputs {
         self.moves = moves;
     }
 
-    pub(super) async fn load_offers(
+    async fn load_offers(&self, tx: &mut Tx, day: NaiveDate, scope: &Scope) -> Result<BTreeMap<Series, Offered>> {
+        let mut offers = self.load_given_prices(tx, day, scope).await?;
+        for (id, quotes) in self.load_quotes(tx, day, scope).await? {
+            offers.entry(self.directory.series(id)?.clone()).or_default().quotes = quotes;
+        }
+        Ok(offers)
+    }
+
+    pub(super) async fn load_given_prices(
         &self,
         tx: &mut Tx,
         day: NaiveDate,
@@ -62,13 +70,6 @@ impl Inputs {
                 Some(reason) => offered.overridden = Some((price, reason)),
                 None => offered.provider = Some(price),
             }
-        }
-        let first = self.catalogue.house.start_of(day);
-        let last = self.catalogue.house.start_of(day + Days::new(1)) - TimeDelta::microseconds(1);
-        for (key, (sides, origin)) in standing(tx.quote_versions(first, last, scope, self.as_of).await?) {
-            let quote =
-                Quote { time: key.time, by: key.quoted_by, bid: sides.bid, ask: sides.ask, last: sides.last, origin };
-            offers.entry(self.directory.series(key.series)?.clone()).or_default().quotes.push(quote);
         }
         Ok(offers)
     }

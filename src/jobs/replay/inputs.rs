@@ -16,6 +16,7 @@ use store::series::{Directory, Scope};
 use store::touches::Touches;
 use store::{Result, Tx};
 
+use super::QuotesRead;
 use crate::jobs::equities::Equities;
 use crate::jobs::repos::Repos;
 
@@ -33,6 +34,7 @@ pub struct Inputs {
     pub as_of: SourceId,
     /// The market of the day that was entered last.
     pub market: Market,
+    pub quotes_read: QuotesRead,
     /// The days of each index's fixings that `market` has.
     fixings_read: BTreeMap<String, RangeInclusive<NaiveDate>>,
     /// None if the house has never had a repo.
@@ -51,6 +53,7 @@ impl Inputs {
             account_history,
             as_of,
             market: Market::default(),
+            quotes_read: QuotesRead::All,
             fixings_read: BTreeMap::new(),
             repos: None,
             moves: Register::default(),
@@ -130,11 +133,20 @@ impl Inputs {
         Ok(())
     }
 
-    /// Replaces the entered day's prices and quotes for some series.
-    pub async fn read_offers(&mut self, tx: &mut Tx, day: NaiveDate, scope: &Scope) -> Result<()> {
-        let mut fresh = self.load_offers(tx, day, scope).await?;
-        self.market.offered.retain(|series, _| self.directory.id(series).is_ok_and(|id| !scope.holds(id)));
-        self.market.offered.append(&mut fresh);
+    /// Replaces the entered day's overrides and provider's prices for some series. Their quotes stay.
+    pub async fn read_given_prices(&mut self, tx: &mut Tx, day: NaiveDate, scope: &Scope) -> Result<()> {
+        let fresh = self.load_given_prices(tx, day, scope).await?;
+        for (series, offered) in &mut self.market.offered {
+            if scope.holds(self.directory.id(series)?) {
+                offered.overridden = None;
+                offered.provider = None;
+            }
+        }
+        for (series, given) in fresh {
+            let offered = self.market.offered.entry(series).or_default();
+            offered.overridden = given.overridden;
+            offered.provider = given.provider;
+        }
         Ok(())
     }
 

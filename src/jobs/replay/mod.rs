@@ -5,6 +5,7 @@ mod deliveries;
 mod events;
 mod inputs;
 mod options;
+mod quotes;
 mod register;
 mod trades;
 
@@ -29,6 +30,7 @@ use register::book_transfers;
 use trades::{book_deals, book_delivered, book_trades};
 
 pub use inputs::Inputs;
+pub use quotes::{QuotesRead, instants_of, quote_of};
 
 /// Which series a day is replayed for.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

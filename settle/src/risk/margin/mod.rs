@@ -11,6 +11,7 @@ mod bonds;
 pub mod calls;
 pub mod collateral;
 mod estimates;
+mod feed;
 mod holding;
 mod house;
 mod marks;
@@ -25,6 +26,7 @@ mod shocks;
 mod stocks;
 
 pub use ageing::{Ageing, EarlierRequirement};
+pub use feed::FarQuote;
 pub use holding::{Holding, Step};
 pub use house::{HouseMargin, LimitTest};
 pub use marks::{Mark, Marker};
