@@ -1,8 +1,9 @@
-//! Benchmarks on a made-up house, each beside a peer: `cargo bench -p settled -- book`, `history` or `margin`.
+//! Benchmarks on a made-up house: `cargo bench -p settled -- book`, `history`, `margin` or `busy`.
 //!
 //! They use a scratch SQLite file, or the empty Postgres database that `SETTLED_BENCH_DB` names.
 
 mod book;
+mod busy;
 mod margin;
 
 use std::path::PathBuf;
@@ -103,6 +104,9 @@ async fn main() -> Result<()> {
     }
     if is_wanted("margin") {
         margin::run(&House::new()?).await?;
+    }
+    if is_wanted("busy") {
+        busy::run(&House::new()?)?;
     }
     Ok(())
 }

@@ -16,21 +16,21 @@ use sqlx::{Connection, SqliteConnection};
 use super::{Daemon, House, MONTHS, show};
 
 const PRODUCTS: [&str; 5] = ["BDI", "CS4TC", "PM4TC", "SM6TC", "HS6TC"];
-const ACCOUNTS: usize = 2000;
+pub const ACCOUNTS: usize = 2000;
 const NOW: &str = "2024-12-03T10:00:00Z";
 const ROUNDS: usize = 200;
 
 /// The name of one of 120 futures.
-fn future(number: usize) -> String {
+pub fn future(number: usize) -> String {
     format!("{} {}{}", PRODUCTS[number % 5], MONTHS[number / 5 % 12], 25 + number / 60 % 2)
 }
 
 /// Account 0 is a large one that is near its limit. The others have collateral to spare.
-pub fn fill(house: &House) -> Result<()> {
+pub fn fill(house: &House, count: usize) -> Result<()> {
     let mut accounts = "account,member,market,currency\n".to_owned();
     let mut collateral = "time,margin_account,asset,quantity\n".to_owned();
     let mut trades = "trade_id,trade_date,account,series,side,lots,price\n".to_owned();
-    for account in 0..ACCOUNTS {
+    for account in 0..count {
         writeln!(accounts, "A{account},M{},freight,{}", account / 20, ["USD", "EUR"][account % 2])?;
         writeln!(collateral, "2024-12-02T08:00,A{account},USD,{}", if account == 0 { 6_000_000 } else { 90_000_000 })?;
         for position in 0..50 {
@@ -64,7 +64,7 @@ pub fn fill(house: &House) -> Result<()> {
 }
 
 pub async fn run(house: &House) -> Result<()> {
-    fill(house)?;
+    fill(house, ACCOUNTS)?;
     let cx = Context {
         store: store::Store::open(&house.url.parse()?).await?,
         catalogue: Arc::new(settle::Catalogue::built_in()?),
