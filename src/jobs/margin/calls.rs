@@ -12,7 +12,8 @@ use crate::jobs::{Context, Mistake};
 
 /// All that staff can ask about a margin account's calls. [`Action`] is the part of it that other programs can name.
 #[derive(Debug, Clone)]
-pub(crate) enum Request {
+#[non_exhaustive]
+pub enum Request {
     Recalculate,
     Acknowledge {
         note: Option<String>,
@@ -52,12 +53,7 @@ impl Request {
 }
 
 /// Evaluates one margin account's participant, acts on that, and commits.
-pub(crate) async fn request(
-    cx: &Context,
-    name: &str,
-    time: Option<DateTime<Utc>>,
-    request: &Request,
-) -> Result<Evaluation> {
+pub async fn request(cx: &Context, name: &str, time: Option<DateTime<Utc>>, request: &Request) -> Result<Evaluation> {
     let mut tx = cx.store.write_calls().await?;
     let evaluation = request_in(cx, &mut tx, name, time, request).await?;
     tx.commit().await?;

@@ -4,7 +4,7 @@
 //! figures that follow from it. The daemon keeps both; a command makes them for one moment.
 
 mod alerts;
-pub(crate) mod calls;
+pub mod calls;
 mod daily;
 mod end_of_day;
 mod explain;

@@ -37,9 +37,9 @@ impl Accounts {
         file
     }
 
-    /// Gives an account to another member from a day on, and returns the file that tells the house so. The file leaves
+    /// Gives an account to another member from a day on, and returns its name and the file that says so. The file leaves
     /// the day out if it is `first_unsettled`. None if every account has a move that late already.
-    pub fn move_one(&mut self, from: NaiveDate, first_unsettled: NaiveDate, rng: &mut Rng) -> Option<String> {
+    pub fn move_one(&mut self, from: NaiveDate, first_unsettled: NaiveDate, rng: &mut Rng) -> Option<(String, String)> {
         // The world's drawings name M0 as the holder of financial0.
         let may_move = |(name, account): &(&String, &mut Account)| {
             *name != "financial0" && account.members.range(from..).next().is_none()
@@ -53,7 +53,12 @@ impl Accounts {
         let row = format!("{name},{member},{},{},{stated}", account.market, account.currency);
         account.members.insert(from, member);
         // The comment keeps it from being taken for an earlier file.
-        Some(format!("{HEADER},from\n{row}\n# {from}\n"))
+        Some((name.clone(), format!("{HEADER},from\n{row}\n# {from}\n")))
+    }
+
+    /// Each account's name, market and currency.
+    pub fn terms(&self) -> impl Iterator<Item = (&str, &'static str, &'static str)> {
+        self.0.iter().map(|(name, account)| (name.as_str(), account.market, account.currency))
     }
 
     pub fn member_on(&self, account: &str, day: NaiveDate) -> &str {

@@ -3,18 +3,21 @@
 
 mod accounts;
 mod auditor;
+mod collateral;
 mod operator;
 mod world;
 
+use chrono::{DateTime, Days, NaiveDate, Utc};
 use fastrand::Rng;
 
+use settled::clock::Clock;
 use settled::jobs::sign_off::{Request, sign_off};
-use settled::jobs::{Context, verify};
+use settled::jobs::{Context, margin, verify};
 
 use crate::harness::inside::{Seed, load, setting, settle};
 use crate::harness::*;
 use operator::Operator;
-use world::{END, World};
+use world::{END, QUIET_DAY, World};
 
 on_both_databases!(
     months_of_bad_post_and_crashes_end_as_a_fresh_replay,
@@ -30,40 +33,77 @@ async fn survives(cx: &Context, operations: u32, job: impl AsyncFn(&Context) -> 
     }
 }
 
+/// The house's clocks are one or two hours ahead of this.
+fn time_on(day: NaiveDate, hour: u32) -> DateTime<Utc> {
+    day.and_hms_opt(hour - 2, 0, 0).unwrap().and_utc()
+}
+
 fn months_of_bad_post_and_crashes_end_as_a_fresh_replay(house: House) {
     let first = Seed::given().0;
     for seed in (first..).take(setting("SETTLED_SEEDS", 1) as usize).map(Seed) {
-        let live = house.sibling();
-        let fresh = house.sibling();
-        let mut rng = Rng::with_seed(seed.0);
-        let world = block_on(async {
-            let cx = live.context().await;
-            let fresh = fresh.context().await;
-            let world = World::new(&cx.catalogue, &mut rng);
-            for file in World::founding_files() {
-                load(&cx, &file, false).await.unwrap();
-                load(&fresh, &file, false).await.unwrap();
-            }
-            Operator::new(&world, &cx, live.reader().await, &mut rng).live_through().await;
-            assert_eq!(verify::verify(&cx).await.unwrap().findings.shown, [""; 0]);
-            for file in world.final_files() {
-                load(&fresh, &file, false).await.unwrap();
-            }
-            settle(&fresh, END).await.unwrap();
-            cx.store.close().await;
-            fresh.store.close().await;
-            world
-        });
-        live.assert_ends_as(&fresh);
-        let blocked = "from alerts where kind = 'series_blocked' and status = 'standing'";
-        for message in live.sql(&format!("select message {blocked}")) {
-            assert!(world.has_planted_block(&message), "{message}");
-        }
-        // Withdrawn fixings may block a product's only expiry.
-        let paid = live.sql(&format!("select series from settlements union select subject {blocked}"));
-        assert_eq!(world.products_without(&paid), [""; 0], "every product must have been settled");
-        assert!(live.sql("select 1 from settlements where corrects_date is not null").len() > 500);
+        play(&house.sibling(), &house.sibling(), Rng::with_seed(seed.0));
     }
+}
+
+fn play(live: &House, fresh: &House, mut rng: Rng) {
+    let runtime = tokio::runtime::Runtime::new().unwrap();
+    let cx = runtime.block_on(live.context());
+    let mut fresh_cx = runtime.block_on(fresh.context());
+    let world = World::new(&cx.catalogue, &mut rng);
+    let mut operator = Operator::new(&world, cx.clone(), runtime.block_on(live.reader()), &mut rng);
+
+    runtime.block_on(async {
+        for file in World::founding_files() {
+            load(&cx, &file, false).await.unwrap();
+            load(&fresh_cx, &file, false).await.unwrap();
+        }
+        operator.live_through().await;
+        assert_eq!(verify::verify(&cx).await.unwrap().findings.shown, [""; 0]);
+        for file in world.final_files() {
+            load(&fresh_cx, &file, false).await.unwrap();
+        }
+        settle(&fresh_cx, END).await.unwrap();
+    });
+    live.assert_ends_as(fresh);
+    assert_all_was_played(live, &world);
+
+    runtime.block_on(async {
+        let collateral = operator.wind_down().await;
+        load(&fresh_cx, &collateral, false).await.unwrap();
+        fresh_cx.clock = Clock::Fixed(time_on(QUIET_DAY, 21));
+        settle(&fresh_cx, QUIET_DAY).await.unwrap();
+        fresh_cx.clock = Clock::Fixed(time_on(QUIET_DAY + Days::new(1), 12));
+        margin::intraday(&fresh_cx, None).await.unwrap();
+        drop(operator);
+        cx.store.close().await;
+        fresh_cx.store.close().await;
+    });
+    for sql in MARGIN {
+        let rows = live.sql(sql);
+        assert!(!rows.is_empty(), "{sql}");
+        assert_eq!(rows, fresh.sql(sql), "{sql}");
+    }
+}
+
+/// The last run's margin, that of the next noon, and the calls that follow from it.
+const MARGIN: [&str; 3] = [
+    "select * from product_margins where business_date = (select max(business_date) from runs) order by 1, 2, 3",
+    "select * from margins where time >= (select max(time) from margins where occasion = 'end_of_day') order by 1, 2",
+    "select margin_account, kind, currency, amount, due_at from margin_calls where status = 'open' order by 1",
+];
+
+/// A simulation in which little happens proves little.
+fn assert_all_was_played(live: &House, world: &World) {
+    let blocked = "from alerts where kind = 'series_blocked' and status = 'standing'";
+    for message in live.sql(&format!("select message {blocked}")) {
+        assert!(world.has_planted_block(&message), "{message}");
+    }
+    // Withdrawn fixings may block a product's only expiry.
+    let paid = live.sql(&format!("select series from settlements union select subject {blocked}"));
+    assert_eq!(world.products_without(&paid), [""; 0], "every product must have been settled");
+    assert!(live.sql("select 1 from settlements where corrects_date is not null").len() > 500);
+    assert_eq!(live.sql("select distinct kind from margin_calls order by 1"), ["daily", "intraday"]);
+    assert!(!live.sql("select 1 from margin_calls where status = 'met'").is_empty());
 }
 
 fn a_crash_at_every_operation_leaves_all_or_nothing(house: House) {

@@ -5,36 +5,48 @@ use std::collections::BTreeSet;
 use chrono::{Datelike, Days, NaiveDate};
 use fastrand::Rng;
 use settle::calendar::days;
+use settled::clock::Clock;
 use settled::jobs::Context;
+use settled::jobs::margin::{self, calls};
 use settled::jobs::sign_off::{Refused, Request, sign_off};
 
 use super::accounts::Accounts;
 use super::auditor::Auditor;
-use super::survives;
-use super::world::{END, START, World};
+use super::collateral::Collateral;
+use super::world::{END, QUIET_DAY, START, World};
+use super::{survives, time_on};
 use crate::harness::inside::{Reader, load, settle};
 
 pub struct Operator<'a> {
     world: &'a World,
-    cx: &'a Context,
+    cx: Context,
     rng: &'a mut Rng,
     auditor: Auditor,
     accounts: Accounts,
+    collateral: Collateral,
     today: NaiveDate,
     sent: Vec<String>,
     crashes: u32,
 }
 
 impl<'a> Operator<'a> {
-    pub fn new(world: &'a World, cx: &'a Context, reader: Reader, rng: &'a mut Rng) -> Self {
+    pub fn new(world: &'a World, cx: Context, reader: Reader, rng: &'a mut Rng) -> Self {
         let auditor = Auditor::new(reader, cx.catalogue.clone());
-        Self { world, cx, rng, auditor, accounts: Accounts::founding(), today: START, sent: Vec::new(), crashes: 0 }
+        let accounts = Accounts::founding();
+        let collateral = Collateral::new(&accounts);
+        Self { world, cx, rng, auditor, accounts, collateral, today: START, sent: Vec::new(), crashes: 0 }
     }
 
-    pub async fn live_through(mut self) {
+    pub async fn live_through(&mut self) {
         for today in days(START, END) {
             self.today = today;
+            self.cx.clock = Clock::Fixed(time_on(today, 12));
             self.import_the_post().await;
+            if self.cx.catalogue.is_clearing_day(today) && self.rng.u8(..3) == 0 {
+                let file = self.collateral.change(time_on(today, 10), self.rng);
+                self.watch_the_limits(&file).await;
+            }
+            self.cx.clock = Clock::Fixed(time_on(today, 21));
             if today.day() == 1 || today == END || self.rng.u8(..5) == 0 {
                 self.move_an_account().await;
                 self.run_twice().await;
@@ -47,6 +59,38 @@ impl<'a> Operator<'a> {
         self.auditor.assert_each_entry_is_in_its_instruction().await;
         assert_eq!(self.auditor.signed_off.last(), Some(&END));
         assert!(self.crashes > 20, "only {} crashes", self.crashes);
+    }
+
+    /// Runs until every correction is paid. Then all calls are withdrawn and all collateral taken out, so that the
+    /// house stands as a fresh one would. Returns the file of all collateral.
+    pub async fn wind_down(&mut self) -> String {
+        self.cx.clock = Clock::Fixed(time_on(QUIET_DAY, 21));
+        settle(&self.cx, QUIET_DAY).await.unwrap();
+        for (account, ..) in Accounts::founding().terms() {
+            self.withdraw_calls(account).await;
+        }
+        self.today = QUIET_DAY + Days::new(1);
+        self.cx.clock = Clock::Fixed(time_on(self.today, 12));
+        let file = self.collateral.empty(time_on(self.today, 10));
+        self.watch_the_limits(&file).await;
+        self.collateral.final_file()
+    }
+
+    async fn watch_the_limits(&mut self, collateral: &str) {
+        self.persist(30, async |cx| load(cx, collateral, false).await).await;
+        self.persist(200, async |cx| margin::intraday(cx, None).await.map(drop)).await;
+        self.collateral.assert_calls_follow("intraday", &mut self.auditor.reader).await;
+    }
+
+    async fn withdraw_calls(&mut self, account: &str) {
+        let sql = format!("select call_id from margin_calls where margin_account = '{account}' and closed_at is null");
+        let ids = self.auditor.reader.columns(&sql).await;
+        assert_eq!(ids.len(), self.collateral.withdraw_calls(account));
+        for [id] in ids {
+            let request =
+                calls::Request::Withdraw { call: id.parse().ok(), reason: "The account changes hands".to_owned() };
+            calls::request(&self.cx, account, None, &request).await.unwrap();
+        }
     }
 
     async fn import_the_post(&mut self) {
@@ -68,7 +112,9 @@ impl<'a> Operator<'a> {
         let first_unsigned = self.auditor.signed_off.last().map_or(START, |day| *day + Days::new(1));
         let open_days = Vec::from_iter(days(first_unsigned, self.today + Days::new(3)));
         let from = if self.rng.u8(..3) == 0 { first_unsettled } else { self.rng.choice(open_days).unwrap() };
-        if let Some(file) = self.accounts.move_one(from, first_unsettled, self.rng) {
+        if let Some((account, file)) = self.accounts.move_one(from, first_unsettled, self.rng) {
+            // A debt does not pass to another member.
+            self.withdraw_calls(&account).await;
             self.persist(30, async |cx| load(cx, &file, false).await).await;
             self.sent.push(file);
         }
@@ -90,7 +136,7 @@ impl<'a> Operator<'a> {
         let mut request = Request { date: Some(self.today), from: Some(START), ..Request::default() };
         let failed = self.failed_kinds().await;
         if !failed.is_empty() {
-            let error = sign_off(self.cx, &request).await.unwrap_err();
+            let error = sign_off(&self.cx, &request).await.unwrap_err();
             assert!(error.is::<Refused>(), "{error:#}");
             request.waivers = failed.iter().map(|kind| kind.parse().unwrap()).collect();
             request.reason = Some("The simulation planted it".to_owned());
@@ -106,6 +152,7 @@ impl<'a> Operator<'a> {
         assert_eq!(day, self.cx.catalogue.clearing_day_on_or_before(self.today));
         assert_eq!(self.auditor.due(&self.accounts, day), [].into(), "the sign-off of {day} has left these out");
         assert_eq!(self.failed_kinds().await, [].into());
+        self.collateral.assert_calls_follow("end_of_day", &mut self.auditor.reader).await;
     }
 
     /// The kinds of check that have failed. Each failure must be one that the world has planted.
@@ -138,7 +185,7 @@ impl<'a> Operator<'a> {
     }
 
     async fn attempt(&mut self, operations: u32, job: impl AsyncFn(&Context) -> anyhow::Result<()>) -> bool {
-        let has_survived = survives(self.cx, operations, job).await;
+        let has_survived = survives(&self.cx, operations, job).await;
         self.crashes += u32::from(!has_survived);
         self.auditor.after_step(&self.accounts, &self.world.unmatched_on(self.today)).await;
         has_survived

@@ -17,11 +17,14 @@ use crate::harness::*;
 
 pub const START: NaiveDate = NaiveDate::from_ymd_opt(2020, 2, 3).unwrap();
 pub const END: NaiveDate = NaiveDate::from_ymd_opt(2020, 4, 24).unwrap();
+/// By this day the last run's corrections are paid, so they count in no margin.
+pub const QUIET_DAY: NaiveDate = NaiveDate::from_ymd_opt(2020, 4, 28).unwrap();
 const LAST_TRADE: NaiveDate = NaiveDate::from_ymd_opt(2020, 3, 31).unwrap();
 
 const BOND: &str = "DK0007770010";
 const REPOS: &str = "trade_id,trade_date,account,side,isin,nominal,clean_price,rate,term,status";
 const DRAWINGS: &str = "default_id,step,layer,service,payer,date,defaulter,currency,amount,account,due,working,status";
+const DAY_QUOTES: &str = "time,series,bid,ask,last,status";
 const VOLATILITIES: &str = "date,series,volatility,status";
 
 /// One trade, price or fixing: each time that it is told, with its rows and their status.
@@ -45,11 +48,10 @@ pub struct World {
 }
 
 impl World {
-    /// The collateral rule turns on the alerts and the checks of margin.
     pub fn founding_files() -> [String; 5] {
         [
             Accounts::founding_file(),
-            "asset,currency,haircut,concentration_limit\nEUR,EUR,0,100".to_owned(),
+            "asset,currency,haircut,concentration_limit\nEUR,EUR,0,100\nNOK,NOK,0,100\nUSD,USD,0,100".to_owned(),
             "Date,USD,JPY,NOK,SEK,DKK,GBP\n2020-01-31,1.1,120,10,10.5,7.5,0.85".to_owned(),
             format!("isin,currency,coupon,coupons_per_year,maturity\n{BOND},DKK,3,4,2030-03-15"),
             "index,date,value\nSTIBORTN,2020-01-31,2\nSTIBOR3M,2020-01-31,2\nUSDRATE,2020-01-31,2".to_owned(),
@@ -166,7 +168,7 @@ impl World {
         vec![product.code.clone()]
     }
 
-    /// Closes on most days: on the rest they are derived or stale.
+    /// Closes on most days: on the rest they come from quotes, or are derived or stale.
     fn add_prices(&mut self, series: &Series, rng: &mut Rng) {
         let product = series.product();
         for day in
@@ -176,6 +178,11 @@ impl World {
             let level = level_of(product);
             if is_first || rng.u8(..4) > 0 {
                 self.add(CLOSES, day, rng, is_first, |rng| format!("{day},{series},{},", figure(level, rng)));
+            }
+            if rng.u8(..8) == 0 {
+                for time in ["09:30", "11:00", "15:00"] {
+                    self.add(DAY_QUOTES, day, rng, false, |rng| format!("{day} {time},{series},{}", quote(level, rng)));
+                }
             }
             if product.has_options() && (is_first || rng.u8(..20) == 0) {
                 self.add(VOLATILITIES, day, rng, is_first, |rng| format!("{day},{series},{}", rng.u8(20..60)));
@@ -284,4 +291,16 @@ fn level_of(product: &Product) -> i64 {
 /// Within a twentieth of the level.
 fn figure(level: i64, rng: &mut Rng) -> Decimal {
     Decimal::new(level * rng.i64(950..1050), 3)
+}
+
+/// A bid, an offer and a last price, of which one is often left out.
+fn quote(level: i64, rng: &mut Rng) -> String {
+    let mut prices = [(); 3].map(|()| figure(level, rng));
+    prices.sort();
+    let [bid, last, ask] = prices;
+    let mut cells = [bid, ask, last].map(|price| price.to_string());
+    if rng.bool() {
+        cells[rng.usize(..3)].clear();
+    }
+    cells.join(",")
 }
