@@ -3,7 +3,6 @@
 use std::fmt;
 
 use chrono::{DateTime, NaiveDate, Utc};
-use rust_decimal::Decimal;
 use settle::margin::calls::{Call, Change, Kind};
 
 use crate::sql::{Row, params};
@@ -77,11 +76,11 @@ impl Tx {
         self.all(sql, params![], |row| row.take()).await
     }
 
-    /// The margin account and amount of each daily call for a day's deficit that was withdrawn or cancelled.
-    pub async fn excused_daily_calls(&mut self, day: NaiveDate) -> Result<Vec<(String, Decimal)>> {
-        let sql = "select margin_account, amount from call_log
-            where deficit_date = $1 and status in ('withdrawn', 'cancelled')";
-        self.all(sql, params![day], |row| Ok((row.take()?, row.take()?))).await
+    /// The daily calls for a day's deficits that were withdrawn or cancelled.
+    pub async fn unpaid_daily_calls(&mut self, day: NaiveDate) -> Result<Vec<Call>> {
+        let sql =
+            format!("select {COLUMNS} from call_log where deficit_date = $1 and status in ('withdrawn', 'cancelled')");
+        self.all(&sql, params![day], read).await
     }
 
     /// Gives a call that has just been saved its reference. A daily call has the day whose deficit it is for.

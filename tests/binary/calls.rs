@@ -90,16 +90,18 @@ fn a_sign_off_calls_a_deficit_under_the_limit_once(house: House) {
     house.exits(3, "call recalculate ANNA --at 2019-06-04T09:00");
     assert_eq!(house.kinds_of_calls(), ["ANNA 800000.00 daily open"]);
 
-    // A close of 59.90 loses 100,000 and takes 20,000 off the scan risk. The withdrawn call is not made again.
-    house.ok("call withdraw ANNA --reason agreed --at 2019-06-04T09:05");
+    house.ok("call withdraw ANNA --reason misread --at 2019-06-04T09:05");
+    assert_eq!(house.sign_off_at("2019-06-04T09:06"), "");
+
+    // The true close of 59.90 loses 100,000 and takes 20,000 off the scan risk. All of the new deficit is called.
     house.import(CLOSES, "2019-06-03,FPSA AUG19,59.90");
     house.ok("run --date 2019-06-03");
     house.sign_off_at("2019-06-04T09:10");
-    assert_eq!(house.kinds_of_calls(), ["ANNA 800000.00 daily withdrawn", "ANNA 80000.00 daily open"]);
+    assert_eq!(house.kinds_of_calls(), ["ANNA 800000.00 daily withdrawn", "ANNA 880000.00 daily open"]);
 
     house.import(MARGINS, "2019-06-04T09:20,ANNA,-11200000");
     house.ok("call recalculate ANNA --at 2019-06-04T09:30");
-    assert_eq!(house.kinds_of_calls()[1], "ANNA 80000.00 daily cancelled");
+    assert_eq!(house.kinds_of_calls()[1], "ANNA 880000.00 daily cancelled");
     house.ok("verify");
 }
 

@@ -1,6 +1,5 @@
 //! The daily calls: a sign-off calls each end-of-day deficit that is not yet covered.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use anyhow::Result;
@@ -67,10 +66,7 @@ impl DailyCalls {
         for call in tx.outstanding_calls().await? {
             register.enter(&call, &load::collateral_at_issue(tx, &call).await?);
         }
-        let mut excused = BTreeMap::<String, Decimal>::new();
-        for (name, amount) in tx.excused_daily_calls(day).await? {
-            *excused.entry(name).or_default() += amount;
-        }
+        let ended = tx.unpaid_daily_calls(day).await?;
         let collateral = load::balances(tx, None, evaluated.time, evaluated.as_of).await?;
         let none = Balances::new();
         let due_at = daily_deadline(day, now, catalogue);
@@ -82,7 +78,7 @@ impl DailyCalls {
                 deficit: figures.deficit,
                 requirement: figures.requirement,
                 collateral: collateral.get(name).unwrap_or(&none),
-                excused: excused.get(name).copied().unwrap_or_default(),
+                ended: &Vec::from_iter(ended.iter().filter(|call| call.margin_account == *name)),
             };
             register.issue_daily(id, owing, due_at);
         }

@@ -55,8 +55,17 @@ pub struct DailyDeficit<'a> {
     pub requirement: Decimal,
     /// The collateral then.
     pub collateral: &'a Balances,
-    /// The amounts of the day's earlier daily calls that were withdrawn or cancelled. They are not called again.
-    pub excused: Decimal,
+    /// The account's earlier daily calls for this day that were withdrawn or cancelled.
+    pub ended: &'a [&'a Call],
+}
+
+impl DailyDeficit<'_> {
+    /// What is not called again. A call is often withdrawn because its figure was wrong, so the withdrawal excuses
+    /// nothing of a requirement that has been corrected since.
+    fn excused(&self) -> Decimal {
+        let still_holds = |call: &&&Call| call.status == Status::Cancelled || call.requirement == self.requirement;
+        self.ended.iter().filter(still_holds).map(|call| call.amount).sum()
+    }
 }
 
 /// The house's outstanding calls at one moment, and the changes that are made to them then.
@@ -175,7 +184,7 @@ impl<'a> CallRegister<'a> {
         // Collateral that has left since is no part of that day's deficit.
         let deposited =
             self.deposited(id, owing.collateral, owing.requirement, account.denomination).max(Decimal::ZERO);
-        let amount = owing.deficit - deposited - self.lacking(id) - owing.excused;
+        let amount = owing.deficit - deposited - self.lacking(id) - owing.excused();
         if amount <= Decimal::ZERO {
             return;
         }
