@@ -1,69 +1,18 @@
-//! Reads what margin accounts hold, and enters deposits and withdrawals.
+//! Enters deposits and withdrawals of collateral.
 //!
 //! A movement is a row of an input, whether it comes from a file, the page or [`enter_in`]. So one set of checks, in
 //! `import/movements.rs`, covers them all.
 
-use std::collections::{BTreeMap, BTreeSet};
-
 use anyhow::Result;
 use chrono::{DateTime, SecondsFormat, Utc};
-use rust_decimal::{Decimal, RoundingStrategy};
+use rust_decimal::Decimal;
 use settle::account::spelled;
-use settle::calendar::ALL_TIMES;
-use settle::margin::Holding;
-use settle::margin::collateral::{Balance, Balances, Movement};
-use settle::money::grouped;
-use settle::{Currency, Origin, SourceId};
+use settle::margin::collateral::Movement;
 use store::Tx;
 
 use super::Context;
 use super::import::{self, Import, Request};
-use super::margin::Watch;
-
-/// The holdings, by margin account and asset, with as much of their past as tells what they are at `time`.
-pub async fn holdings(
-    tx: &mut Tx,
-    only: Option<&str>,
-    time: DateTime<Utc>,
-    as_of: SourceId,
-) -> Result<BTreeMap<(String, String), Holding>> {
-    let mut holdings = BTreeMap::<_, Holding>::new();
-    let stated = tx.holding::<Balance, _>("time", *ALL_TIMES.start()..=time, only, as_of).await?;
-    for ((owner, asset, time), (balance, origin)) in stated {
-        holdings.entry((owner, asset)).or_default().state(time, balance, origin);
-    }
-    let movements = match only {
-        Some(name) => tx.current_with::<Movement>("margin_account", &name.to_owned(), as_of).await?,
-        None => tx.current::<Movement>(as_of).await?,
-    };
-    for ((owner, asset, reference), (movement, origin)) in movements {
-        holdings.entry((owner, asset)).or_default().add(reference, movement, origin);
-    }
-    Ok(holdings)
-}
-
-/// The collateral at a time, by the name of its margin account.
-pub async fn balances(
-    tx: &mut Tx,
-    only: Option<&str>,
-    time: DateTime<Utc>,
-    as_of: SourceId,
-) -> Result<BTreeMap<String, Balances>> {
-    let mut balances: BTreeMap<String, Balances> = BTreeMap::new();
-    for ((owner, asset), holding) in holdings(tx, only, time, as_of).await? {
-        if let Some(held) = holding.at(time) {
-            balances.entry(owner).or_default().insert(asset, held);
-        }
-    }
-    Ok(balances)
-}
-
-/// The margin accounts with a movement that came after a source, or whose time is after `from` and up to `to`.
-pub async fn moved(tx: &mut Tx, source: SourceId, from: DateTime<Utc>, to: DateTime<Utc>) -> Result<Vec<String>> {
-    let mut names = tx.moved::<Movement>(i64::MAX, from, to).await?;
-    names.extend(tx.versions_since::<Movement>(source).await?.into_iter().map(|version| version.key.0));
-    Ok(names)
-}
+use super::margin::collateral::holdings;
 
 /// A deposit or a withdrawal, as someone asks for it.
 #[derive(Debug, Clone)]
@@ -124,67 +73,4 @@ pub async fn enter_in(cx: &Context, tx: &mut Tx, mut asked: Asked) -> Result<(Im
     let holdings = holdings(tx, Some(&asked.margin_account), time, as_of).await?;
     let held = holdings.get(&(asked.margin_account, asked.asset)).and_then(|holding| holding.at(time));
     Ok((import, held.map_or(Decimal::ZERO, |(balance, _)| balance.quantity)))
-}
-
-/// A margin account that withdrawals leave with a deficit, or with figures that may hide one.
-#[derive(Debug)]
-pub struct Shortfall {
-    margin_account: String,
-    currency: Currency,
-    deficit: Decimal,
-    /// The rows of those withdrawals.
-    pub withdrawals: Vec<Origin>,
-}
-
-impl Shortfall {
-    /// What the withdrawals do, such as `leaves ANNA with a deficit of NOK 2,050,000.00`.
-    pub fn in_words(&self) -> String {
-        self.saying(&format!("{} {}", self.currency, grouped(self.deficit)))
-    }
-
-    /// The same, rounded up to two digits. An approval is bound to its words, and must outlast the next quote.
-    pub fn roughly(&self) -> String {
-        let most = self.deficit.round_sf_with_strategy(2, RoundingStrategy::AwayFromZero).unwrap_or(self.deficit);
-        self.saying(&format!("up to {} {}", self.currency, grouped(most.normalize())))
-    }
-
-    fn saying(&self, deficit: &str) -> String {
-        let name = &self.margin_account;
-        if self.deficit.is_zero() {
-            format!("may leave {name} with a deficit, as its margin is incomplete")
-        } else {
-            format!("leaves {name} with a deficit of {deficit}")
-        }
-    }
-}
-
-/// What the withdrawals that came after a source leave uncovered: at the time of the last of them, and now.
-pub async fn shortfalls(cx: &Context, tx: &mut Tx, since: SourceId) -> Result<Vec<Shortfall>> {
-    let mut withdrawals = BTreeMap::<String, Vec<Origin>>::new();
-    let mut last = None;
-    for version in tx.versions_since::<Movement>(since).await? {
-        if let Some(movement) = version.value.filter(|movement| movement.amount < Decimal::ZERO) {
-            withdrawals.entry(version.key.0).or_default().push(version.origin);
-            last = last.max(Some(movement.time));
-        }
-    }
-    let Some(last) = last else { return Ok(Vec::new()) };
-    let mut shortfalls = Vec::new();
-    // Now is looked at too, or a withdrawal could be dated back to a time when the account had enough.
-    for time in BTreeSet::from([last, last.max(cx.clock.now())]) {
-        if withdrawals.is_empty() {
-            break;
-        }
-        let house = Box::pin(Watch::load(cx, tx, time)).await?.house;
-        for id in house.roster().ids() {
-            let account = &house.roster()[id];
-            let deficit = house.margin(id).deficit;
-            let is_short = !deficit.is_zero() || (time == last && house.may_hide_deficit(id));
-            if is_short && let Some(withdrawals) = withdrawals.remove(&account.name) {
-                let currency = account.denomination.currency;
-                shortfalls.push(Shortfall { margin_account: account.name.clone(), currency, deficit, withdrawals });
-            }
-        }
-    }
-    Ok(shortfalls)
 }

@@ -10,8 +10,8 @@ use settle::margin::Step;
 use settle::margin::collateral::AssetRule;
 
 use super::{Batch, inputs, movements};
-use crate::jobs::collateral;
 use crate::jobs::margin::Rosters;
+use crate::jobs::margin::collateral;
 
 pub async fn store(batch: &mut Batch<'_>) -> Result<()> {
     for risk in inputs::store(batch, |records| &records.risks).await? {

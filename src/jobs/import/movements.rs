@@ -14,7 +14,7 @@ use store::market::Version;
 use store::sources::Channel;
 
 use super::{Batch, inputs};
-use crate::jobs::collateral;
+use crate::jobs::margin;
 
 /// Stores the movements, once the import's new `balances` are stored. Returns the versions that it added.
 pub async fn store(batch: &mut Batch<'_>, balances: &Versions<Balance>) -> Result<Versions<Movement>> {
@@ -121,7 +121,7 @@ pub async fn check_cover(batch: &mut Batch<'_>, before: SourceId, channel: Chann
     if !has_movements || batch.verdicts.iter().any(|verdict| !verdict.problems.is_empty()) {
         return Ok(());
     }
-    for shortfall in collateral::shortfalls(batch.cx, batch.tx, before).await? {
+    for shortfall in margin::shortfalls(batch.cx, batch.tx, before).await? {
         let says = format!("the withdrawal {}", shortfall.in_words());
         for &origin in &shortfall.withdrawals {
             let part = batch.parts.iter().find(|part| part.source == origin.source);

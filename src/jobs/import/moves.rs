@@ -11,8 +11,8 @@ use settle::margin::calls::Call;
 
 use super::Batch;
 use super::accounts::Move;
-use crate::jobs::collateral;
 use crate::jobs::margin::Rosters;
+use crate::jobs::margin::collateral;
 
 /// This comes after all is stored, so that one import can move an account and its collateral.
 pub async fn check(batch: &mut Batch<'_>) -> Result<()> {

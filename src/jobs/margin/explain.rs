@@ -12,7 +12,7 @@ use store::Tx;
 use store::tips::Tips;
 
 use super::Watch;
-use crate::jobs::collateral;
+use super::collateral;
 use crate::jobs::explain::{Explanation, Section};
 use crate::jobs::{Context, Mistake};
 

@@ -16,7 +16,7 @@ use store::Tx;
 use store::ledger::Posting;
 
 use super::Rosters;
-pub use crate::jobs::collateral::balances;
+pub use super::collateral::balances;
 use crate::jobs::rates::read_rates;
 use crate::jobs::replay::{Inputs, Replay};
 

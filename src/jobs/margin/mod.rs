@@ -5,6 +5,7 @@
 
 mod alerts;
 pub mod calls;
+pub(super) mod collateral;
 mod daily;
 mod end_of_day;
 mod explain;
@@ -12,6 +13,7 @@ mod load;
 mod quotes;
 mod recorder;
 mod rosters;
+mod shortfall;
 mod watch;
 
 use anyhow::{Result, ensure};
@@ -33,6 +35,7 @@ pub(crate) use explain::explain_to;
 pub use recorder::MarginRecorder as Clerk;
 pub use recorder::{Decisions, Keep, MarginRecorder};
 pub(super) use rosters::Rosters;
+pub(super) use shortfall::shortfalls;
 pub use watch::Watch;
 
 use super::Context;

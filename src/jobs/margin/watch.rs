@@ -24,10 +24,10 @@ use store::series::Scope;
 use store::tips::Tips;
 use store::touches::Touches;
 
+use super::collateral;
 use super::quotes::DayQuotes;
 use super::{figures_of, load};
 use crate::jobs::Context;
-use crate::jobs::collateral;
 use crate::jobs::corrections::{self, Dirty};
 use crate::jobs::replay::{Books, Inputs, QuotesRead, Reach, Replay};
 

@@ -10,7 +10,7 @@ use store::Tx;
 use store::changes::{Change, InputTable};
 use store::runs::Run;
 
-use crate::jobs::{Context, collateral, counted};
+use crate::jobs::{Context, counted, margin};
 
 /// These can loosen margin or a check, so they wait whatever their date.
 const PARAMETERS: [(InputTable, &str); 2] =
@@ -29,7 +29,7 @@ pub async fn grounds(cx: &Context, tx: &mut Tx, last: Option<&Run>, before: Sour
         let new = tx.account_history().await?;
         grounds.extend(joinings(&old, &new));
     }
-    for shortfall in collateral::shortfalls(cx, tx, before).await? {
+    for shortfall in margin::shortfalls(cx, tx, before).await? {
         grounds.push(format!("It {}.", shortfall.roughly()));
     }
     if let Some(last) = last {
