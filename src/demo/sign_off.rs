@@ -8,16 +8,22 @@ use super::market::NO_PRICE;
 use crate::jobs::Context;
 use crate::jobs::sign_off::{Request, sign_off};
 
-/// The day, the waiver and its reason. Any other failed check stops the demo.
-const WAIVERS: &[(NaiveDate, &str, &str)] = &[
-    (LATE_FIXING, "missing_input:BDI JAN25", "The day's index is late. The next run posts the difference"),
-    (NO_PRICE, "missing_input:FPSA APR25", "The provider sent no price. The next close makes up the move"),
+/// The day, its waivers and their reason. Any other failed check stops the demo.
+const WAIVERS: &[(NaiveDate, &[&str], &str)] = &[
+    (LATE_FIXING, &["missing_input:BDI JAN25"], "The day's index is late. The next run posts the difference"),
+    (
+        NO_PRICE,
+        &["missing_input:FPSA APR25", "margin_incomplete"],
+        "The provider sent no price. The next close makes up the move",
+    ),
 ];
 
 pub async fn pass(cx: &Context, day: NaiveDate) -> Result<()> {
     let mut request = Request { date: Some(day), ..Request::default() };
-    if let Some((_, waiver, reason)) = WAIVERS.iter().find(|(on, ..)| *on == day) {
-        request.waivers.push(waiver.parse()?);
+    if let Some((_, waivers, reason)) = WAIVERS.iter().find(|(on, ..)| *on == day) {
+        for waiver in *waivers {
+            request.waivers.push(waiver.parse()?);
+        }
         request.reason = Some((*reason).to_owned());
     }
     sign_off(cx, &request).await?;

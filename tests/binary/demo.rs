@@ -23,9 +23,13 @@ fn the_demo_signs_off_each_day_and_leaves_one_check_to_its_user(house: House) {
     let unsigned = "select business_date from runs except select business_date from sign_offs";
     assert_eq!(house.sql(unsigned), ["2025-04-30"]);
     assert_eq!(
-        house.sql("select business_date, kind, subject, status from checks order by 1"),
+        house.sql("select business_date, kind, subject, status from checks order by 1, 2, 3"),
         [
             "2025-01-31 missing_input BDI JAN25 cleared",
+            "2025-03-11 margin_incomplete FJORD-1 cleared",
+            "2025-03-11 margin_incomplete SKJÆR-1 cleared",
+            "2025-03-11 margin_incomplete SMOKEHOUSE-1 cleared",
+            "2025-03-11 margin_incomplete TRADER-1 cleared",
             "2025-03-11 missing_input FPSA APR25 waived",
             "2025-04-30 price_move TD3C MAY25 failed"
         ]
