@@ -46,4 +46,4 @@ pub use terms::{bond, catalogue, index, ledger, product, series, trade};
 ///
 /// Each run records it. A run that finds another in the last run first replays the history, and refuses to go on
 /// without a reason if a settled day would come out differently.
-pub const RULES_REVISION: u32 = 2;
+pub const RULES_REVISION: u32 = 3;
