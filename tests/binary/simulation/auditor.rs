@@ -206,7 +206,7 @@ impl Auditor {
 
 /// Shows only the first row that differs.
 #[track_caller]
-fn assert_same<Row: PartialEq + std::fmt::Debug>(found: &[Row], due: &[Row], what: &str) {
+pub fn assert_same<Row: PartialEq + std::fmt::Debug>(found: &[Row], due: &[Row], what: &str) {
     for at in 0..found.len().max(due.len()) {
         assert_eq!(found.get(at), due.get(at), "{what}");
     }

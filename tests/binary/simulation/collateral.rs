@@ -27,6 +27,8 @@ struct Pledge {
     balance: Decimal,
     /// The outstanding calls, oldest first.
     calls: Vec<Call>,
+    /// The calls that the operator has withdrawn.
+    withdrawn: Vec<Call>,
 }
 
 pub struct Collateral {
@@ -39,7 +41,10 @@ impl Collateral {
     pub fn new(accounts: &Accounts) -> Self {
         let mut pledges = BTreeMap::new();
         for (name, market, currency) in accounts.terms() {
-            pledges.insert(name.to_owned(), Pledge { market, currency, balance: Decimal::ZERO, calls: Vec::new() });
+            pledges.insert(
+                name.to_owned(),
+                Pledge { market, currency, balance: Decimal::ZERO, calls: Vec::new(), withdrawn: Vec::new() },
+            );
         }
         Self { pledges, rows: Vec::new() }
     }
@@ -73,9 +78,12 @@ impl Collateral {
         format!("{HEADER}\n{}\n", self.rows.join("\n"))
     }
 
-    /// Forgets an account's calls, and returns how many there were.
+    /// Ends an account's calls, and returns how many there were.
     pub fn withdraw_calls(&mut self, account: &str) -> usize {
-        std::mem::take(&mut self.pledges.get_mut(account).unwrap().calls).len()
+        let pledge = self.pledges.get_mut(account).unwrap();
+        let count = pledge.calls.len();
+        pledge.withdrawn.append(&mut pledge.calls);
+        count
     }
 
     /// Holds the calls against the latest stored figures of an occasion, once the house has acted on those.
@@ -91,8 +99,12 @@ impl Collateral {
             assert_eq!(number(&deficit), (owed - pledge.balance).max(Decimal::ZERO), "the deficit of {name}");
 
             let uncalled = owed - pledge.promised();
-            if occasion == "end_of_day" && uncalled > Decimal::ZERO {
-                pledge.calls.push(Call { kind: "daily", amount: uncalled, met_at: owed });
+            if occasion == "end_of_day" {
+                // A second sign-off does not repeat a call that was withdrawn, as long as the figure is the same.
+                let is_excused = |call: &Call| call.kind == "daily" && call.met_at == owed;
+                if uncalled > Decimal::ZERO && !pledge.withdrawn.iter().any(is_excused) {
+                    pledge.calls.push(Call { kind: "daily", amount: uncalled, met_at: owed });
+                }
             } else if pledge.is_breach(uncalled, owed) {
                 pledge.calls.push(Call { kind: "intraday", amount: uncalled, met_at: owed });
             }

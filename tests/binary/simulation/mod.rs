@@ -81,7 +81,7 @@ fn play(live: &House, fresh: &House, mut rng: Rng) {
     for sql in MARGIN {
         let rows = live.sql(sql);
         assert!(!rows.is_empty(), "{sql}");
-        assert_eq!(rows, fresh.sql(sql), "{sql}");
+        auditor::assert_same(&rows, &fresh.sql(sql), sql);
     }
 }
 

@@ -83,12 +83,8 @@ impl<'a> Operator<'a> {
     }
 
     async fn withdraw_calls(&mut self, account: &str) {
-        let sql = format!("select call_id from margin_calls where margin_account = '{account}' and closed_at is null");
-        let ids = self.auditor.reader.columns(&sql).await;
-        assert_eq!(ids.len(), self.collateral.withdraw_calls(account));
-        for [id] in ids {
-            let request =
-                calls::Request::Withdraw { call: id.parse().ok(), reason: "The account changes hands".to_owned() };
+        if self.collateral.withdraw_calls(account) > 0 {
+            let request = calls::Request::Withdraw { call: None, reason: "The account changes hands".to_owned() };
             calls::request(&self.cx, account, None, &request).await.unwrap();
         }
     }
