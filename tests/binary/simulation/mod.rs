@@ -73,6 +73,9 @@ fn play(live: &House, fresh: &House, mut rng: Rng) {
         fresh_cx.clock = Clock::Fixed(time_on(QUIET_DAY, 21));
         settle(&fresh_cx, QUIET_DAY).await.unwrap();
         fresh_cx.clock = Clock::Fixed(time_on(QUIET_DAY + Days::new(1), 12));
+        for file in World::last_morning() {
+            load(&fresh_cx, &file, false).await.unwrap();
+        }
         margin::intraday(&fresh_cx, None).await.unwrap();
         drop(operator);
         cx.store.close().await;

@@ -66,11 +66,14 @@ impl<'a> Operator<'a> {
     pub async fn wind_down(&mut self) -> String {
         self.cx.clock = Clock::Fixed(time_on(QUIET_DAY, 21));
         settle(&self.cx, QUIET_DAY).await.unwrap();
+        self.today = QUIET_DAY + Days::new(1);
+        self.cx.clock = Clock::Fixed(time_on(self.today, 12));
         for (account, ..) in Accounts::founding().terms() {
             self.withdraw_calls(account).await;
         }
-        self.today = QUIET_DAY + Days::new(1);
-        self.cx.clock = Clock::Fixed(time_on(self.today, 12));
+        for file in World::last_morning() {
+            load(&self.cx, &file, false).await.unwrap();
+        }
         let file = self.collateral.empty(time_on(self.today, 10));
         self.watch_the_limits(&file).await;
         self.collateral.final_file()

@@ -58,6 +58,15 @@ impl World {
         ]
     }
 
+    /// A trade and a quote after the quiet day, large enough to put both sides in breach.
+    pub fn last_morning() -> [String; 2] {
+        let side = |account, side| format!("LAST,2020-04-29,commodities{account},FPSA DEC20,{side},9000,50,");
+        [
+            format!("{TRADES}\n{}\n{}", side(0, "buy"), side(1, "sell")),
+            format!("{QUOTES}\n2020-04-29 10:00,FPSA DEC20,50.4,50.6,"),
+        ]
+    }
+
     pub fn new(catalogue: &Catalogue, rng: &mut Rng) -> Self {
         let mut world = Self { facts: Vec::new(), half_trades: Vec::new(), products: Vec::new() };
         let mut closes = BTreeSet::new();
