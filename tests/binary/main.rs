@@ -46,6 +46,7 @@ mod margin;
 mod margin_agrees;
 mod margin_backtest;
 mod margin_deliveries;
+mod margin_doubts;
 mod offsets;
 mod options;
 mod page;

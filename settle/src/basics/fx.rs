@@ -36,6 +36,11 @@ impl Rates {
         }
     }
 
+    /// Each pair, with the date and the value of its rate.
+    pub fn iter(&self) -> impl Iterator<Item = (&(Currency, Currency), &(NaiveDate, Sourced))> {
+        self.0.iter()
+    }
+
     /// Converts an amount, without rounding it. It divides last, so that an amount that comes out even is exact.
     pub fn convert(&self, amount: Decimal, from: Currency, to: Currency) -> Result<Decimal, NoRate> {
         if from == to || amount.is_zero() {

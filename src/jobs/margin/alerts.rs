@@ -1,5 +1,7 @@
 //! The alerts of margin: one for each step of a call, and those that stand while their cause does.
 
+use std::collections::BTreeMap;
+
 use anyhow::Result;
 use chrono::{DateTime, Utc};
 use rust_decimal::Decimal;
@@ -68,7 +70,9 @@ pub async fn tell(
 
 /// The alerts that should now be open, by kind.
 pub fn standing(watch: &Watch, open: &[Alert]) -> [(AlertKind, Vec<Alert>); 3] {
-    [(MarginWarning, warnings(watch, open)), (MarginIncomplete, incomplete(&watch.house)), (QuotesStale, stale(watch))]
+    let mut unsure = incomplete(&watch.house);
+    unsure.extend(doubts(&watch.house));
+    [(MarginWarning, warnings(watch, open)), (MarginIncomplete, unsure), (QuotesStale, stale(watch))]
 }
 
 fn warnings(watch: &Watch, open: &[Alert]) -> Vec<Alert> {
@@ -105,9 +109,8 @@ pub fn breaches(house: &HouseMargin) -> Vec<Alert> {
 pub fn incomplete(house: &HouseMargin) -> Vec<Alert> {
     let mut alerts = Vec::new();
     for (gap, names) in house.gaps() {
-        let more = if names.len() > 3 { format!(" and {} more", names.len() - 3) } else { String::new() };
-        let names = names[..names.len().min(3)].join(", ");
-        let message = format!("the margin of {names}{more} is incomplete for {}: {}", gap.subject, gap.cause);
+        let names = first_few(&names);
+        let message = format!("the margin of {names} is incomplete for {}: {}", gap.subject, gap.cause);
         alerts.push(Alert::new(MarginIncomplete, &gap.subject, message));
     }
     for name in &house.roster().unknown {
@@ -116,6 +119,27 @@ pub fn incomplete(house: &HouseMargin) -> Vec<Alert> {
     }
     alerts.dedup_by(|later, first| later.subject == first.subject);
     alerts
+}
+
+/// One alert for each input that counts although it is in doubt, whether or not anyone is called on it.
+fn doubts(house: &HouseMargin) -> Vec<Alert> {
+    let mut accounts = BTreeMap::<_, Vec<&str>>::new();
+    for id in house.roster().ids() {
+        for doubt in house.doubts(id) {
+            accounts.entry(doubt).or_default().push(&house.roster()[id].name);
+        }
+    }
+    let mut alerts = Vec::new();
+    for (doubt, names) in accounts {
+        let message = format!("the margin of {} is in doubt. {}", first_few(&names), doubt.cause);
+        alerts.push(Alert::new(MarginIncomplete, &doubt.subject, message));
+    }
+    alerts
+}
+
+fn first_few(names: &[&str]) -> String {
+    let more = if names.len() > 3 { format!(" and {} more", names.len() - 3) } else { String::new() };
+    names[..names.len().min(3)].join(", ") + &more
 }
 
 /// One alert for each held product whose quotes have stopped.
@@ -130,10 +154,9 @@ fn stale(watch: &Watch) -> Vec<Alert> {
     alerts
 }
 
-/// What an alert about these accounts must add if their figures rest on a far quote. Otherwise it is empty.
+/// What an alert about these accounts must add if their figures rest on a far price. Otherwise it is empty.
 pub fn price_doubt(watch: &Watch, accounts: &[MarginAccountId]) -> String {
-    let far = watch.far_quotes().iter().filter(|far| accounts.iter().any(|id| far.bears_on(*id)));
-    let far = Vec::from_iter(far.map(ToString::to_string));
+    let far = Vec::from_iter(watch.house.far_prices(accounts).iter().map(ToString::to_string));
     if far.is_empty() {
         return String::new();
     }

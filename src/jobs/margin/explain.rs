@@ -63,6 +63,12 @@ pub(crate) async fn explain_to(
     } else {
         sections.push(limit(&watch, id));
     }
+    let doubts = house.doubts(id);
+    if !doubts.is_empty() {
+        let lines = doubts.into_iter().map(|doubt| Line::plain(doubt.cause)).collect();
+        let title = "IN DOUBT: no call is cancelled, and a withdrawal needs consent".to_owned();
+        sections.insert(0, Section { title, lines });
+    }
     if !margin.gaps.is_empty() {
         let lines = margin.gaps.iter().map(|gap| Line::plain(format!("{}: {}", gap.subject, gap.cause))).collect();
         sections.insert(0, Section { title: "INCOMPLETE: these could not be valued".to_owned(), lines });

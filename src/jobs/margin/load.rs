@@ -1,10 +1,10 @@
 //! Reads from the store what a day's margin is computed on, and hands it to the [`HouseMargin`].
 
+use std::collections::btree_map::Entry;
 use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::Result;
 use chrono::{DateTime, Days, NaiveDate, Utc};
-use settle::Currency;
 use settle::bond::Bond;
 use settle::calendar::{ALL_TIMES, EARLIEST_DAY};
 use settle::margin::calls::Call;
@@ -12,8 +12,10 @@ use settle::margin::collateral::{AssetRule, Balances};
 use settle::margin::{Ageing, EarlierRequirement};
 use settle::margin::{HouseMargin, MarginAccountId, Requirement, Risk, Roster, Terms};
 use settle::repo::Repo;
+use settle::{Currency, Price, Series};
 use store::Tx;
 use store::ledger::Posting;
+use store::series::Scope;
 
 use super::Rosters;
 pub use super::collateral::balances;
@@ -51,7 +53,52 @@ pub async fn day(house: &mut HouseMargin, tx: &mut Tx, inputs: &mut Inputs, day:
     let bonds = tx.current::<Bond>(inputs.as_of).await?;
     let maturities = bonds.into_iter().map(|((isin,), (bond, _))| (isin.to_string(), bond.maturity)).collect();
     // Exchange rates and bonds' prices are published on the bank days of the euro area.
-    house.set_ageing(Ageing::on(day, inputs.catalogue.calendar("TARGET")?, maturities));
+    let mut ageing = Ageing::on(day, inputs.catalogue.calendar("TARGET")?, maturities);
+    let mut in_use = Vec::from_iter(house.terms().bond_prices.iter().map(|(isin, latest)| (isin.clone(), *latest)));
+    in_use.extend(house.terms().rates.iter().map(|((base, quote), latest)| (format!("{base}/{quote}"), *latest)));
+    for (code, (dated, latest)) in in_use {
+        let Ok(index) = inputs.catalogue.index(&code) else { continue };
+        // The latest fixing up to the day before comes too, however old it is.
+        let day_before = dated - Days::new(1);
+        let mut fixings = tx.fixings(&code, day_before, day_before, inputs.as_of).await?;
+        fixings.insert(dated, latest);
+        ageing.test_latest(&index, &fixings);
+    }
+    house.set_ageing(ageing);
+    Ok(())
+}
+
+/// Reads the close before each one that is later than `signed_off`. `replayed` has those of days that were settled
+/// only in memory, as no run has stored them.
+pub async fn previous_closes(
+    house: &mut HouseMargin,
+    tx: &mut Tx,
+    inputs: &Inputs,
+    signed_off: Option<NaiveDate>,
+    replayed: &BTreeMap<Series, Price>,
+) -> Result<()> {
+    let mut stored = BTreeMap::new();
+    let mut previous = BTreeMap::new();
+    for (series, close) in house.closes_after(signed_off) {
+        if let Some(price) = replayed.get(series) {
+            previous.insert(series.clone(), *price);
+            continue;
+        }
+        let Ok(id) = inputs.directory.id(series) else { continue };
+        // Nearly all closed on the clearing day before, so one query serves them.
+        let day_before = series.product().calendar.shift(close.day, -1);
+        if let Entry::Vacant(entry) = stored.entry(day_before) {
+            entry.insert(tx.closes_on(day_before, &Scope::All).await?);
+        }
+        let before = match stored[&day_before].get(&id) {
+            Some(before) => Some(*before),
+            None => tx.close_before(id, close.day).await?,
+        };
+        if let Some(before) = before {
+            previous.insert(series.clone(), before.price);
+        }
+    }
+    house.set_previous_closes(previous);
     Ok(())
 }
 

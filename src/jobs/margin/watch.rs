@@ -3,8 +3,7 @@
 //! The day's trades, quotes, collateral and requirements reach only what they touch. Anything else is
 //! rare, and loads it all again: a new day, a run, a fixing, a rule, or an input for an earlier day.
 
-use std::collections::BTreeSet;
-use std::sync::OnceLock;
+use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::Result;
 use chrono::{DateTime, Days, NaiveDate, Utc};
@@ -14,7 +13,7 @@ use settle::calendar::days;
 use settle::closing::clearing_ends;
 use settle::ledger::Cash;
 use settle::margin::collateral::Balance;
-use settle::margin::{FarQuote, HouseMargin, Marker, Requirement, Shocks};
+use settle::margin::{HouseMargin, Marker, Requirement, Shocks};
 use settle::{AccountId, Book, Catalogue, Lots, Origin, Price, Series};
 use store::Tx;
 use store::margins::Figures;
@@ -41,8 +40,8 @@ pub struct Watch {
     /// Its books are as they stood before the day's trades.
     replay: Replay,
     quotes: DayQuotes,
-    /// Found when an alert first needs them, and forgotten when the watch advances.
-    far_quotes: OnceLock<Vec<FarQuote>>,
+    /// The last day that was signed off when it was loaded.
+    signed_off: Option<NaiveDate>,
     last_run: Option<Run>,
     /// The day of those books' next settlement.
     opens: NaiveDate,
@@ -77,7 +76,8 @@ impl Watch {
             if is_settled { day + Days::new(1) } else { first_open_day(time, last_run.as_ref(), &cx.catalogue) };
         let mut replay = Replay::new(tx, &cx.catalogue, tips.source).await?;
         replay.inputs.quotes_read = QuotesRead::Deciding;
-        let unposted = open_books(tx, &mut replay, last_run.as_ref(), opens).await?;
+        let mut previous_closes = BTreeMap::new();
+        let unposted = open_books(tx, &mut replay, last_run.as_ref(), opens, &mut previous_closes).await?;
         let mut house = load::house(&replay.inputs, day)?;
         load::day(&mut house, tx, &mut replay.inputs, day).await?;
         for (series, cash) in &unposted {
@@ -93,10 +93,14 @@ impl Watch {
         replay.inputs.quotes_read = QuotesRead::Deciding;
         let mut quotes = DayQuotes::open(tx, &replay.inputs, day, time).await?;
         quotes.advance(tx, &mut replay.inputs, Vec::new(), time, opens > day).await?;
-        let mut watch = Self { house, time, tips, replay, quotes, far_quotes: OnceLock::new(), last_run, opens };
+        let last_run_day = last_run.as_ref().map(|run| run.day.min(opens - Days::new(1)));
+        house.set_last_stored_day(last_run_day.map(|day| cx.catalogue.clearing_day_on_or_before(day)));
+        let signed_off = tx.last_sign_off().await?.map(|sign_off| sign_off.day);
+        let mut watch = Self { house, time, tips, replay, quotes, signed_off, last_run, opens };
         watch.read_for_books(tx).await?;
         watch.book_trades(tx, watch.replay.books.clone()).await?;
         load::stocks(&mut watch.house, tx, &mut watch.replay, opens - Days::new(1)).await?;
+        load::previous_closes(&mut watch.house, tx, &watch.replay.inputs, signed_off, &previous_closes).await?;
         watch.revalue();
         Ok(watch)
     }
@@ -125,11 +129,6 @@ impl Watch {
         self.house.marker(&self.inputs().market, &self.inputs().catalogue.house, self.until())
     }
 
-    /// The quotes that count although they are beyond their product's tolerance.
-    pub(crate) fn far_quotes(&self) -> &[FarQuote] {
-        self.far_quotes.get_or_init(|| self.house.far_quotes(&self.marker(), &self.inputs().catalogue))
-    }
-
     /// Values every position at prices that are moved so, in place of any earlier supposition.
     pub fn suppose(&mut self, shocks: Shocks) {
         self.house.suppose(shocks);
@@ -145,7 +144,8 @@ impl Watch {
 
     fn scan(&mut self, wanted: impl Fn(&str) -> bool) {
         let inputs = &self.replay.inputs;
-        self.house.scan(&inputs.market, &inputs.catalogue.house, self.until(), wanted);
+        self.house.scan(&inputs.market, &inputs.catalogue.house, self.until(), &wanted);
+        self.house.judge_prices(&inputs.market, &inputs.catalogue, self.until(), &wanted);
     }
 
     /// Takes in what has been stored since, and what has fallen due up to `time`.
@@ -156,6 +156,7 @@ impl Watch {
         let arrived = tx.quote_versions_after(self.tips.source).await?;
         if arrived.iter().any(|version| self.is_backdated(&version.key))
             || self.must_reload(&cx.catalogue, time, tips, &touches)
+            || self.has_sign_off_to_take_in(tx).await?
             || self.inputs().lacks_stock_news(tx, &touches, tips.source).await?
         {
             *self = Self::load_known(cx, tx, time, tips, false).await?;
@@ -164,7 +165,7 @@ impl Watch {
         let since = std::mem::replace(&mut self.time, time);
         let known = std::mem::replace(&mut self.tips, tips);
         self.replay.inputs.as_of = tips.source;
-        self.far_quotes.take();
+
         if tips.series != known.series {
             self.replay.inputs.directory = tx.directory(&cx.catalogue).await?.into();
             self.replay.open_rest(tx, self.opens, |_| true).await?;
@@ -217,6 +218,14 @@ impl Watch {
         }
         self.house.total();
         Ok(())
+    }
+
+    /// A sign-off ends the doubt about a far close, and changes nothing else here.
+    async fn has_sign_off_to_take_in(&self, tx: &mut Tx) -> Result<bool> {
+        if !self.house.has_far_prices() {
+            return Ok(false);
+        }
+        Ok(tx.last_sign_off().await?.map(|sign_off| sign_off.day) != self.signed_off)
     }
 
     /// Whether something has changed that cannot be taken in piece by piece.
@@ -292,11 +301,13 @@ impl Watch {
 }
 
 /// Opens every live series' book as on the morning of `opens`. Returns the cash that no run has posted yet.
+/// Each series that it closes on the way leaves the close before in `previous_closes`.
 async fn open_books(
     tx: &mut Tx,
     replay: &mut Replay,
     last: Option<&Run>,
     opens: NaiveDate,
+    previous_closes: &mut BTreeMap<Series, Price>,
 ) -> Result<Vec<(Series, Cash)>> {
     let directory = replay.inputs.directory.clone();
     let as_of = replay.inputs.as_of;
@@ -335,6 +346,11 @@ async fn open_books(
         };
     for day in days(first, opens - Days::new(1)) {
         for (series, outcome) in replay.day(tx, day, Reach::AllFromStored).await? {
+            if outcome.close().is_some()
+                && let Some(previous) = outcome.previous_close()
+            {
+                previous_closes.insert(series.clone(), previous.price);
+            }
             unposted.extend(outcome.cash.into_iter().map(|cash| (series.clone(), cash)));
         }
     }

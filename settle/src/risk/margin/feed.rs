@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 
-use chrono::{DateTime, NaiveDateTime, TimeDelta, Utc};
+use chrono::{DateTime, NaiveDate, NaiveDateTime, TimeDelta, Utc};
 use rust_decimal::Decimal;
 
 use super::{HouseMargin, MarginAccountId, Marker};
@@ -15,65 +15,114 @@ use crate::risk::checks::{PriceCheck, strip_close};
 use crate::terms::catalogue::Catalogue;
 use crate::terms::series::Series;
 
-/// A price from the day's quotes that is beyond its product's `price_tolerance`. It counts all the same, as the market
-/// may truly have moved.
+/// A price of the day, or a close that is not signed off, that is beyond its product's `price_tolerance`. It counts all
+/// the same, as the market may truly have moved.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct FarQuote {
     series: Series,
+    /// The day that the price closed. None for a price of the open day.
+    closed_on: Option<NaiveDate>,
     price: Price,
     previous: Price,
     limit: Decimal,
-    /// The margin accounts whose requirement it goes into.
+    /// The margin accounts whose positions it values.
     accounts: BTreeSet<MarginAccountId>,
 }
 
 impl FarQuote {
-    /// Whether the account holds the series or an option on it, and is margined by the model.
+    /// Whether the account holds the series or an option on it.
     pub fn bears_on(&self, id: MarginAccountId) -> bool {
         self.accounts.contains(&id)
     }
 
-    fn of(series: &Series, marker: &Marker<'_>, catalogue: &Catalogue) -> Option<Self> {
+    /// What the doubt is about. A series may have both a far close and a far quote.
+    pub(super) fn subject(&self) -> String {
+        let what = if self.closed_on.is_some() { "close" } else { "price" };
+        format!("the {what} of {}", self.series)
+    }
+
+    fn of_quote(series: &Series, marker: &Marker<'_>, catalogue: &Catalogue) -> Option<Self> {
         let session = &marker.session;
         let close = match session.quoted(series) {
             Some(priced) => priced.close,
             None => session.of_twin(series).ok()??.close,
         };
-        if !matches!(close.method, Method::Quotes | Method::Derived) {
-            return None;
-        }
-        // Once the day has its close, the run's checks judge the price.
+
+        // Once the day has its close, the price is judged as a close.
         let earlier = |month: &Series| marker.closes.get(month).filter(|close| close.day < session.day);
         let previous = strip_close(series, |month| Some(earlier(month)?.price))?;
-        let check = PriceCheck::new(series, marker.risk(series).ok().map(|(risk, _)| risk), catalogue, session);
-        if !check.is_far(close.price, previous) {
+        Self::if_far(series, close.price, previous, marker, catalogue)
+    }
+
+    fn of_close(series: &Series, previous: Price, marker: &Marker<'_>, catalogue: &Catalogue) -> Option<Self> {
+        let close = marker.closes.get(series)?;
+        let far = Self::if_far(series, close.price, previous, marker, catalogue)?;
+        Some(Self { closed_on: Some(close.day), ..far })
+    }
+
+    fn if_far(
+        series: &Series,
+        price: Price,
+        previous: Price,
+        marker: &Marker<'_>,
+        catalogue: &Catalogue,
+    ) -> Option<Self> {
+        let check = PriceCheck::new(series, marker.risk(series).ok().map(|(risk, _)| risk), catalogue, &marker.session);
+        if !check.is_far(price, previous) {
             return None;
         }
         let limit = check.limit(previous);
-        Some(Self { series: series.clone(), price: close.price, previous, limit, accounts: BTreeSet::new() })
+        Some(Self { series: series.clone(), closed_on: None, price, previous, limit, accounts: BTreeSet::new() })
     }
 }
 
 impl fmt::Display for FarQuote {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { series, price, previous, limit, .. } = self;
-        write!(f, "{series} is quoted at {price}, more than {} from its previous close, {previous}", grouped(*limit))
+        match self.closed_on {
+            Some(day) => write!(f, "{series} closed at {price} on {day}")?,
+            None => write!(f, "{series} is quoted at {price}")?,
+        }
+        write!(f, ", more than {} from its previous close, {previous}", grouped(*limit))
     }
 }
 
 impl HouseMargin {
-    /// The far quotes among the series that are held and the futures of held options, in order of series.
-    pub fn far_quotes(&self, marker: &Marker<'_>, catalogue: &Catalogue) -> Vec<FarQuote> {
-        let mut judged = BTreeMap::new();
-        for (held, exposed) in self.positions().by_product.values().flatten() {
-            for series in BTreeSet::from([held.clone(), held.underlying()]) {
-                let far = judged.entry(series).or_insert_with_key(|series| FarQuote::of(series, marker, catalogue));
-                let Some(far) = far else { continue };
-                let holders = exposed.exposures.iter().filter_map(|exposure| self.roster().id_of(exposure.account));
-                far.accounts.extend(holders.filter(|id| !self.margin(*id).is_imported));
+    /// Finds again the far prices of the products whose code is `wanted`, as [`scan`](Self::scan) values them.
+    pub fn judge_prices(
+        &mut self,
+        market: &Market,
+        catalogue: &Catalogue,
+        until: Option<DateTime<Utc>>,
+        wanted: impl Fn(&str) -> bool,
+    ) {
+        let marker = self.marker(market, &catalogue.house, until);
+        let mut found = Vec::new();
+        for (code, product) in self.positions().by_product.iter().filter(|(code, _)| wanted(code)) {
+            let mut judged = BTreeMap::new();
+            for (held, exposed) in product {
+                for series in BTreeSet::from([held.clone(), held.underlying()]) {
+                    let prices =
+                        judged.entry(series).or_insert_with_key(|series| self.judge(series, &marker, catalogue));
+                    for far in prices {
+                        let holders =
+                            exposed.exposures.iter().filter_map(|exposure| self.roster().id_of(exposure.account));
+                        far.accounts.extend(holders);
+                    }
+                }
             }
+            found.push((code.clone(), Vec::from_iter(judged.into_values().flatten())));
         }
-        judged.into_values().flatten().collect()
+        self.doubts.far_prices.retain(|code, _| !wanted(code));
+        self.doubts.far_prices.extend(found.into_iter().filter(|(_, far)| !far.is_empty()));
+    }
+
+    fn judge(&self, series: &Series, marker: &Marker<'_>, catalogue: &Catalogue) -> Vec<FarQuote> {
+        let mut far = Vec::from_iter(FarQuote::of_quote(series, marker, catalogue));
+        if let Some(previous) = self.doubts.previous_closes.get(series) {
+            far.extend(FarQuote::of_close(series, *previous, marker, catalogue));
+        }
+        far
     }
 
     /// Each held product whose quotes have stopped, with the local time since which it is silent. Quotes are expected

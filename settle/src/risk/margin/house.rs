@@ -8,6 +8,7 @@ use rust_decimal::Decimal;
 
 use super::ageing::{Ageing, EarlierRequirement};
 use super::collateral::Balances;
+use super::doubts::Doubts;
 use super::estimates::Appraiser;
 use super::offsets::Directions;
 use super::{
@@ -52,7 +53,8 @@ pub struct HouseMargin {
     day: NaiveDate,
     roster: Roster,
     terms: Terms,
-    ageing: Ageing,
+    pub(super) ageing: Ageing,
+    pub(super) doubts: Doubts,
     shocks: Shocks,
     offsets: Vec<Offset>,
     risks: BTreeMap<String, (Risk, Origin)>,
@@ -74,8 +76,8 @@ struct AccountMargin {
     earlier: Option<EarlierRequirement>,
     /// Whether `margin` rests on the earlier requirement.
     is_carried: bool,
-    /// Whether `margin` rests on an old price or exchange rate.
-    has_old_inputs: bool,
+    /// Whether `margin` rests on a price or an exchange rate that is old or has jumped.
+    has_doubtful_inputs: bool,
 }
 
 impl AccountMargin {
@@ -93,11 +95,11 @@ impl AccountMargin {
         if !self.margin.deficit.is_zero() {
             converted.push(limit_in);
         }
-        let old = ageing.old_inputs(&self.portfolio, terms, held_in.currency, converted);
-        self.has_old_inputs = !old.is_empty();
+        let doubtful = ageing.doubtful_inputs(&self.portfolio, terms, held_in.currency, converted);
+        self.has_doubtful_inputs = !doubtful.is_empty();
         let gaps = &mut self.margin.gaps;
         ageing.name_matured(gaps, &self.portfolio);
-        gaps.extend(old);
+        gaps.extend(doubtful);
         gaps.sort();
         gaps.dedup();
     }
@@ -138,6 +140,7 @@ impl HouseMargin {
             day: EARLIEST_DAY,
             terms: Terms::default(),
             ageing: Ageing::default(),
+            doubts: Doubts::default(),
             shocks: Shocks::default(),
             offsets: Vec::new(),
             risks: BTreeMap::new(),
@@ -158,6 +161,7 @@ impl HouseMargin {
         self.day = day;
         self.terms = terms;
         self.ageing = Ageing::default();
+        self.doubts = Doubts::default();
         self.risks = risks;
         self.positions = Positions::default();
         self.accounts.fill_with(AccountMargin::default);
@@ -221,7 +225,7 @@ impl HouseMargin {
         self.accounts[id.0].earlier = earlier;
     }
 
-    /// Says which bonds have matured, and which prices and rates are old, on the day that has just begun.
+    /// Says which bonds have matured, and which prices and rates are old or have jumped, on the day that has just begun.
     pub fn set_ageing(&mut self, ageing: Ageing) {
         ageing.drop_matured(&mut self.terms);
         self.ageing = ageing;
@@ -353,11 +357,17 @@ impl HouseMargin {
         if account.is_carried { account.earlier.as_ref() } else { None }
     }
 
-    /// Whether an account's true deficit may be larger than its figures say: its requirement is in doubt, or a price
-    /// or an exchange rate in them is old.
+    /// The requirement of an earlier day that the model has taken over from, if it has.
+    pub(super) fn lapsed_requirement(&self, id: MarginAccountId) -> Option<&EarlierRequirement> {
+        let account = &self.accounts[id.0];
+        if account.margin.is_imported { None } else { account.earlier.as_ref() }
+    }
+
+    /// Whether an account's true deficit may be larger than its figures say: its requirement is an estimate, a price or
+    /// an exchange rate in them is old or has jumped, or there are other [`doubts`](Self::doubts).
     pub fn may_hide_deficit(&self, id: MarginAccountId) -> bool {
         let account = &self.accounts[id.0];
-        account.margin.is_understated || account.has_old_inputs
+        account.margin.is_understated || account.has_doubtful_inputs || !self.doubts(id).is_empty()
     }
 
     /// The participant that an account belongs to.

@@ -10,6 +10,7 @@ pub mod backtest;
 mod bonds;
 pub mod calls;
 pub mod collateral;
+mod doubts;
 mod estimates;
 mod feed;
 mod holding;

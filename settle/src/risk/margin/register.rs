@@ -350,7 +350,9 @@ impl<'a> CallRegister<'a> {
     /// the present collateral are both valued at today's prices, so a rise in prices is no deposit.
     fn deposited(&self, id: MarginAccountId, before: &Balances, requirement: Decimal, unit: Denomination) -> Decimal {
         let value = |balances| self.house.terms().collateral(balances, requirement, unit, None).total;
-        value(&self.house.portfolio(id).balances) - value(before)
+        let now = &self.house.portfolio(id).balances;
+        let trusted = self.house.ageing.without_doubtful_deposits(now, before, self.house.terms(), unit.currency);
+        value(&trusted) - value(before)
     }
 
     /// The next call on an account, as it would be for a breach.
