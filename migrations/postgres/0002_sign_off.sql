@@ -167,6 +167,8 @@ alter table call_log add column reference text collate "C";
 alter table call_log add column issued_on date;
 -- The day whose deficit a daily call is for. Other calls have none.
 alter table call_log add column deficit_date date;
+-- The newest input that the house had when it last found the call met.
+alter table call_log add column met_source_id bigint;
 create unique index call_log_by_reference on call_log (reference);
 create index account_versions_by_margin_account on account_versions (margin_account);
 

@@ -25,11 +25,11 @@ Examples:
 enum Verb {
     /// Add to what a margin account holds
     Deposit(Movement),
-    /// Take from what a margin account holds. It is refused if that would leave a deficit
+    /// Take from what a margin account holds. It is refused if that would leave a deficit, or work against a call
     Withdraw {
         #[command(flatten)]
         movement: Movement,
-        /// Store it although it leaves a deficit
+        /// Store it although it leaves a deficit, or works against a call
         #[arg(long)]
         accept_deficit: bool,
     },

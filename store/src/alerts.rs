@@ -33,6 +33,7 @@ vocabulary! {
         MarginCall = "margin_call",
         MarginCallOverdue = "margin_call_overdue",
         MarginBreach = "margin_breach",
+        DeficitUncalled = "deficit_uncalled",
         MarginWarning = "margin_warning",
         MarginIncomplete = "margin_incomplete",
         QuotesStale = "quotes_stale",

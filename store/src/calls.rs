@@ -3,6 +3,7 @@
 use std::fmt;
 
 use chrono::{DateTime, NaiveDate, Utc};
+use settle::SourceId;
 use settle::margin::calls::{Call, Change, Kind};
 
 use crate::sql::{Row, params};
@@ -30,6 +31,26 @@ impl fmt::Display for Particulars {
         }
         write!(f, "reference {}", self.reference)
     }
+}
+
+/// A call that is met, and the moment at which the house found that.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct MetCall {
+    pub call: Call,
+    pub met_at: DateTime<Utc>,
+    /// The newest input that the house had then.
+    pub as_of: SourceId,
+}
+
+/// A call that is outstanding or met.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct RecentCall {
+    pub call: Call,
+    /// None while it is outstanding.
+    pub met_at: Option<DateTime<Utc>>,
+    pub is_discretionary: bool,
 }
 
 fn read(row: &mut Row<'_>) -> Result<Call> {
@@ -81,6 +102,46 @@ impl Tx {
         let sql =
             format!("select {COLUMNS} from call_log where deficit_date = $1 and status in ('withdrawn', 'cancelled')");
         self.all(&sql, params![day], read).await
+    }
+
+    /// The met calls whose account has since had collateral stored or corrected for a time before they were met.
+    pub async fn met_calls_with_corrections(&mut self) -> Result<Vec<MetCall>> {
+        let sql = format!(
+            "select {COLUMNS}, closed_at, met_source_id from call_log c where status = 'met' and (
+                exists (
+                    select 1 from collateral_versions v
+                    where v.margin_account = c.margin_account and v.source_id > c.met_source_id and v.time <= c.closed_at
+                ) or exists (
+                    select 1 from collateral_movement_versions v
+                    join collateral_movement_versions o using (margin_account, asset, reference)
+                    where v.margin_account = c.margin_account and v.source_id > c.met_source_id and o.time <= c.closed_at
+                )
+            ) order by call_id"
+        );
+        self.all(&sql, params![], |row| Ok(MetCall { call: read(row)?, met_at: row.take()?, as_of: row.take()? })).await
+    }
+
+    /// A margin account's calls that are outstanding, or were met at `since` or later. It takes no lock, so an import
+    /// that asks holds up no call.
+    pub async fn recent_calls(&mut self, margin_account: &str, since: DateTime<Utc>) -> Result<Vec<RecentCall>> {
+        let sql = format!(
+            "select {COLUMNS}, closed_at, deficit_date from call_log
+            where margin_account = $1 and (closed_at is null or (status = 'met' and closed_at >= $2)) order by call_id"
+        );
+        self.all(&sql, params![margin_account, since], |row| {
+            let call = read(row)?;
+            let met_at = row.take()?;
+            let deficit_date: Option<NaiveDate> = row.take()?;
+            let is_discretionary = call.reason.is_some() && deficit_date.is_none();
+            Ok(RecentCall { call, met_at, is_discretionary })
+        })
+        .await
+    }
+
+    /// Records the newest input on which a call that has just been saved was found met.
+    pub async fn set_met_as_of(&mut self, call_id: i64, as_of: SourceId) -> Result<()> {
+        self.will_change(CALLS, &call_id.to_string()).await?;
+        self.execute("update call_log set met_source_id = $2 where call_id = $1", params![call_id, as_of]).await
     }
 
     /// Gives a call that has just been saved its reference. A daily call has the day whose deficit it is for.

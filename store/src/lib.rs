@@ -43,6 +43,7 @@ pub mod users;
 mod writers;
 
 pub use backup::backup;
+pub use calls::{MetCall, RecentCall};
 pub use connect::{Location, Store};
 pub use lead::Lead;
 pub use sql::Tx;

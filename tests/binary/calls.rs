@@ -21,7 +21,7 @@ on_both_databases!(
 
 impl House {
     /// ANNA has put up NOK 11.2 million, and so ends the day 800,000 short.
-    fn with_small_deficit(self) -> Self {
+    pub fn with_small_deficit(self) -> Self {
         let house = self.with_margin();
         house.import(COLLATERAL, "2019-06-03T09:00,ANNA,NOK,11200000");
         house.ok("run --date 2019-06-03");
@@ -29,7 +29,7 @@ impl House {
     }
 
     /// ANNA has a call for NOK 20 million from 09:00 on 4 June.
-    fn with_call(self) -> Self {
+    pub fn with_call(self) -> Self {
         let house = self.with_margin();
         house.import(MARGINS, "2019-06-04T09:00,ANNA,-32000000");
         house.exits(3, "intraday --at 2019-06-04T09:00");
@@ -37,7 +37,7 @@ impl House {
     }
 
     /// Signs off at a time in Oslo's summer, and returns the daily calls in words.
-    fn sign_off_at(&self, time: &str) -> String {
+    pub fn sign_off_at(&self, time: &str) -> String {
         block_on(async {
             let mut cx = self.context().await;
             cx.clock = Clock::Fixed(format!("{time}:00+02:00").parse().unwrap());
@@ -45,7 +45,7 @@ impl House {
         })
     }
 
-    fn kinds_of_calls(&self) -> Vec<String> {
+    pub fn kinds_of_calls(&self) -> Vec<String> {
         self.sql("select margin_account, amount, kind, status from margin_calls order by call_id")
     }
 }

@@ -27,6 +27,7 @@ mod accounts;
 mod analytics;
 mod approvals;
 mod calls;
+mod calls_undone;
 mod catalogue;
 mod checks;
 mod collateral;

@@ -114,7 +114,8 @@ fn check_movement(batch: &mut Batch<'_>, holding: &Holding, version: &Version<(S
     }
 }
 
-/// Refuses a withdrawal that leaves a deficit, unless its row accepts that. The page asks its operator instead.
+/// Refuses a withdrawal that leaves a deficit or works against a call, unless its row accepts that. The page asks its
+/// operator instead.
 /// This comes last, as the margin rests on all that the import stores after the source `before`.
 pub async fn check_cover(batch: &mut Batch<'_>, before: SourceId, channel: Channel) -> Result<()> {
     let has_movements = batch.parts.iter().any(|part| !part.records.movements.is_empty());

@@ -33,6 +33,9 @@ pub fn in_words(call: &Call, change: Change, house: &House) -> String {
         Change::Cancelled if call.reason.is_some() => format!("{call} is cancelled: a recalculation finds no deficit"),
         Change::Cancelled => format!("{call} is cancelled: a recalculation finds no breach"),
         Change::Withdrawn => format!("{call} is withdrawn"),
+        Change::Reopened => {
+            format!("{call} is outstanding again, and due by {due}: the collateral that met it has been corrected down")
+        }
         Change::MovedUp => format!("{call} stands, and no longer waits behind the withdrawn call"),
     }
 }
@@ -49,7 +52,7 @@ pub async fn tell(
     let subject = format!("{} call {}", call.margin_account, call.id);
     let alert = |kind| Alert::new(kind, &subject, words);
     match change {
-        Change::Issued => tx.raise(&alert(MarginCall), time).await?,
+        Change::Issued | Change::Reopened => tx.raise(&alert(MarginCall), time).await?,
         Change::Overdue => tx.raise(&alert(MarginCallOverdue), time).await?,
         Change::Recalculated => tx.remark(&alert(MarginCall), time).await?,
         Change::Acknowledged => {

@@ -3,11 +3,12 @@
 use anyhow::{Result, anyhow, bail, ensure};
 use chrono::{DateTime, NaiveDate, Utc};
 use rust_decimal::Decimal;
+use settle::SourceId;
 use settle::instructions::RANDOM_BYTES;
 use settle::margin::calls::{self, Call, Change};
 use store::Tx;
 
-use super::{Action, Evaluation, Keep, alerts, open, overtaken, summary};
+use super::{Action, Evaluation, Keep, alerts, daily, open, overtaken, summary};
 use crate::jobs::{Context, Mistake};
 
 /// All that staff can ask about a margin account's calls. [`Action`] is the part of it that other programs can name.
@@ -102,7 +103,10 @@ pub(crate) async fn request_in(
     for (call, change) in &changes {
         let note = request.note_on(*change);
         let extra = Extra { note: note.as_deref(), ..Extra::default() };
-        told.push(record(cx, tx, call, *change, watch.time, extra).await?);
+        told.push(record(cx, tx, call, *change, watch.time, watch.tips.source, extra).await?);
+    }
+    if changes.iter().any(|(_, change)| matches!(change, Change::Withdrawn | Change::Cancelled)) {
+        told.extend(Box::pin(daily::alert_if_uncalled(tx, &name, watch.time)).await?);
     }
     let mut calls = tx.outstanding_calls().await?;
     calls.retain(|call| call.margin_account == name);
@@ -119,19 +123,24 @@ pub(super) struct Extra<'a> {
     pub doubt: &'a str,
 }
 
-/// Stores a change of a call, and brings its alerts up to date. Returns the change in words.
+/// Stores a change of a call, and brings its alerts up to date. `as_of` is the newest input that the change rests on.
+/// Returns the change in words.
 pub(super) async fn record(
     cx: &Context,
     tx: &mut Tx,
     call: &Call,
     change: Change,
     time: DateTime<Utc>,
+    as_of: SourceId,
     extra: Extra<'_>,
 ) -> Result<String> {
     tx.save_call_with_note(call, change, time, &cx.author, extra.note).await?;
     if change == Change::Issued {
         let issued_on = cx.catalogue.house.day_of(call.issued_at);
         tx.label_call(call.id, &new_reference(issued_on)?, issued_on, extra.deficit_date).await?;
+    }
+    if change == Change::Met {
+        tx.set_met_as_of(call.id, as_of).await?;
     }
     let words = in_full(cx, tx, call, change, extra.note).await? + extra.doubt;
     alerts::tell(cx, tx, call, change, &words, time).await?;

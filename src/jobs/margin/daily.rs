@@ -1,21 +1,24 @@
 //! The daily calls: a sign-off calls each end-of-day deficit that is not yet covered.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use anyhow::Result;
-use chrono::{DateTime, NaiveDate, Utc};
+use chrono::{DateTime, Days, NaiveDate, NaiveTime, TimeDelta, Utc};
 use rust_decimal::Decimal;
-use settle::Catalogue;
-use settle::margin::calls::{Call, Change, daily_deadline};
+use settle::margin::calls::{Call, Change, Status, daily_deadline};
 use settle::margin::collateral::Balances;
-use settle::margin::{CallRegister, DailyDeficit};
+use settle::margin::{CallRegister, DailyDeficit, Requirement};
+use settle::money::grouped;
+use settle::{Catalogue, SourceId};
 use store::Tx;
-use store::alerts::AlertKind;
+use store::alerts::{Alert, AlertKind};
+use store::runs::Run;
 
 use super::calls::{Extra, record};
-use super::load;
-use crate::jobs::Context;
+use super::{load, reopening};
 use crate::jobs::replay::Replay;
+use crate::jobs::{Context, catalogue_of};
 
 /// A call that a sign-off issues.
 #[derive(Debug, Clone)]
@@ -31,34 +34,50 @@ pub(crate) struct DailyCalls {
     /// The day whose deficits are called.
     day: NaiveDate,
     time: DateTime<Utc>,
-    /// The new calls, and the older ones on the same accounts that turn out to be met or overdue.
+    as_of: SourceId,
+    /// The new calls, and the older ones that turn out to be met, overdue or unpaid after all.
     changes: Vec<(Call, Change)>,
     pub issued: Vec<DailyCall>,
 }
 
 impl DailyCalls {
-    /// The calls for the last settled day. The deficits are those that the run stored, and are not valued again: only
-    /// deposits and other calls come off them.
-    pub async fn find(tx: &mut Tx, catalogue: &Arc<Catalogue>, settled: NaiveDate, now: DateTime<Utc>) -> Result<Self> {
+    /// The calls for the day of the last run. The deficits are those that the run stored, and are not valued again
+    /// unless a requirement for later in that day asks for more.
+    pub async fn find(tx: &mut Tx, catalogue: &Arc<Catalogue>, run: &Run, now: DateTime<Utc>) -> Result<Self> {
+        let ended = tx.unpaid_daily_calls(catalogue.clearing_day_on_or_before(run.day)).await?;
+        Self::find_excusing(tx, catalogue, run, now, &ended).await
+    }
+
+    /// The same, where `ended` are the day's daily calls that are not to be repeated.
+    async fn find_excusing(
+        tx: &mut Tx,
+        catalogue: &Arc<Catalogue>,
+        run: &Run,
+        now: DateTime<Utc>,
+        ended: &[Call],
+    ) -> Result<Self> {
         let tips = tx.tips().await?;
         // A house that has never imported a margin input takes no collateral.
         if !tips.uses_margin() {
             return Ok(Self::default());
         }
         // A run up to a holiday stores no margin for it, unless it is repeated.
-        let mut margins = tx.end_of_day_on(settled).await?;
-        let day = catalogue.clearing_day_on_or_before(settled);
+        let mut margins = tx.end_of_day_on(run.day).await?;
+        let day = catalogue.clearing_day_on_or_before(run.day);
         if margins.is_empty() {
             margins = tx.end_of_day_on(day).await?;
         }
-        margins.retain(|(.., figures)| figures.deficit > Decimal::ZERO);
-        let Some(&(_, evaluated, _)) = margins.first() else { return Ok(Self::default()) };
+        let (margined_on, margined_at, margined_as_of) = match margins.first() {
+            Some((_, evaluated, _)) => (evaluated.day, evaluated.time, evaluated.as_of),
+            None => (day, catalogue.end_of(day).min(run.started_at), run.as_of),
+        };
+        let stored = BTreeMap::from_iter(margins.into_iter().map(|(name, _, figures)| (name, figures)));
 
         // The accounts are those of the deficits' day, and deposits are valued as the watch values them now.
         let mut inputs = Replay::new(tx, catalogue, tips.source).await?.inputs;
-        let mut house = load::house(&inputs, evaluated.day)?;
+        let mut house = load::house(&inputs, margined_on)?;
         load::day(&mut house, tx, &mut inputs, catalogue.house.day_of(now)).await?;
-        load::accounts(&mut house, tx, &inputs, now, None).await?;
+        load::accounts(&mut house, tx, &inputs, now.max(margined_at), None).await?;
         let roster = house.roster();
 
         let next_id = tx.next_call_id().await?;
@@ -66,20 +85,33 @@ impl DailyCalls {
         for call in tx.outstanding_calls().await? {
             register.enter(&call, &load::collateral_at_issue(tx, &call).await?);
         }
-        let ended = tx.unpaid_daily_calls(day).await?;
-        let collateral = load::balances(tx, None, evaluated.time, evaluated.as_of).await?;
+        register.reopen(&reopening::unpaid_calls(tx, catalogue, tips.source).await?);
+        let collateral = load::balances(tx, None, margined_at, margined_as_of).await?;
+        let evening = margined_at..=last_moment_of(margined_on, catalogue).min(now);
+        let later = tx.holding::<Requirement, _>("time", evening, None, tips.source).await?;
+        let later = BTreeMap::from_iter(later.into_iter().map(|((name, _), (row, _))| (name, row.requirement)));
         let none = Balances::new();
         let due_at = daily_deadline(day, now, catalogue);
-        for (name, _, figures) in &margins {
-            // Only a change of accounts since the run can hide one, and that holds the sign-off back.
-            let Some(id) = roster.find(name) else { continue };
-            let owing = DailyDeficit {
-                day,
-                deficit: figures.deficit,
-                requirement: figures.requirement,
-                collateral: collateral.get(name).unwrap_or(&none),
-                ended: &Vec::from_iter(ended.iter().filter(|call| call.margin_account == *name)),
-            };
+        for id in roster.ids() {
+            let name = &roster[id].name;
+            let held_in = roster[id].denomination;
+            let collateral = collateral.get(name).unwrap_or(&none);
+            let mut requirement = Decimal::ZERO;
+            let mut deficit = Decimal::ZERO;
+            if let Some(figures) = stored.get(name) {
+                requirement = figures.requirement;
+                deficit = -requirement - figures.collateral;
+            }
+            if let Some(&imported) = later.get(name)
+                && imported < requirement
+            {
+                requirement = held_in.round(imported)?.amount();
+                // Concentration limits are shares of the requirement, so the collateral is valued anew.
+                let value = house.terms().collateral(collateral, requirement, held_in, None).total;
+                deficit = deficit.max(-requirement - value);
+            }
+            let ended = &Vec::from_iter(ended.iter().filter(|call| call.margin_account == *name));
+            let owing = DailyDeficit { day, deficit, requirement, collateral, ended };
             register.issue_daily(id, owing, due_at);
         }
 
@@ -89,21 +121,61 @@ impl DailyCalls {
             let member = roster[roster.require(&call.margin_account)?].member.clone();
             issued.push(DailyCall { call: call.clone(), member });
         }
-        Ok(Self { day, time: now, changes, issued })
+        Ok(Self { day, time: now, as_of: tips.source, changes, issued })
+    }
+
+    /// Whether a call is issued or reopened.
+    pub fn has_news(&self) -> bool {
+        self.changes.iter().any(|(_, change)| matches!(change, Change::Issued | Change::Reopened))
     }
 
     /// Stores the calls and raises their alerts, which take over from those of the run's breaches. Returns each new
-    /// call in words.
+    /// or reopened call in words.
     pub async fn store(&self, cx: &Context, tx: &mut Tx) -> Result<Vec<String>> {
         let extra = Extra { deficit_date: Some(self.day), ..Extra::default() };
         let mut told = Vec::new();
         for (call, change) in &self.changes {
-            let words = record(cx, tx, call, *change, self.time, extra).await?;
-            if *change == Change::Issued {
+            let words = record(cx, tx, call, *change, self.time, self.as_of, extra).await?;
+            if matches!(change, Change::Issued | Change::Reopened) {
                 told.push(words);
             }
         }
         tx.set_alerts(AlertKind::MarginBreach, &[], cx.clock.now()).await?;
+        tx.set_alerts(AlertKind::DeficitUncalled, &[], cx.clock.now()).await?;
         Ok(told)
     }
+}
+
+/// Raises an alert if a margin account, one of whose calls has just ended unpaid, is left with an uncalled deficit of
+/// the signed-off day. Returns its words.
+pub(super) async fn alert_if_uncalled(tx: &mut Tx, name: &str, now: DateTime<Utc>) -> Result<Option<String>> {
+    let Some(run) = tx.last_run().await? else { return Ok(None) };
+    // A day that is not yet signed off has its daily call to come.
+    if tx.last_sign_off().await?.is_none_or(|last| last.day < run.day) {
+        return Ok(None);
+    }
+    let catalogue = catalogue_of(tx, &run).await?;
+    let ended = tx.unpaid_daily_calls(catalogue.clearing_day_on_or_before(run.day)).await?;
+    // A daily call is cancelled only when no deficit is left, but a withdrawn one may leave all of it.
+    let (withdrawn, cancelled): (Vec<_>, Vec<_>) = ended.into_iter().partition(|call| call.status == Status::Withdrawn);
+    let due = DailyCalls::find_excusing(tx, &catalogue, &run, now, &cancelled).await?;
+    let mut calls = due.issued.iter().map(|daily| &daily.call);
+    let Some(call) = calls.find(|call| call.margin_account == name) else { return Ok(None) };
+
+    let cure = if withdrawn.iter().any(|own| own.margin_account == name && own.requirement == call.requirement) {
+        "a sign-off does not repeat a withdrawn daily call, so correct the figure or use `call issue`"
+    } else {
+        "sign off again to call it"
+    };
+    let amount = format!("{} {}", call.currency, grouped(call.amount));
+    let words = format!("{amount} of {name}'s deficit at the end of {} is now uncalled; {cure}", due.day);
+    tx.raise(&Alert::new(AlertKind::DeficitUncalled, name, &words), now).await?;
+    Ok(Some(words))
+}
+
+/// The last moment before midnight in the house's zone.
+fn last_moment_of(day: NaiveDate, catalogue: &Catalogue) -> DateTime<Utc> {
+    let midnight = (day + Days::new(1)).and_time(NaiveTime::MIN);
+    let last = midnight - TimeDelta::microseconds(1);
+    last.and_local_timezone(catalogue.house.zone).latest().map_or(catalogue.end_of(day), |last| last.to_utc())
 }

@@ -12,6 +12,7 @@ mod explain;
 mod load;
 mod quotes;
 mod recorder;
+mod reopening;
 mod rosters;
 mod shortfall;
 mod watch;

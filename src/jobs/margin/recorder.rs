@@ -5,14 +5,15 @@ use std::collections::BTreeMap;
 use anyhow::Result;
 use chrono::{DateTime, TimeDelta, Utc};
 use settle::margin::calls::{Call, Change};
-use settle::margin::collateral::Balances;
+use settle::margin::collateral::{Balances, Movement};
 use settle::margin::{CallRegister, MarginAccountId};
 use store::Tx;
 use store::alerts::{Alert, AlertKind};
 use store::margins::{Evaluated, Figures, Occasion};
+use store::tips::Tips;
 
 use super::calls::{Extra, record};
-use super::{Watch, alerts, figures_of, load};
+use super::{Watch, alerts, figures_of, load, reopening};
 use crate::jobs::Context;
 
 /// Which figures to store.
@@ -29,6 +30,10 @@ pub enum Keep {
 pub struct MarginRecorder {
     /// The outstanding calls, oldest first, each with the collateral that there was when it was issued.
     pub calls: Vec<(Call, Balances)>,
+    /// The met calls that a correction has left unpaid, in the same form.
+    unpaid: Vec<(Call, Balances)>,
+    /// The inputs that have been searched for such corrections.
+    searched: Tips,
     next_call: i64,
     /// The latest change of a call that has been read.
     seen_call_change: Option<i64>,
@@ -68,9 +73,14 @@ impl MarginRecorder {
         tx.lock_calls().await?;
         // A call may have come between the loading of the watch and the lock.
         let tips = tx.tips().await?;
-        if self.seen_call_change != Some(tips.call_change) {
+        let have_calls_changed = self.seen_call_change != Some(tips.call_change);
+        if have_calls_changed {
             self.read_calls(tx).await?;
         }
+        if have_calls_changed || self.has_new_collateral(tx, watch.tips).await? {
+            self.unpaid = reopening::unpaid_calls(tx, &watch.inputs().catalogue, watch.tips.source).await?;
+        }
+        self.searched = watch.tips;
         if self.seen_alert_event != Some(tips.alert_event) {
             self.open_alerts = tx.open_alerts().await?.into_iter().map(|open| open.alert).collect();
         }
@@ -82,6 +92,14 @@ impl MarginRecorder {
         self.seen_call_change = Some(tips.call_change);
         self.seen_alert_event = Some(tips.alert_event);
         Ok(())
+    }
+
+    async fn has_new_collateral(&self, tx: &mut Tx, tips: Tips) -> Result<bool> {
+        if tips.source == self.searched.source {
+            return Ok(false);
+        }
+        let movements = tx.versions_since::<Movement>(self.searched.source).await?;
+        Ok(tips.balances != self.searched.balances || !movements.is_empty())
     }
 
     async fn read_calls(&mut self, tx: &mut Tx) -> Result<()> {
@@ -123,6 +141,7 @@ impl MarginRecorder {
         for (call, at_issue) in &self.calls {
             register.enter(call, at_issue);
         }
+        register.reopen(&self.unpaid);
         register
     }
 
@@ -170,7 +189,7 @@ impl MarginRecorder {
             if *change == Change::Issued {
                 doubt = alerts::price_doubt(watch, watch.house.roster().find(&call.margin_account).as_slice());
             }
-            record(cx, tx, call, *change, time, Extra { doubt: &doubt, ..Extra::default() }).await?;
+            record(cx, tx, call, *change, time, watch.tips.source, Extra { doubt: &doubt, ..Extra::default() }).await?;
         }
         for (kind, due) in &decisions.alerts {
             tx.set_alerts(*kind, due, time).await?;

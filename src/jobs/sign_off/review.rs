@@ -95,11 +95,11 @@ impl Review {
         self.obstacles.is_empty() && self.failed.is_empty()
     }
 
-    /// Whether a sign-off would record anything: a new day, a new instruction, a waiver or a daily call.
+    /// Whether a sign-off would record anything: a new day, a new instruction, a waiver, or a new or reopened call.
     pub fn has_news(&self) -> bool {
         let is_new_day = self.last.as_ref().is_none_or(|last| last.day < self.day);
         let has_instructions = self.nets.iter().any(|net| net.amount.minor != 0);
-        is_new_day || has_instructions || !self.waived.is_empty() || !self.daily_calls().is_empty()
+        is_new_day || has_instructions || !self.waived.is_empty() || self.daily.has_news()
     }
 
     /// The calls that the sign-off would issue for the day's deficits.
@@ -172,11 +172,7 @@ pub async fn review(cx: &Context, tx: &mut Tx, request: &Request) -> Result<Revi
 
     let warnings = if last.is_none() { takeover::warnings(tx, &directory, request.from).await? } else { Vec::new() };
     let Batch { nets, postings, depository_entries, corrections, .. } = batch;
-    // A run's deficits are called once. A later run may raise one without moving any cash.
-    let mut daily = DailyCalls::default();
-    if last.as_ref().is_none_or(|last| last.run != run.id) {
-        daily = DailyCalls::find(tx, &catalogue, day, cx.clock.now()).await?;
-    }
+    let daily = DailyCalls::find(tx, &catalogue, &run, cx.clock.now()).await?;
     Ok(Review {
         day,
         run,

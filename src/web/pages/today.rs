@@ -206,11 +206,19 @@ pub async fn show(visit: &Visit) -> Result<Response> {
 /// An alert is bad if it means that cash is not posted or risk is not seen. Any other is a warning.
 fn tone(kind: AlertKind) -> Tone {
     use AlertKind::{
-        JobFailing, MarginBreach, MarginIncomplete, RunFailed, RunLate, SeriesBlocked, SeriesStaleTooLong,
+        DeficitUncalled, JobFailing, MarginBreach, MarginIncomplete, RunFailed, RunLate, SeriesBlocked,
+        SeriesStaleTooLong,
     };
     if matches!(
         kind,
-        RunFailed | RunLate | SeriesBlocked | SeriesStaleTooLong | MarginBreach | MarginIncomplete | JobFailing
+        RunFailed
+            | RunLate
+            | SeriesBlocked
+            | SeriesStaleTooLong
+            | MarginBreach
+            | DeficitUncalled
+            | MarginIncomplete
+            | JobFailing
     ) {
         Tone::Bad
     } else {

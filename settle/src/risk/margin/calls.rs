@@ -56,6 +56,8 @@ vocabulary! {
         Withdrawn = "withdrawn",
         /// An older call was withdrawn, so deposits reach this one sooner.
         MovedUp = "moved_up",
+        /// The collateral that met the call was corrected down, so it is outstanding again.
+        Reopened = "reopened",
     }
 }
 

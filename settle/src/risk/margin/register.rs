@@ -49,7 +49,7 @@ pub enum CallRefused {
 pub struct DailyDeficit<'a> {
     /// The day at whose end it stood.
     pub day: NaiveDate,
-    /// What was owed less what the collateral counted for.
+    /// What was owed less what the collateral counted for. A surplus is negative.
     pub deficit: Decimal,
     /// The requirement then.
     pub requirement: Decimal,
@@ -123,6 +123,28 @@ impl<'a> CallRegister<'a> {
         self.outstanding.entry(name.clone()).or_default().push(Outstanding { call: call.clone(), deposited });
     }
 
+    /// Whether the account's collateral meets a call, given the collateral that it had when the call was issued.
+    pub fn covers(&self, id: MarginAccountId, call: &Call, collateral_at_issue: &Balances) -> bool {
+        let called_in = denomination_of(call, self.house.roster()[id].denomination);
+        call.lacks(self.deposited(id, collateral_at_issue, call.requirement, called_in)).is_zero()
+    }
+
+    /// Makes met calls outstanding again, each with its first deadline and its place among the entered calls. Each
+    /// comes with the collateral at its issue. One that other deposits cover by now is met again at once.
+    pub fn reopen(&mut self, calls: &[(Call, Balances)]) {
+        for (met, collateral_at_issue) in calls {
+            // The member must be reached anew.
+            let call = Call { status: Status::Open, acknowledged_by: None, ..met.clone() };
+            self.enter(&call, collateral_at_issue);
+            self.changes.push((call, Change::Reopened));
+        }
+        for (call, _) in calls {
+            let Some(name) = self.called(&call.margin_account).map(str::to_owned) else { continue };
+            self.outstanding.entry(name.clone()).or_default().sort_by_key(|own| own.call.id);
+            self.advance_account(&name);
+        }
+    }
+
     /// Says that an entered call is a daily one, which a recalculation holds to full cover and not to the limit.
     pub fn mark_daily(&mut self, call_id: i64) {
         self.daily.insert(call_id);
@@ -176,15 +198,21 @@ impl<'a> CallRegister<'a> {
         Ok(())
     }
 
-    /// Calls for an end-of-day deficit of any size, less what has been deposited since and what outstanding calls
-    /// still lack. The policy asks for full cover each day; its limits are only for further calls during the day.
+    /// Calls for an end-of-day deficit of any size, less what has been deposited since, plus what has been withdrawn,
+    /// and less what outstanding calls still lack. The policy asks for full cover each day; its limits are only for
+    /// further calls during the day.
     pub fn issue_daily(&mut self, id: MarginAccountId, owing: DailyDeficit<'_>, due_at: DateTime<Utc>) {
         let account = &self.house.roster()[id];
         self.advance_account(&account.name);
-        // Collateral that has left since is no part of that day's deficit.
-        let deposited =
-            self.deposited(id, owing.collateral, owing.requirement, account.denomination).max(Decimal::ZERO);
-        let amount = owing.deficit - deposited - self.lacking(id) - owing.excused();
+        let deposited = self.deposited(id, owing.collateral, owing.requirement, account.denomination);
+        let mut uncovered = owing.deficit - deposited;
+        if deposited < Decimal::ZERO {
+            // What has left is valued at today's prices, which may have risen. So it adds no more than is lacking today.
+            let balances = &self.house.portfolio(id).balances;
+            let held = self.house.terms().collateral(balances, owing.requirement, account.denomination, None).total;
+            uncovered = uncovered.min(owing.deficit.max(-owing.requirement - held));
+        }
+        let amount = uncovered - self.lacking(id) - owing.excused();
         if amount <= Decimal::ZERO {
             return;
         }
