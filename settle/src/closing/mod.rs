@@ -206,6 +206,16 @@ impl<'a> Session<'a> {
         self.prices.get(series)
     }
 
+    /// The bid and the offer that stand in a series that still trades, if the market gives it no price.
+    pub(crate) fn lone_sides(&self, series: &Series) -> (Option<Price>, Option<Price>) {
+        let Some(offered) = self.market.offered.get(series) else { return (None, None) };
+        if self.quoted(series).is_some() || self.day > series.last_trading_day() {
+            return (None, None);
+        }
+        let ends = clearing_ends(series, self.day, self.house);
+        quotes::standing(quotes::up_to(&offered.quotes, self.until.map_or(ends, |time| time.min(ends))))
+    }
+
     pub(crate) fn quoted_series(&self) -> impl Iterator<Item = &Series> {
         self.prices.keys()
     }

@@ -114,6 +114,14 @@ pub fn read(quotes: &[Quote], series: &Series, day: NaiveDate, house: &House) ->
     Some((price, working))
 }
 
+/// The bid and the offer that stand after the last of `quotes`.
+pub(super) fn standing(quotes: &[Quote]) -> (Option<Price>, Option<Price>) {
+    let latest = Latest::of(quotes);
+    let bid = if latest.below_bid.is_some() { None } else { latest.bid };
+    let ask = if latest.above_ask.is_some() { None } else { latest.ask };
+    (bid.map(|(price, _)| price), ask.map(|(price, _)| price))
+}
+
 fn is_median(series: &Series) -> bool {
     matches!(series.product().contract, Contract::SwapFuture { .. })
 }

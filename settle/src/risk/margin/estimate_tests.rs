@@ -15,8 +15,11 @@ use crate::closing::Session;
 use crate::contracts::Book;
 use crate::day::market::{Market, Quote};
 use crate::terms::catalogue::Catalogue;
+use crate::terms::ledger::{Cash, CashKind, Entry};
 use crate::terms::series::Series;
 use crate::testing::*;
+
+mod evidence;
 
 const MONDAY: &str = "2019-06-03";
 const TUESDAY: &str = "2019-06-04";
@@ -31,6 +34,7 @@ struct Clearing {
     books: BTreeMap<Series, Book>,
     market: Market,
     terms: Terms,
+    unpaid: Vec<(Series, Cash)>,
 }
 
 fn sourced(value: &str) -> Sourced {
@@ -41,7 +45,7 @@ impl Clearing {
     fn new() -> Self {
         let mut terms = Terms::default();
         terms.rates.insert((Currency::EUR, "USD".parse().unwrap()), day(MONDAY), sourced("1"));
-        Self { catalogue: catalogue(), books: BTreeMap::new(), market: Market::default(), terms }
+        Self { catalogue: catalogue(), books: BTreeMap::new(), market: Market::default(), terms, unpaid: Vec::new() }
     }
 
     fn series(&self, name: &str) -> Series {
@@ -69,6 +73,15 @@ impl Clearing {
         let last = Some(price(last));
         let quote = Quote { time: morning(date), by: String::new(), bid: None, ask: None, last, origin: ORIGIN };
         self.market.offered.entry(self.series(name)).or_default().quotes.push(quote);
+    }
+
+    /// Cash that A is still to pay to B.
+    fn owe(&mut self, name: &str, kind: CashKind, amount: i64) {
+        let series = self.series(name);
+        let entry = |account, amount: i64| Entry { account: AccountId(account), minor: amount * 100 };
+        let entries = vec![entry(0, -amount), entry(1, amount)];
+        let cash = Cash { kind, denomination: series.product().denomination, due: None, entries };
+        self.unpaid.push((series, cash));
     }
 
     fn volatility(&mut self, name: &str, percent: &str) {
@@ -102,6 +115,9 @@ impl Clearing {
         }
         let mut house = HouseMargin::new(Roster::new(&accounts, &self.catalogue).unwrap());
         house.begin(day(date), self.terms.clone(), BTreeMap::new());
+        for (series, cash) in &self.unpaid {
+            house.add_unpaid(series, cash);
+        }
         for book in self.books.values() {
             house.hold(book, &self.market);
         }
@@ -131,22 +147,23 @@ fn valued(house: &HouseMargin, id: MarginAccountId) -> Decimal {
 }
 
 #[test]
-fn a_future_with_no_price_counts_at_each_accounts_trade_price() {
+fn a_future_with_no_price_counts_at_the_worst_of_its_trade_prices() {
     let mut clearing = Clearing::new();
     clearing.trade(A, "BDI OCT19", "10", "1000");
     clearing.trade(B, "BDI OCT19", "-10", "1500");
     let house = clearing.run(MONDAY);
-    assert_eq!(estimated(&house, A, "its trade price"), decimal("2000"));
+    // At 1,500 each has 3,000 at risk, and A's gain is no credit.
+    assert_eq!(estimated(&house, A, "its highest trade price"), decimal("3000"));
     assert_eq!(estimated(&house, B, "its trade price"), decimal("3000"));
 }
 
 #[test]
 fn selling_most_of_an_unpriced_position_hides_no_loss() {
-    // 99 lots have lost 500 each, and the last is at risk for 20% of 1,500.
+    // All 100 lots have lost 500 each, and the last is at risk for 20% of 1,000.
     let mut clearing = Clearing::new();
     clearing.trade(A, "BDI OCT19", "100", "1500");
     clearing.trade(A, "BDI OCT19", "-99", "1000");
-    assert_eq!(estimated(&clearing.run(MONDAY), A, "its trade price"), decimal("49800"));
+    assert_eq!(estimated(&clearing.run(MONDAY), A, "its trade price"), decimal("50200"));
 }
 
 #[test]

@@ -1,15 +1,16 @@
 //! Positions that the model cannot value. Doubt never lowers margin, so each is estimated and stands alone: it hedges
-//! nothing, and what it seems to have gained is no credit.
+//! nothing, and what it seems to have gained is no credit. Of the prices that the evidence allows, each account
+//! gets the one that is worst for it.
 
 use std::collections::BTreeMap;
 
 use rust_decimal::Decimal;
 
-use super::marks::{Appraisal, Unmarked};
+use super::marks::{Appraisal, Candidate, Unmarked};
 use super::scan::{Estimate, Scanned, scan};
 use super::{Exposed, Gap, Held, MarginAccountId, Mark, Marker, Positions, Roster};
 use crate::basics::number::{Overflow, Price};
-use crate::closing::WORKED_DECIMALS;
+use crate::closing::{Method, WORKED_DECIMALS};
 use crate::contracts::{Exposure, worth};
 use crate::terms::option::{OptionTerms, Right};
 use crate::terms::series::Series;
@@ -21,6 +22,13 @@ pub(super) struct Appraiser<'a> {
     pub roster: &'a Roster,
 }
 
+/// Another mark that a series in doubt may have.
+struct Alternative {
+    mark: Result<Mark, Overflow>,
+    /// What is supposed for it, as a clause.
+    reason: String,
+}
+
 impl Appraiser<'_> {
     /// Each margin account's part in the product that has these series, indexed by [`MarginAccountId`].
     pub fn scan(&self, product: &BTreeMap<Series, Exposed>) -> Vec<Option<Scanned>> {
@@ -28,12 +36,13 @@ impl Appraiser<'_> {
         let mut estimates = Vec::new();
         for (series, exposed) in product {
             match self.appraise(series) {
-                Ok(Appraisal { mark, doubts }) if doubts.is_empty() && exposed.fault.is_none() => {
+                Ok(Appraisal { mark, doubts, .. }) if doubts.is_empty() && exposed.fault.is_none() => {
                     valued.push(Held { series, mark: Ok(mark), exposures: &exposed.exposures });
                 }
                 appraised => {
-                    for net in self.net(exposed).into_values() {
-                        estimates.push(self.estimate(series, exposed, appraised.clone(), net));
+                    let alternatives = self.alternatives(series);
+                    for (id, net) in self.net(exposed) {
+                        estimates.push(self.estimate(series, exposed, appraised.clone(), &alternatives, id, net));
                     }
                 }
             }
@@ -50,7 +59,52 @@ impl Appraiser<'_> {
     /// The mark at which one margin account's position counts.
     pub fn mark(&self, series: &Series, exposed: &Exposed, id: MarginAccountId) -> Option<Mark> {
         let net = self.net(exposed).remove(&id)?;
-        self.estimate(series, exposed, self.appraise(series), net).mark.ok()
+        match self.appraise(series) {
+            Ok(Appraisal { mark, doubts, .. }) if doubts.is_empty() && exposed.fault.is_none() => Some(mark),
+            appraised => self.estimate(series, exposed, appraised, &self.alternatives(series), id, net).mark.ok(),
+        }
+    }
+
+    /// The series' marks at the lowest and the highest price that the evidence gives its future.
+    fn alternatives(&self, series: &Series) -> Vec<Alternative> {
+        let future = series.underlying();
+        let mut alternatives = Vec::new();
+        for forward in self.marker.candidates(&future, self.positions) {
+            let mark = self.marker.mark_at(series, &forward, None);
+            alternatives.push(Alternative { mark, reason: format!("{future} is taken at {}", forward.name) });
+        }
+        alternatives
+    }
+
+    /// A written option's mark at the premium that the account is still to be paid for it.
+    fn at_premium(
+        &self,
+        series: &Series,
+        appraisal: &Appraisal,
+        id: MarginAccountId,
+        net: Exposure,
+    ) -> Option<Alternative> {
+        if series.option().is_none() || net.lots >= Decimal::ZERO {
+            return None;
+        }
+        let posted = self.positions.unpaid(series, id).checked_div(appraisal.mark.size)?;
+        let premium = posted.checked_sub(net.basis)?.checked_div(-net.lots)?.round_dp(WORKED_DECIMALS);
+        if premium <= Decimal::ZERO {
+            return None;
+        }
+        let premium = Candidate::new(Price::trusted(premium), "the premium at which it was written");
+        let forward = Candidate::new(appraisal.forward, "the price that goes with the premium");
+        let mark = self.marker.mark_at(series, &forward, Some(&premium));
+        Some(Alternative { mark, reason: format!("it is taken at {}", premium.name) })
+    }
+
+    /// What a future's stale close has given an open position, and is not yet paid. A closed one's gain is in no doubt.
+    fn stale_gain(&self, series: &Series, id: MarginAccountId, net: Exposure) -> Decimal {
+        let is_stale = self.positions.closes.get(series).is_some_and(|close| close.method == Method::Stale);
+        if !is_stale || series.option().is_some() || net.lots.is_zero() {
+            return Decimal::ZERO;
+        }
+        self.positions.unpaid(series, id).max(Decimal::ZERO)
     }
 
     fn appraise(&self, series: &Series) -> Result<Appraisal, Unmarked> {
@@ -97,6 +151,8 @@ impl Appraiser<'_> {
         series: &'s Series,
         exposed: &Exposed,
         mut appraised: Result<Appraisal, Unmarked>,
+        alternatives: &[Alternative],
+        id: MarginAccountId,
         net: Exposure,
     ) -> Estimate<'s> {
         if matches!(appraised, Err(Unmarked::NoPrice)) {
@@ -105,17 +161,39 @@ impl Appraiser<'_> {
                 Err(overflow) => Err(overflow.into()),
             };
         }
-        let Ok(Appraisal { mark, mut doubts }) = appraised else {
-            return Estimate { series, net, mark: Err(Overflow), gap: Gap::too_large(series) };
-        };
+        let stale_gain = self.stale_gain(series, id, net);
+        let at = |mark| Estimate { series, net, mark, stale_gain, gap: Gap::too_large(series) };
+        let Ok(appraisal) = appraised else { return at(Err(Overflow)) };
+        let at_premium = self.at_premium(series, &appraisal, id, net);
+        let Appraisal { mark, mut doubts, .. } = appraisal;
+
+        let mut worst = at(Ok(mark));
+        let mut reason = None;
+        for alternative in alternatives.iter().chain(&at_premium) {
+            let estimate = at(alternative.mark.clone());
+            if estimate.owed() > worst.owed() {
+                worst = estimate;
+                reason = Some(&alternative.reason);
+            }
+        }
+        if worst.mark.is_err() {
+            return worst;
+        }
+
         doubts.extend(exposed.fault.clone());
+        if let Some(reason) = reason {
+            doubts.push(format!("where that is worse, {reason}"));
+        }
+        if !stale_gain.is_zero() {
+            doubts.push("the unpaid gain on that close gives no credit".to_owned());
+        }
         let how = if series.option().is_some() {
             "at no less than its intrinsic value if written, and at nothing if bought"
         } else {
             "with its losses but not its gains"
         };
         let cause = format!("{}. It is estimated {how}, and hedges nothing", doubts.join("; "));
-        Estimate { series, net, mark: Ok(mark), gap: Gap::new(series, cause) }
+        Estimate { gap: Gap::new(series, cause), ..worst }
     }
 
     /// The mean price of a position's trades. Where it has both bought and sold, the mean may be far from any of them,

@@ -197,10 +197,12 @@ impl HouseMargin {
     }
 
     /// Adds cash of a series that is not yet paid. What moves against securities is left out, as it is valued with them.
+    /// Add it before the scan, as estimates read it.
     pub fn add_unpaid(&mut self, series: &Series, cash: &Cash) {
         if !is_paid_by_bank(series, cash.kind) {
             return;
         }
+        self.positions.add_unpaid(series, cash, &self.roster);
         for entry in &cash.entries {
             if let Some(id) = self.roster.id_of(entry.account) {
                 let unpaid = self.change(id).cash.entry(cash.denomination.currency).or_default();

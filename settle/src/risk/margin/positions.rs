@@ -14,6 +14,7 @@ use crate::closing::Close;
 use crate::contracts::{Book, Exposure, Reads, worth};
 use crate::day::blocked::Blocked;
 use crate::day::market::Market;
+use crate::terms::ledger::{Cash, CashKind};
 use crate::terms::series::Series;
 
 /// Who holds one series.
@@ -39,6 +40,8 @@ pub struct Positions {
     pub closes: BTreeMap<Series, Close>,
     /// The lowest and highest trade price of each future that has had no close.
     traded_between: BTreeMap<Series, (Price, Price)>,
+    /// By series, the marks to market and the premiums that each margin account is still to be paid, less those it owes.
+    unpaid: BTreeMap<Series, BTreeMap<MarginAccountId, Decimal>>,
 }
 
 impl Positions {
@@ -50,6 +53,24 @@ impl Positions {
     /// The lowest and highest trade price of a future that has had no close.
     pub(super) fn traded_between(&self, series: &Series) -> Option<(Price, Price)> {
         self.traded_between.get(series).copied()
+    }
+
+    /// Notes the part of a series' unpaid cash that was paid for its price: marks to market and premiums.
+    pub(super) fn add_unpaid(&mut self, series: &Series, cash: &Cash, roster: &Roster) {
+        if !matches!(cash.kind, CashKind::MarkToMarket | CashKind::Premium) {
+            return;
+        }
+        let unpaid = self.unpaid.entry(series.clone()).or_default();
+        for entry in &cash.entries {
+            if let Some(id) = roster.id_of(entry.account) {
+                *unpaid.entry(id).or_default() += cash.denomination.minor(entry.minor).amount();
+            }
+        }
+    }
+
+    /// What an account is still to be paid for a series' price. It is negative if the account is to pay.
+    pub(super) fn unpaid(&self, series: &Series, id: MarginAccountId) -> Decimal {
+        self.unpaid.get(series).and_then(|unpaid| unpaid.get(&id)).copied().unwrap_or_default()
     }
 
     /// Takes a book's positions as they are on `day`, in place of those that its series had.

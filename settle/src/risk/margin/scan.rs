@@ -83,8 +83,21 @@ pub(super) struct Estimate<'a> {
     pub series: &'a Series,
     pub net: Exposure,
     pub mark: Result<Mark, Overflow>,
+    /// The account's unpaid gain that rests on a stale close. It is counted as cash, so the estimate takes it back.
+    pub stale_gain: Decimal,
     /// What is lacking, and how the position is estimated.
     pub gap: Gap,
+}
+
+impl Estimate<'_> {
+    /// The collateral that the position asks for.
+    pub fn owed(&self) -> Decimal {
+        let mut sums = Sums::default();
+        if sums.add_estimate(self).is_err() {
+            return Decimal::MAX;
+        }
+        sums.estimated_risk.saturating_sub(sums.unsettled).saturating_sub(sums.option_value)
+    }
 }
 
 /// What one product adds to a margin account's requirement, in the product's currency.
@@ -185,13 +198,13 @@ impl Sums {
     }
 
     /// Scans an estimated position by itself, so that it hedges nothing, and gives it no credit.
-    fn add_estimate(&mut self, Estimate { series, net, mark, .. }: &Estimate<'_>) -> Result<(), Overflow> {
+    fn add_estimate(&mut self, Estimate { series, net, mark, stale_gain, .. }: &Estimate<'_>) -> Result<(), Overflow> {
         let mark = mark.as_ref().map_err(|overflow| *overflow)?;
         let mut alone = Self::default();
         alone.add(0, series, mark, slope(mark), net)?;
         // An option's unsettled part is its premium, which is in no doubt.
         let is_option = series.option().is_some();
-        add(&mut self.unsettled, if is_option { alone.unsettled } else { alone.unsettled.min(Decimal::ZERO) })?;
+        add(&mut self.unsettled, if is_option { alone.unsettled } else { alone.unsettled.min(-*stale_gain) })?;
         // A bought option counts for nothing, and so has nothing to lose.
         if is_option && net.lots > Decimal::ZERO {
             return Ok(());

@@ -2,6 +2,7 @@
 //!
 //! Where an input is lacking or old, an estimate takes its place, and the [`Appraisal`] says so.
 
+mod evidence;
 mod options;
 mod prices;
 
@@ -19,6 +20,7 @@ use crate::day::spot::Mean;
 use crate::terms::product::Contract;
 use crate::terms::risk::Risk;
 use crate::terms::series::Series;
+pub(super) use evidence::Candidate;
 use prices::Found;
 
 /// A size or an interval that does not come out even keeps this many decimals.
@@ -63,6 +65,8 @@ pub struct Marker<'a> {
 #[derive(Debug, Clone)]
 pub(super) struct Appraisal {
     pub mark: Mark,
+    /// The price of the series, or of an option's future, before any shock.
+    pub forward: Price,
     /// Each says what is lacking, and what stands in for it. There is none unless the mark is an estimate.
     pub doubts: Vec<String>,
 }
@@ -108,7 +112,29 @@ impl Marker<'_> {
             line: Line::plain(format!("{future} {price}, {name}")),
             doubt: Some(format!("{}, so it is taken at {name}", no_price(&future))),
         };
-        let found = self.price(&future).or_else(|| assumed.map(assume)).ok_or(Unmarked::NoPrice)?;
+        let mut found = self.price(&future).or_else(|| assumed.map(assume)).ok_or(Unmarked::NoPrice)?;
+        if found.doubt.is_none()
+            && let Some(Candidate { price, name }) = self.lone_quote(&future, Some(found.price))
+        {
+            found.doubt = Some(format!("{future} is at {}, but {name} is {price}", found.price));
+        }
+        Ok(self.appraise_on(series, found, None)?)
+    }
+
+    /// Marks a series that is in doubt as if its future were at `forward`, and an option as if it cost `premium` there.
+    pub(super) fn mark_at(
+        &self,
+        series: &Series,
+        forward: &Candidate,
+        premium: Option<&Candidate>,
+    ) -> Result<Mark, Overflow> {
+        // The doubt gives an option the floors of an estimate.
+        let found = Found { doubt: Some(forward.name.clone()), ..forward.found(&series.underlying()) };
+        Ok(self.appraise_on(series, found, premium)?.mark)
+    }
+
+    fn appraise_on(&self, series: &Series, found: Found, premium: Option<&Candidate>) -> Result<Appraisal, Overflow> {
+        let future = series.underlying();
         let given = found.price;
         let mut working = vec![found.line];
         let mut doubts = Vec::from_iter(found.doubt);
@@ -127,9 +153,9 @@ impl Marker<'_> {
         let size = self.size(series, &mut doubts)?;
         let interval = interval(series, price, risk)?;
         let mark = Mark { price, size, worth: worth(series.product(), price)?, interval, gains: None, working };
-        let mut appraisal = Appraisal { mark, doubts };
+        let mut appraisal = Appraisal { mark, forward: given, doubts };
         if let Some(terms) = series.option() {
-            self.revalue_option(series, terms, given, risk, &mut appraisal)?;
+            self.revalue_option(series, terms, premium, risk, &mut appraisal)?;
         } else if matches!(series.product().contract, Contract::SwapFuture { .. }) {
             let mut gains = [Decimal::ZERO; SCENARIOS.len()];
             for (gain, scenario) in gains.iter_mut().zip(SCENARIOS) {

@@ -5,7 +5,7 @@ use quant::option::Contract;
 use rust_decimal::Decimal;
 
 use super::prices::{Found, priced_on};
-use super::{Appraisal, DECIMALS, Marker};
+use super::{Appraisal, Candidate, DECIMALS, Marker};
 use crate::basics::number::{Overflow, Price};
 use crate::basics::working::Line;
 use crate::closing::option_model::Model;
@@ -119,18 +119,24 @@ impl Marker<'_> {
         Contract::european(terms.right == Right::Call, terms.strike.float(), years, 0.0)
     }
 
-    /// Turns `appraisal`, which holds the future's figures, into the option's. `given` is the future's price before
-    /// any shock.
+    /// Turns `appraisal`, which holds the future's figures, into the option's. A `supposed` premium takes the
+    /// place of the market's.
     pub(super) fn revalue_option(
         &self,
         series: &Series,
         terms: OptionTerms,
-        given: Price,
+        supposed: Option<&Candidate>,
         risk: Risk,
         appraisal: &mut Appraisal,
     ) -> Result<(), Overflow> {
-        let Appraisal { mark, doubts } = appraisal;
-        let mut premium = self.premium(series, given);
+        let Appraisal { mark, forward: given, doubts } = appraisal;
+        let given = *given;
+        let mut premium = match supposed {
+            Some(supposed) => {
+                Some(Premium { found: supposed.found(series), day: self.session.day, forward: Some(given) })
+            }
+            None => self.premium(series, given),
+        };
         let (contract, volatility) = match self.basis(series, given, premium.as_ref()) {
             Ok(Basis { valuation, is_carried }) => {
                 if !is_carried {

@@ -75,7 +75,7 @@ impl Marker<'_> {
     }
 
     /// The ex-date of the corporate action whose figures a future, or an option on it, is waiting for.
-    fn awaited_ex_date(&self, future: &Series) -> Option<NaiveDate> {
+    pub(super) fn awaited_ex_date(&self, future: &Series) -> Option<NaiveDate> {
         let market = self.session.market;
         let held = market.held.keys().find(|held| held.underlying() == *future)?;
         let due = market.actions.iter().rfind(|action| action.effective <= self.session.day && action.bears_on(held));
@@ -100,7 +100,7 @@ impl Marker<'_> {
     }
 
     /// The day's close if it is set, or else what the day's market gives so far, or else the latest close.
-    fn own_price(&self, series: &Series) -> Option<Found> {
+    pub(super) fn own_price(&self, series: &Series) -> Option<Found> {
         let session = &self.session;
         let close = self.closes.get(series);
         if let Some(close) = close
@@ -169,17 +169,20 @@ impl Marker<'_> {
         Some(Found { price, line: Line::plain(format!("{strip} {price}, the mean of its months")), doubt })
     }
 
-    /// A new series borrows the price of its nearest neighbour; of two, the earlier.
-    fn proxy(&self, series: &Series) -> Option<Found> {
-        let is_neighbour = |other: &&Series| {
+    /// The product's other futures that have a close or a price of the day. A stock's futures have no neighbours.
+    pub(super) fn neighbours(&self, series: &Series) -> impl Iterator<Item = &Series> {
+        self.closes.keys().chain(self.session.quoted_series()).filter(move |other| {
             other.product().code == series.product().code
                 && other.option().is_none()
                 && !other.is_strip()
                 && series.equity().is_none()
-        };
+        })
+    }
+
+    /// A new series borrows the price of its nearest neighbour; of two, the earlier.
+    fn proxy(&self, series: &Series) -> Option<Found> {
         let distance = |other: &&Series| ((other.delivery().0 - series.delivery().0).abs(), other.delivery());
-        let nearest =
-            self.closes.keys().chain(self.session.quoted_series()).filter(is_neighbour).min_by_key(distance)?;
+        let nearest = self.neighbours(series).min_by_key(distance)?;
         let Found { price, line, .. } = self.own_price(nearest)?;
         let line = Line { text: format!("{series} has no price ({}): {}", Method::Proxy, line.text), ..line };
         Some(Found { price, line, doubt: Some(format!("{series} has no price, so it borrows that of {nearest}")) })
