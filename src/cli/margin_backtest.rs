@@ -85,8 +85,16 @@ fn tell_uncovered(trials: &Trials) {
                     grouped(trial.margin),
                     grouped(*loss)
                 )),
+                Loss::Partly(loss, causes) if trial.cover() == Cover::Exceeded => tell(format_args!(
+                    "{account} on {}: a margin of {} {} against a loss of {}, {}",
+                    trial.day,
+                    trial.currency,
+                    grouped(trial.margin),
+                    grouped(*loss),
+                    partly_valued(causes)
+                )),
                 Loss::Of(_) => {}
-                Loss::Unvalued(causes) => latest_unvalued = Some((trial.day, causes)),
+                Loss::Partly(_, causes) | Loss::Unvalued(causes) => latest_unvalued = Some((trial.day, causes)),
             }
         }
         if let Some((day, causes)) = latest_unvalued {
@@ -129,7 +137,10 @@ impl CoverageRow<'_> {
 fn day_cells(account: &str, trial: &Trial) -> [Cell; 7] {
     let (loss, cause) = match &trial.loss {
         Loss::Of(loss) => (Cell::Number(*loss), Cell::Empty),
-        Loss::Unvalued(causes) => (Cell::Empty, text(causes.join("; "))),
+        Loss::Partly(loss, causes) if trial.cover() == Cover::Exceeded => {
+            (Cell::Number(*loss), text(partly_valued(causes)))
+        }
+        Loss::Partly(_, causes) | Loss::Unvalued(causes) => (Cell::Empty, text(causes.join("; "))),
     };
     [
         text(account),
@@ -140,4 +151,8 @@ fn day_cells(account: &str, trial: &Trial) -> [Cell; 7] {
         text(trial.cover()),
         cause,
     ]
+}
+
+fn partly_valued(causes: &[String]) -> String {
+    format!("partly valued, without {}", causes.join("; "))
 }

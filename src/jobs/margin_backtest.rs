@@ -8,7 +8,7 @@ use chrono::NaiveDate;
 use quant::risk::{Backtest, Observation, TooFewMoves, backtest};
 use settle::calendar::EARLIEST_DAY;
 use settle::closing::Close;
-use settle::margin::backtest::{Hindsight, Loss, Trial};
+use settle::margin::backtest::{Cover, Hindsight, Loss, Trial};
 use settle::{Market, Series};
 use store::Tx;
 use store::series::Scope;
@@ -99,11 +99,13 @@ async fn trials_of(
     Ok(trials)
 }
 
-/// Kupiec's test of one account, on the days that could be valued.
+/// Kupiec's test of one account, on the days that were covered or exceeded.
 pub fn kupiec(trials: &[Trial], study: &Study) -> Result<Backtest, TooFewMoves> {
     let mut days = Vec::new();
     for trial in trials {
-        if let Loss::Of(loss) = trial.loss {
+        if let Loss::Of(loss) | Loss::Partly(loss, _) = trial.loss
+            && trial.cover() != Cover::Unvalued
+        {
             days.push(Observation { size: loss.as_f64(), interval: trial.margin.as_f64() });
         }
     }

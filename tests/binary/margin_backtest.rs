@@ -103,3 +103,31 @@ fn a_margin_that_is_exceeded_too_often_needs_a_person() {
     let said = house.exits(3, "risk backtest --accounts --holding 1 --format csv");
     assert_says(&said, "account,ANNA,20,10,10,0,50,20,10,64.5785,0,too narrow");
 }
+
+#[test]
+fn a_small_stale_position_hides_no_large_loss() {
+    let house = House::on_sqlite().with_accounts();
+    house.import(TRADES, &cross("T1", "2019-07-01", "FPSA AUG19", "10", "60"));
+    house.import(TRADES, &cross("T2", "2019-07-01", "FPSA SEP19", "1", "60"));
+    house.import(RISK, "2019-07-01,FPSA,10,30,50");
+    house.import(CLOSES, "2019-07-01,FPSA AUG19,60\n2019-07-01,FPSA SEP19,60\n2019-07-03,FPSA AUG19,40");
+    house.ok("run --date 2019-07-03");
+    // 11 tonnes × 6 is the margin, and 10 tonnes lose 20 each.
+    let said = house.ok(EACH_DAY);
+    assert_says(&said, "ANNA,2019-07-01,NOK,66000.00,200000.00,exceeded,\"partly valued, without FPSA SEP19");
+    assert_says(&said, "BERG,2019-07-01,NOK,66000.00,,unvalued,FPSA SEP19");
+    assert_says(&house.ok("risk backtest --accounts --format csv"), "account,ANNA,1,0,1,0,");
+}
+
+#[test]
+fn an_option_ends_at_no_less_than_its_intrinsic_value() {
+    let house = House::on_sqlite().with_accounts();
+    house.import(TRADES, &cross("T1", "2019-03-04", "NSPB Q319 EC50", "1", "5"));
+    house.import(FIXINGS, "EUR/NOK,2019-03-04,10");
+    house.import(CLOSES, "2019-03-04,NSPB Q319,50\n2019-03-04,NSPB Q319 EC50,5");
+    house.import(CLOSES, "2019-03-06,NSPB Q319,100\n2019-03-06,NSPB Q319 EC50,5");
+    house.ok("run --date 2019-03-06");
+    // 2,208 hours × (50 − 5), at NOK 10.
+    assert_says(&days_of_anna(&house, "")[0], ",-993600.00,covered,");
+    assert_says(&house.ok(EACH_DAY), ",exceeded,");
+}

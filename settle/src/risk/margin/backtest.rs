@@ -8,9 +8,10 @@ use rust_decimal::Decimal;
 use super::{HouseMargin, MarginAccountId, Marker};
 use crate::basics::money::Currency;
 use crate::basics::number::{Overflow, Price};
-use crate::closing::{Close, Method};
+use crate::closing::{Close, Method, WORKED_DECIMALS, weight};
 use crate::contracts::worth;
 use crate::day::market::Market;
+use crate::day::spot::Mean;
 use crate::terms::series::Series;
 
 /// The prices that came after a day's margin was set.
@@ -32,6 +33,8 @@ pub enum Loss {
     Of(Decimal),
     /// Why it is not known: one cause for each series or currency that could not be valued.
     Unvalued(Vec<String>),
+    /// What the positions that could be valued lost, and why each of the others could not be.
+    Partly(Decimal, Vec<String>),
 }
 
 /// One margin account's sums, while its series are added.
@@ -94,10 +97,31 @@ impl Hindsight<'_> {
             return Err(format!("a corporate action changed its terms on {}", action.effective));
         }
         let mark = marker.mark(series)?;
-        let price = self.price_at_end(series, day, end)?;
+        let mut price = self.price_at_end(series, day, end)?;
+        if let Some(intrinsic) = self.intrinsic_at_end(series, day, end) {
+            price = price.max(intrinsic);
+        }
         let fall = worth(series.product(), price).map(|later| mark.worth - later);
         let loss = fall.and_then(|fall| fall.checked_mul(mark.size).ok_or(Overflow));
         loss.map_err(|overflow| overflow.to_string())
+    }
+
+    /// What an option is worth at least on the holding period's last day, if it still lives and its future has a price.
+    fn intrinsic_at_end(&self, series: &Series, day: NaiveDate, end: NaiveDate) -> Option<Price> {
+        let terms = series.option()?;
+        if series.final_settlement_day() <= end {
+            return None;
+        }
+        let future = series.underlying();
+        if let Ok(price) = self.price_at_end(&future, day, end) {
+            return Some(terms.payoff(price));
+        }
+        // A strip is stored as the closes of its months.
+        let mut mean = Mean::default();
+        for month in &future.legs() {
+            mean.add(self.price_at_end(month, day, end).ok()?.get(), weight(month)).ok()?;
+        }
+        Some(terms.payoff(mean.rounded(WORKED_DECIMALS).ok()?))
     }
 
     /// The close of the holding period's last day, or the final settlement price if that came first.
@@ -138,11 +162,9 @@ impl Sums {
                 Err(none) => self.causes.push(none.to_string()),
             }
         }
-        if !self.causes.is_empty() {
-            return Some(Loss::Unvalued(self.causes));
-        }
         Some(match held_in.round(total) {
-            Ok(loss) => Loss::Of(loss.amount()),
+            Ok(loss) if self.causes.is_empty() => Loss::Of(loss.amount()),
+            Ok(loss) => Loss::Partly(loss.amount(), self.causes),
             Err(overflow) => Loss::Unvalued(vec![overflow.to_string()]),
         })
     }
@@ -174,12 +196,13 @@ crate::vocabulary! {
 }
 
 impl Trial {
-    /// A loss of exactly the margin is covered.
+    /// A loss of exactly the margin is covered. A day that is partly valued can be exceeded but never covered, so that
+    /// one small position with no price hides no large loss.
     pub fn cover(&self) -> Cover {
         match self.loss {
-            Loss::Of(loss) if loss > self.margin => Cover::Exceeded,
+            Loss::Of(loss) | Loss::Partly(loss, _) if loss > self.margin => Cover::Exceeded,
             Loss::Of(_) => Cover::Covered,
-            Loss::Unvalued(_) => Cover::Unvalued,
+            Loss::Partly(..) | Loss::Unvalued(_) => Cover::Unvalued,
         }
     }
 }
