@@ -48,6 +48,7 @@ mod margin_agrees;
 mod margin_backtest;
 mod margin_deliveries;
 mod margin_doubts;
+mod margin_stand_ins;
 mod offsets;
 mod options;
 mod page;

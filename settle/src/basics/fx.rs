@@ -11,7 +11,14 @@ use crate::basics::working::Line;
 
 /// The latest fixing of each pair, with its date. `(EUR, NOK)` is NOK for one EUR.
 #[derive(Debug, Clone, Default)]
-pub struct Rates(BTreeMap<(Currency, Currency), (NaiveDate, Sourced)>);
+pub struct Rates {
+    published: BTreeMap<(Currency, Currency), (NaiveDate, Sourced)>,
+    /// What one unit of a currency is roughly worth in euros. Only the estimate of a debt uses it.
+    rough_euros: BTreeMap<Currency, Decimal>,
+}
+
+/// A debt that is converted at a rough value is raised by half.
+const CAUTION: Decimal = Decimal::from_parts(15, 0, 0, false, 1);
 
 /// One published rate on the way from one currency to another.
 #[derive(Clone, Copy)]
@@ -32,13 +39,13 @@ impl Rates {
     /// Sets a pair's rate, in place of any that it had. A rate that is not above zero is ignored.
     pub fn insert(&mut self, pair: (Currency, Currency), dated: NaiveDate, rate: Sourced) {
         if rate.value.get() > Decimal::ZERO {
-            self.0.insert(pair, (dated, rate));
+            self.published.insert(pair, (dated, rate));
         }
     }
 
     /// Each pair, with the date and the value of its rate.
     pub fn iter(&self) -> impl Iterator<Item = (&(Currency, Currency), &(NaiveDate, Sourced))> {
-        self.0.iter()
+        self.published.iter()
     }
 
     /// Converts an amount, without rounding it. It divides last, so that an amount that comes out even is exact.
@@ -55,6 +62,21 @@ impl Rates {
             })
         };
         converted().ok_or(NoRate(from, to))
+    }
+
+    /// Sets what one unit of a currency is roughly worth in euros. [`convert`](Self::convert) never uses it.
+    pub fn set_rough_euros(&mut self, currency: Currency, euros: Decimal) {
+        self.rough_euros.insert(currency, euros);
+    }
+
+    /// A cautious rate for a debt that cannot be converted. Each currency counts at its published rate against the euro,
+    /// or else at its rough value, and the result is raised by half. None if a currency has neither.
+    pub(crate) fn cautious(&self, from: Currency, to: Currency) -> Option<Decimal> {
+        let in_euros = |currency| {
+            let published = self.convert(Decimal::ONE, currency, Currency::EUR).ok();
+            published.or(self.rough_euros.get(&currency).copied())
+        };
+        in_euros(from)?.checked_mul(CAUTION)?.checked_div(in_euros(to)?)
     }
 
     /// One line for each rate that [`convert`](Self::convert) uses between these currencies.
@@ -85,7 +107,7 @@ impl Rates {
     }
 
     fn hop(&self, from: Currency, to: Currency) -> Option<Hop> {
-        let of = |(pair, divides)| self.0.get(&pair).map(|&(dated, rate)| Hop { pair, dated, rate, divides });
+        let of = |(pair, divides)| self.published.get(&pair).map(|&(dated, rate)| Hop { pair, dated, rate, divides });
         [((to, from), true), ((from, to), false)].into_iter().filter_map(of).max_by_key(|hop| hop.dated)
     }
 }

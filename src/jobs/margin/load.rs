@@ -111,7 +111,10 @@ async fn terms(tx: &mut Tx, inputs: &mut Inputs, roster: &Roster, day: NaiveDate
     let of_assets = assets.values().map(|(rule, _)| rule.currency);
     let currencies: BTreeSet<_> =
         catalogue.currencies().chain(of_limits).chain(of_assets).chain([Currency::EUR]).collect();
-    let rates = read_rates(tx, &currencies, day, inputs.as_of).await?;
+    let mut rates = read_rates(tx, &currencies, day, inputs.as_of).await?;
+    for (currency, euros) in catalogue.rough_euros() {
+        rates.set_rough_euros(*currency, *euros);
+    }
 
     let mut bond_prices = BTreeMap::new();
     // An asset is a currency, which has three letters, or an ISIN.

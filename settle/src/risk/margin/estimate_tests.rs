@@ -346,11 +346,21 @@ fn a_debt_with_no_exchange_rate_counts_and_no_credit_is_set_against_it() {
     let margin = |dollars: i64, euros: i64| {
         let cash = [("USD".parse().unwrap(), dollars.into()), (Currency::EUR, euros.into())].into();
         let in_euros = series("NSPB JUL19").product().denomination;
-        let margin = Portfolio { cash, ..Portfolio::default() }.margin(&Terms::default(), in_euros);
+        let mut terms = Terms::default();
+        terms.rates.set_rough_euros("USD".parse().unwrap(), decimal("0.8"));
+        let margin = Portfolio { cash, ..Portfolio::default() }.margin(&terms, in_euros);
         assert!(margin.is_understated && margin.gaps[0].cause.contains("estimated"));
         margin.requirement
     };
-    assert_eq!([margin(-100, 500), margin(100, -500), margin(-100, -500)], [-100, -500, -600].map(Decimal::from));
+    assert_eq!([margin(-100, 500), margin(100, -500), margin(-100, -500)], [-120, -500, -620].map(Decimal::from));
+}
+
+#[test]
+fn a_debt_with_not_even_a_rough_exchange_rate_is_the_largest() {
+    let cash = [("USD".parse().unwrap(), Decimal::NEGATIVE_ONE)].into();
+    let in_euros = series("NSPB JUL19").product().denomination;
+    let margin = Portfolio { cash, ..Portfolio::default() }.margin(&Terms::default(), in_euros);
+    assert_eq!(margin.owed(), in_euros.largest().amount());
 }
 
 /// What the random books are made of. The options' strikes are 1,000 and 30.

@@ -95,7 +95,7 @@ impl Portfolio {
 
     /// The model's requirement and initial margin in one currency.
     ///
-    /// A debt that has no exchange rate counts one for one. Since it may be far more, no credit is then set against it.
+    /// A debt that has no exchange rate counts at a cautious one, and no credit is then set against it.
     fn converted(&self, offsets: &Credits, rates: &Rates, to: Currency, gaps: &mut Vec<Gap>) -> [Decimal; 2] {
         let mut debts = Decimal::ZERO;
         let mut credits = Decimal::ZERO;
@@ -106,15 +106,12 @@ impl Portfolio {
                 [Ok(requirement), Ok(initial)] => [requirement, initial],
                 [Err(none), _] | [_, Err(none)] => {
                     let [requirement, initial] = own;
+                    has_unknown_debt |= requirement < Decimal::ZERO;
+                    let (estimate, how) = estimated(requirement, initial, rates.cautious(currency, to));
                     let mut gap = Gap::from(none);
-                    if requirement < Decimal::ZERO {
-                        has_unknown_debt = true;
-                        gap.cause += ". Until then the debt is estimated one for one, with no credit set against it";
-                    } else {
-                        gap.cause += ". Until then the credit is estimated at nothing";
-                    }
+                    gap.cause += &format!(". Until then {how}");
                     gaps.push(gap);
-                    [requirement.min(Decimal::ZERO), initial]
+                    estimate
                 }
             };
             let side = if requirement < Decimal::ZERO { &mut debts } else { &mut credits };
@@ -164,4 +161,20 @@ impl Portfolio {
             gaps,
         }
     }
+}
+
+/// A requirement and an initial margin that have no exchange rate, at the `cautious` one, and how they are estimated.
+fn estimated(requirement: Decimal, initial: Decimal, cautious: Option<Decimal>) -> ([Decimal; 2], String) {
+    let initial = initial.saturating_mul(cautious.unwrap_or(Decimal::ONE));
+    if requirement >= Decimal::ZERO {
+        return ([Decimal::ZERO, initial], "the credit is estimated at nothing".to_owned());
+    }
+    let Some(rate) = cautious else {
+        // Any guess could be a thousandfold too low.
+        let how = "the debt is estimated at the largest, as the config lacks `euros` for one of these currencies";
+        return ([Decimal::MIN, initial], how.to_owned());
+    };
+    let shown = rate.round_dp(6).normalize();
+    let how = format!("the debt is estimated at a rate of {shown}, with no credit set against it");
+    ([requirement.saturating_mul(rate), initial], how)
 }

@@ -12,6 +12,7 @@ use std::sync::Arc;
 
 use chrono::{DateTime, Days, NaiveDate, NaiveDateTime, TimeDelta, Utc};
 use chrono_tz::Tz;
+use rust_decimal::Decimal;
 use serde::Deserialize;
 use toml::Table;
 
@@ -115,6 +116,8 @@ pub struct Catalogue {
     indices: BTreeMap<String, Arc<Index>>,
     products: BTreeMap<String, Arc<Product>>,
     currencies: BTreeMap<Currency, Payments>,
+    /// For the currencies that set `euros`.
+    rough_euros: BTreeMap<Currency, Decimal>,
     text: String,
     /// By product code, for those that set one.
     price_tolerances: BTreeMap<String, Tolerance>,
@@ -224,6 +227,11 @@ impl Catalogue {
         self.currencies.keys().copied()
     }
 
+    /// What one unit of each currency is roughly worth in euros, for those that set `euros`.
+    pub fn rough_euros(&self) -> &BTreeMap<Currency, Decimal> {
+        &self.rough_euros
+    }
+
     /// When the last product's clearing hours end on a day.
     pub fn end_of(&self, day: NaiveDate) -> DateTime<Utc> {
         let ends = self.products().map(|product| product.clearing_ends).max().unwrap_or_default();
@@ -326,6 +334,7 @@ mod tests {
             ("calendar.London.extends = 'Baltic'", "goes round in a circle"),
             ("calendar.Norway.holidays = [{ name = 'X', on = '02-30' }]", "calendar.Norway: X: 02-30"),
             ("house.zone = 'Oslo'", "house: "),
+            ("currency.NOK.euros = 0", "currency.NOK: euros must be above zero"),
             ("product = 3", "product: "),
         ] {
             let error = extended(text).unwrap_err();

@@ -5,6 +5,7 @@ use std::error::Error;
 use std::sync::{Arc, OnceLock};
 
 use chrono::{Datelike, NaiveDate, Weekday};
+use rust_decimal::Decimal;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use toml::{Table, Value};
@@ -33,6 +34,7 @@ pub fn build(source: Table) -> Result<Catalogue, CatalogueError> {
         indices: BTreeMap::new(),
         products: BTreeMap::new(),
         currencies: BTreeMap::new(),
+        rough_euros: BTreeMap::new(),
         text: source.to_string(),
         price_tolerances: BTreeMap::new(),
         offsets: Vec::new(),
@@ -207,6 +209,7 @@ struct CurrencySpec {
     calendar: String,
     decimals: u8,
     rate: Option<String>,
+    euros: Option<Decimal>,
 }
 
 impl CurrencySpec {
@@ -217,6 +220,12 @@ impl CurrencySpec {
         let denomination = Denomination { currency: code.parse()?, decimals: self.decimals };
         let calendar = catalogue.calendar(&self.calendar)?.clone();
         let rate = self.rate.map(|index| catalogue.index(&index)).transpose()?;
+        if let Some(euros) = self.euros {
+            if euros <= Decimal::ZERO {
+                return Err("euros must be above zero".into());
+            }
+            catalogue.rough_euros.insert(denomination.currency, euros);
+        }
         catalogue.currencies.insert(denomination.currency, Payments { denomination, calendar, rate });
         Ok(())
     }
