@@ -10,7 +10,11 @@ use crate::jobs::sign_off::{Request, sign_off};
 
 /// The day, its waivers and their reason. Any other failed check stops the demo.
 const WAIVERS: &[(NaiveDate, &[&str], &str)] = &[
-    (LATE_FIXING, &["missing_input:BDI JAN25"], "The day's index is late. The next run posts the difference"),
+    (
+        LATE_FIXING,
+        &["missing_input:BDI JAN25", "margin_incomplete"],
+        "The day's index is late. The next run posts the difference",
+    ),
     (
         NO_PRICE,
         &["missing_input:FPSA APR25", "margin_incomplete"],

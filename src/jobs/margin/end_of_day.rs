@@ -83,6 +83,7 @@ impl EndOfDay {
             house.hold(book, &replay.inputs.market);
         }
         load::stocks(house, tx, replay, day).await?;
+        load::overdue(house, tx, replay, day).await?;
         let inputs = &replay.inputs;
         house.scan(&inputs.market, &inputs.catalogue.house, None, |_| true);
         house.total();

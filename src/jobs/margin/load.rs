@@ -9,10 +9,11 @@ use settle::bond::Bond;
 use settle::calendar::{ALL_TIMES, EARLIEST_DAY};
 use settle::margin::calls::Call;
 use settle::margin::collateral::{AssetRule, Balances};
-use settle::margin::{Ageing, EarlierRequirement};
+use settle::margin::{Ageing, EarlierRequirement, Overdue};
 use settle::margin::{HouseMargin, MarginAccountId, Requirement, Risk, Roster, Terms};
+use settle::market::FIXINGS_READ;
 use settle::repo::Repo;
-use settle::{Currency, Price, Series};
+use settle::{Currency, Market, Price, Series};
 use store::Tx;
 use store::ledger::Posting;
 use store::series::Scope;
@@ -20,7 +21,7 @@ use store::series::Scope;
 use super::Rosters;
 pub use super::collateral::balances;
 use crate::jobs::rates::read_rates;
-use crate::jobs::replay::{Inputs, Replay};
+use crate::jobs::replay::{Books, Inputs, Replay};
 
 /// An empty house with the margin accounts of a day.
 pub fn house(inputs: &Inputs, day: NaiveDate) -> Result<HouseMargin> {
@@ -157,6 +158,33 @@ pub async fn stocks(house: &mut HouseMargin, tx: &mut Tx, replay: &mut Replay, s
     let owed = Vec::from_iter(instructed.iter().map(|one| &one.series).chain(&failed));
     inputs.read_fixings_for(tx, house.day(), &owed).await?;
     house.hold_stocks(&instructed, &inputs.market, &inputs.catalogue, settled);
+    Ok(())
+}
+
+/// Finds the series that lack fixings which were due by the `settled` day, and who held them. Hold the books first.
+pub async fn overdue(house: &mut HouseMargin, tx: &mut Tx, replay: &mut Replay, settled: NaiveDate) -> Result<()> {
+    let directory = replay.inputs.directory.clone();
+    let averaged = Vec::from_iter(directory.iter().filter(|series| Overdue::may_bear_on(series, house.day(), settled)));
+
+    // The replay's market has only recent fixings, and one may be overdue for longer.
+    let mut market = Market::default();
+    let last = house.day() + Days::new(FIXINGS_READ.1);
+    for product in averaged.iter().map(|series| series.product()) {
+        let spot = product.spot_indices().map(|index| &index.code);
+        for code in spot.chain(product.flat_rate().map(|flat| &flat.code)) {
+            if !market.fixings.contains_key(code) {
+                market.fixings.insert(code.clone(), tx.fixings(code, EARLIEST_DAY, last, replay.inputs.as_of).await?);
+            }
+        }
+    }
+
+    let overdue = Vec::from_iter(averaged.iter().filter_map(|series| Overdue::of(series, &market, settled)));
+    let expired = Vec::from_iter(overdue.iter().filter_map(Overdue::expired));
+    let mut books = Books::new();
+    if !expired.is_empty() {
+        books = replay.rebuilt(tx, &expired, settled + Days::new(1)).await?;
+    }
+    house.hold_overdue(&overdue, &books, &market, &replay.inputs.catalogue.house);
     Ok(())
 }
 

@@ -101,6 +101,7 @@ impl Watch {
         watch.book_trades(tx, watch.replay.books.clone()).await?;
         load::stocks(&mut watch.house, tx, &mut watch.replay, opens - Days::new(1)).await?;
         load::previous_closes(&mut watch.house, tx, &watch.replay.inputs, signed_off, &previous_closes).await?;
+        load::overdue(&mut watch.house, tx, &mut watch.replay, opens - Days::new(1)).await?;
         watch.revalue();
         Ok(watch)
     }

@@ -181,6 +181,14 @@ impl Replay {
 
     /// Opens books as they stood on the morning of `day`, from their earlier trades.
     pub async fn rebuild(&mut self, tx: &mut Tx, series: &[&Series], day: NaiveDate) -> Result<()> {
+        let mut books = self.rebuilt(tx, series, day).await?;
+        self.moved.extend(books.keys().cloned());
+        self.books.append(&mut books);
+        Ok(())
+    }
+
+    /// The books that [`rebuild`](Self::rebuild) would open, to be kept elsewhere.
+    pub async fn rebuilt(&mut self, tx: &mut Tx, series: &[&Series], day: NaiveDate) -> Result<Books> {
         let mut books = Books::new();
         for &series in series {
             books.insert(series.clone(), self.stored_book(tx, series, day).await?);
@@ -193,9 +201,7 @@ impl Replay {
         })
         .await?;
         self.book_deals_and_deliveries(tx, &mut books, EARLIEST_DAY, day - Days::new(1)).await?;
-        self.moved.extend(books.keys().cloned());
-        self.books.append(&mut books);
-        Ok(())
+        Ok(books)
     }
 
     /// Replays each series from its own day up to `last`, and hands each day's outcomes to `visit`.

@@ -8,9 +8,8 @@ use super::listed;
 use crate::basics::number::Lots;
 use crate::closing::Method;
 use crate::contracts::{Book, Outcome};
-use crate::day::need::StandIn;
 use crate::terms::catalogue::Catalogue;
-use crate::terms::index::Published;
+use crate::terms::index::{Index, Published};
 
 /// What one series' cash of one day had to do without.
 #[derive(Debug, Default, PartialEq, Eq)]
@@ -42,7 +41,8 @@ impl Lacking {
         }
         let mut awaited = BTreeSet::new();
         for stand_in in BTreeSet::from_iter(&priced.stand_ins) {
-            let due = published_by(stand_in, catalogue);
+            let index = catalogue.index(&stand_in.index);
+            let due = index.map_or(stand_in.day, |index| published_by(&index, stand_in.day));
             if due <= known_by {
                 lacks.push(format!("an earlier figure stands in for {} of {}", stand_in.index, stand_in.day));
             } else {
@@ -55,9 +55,8 @@ impl Lacking {
 }
 
 /// A daily fixing comes on its own day. A week's is dated on its Monday, and cannot come before the week is over.
-fn published_by(stand_in: &StandIn, catalogue: &Catalogue) -> NaiveDate {
-    let is_weekly = catalogue.index(&stand_in.index).is_ok_and(|index| matches!(index.published, Published::Weekly));
-    if is_weekly { stand_in.day + Days::new(7) } else { stand_in.day }
+pub(crate) fn published_by(index: &Index, dated: NaiveDate) -> NaiveDate {
+    if matches!(index.published, Published::Weekly) { dated + Days::new(7) } else { dated }
 }
 
 /// The evidence, if one option's instructions for a day differ from those that stood when the day was first settled.

@@ -11,6 +11,7 @@ use super::collateral::Balances;
 use super::doubts::Doubts;
 use super::estimates::Appraiser;
 use super::offsets::Directions;
+use super::overdue::{Charge, Overdue};
 use super::{
     Credits, Direction, Gap, Instructed, Margin, MarginAccountId, Mark, Marker, Part, Participant, Portfolio,
     Positions, Requirement, Roster, Shocks, Terms,
@@ -59,6 +60,8 @@ pub struct HouseMargin {
     offsets: Vec<Offset>,
     risks: BTreeMap<String, (Risk, Origin)>,
     positions: Positions,
+    /// By product code, what overdue fixings add.
+    overdue: BTreeMap<Arc<str>, Vec<Charge>>,
     /// Indexed by [`MarginAccountId`].
     accounts: Vec<AccountMargin>,
     /// In the order of the roster's participants.
@@ -145,6 +148,7 @@ impl HouseMargin {
             offsets: Vec::new(),
             risks: BTreeMap::new(),
             positions: Positions::default(),
+            overdue: BTreeMap::new(),
             accounts: roster.ids().map(|_| AccountMargin::default()).collect(),
             tests: vec![untouched; roster.participants.len()],
             roster,
@@ -164,6 +168,7 @@ impl HouseMargin {
         self.doubts = Doubts::default();
         self.risks = risks;
         self.positions = Positions::default();
+        self.overdue.clear();
         self.accounts.fill_with(AccountMargin::default);
     }
 
@@ -194,6 +199,39 @@ impl HouseMargin {
         settled: NaiveDate,
     ) {
         self.positions.hold_stocks(instructed, market, catalogue, settled, self.day);
+    }
+
+    /// Takes the series that lack overdue fixings, in place of any earlier ones. Hold the books first. `expired` has the
+    /// books of those that are finally settled, rebuilt from their trades, and `market` the fixings of their periods.
+    pub fn hold_overdue(
+        &mut self,
+        overdue: &[Overdue],
+        expired: &BTreeMap<Series, Book>,
+        market: &Market,
+        house: &House,
+    ) {
+        let no_shocks = Shocks::default();
+        let mut by_product = BTreeMap::<Arc<str>, Vec<Charge>>::new();
+        for lacking in overdue {
+            let code = lacking.series.product().code.as_str();
+            let held = self.positions.by_product.get(code).and_then(|product| product.get(&lacking.series));
+            let charges = if let Some(exposed) = held {
+                let positions = Vec::from_iter(exposed.exposures.iter().map(|own| (own.account, own.lots)));
+                lacking.while_held(&positions, &self.roster)
+            } else if let Some(book) = expired.get(&lacking.series) {
+                let positions = Vec::from_iter(book.positions().iter().map(|own| (own.account, own.lots.get())));
+                let marker = Marker { shocks: &no_shocks, ..self.marker(market, house, None) };
+                lacking.after_expiry(&positions, &self.roster, marker)
+            } else {
+                continue;
+            };
+            by_product.entry(code.into()).or_default().extend(charges);
+        }
+        // A product is scanned even if nothing else of it is held.
+        for code in by_product.keys() {
+            self.positions.by_product.entry(code.clone()).or_default();
+        }
+        self.overdue = by_product;
     }
 
     /// Adds cash of a series that is not yet paid. What moves against securities is left out, as it is valued with them.
@@ -276,7 +314,11 @@ impl HouseMargin {
         let appraiser = Appraiser { marker: &marker, positions: &self.positions, roster: &self.roster };
         let mut scanned = Vec::new();
         for (code, product) in self.positions.by_product.iter().filter(|(code, _)| wanted(code)) {
-            scanned.push((code.clone(), appraiser.scan(product)));
+            let mut parts = appraiser.scan(product);
+            for charge in self.overdue.get(code).into_iter().flatten() {
+                charge.add_to(&mut parts);
+            }
+            scanned.push((code.clone(), parts));
         }
         for (code, parts) in scanned {
             let may_offset = self.offsets.iter().any(|offset| offset.names(&code));
