@@ -104,4 +104,6 @@ fn a_lone_bid_above_the_price_or_offer_below_it_is_evidence() {
     assert_eq!(estimated(&bid.run(TUESDAY), B, "its lone bid"), decimal("16000000"));
     assert_eq!(estimated(&quoted(None, Some("15000")).watch(TUESDAY), A, "its lone offer"), decimal("8000000"));
     assert_eq!(valued(&quoted(Some("15000"), None).watch(TUESDAY), A), decimal("4000000"));
+    // A third of the interval of 4,000 is 1,333.33.
+    assert_eq!(valued(&quoted(Some("21333"), None).watch(TUESDAY), B), decimal("4000000"));
 }

@@ -2,8 +2,8 @@
 
 use rust_decimal::Decimal;
 
-use super::Marker;
 use super::prices::Found;
+use super::{Marker, interval};
 use crate::basics::number::Price;
 use crate::basics::working::Line;
 use crate::closing::{WORKED_DECIMALS, weight};
@@ -61,12 +61,24 @@ impl Marker<'_> {
     }
 
     /// A bid above `price` or an offer below it, in a series whose quotes are too few to give a price.
-    pub(super) fn lone_quote(&self, future: &Series, price: Option<Price>) -> Option<Candidate> {
+    ///
+    /// One within a third of the risk interval is passed over. The scan covers such a move, and a spread must not lose
+    /// its offset because one leg is bid a tick higher on a thin morning.
+    fn lone_quote(&self, future: &Series, price: Option<Price>) -> Option<Candidate> {
+        let is_well_above = |high: Option<Price>, low: Option<Price>| {
+            let Some((high, low)) = high.zip(low) else { return true };
+            (high.get() - low.get()) * Decimal::from(3) > self.interval_at(future, price).unwrap_or_default()
+        };
         match self.session.lone_sides(future) {
-            (Some(bid), _) if price.is_none_or(|price| bid > price) => Some(Candidate::new(bid, "its lone bid")),
-            (_, Some(ask)) if price.is_none_or(|price| ask < price) => Some(Candidate::new(ask, "its lone offer")),
+            (Some(bid), _) if is_well_above(Some(bid), price) => Some(Candidate::new(bid, "its lone bid")),
+            (_, Some(ask)) if is_well_above(price, Some(ask)) => Some(Candidate::new(ask, "its lone offer")),
             _ => None,
         }
+    }
+
+    fn interval_at(&self, future: &Series, price: Option<Price>) -> Option<Decimal> {
+        let (risk, _) = self.risk(future).ok()?;
+        interval(future, price?, risk).ok()
     }
 
     /// The prices of the nearest earlier and the nearest later series that still trade and are not in doubt.
