@@ -64,7 +64,7 @@ impl Marker<'_> {
     ///
     /// One within a third of the risk interval is passed over. The scan covers such a move, and a spread must not lose
     /// its offset because one leg is bid a tick higher on a thin morning.
-    fn lone_quote(&self, future: &Series, price: Option<Price>) -> Option<Candidate> {
+    pub(super) fn lone_quote(&self, future: &Series, price: Option<Price>) -> Option<Candidate> {
         let is_well_above = |high: Option<Price>, low: Option<Price>| {
             let Some((high, low)) = high.zip(low) else { return true };
             (high.get() - low.get()) * Decimal::from(3) > self.interval_at(future, price).unwrap_or_default()
