@@ -75,17 +75,20 @@ impl Repos {
             let account = |side| sides.iter().find(|trade| trade.side == side).map(|trade| trade.account);
             let (own, delivers, receives) =
                 if leg == Leg::Start { (start, Side::Sell, Side::Buy) } else { (end, Side::Buy, Side::Sell) };
-            let deadline: NaiveDate = series.product().calendar.shift(own.date, COMPENSATED_ON);
+            let calendar = &series.product().calendar;
+            let due = calendar.on_or_after(own.date);
+            let events = Vec::from_iter(events.into_iter().map(|event| event.on_bank_day(calendar)));
+            let deadline: NaiveDate = calendar.shift(due, COMPENSATED_ON);
             let price = tx.fixings(repo.isin.as_str(), deadline, deadline, self.as_of).await?.into_values().next_back();
             fails.entry(series.clone()).or_default().push(Fail {
                 trade_id,
                 leg,
-                due: own.date,
+                due,
                 quantity: repo.nominal,
                 amount: own.amount,
                 deliverer: account(delivers),
                 receiver: account(receives),
-                end: (leg == Leg::Start).then_some((end.date, end.amount)),
+                end: (leg == Leg::Start).then_some((calendar.on_or_after(end.date), end.amount)),
                 price,
                 events,
             });

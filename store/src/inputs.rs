@@ -219,6 +219,17 @@ impl Tx {
         Ok(standing(self.versions(&condition, &[as_of.into(), value.value()]).await?))
     }
 
+    /// The rows that stood at `as_of` and have one of `days` in `column`.
+    pub async fn current_during<V: Input>(
+        &mut self,
+        column: &'static str,
+        days: RangeInclusive<NaiveDate>,
+        as_of: SourceId,
+    ) -> Result<Current<V>> {
+        let condition = format!("{column} between $2 and $3 and {}", is_current::<V>());
+        Ok(standing(self.versions(&condition, params![as_of, *days.start(), *days.end()]).await?))
+    }
+
     /// For inputs that hold from the date or time in `column` on. Of the rows that agree in the rest of their key,
     /// returns the latest within `during`. With `only`, the key's first column must have that value.
     pub async fn holding<V: Input, F: Field>(

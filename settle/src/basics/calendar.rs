@@ -167,6 +167,11 @@ impl Calendar {
         day.iter_days().find(|day| self.is_open(*day)).unwrap_or(day)
     }
 
+    /// The days whose business is done on `day`: itself, and the closed days just before it. A closed day has none.
+    pub fn days_handled_on(&self, day: NaiveDate) -> Option<RangeInclusive<NaiveDate>> {
+        self.is_open(day).then(|| self.shift(day, -1) + Days::new(1)..=day)
+    }
+
     /// `day` if it is open, and otherwise the last open day before it.
     pub fn on_or_before(&self, day: NaiveDate) -> NaiveDate {
         std::iter::successors(Some(day), NaiveDate::pred_opt).find(|day| self.is_open(*day)).unwrap_or(day)

@@ -107,7 +107,10 @@ impl Holdings {
         let product = book.series.product();
         let is_settled = match settles {
             Settles::AtClose => book.close.is_some_and(|close| day <= close.day),
-            Settles::OnTradeDay | Settles::OnDelivery => day < book.opened,
+            // A trade on a day that has since been closed is settled by the next clearing day.
+            Settles::OnTradeDay | Settles::OnDelivery => {
+                day < book.opened && product.calendar.on_or_after(day) < book.opened
+            }
         };
         // A flat rate's adjustment, and a forward's payment, go back to the trades' prices.
         let awaits_payment = settles == Settles::OnDelivery && book.opened <= book.series.last_trading_day();

@@ -4,6 +4,7 @@ use chrono::NaiveDate;
 use rust_decimal::Decimal;
 
 use crate::basics::account::AccountId;
+use crate::basics::calendar::Calendar;
 use crate::basics::fx::Rates;
 use crate::basics::money::Money;
 use crate::basics::number::Price;
@@ -142,5 +143,12 @@ impl Fail {
     /// The trade's id and the leg, as messages name the delivery: `R1 start`.
     pub fn name(&self) -> String {
         format!("{} {}", self.trade_id, self.leg)
+    }
+}
+
+impl Recorded {
+    /// The event on the bank day on which it counts, which is the next if its own has been closed since it was stored.
+    pub fn on_bank_day(self, calendar: &Calendar) -> Self {
+        Self { date: calendar.on_or_after(self.date), ..self }
     }
 }

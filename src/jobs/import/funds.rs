@@ -17,7 +17,9 @@ pub async fn store_drawings(batch: &mut Batch<'_>) -> Result<()> {
                 batch.refuse(change.origin, "currency", cause);
                 continue;
             };
-            if !series.product().calendar.is_open(drawing.date) {
+            // An earlier version's day may have been closed since.
+            let is_new = change.value.as_ref() == Some(drawing);
+            if is_new && !series.product().calendar.is_open(drawing.date) {
                 batch.refuse(change.origin, "date", format!("{} is not a clearing day for {series}", drawing.date));
             }
         }

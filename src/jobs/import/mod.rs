@@ -1,6 +1,7 @@
 //! Imports files: all of them in one transaction, or none.
 
 mod accounts;
+mod bank_days;
 mod equities;
 mod fixings;
 mod funds;

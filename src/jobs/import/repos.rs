@@ -24,6 +24,7 @@ pub async fn store(batch: &mut Batch<'_>) -> Result<()> {
     let of_shares =
         equities::store_buy_ins(batch, &events.iter().map(|event| (event.key.0.clone(), event.origin)).collect())
             .await?;
+    super::bank_days::refuse_closed(batch, &events).await?;
     events.retain(|event| !of_shares.contains(&event.key.0) || event.key.1 != settle::fail::Leg::Start);
     if bonds.is_empty() && coupons.is_empty() && trades.is_empty() && events.is_empty() {
         return Ok(());

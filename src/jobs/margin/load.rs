@@ -6,6 +6,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use anyhow::Result;
 use chrono::{DateTime, Days, NaiveDate, Utc};
 use settle::bond::Bond;
+use settle::book::Reads;
 use settle::calendar::{ALL_TIMES, EARLIEST_DAY};
 use settle::margin::calls::Call;
 use settle::margin::collateral::{AssetRule, Balances};
@@ -132,7 +133,10 @@ async fn terms(tx: &mut Tx, inputs: &mut Inputs, roster: &Roster, day: NaiveDate
 /// Reads the repos that end after the `settled` day or have a leg undelivered, and the prices of their bonds.
 pub async fn repos(house: &mut HouseMargin, tx: &mut Tx, inputs: &mut Inputs, settled: NaiveDate) -> Result<()> {
     let Some(repos) = &inputs.repos else { return Ok(()) };
-    let mut owing = tx.current_after::<Repo>("end_date", &settled, inputs.as_of).await?;
+    // An end on a closed day waits for the next bank day.
+    let bonds = inputs.directory.iter().filter(|series| series.reads(Reads::Repos));
+    let ended = bonds.map(|series| series.product().calendar.on_or_before(settled)).min().unwrap_or(settled);
+    let mut owing = tx.current_after::<Repo>("end_date", &ended, inputs.as_of).await?;
     for (series, fails) in &inputs.market.fails {
         for fail in fails.iter().filter(|fail| !fail.undelivered(series, settled).is_zero()) {
             owing.extend(tx.current_with::<Repo>("trade_id", &fail.trade_id, inputs.as_of).await?);

@@ -1,10 +1,13 @@
 //! What happened on one day, trades aside: prices, quotes, repos, drawings and corporate actions.
+//!
+//! A calendar may close a day after an input was stored for it. The input then belongs to its next clearing day.
 
 use std::collections::BTreeMap;
+use std::ops::RangeInclusive;
 
-use chrono::{NaiveDate, TimeDelta};
+use chrono::NaiveDate;
 use settle::book::Reads;
-use settle::equity::buy_in::BuyIn;
+
 use settle::equity::register::Register;
 use settle::fund::Drawing;
 use settle::market::{Offered, Sourced};
@@ -15,9 +18,6 @@ use store::series::Scope;
 use store::{Result, Tx};
 
 use super::Inputs;
-
-/// An event of a buy-in can fall on a closed day. Its book is opened for this long after, to meet the next open one.
-const BUY_IN_STAYS_ACTIVE: TimeDelta = TimeDelta::days(7);
 
 pub struct Events {
     day: NaiveDate,
@@ -74,14 +74,23 @@ impl Inputs {
         Ok(offers)
     }
 
+    /// The days whose `input` may be posted on `day`. Each product has its own calendar, so this covers them all.
+    pub(super) fn days_posted_on(&self, day: NaiveDate, input: Reads) -> Option<RangeInclusive<NaiveDate>> {
+        let readers = self.directory.iter().filter(|series| series.reads(input));
+        let calendars = readers.map(|series| &series.product().calendar);
+        calendars.filter_map(|calendar| calendar.days_handled_on(day)).min_by_key(|days| *days.start())
+    }
+
     async fn load_drawings(&self, tx: &mut Tx, day: NaiveDate) -> Result<Vec<(AccountId, String, Drawing, Origin)>> {
         let mut drawings = Vec::new();
-        if self.any_series_reads(Reads::Drawings) {
-            let stored = tx.current_with::<Drawing>("date", &day, self.as_of).await?;
-            for ((_, _, layer, service, _), (drawing, origin)) in stored {
-                if let Some((account, _)) = self.accounts.find(&drawing.account) {
-                    drawings.push((account, format!("{layer}, {service}"), drawing, origin));
-                }
+        let Some(days) = self.days_posted_on(day, Reads::Drawings) else { return Ok(drawings) };
+        let stored = tx.current_during::<Drawing>("date", days, self.as_of).await?;
+        for ((_, _, layer, service, _), (drawing, origin)) in stored {
+            if let Some(series) = Series::drawings(drawing.currency, &self.catalogue)
+                && series.product().calendar.on_or_after(drawing.date) == day
+                && let Some((account, _)) = self.accounts.find(&drawing.account)
+            {
+                drawings.push((account, format!("{layer}, {service}"), drawing, origin));
             }
         }
         Ok(drawings)
@@ -89,7 +98,8 @@ impl Inputs {
 
     async fn load_repos(&self, tx: &mut Tx, day: NaiveDate) -> Result<BTreeMap<Series, Vec<RepoTrade>>> {
         let Some(repos) = &self.repos else { return Ok(BTreeMap::new()) };
-        let traded = tx.current_with::<Repo>("trade_date", &day, self.as_of).await?;
+        let Some(days) = self.days_posted_on(day, Reads::Repos) else { return Ok(BTreeMap::new()) };
+        let traded = tx.current_during::<Repo>("trade_date", days, self.as_of).await?;
         Ok(repos.trades(traded, &self.catalogue, &self.accounts))
     }
 
@@ -112,11 +122,11 @@ impl Inputs {
         for transfer in &events.moves.transfers {
             active.extend([transfer.from.clone(), transfer.to.clone()]);
         }
-        let has_news = |buy_in: &BuyIn| {
-            buy_in.events.iter().any(|event| event.date <= day && day - event.date < BUY_IN_STAYS_ACTIVE)
-        };
         for (series, buy_ins) in &self.market.buy_ins {
-            if buy_ins.iter().any(has_news) {
+            // A bank day need not be one of the stock's clearing days.
+            let calendar = &series.product().calendar;
+            let mut recorded = buy_ins.iter().flat_map(|buy_in| &buy_in.events);
+            if recorded.any(|event| calendar.on_or_after(event.date) == day) {
                 active.push(series.clone());
             }
         }

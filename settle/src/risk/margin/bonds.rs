@@ -34,7 +34,7 @@ impl Positions {
             for trade in trades {
                 let bond = bonds.get(&trade.repo.isin);
                 owed.traded.push((trade.repo.trade_date, trade.repo.clean_price.get()));
-                let is_open = settled < trade.repo.end_date;
+                let is_open = settled < series.product().calendar.on_or_after(trade.repo.end_date);
                 if is_open {
                     owed.stakes.push(end_leg(trade, bond, trade.repo.nominal));
                 }
