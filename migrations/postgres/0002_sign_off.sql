@@ -188,3 +188,6 @@ create table proposal_effects (
     proposal_id bigint primary key references proposals,
     zstd bytea not null
 );
+
+-- An exercise follows its option's expiry, whatever its own date.
+create index exercise_versions_by_series on exercise_versions (series);

@@ -188,3 +188,6 @@ create table proposal_effects (
     proposal_id integer primary key references proposals,
     zstd blob not null
 ) strict;
+
+-- An exercise follows its option's expiry, whatever its own date.
+create index exercise_versions_by_series on exercise_versions (series);

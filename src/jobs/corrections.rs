@@ -32,7 +32,8 @@ pub async fn by_inputs(tx: &mut Tx, directory: &Directory, last: &Run, as_of: So
     let mut dirty = Dirty::new();
     let touches = tx.touches_after(last.as_of).await?;
     let is_past = |(_, span): &(_, Span)| span.first <= last.day;
-    for (id, span) in touches.series.into_iter().filter(is_past) {
+    // An input that is dated later may still bear on a settled day, as an exercise does whose expiry has moved.
+    for (id, span) in touches.series {
         for leg in directory.legs(id)? {
             mark(&mut dirty, leg, span.first, last);
         }

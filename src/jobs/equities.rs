@@ -69,7 +69,7 @@ impl Equities<'_> {
         let is_live =
             |series: &&Series| series.final_settlement_day() >= live && series.booking() == Booking::ThroughRegister;
         let mut trades = Vec::new();
-        let mut instructions = BTreeMap::<_, BTreeMap<_, _>>::new();
+
         for trade in tx
             .trade_list(
                 None,
@@ -87,12 +87,9 @@ impl Equities<'_> {
             ));
         }
         let first = trades.first().and_then(|(_, holding)| holding.day.pred_opt()).unwrap_or(LATEST_DAY);
-        for ((day, name, account), (exercise, _)) in tx.current_after::<Exercise>("date", &first, self.as_of).await? {
-            let series = Series::parse(&name, self.catalogue).ok().filter(|series| is_live(&series));
-            if let Some((series, (account, _))) = series.zip(self.accounts.find(&account)) {
-                instructions.entry((day, series)).or_default().insert(account, exercise.lots);
-            }
-        }
+        let stored = tx.current_after::<Exercise>("date", &first, self.as_of).await?;
+        let mut instructions = super::exercises::by_day(stored, self.catalogue, self.accounts)?;
+        instructions.retain(|(_, series), _| is_live(&series));
         let entries = Entries { trades, instructions, actions, accounts: self.accounts, catalogue: self.catalogue };
         Register::of(entries, last).map_err(|overflow| Error::Corrupt(format!("an equity position: {overflow}")))
     }
@@ -100,9 +97,11 @@ impl Equities<'_> {
     /// By stock. They have their events in the same record as repos.
     pub async fn buy_ins(self, tx: &mut Tx, actions: &[Announced]) -> Result<BTreeMap<Series, Vec<BuyIn>>> {
         let mut buy_ins: BTreeMap<_, Vec<_>> = BTreeMap::new();
-        for ((trade_id,), (delivery, origin)) in tx.current::<ShareDelivery>(self.as_of).await? {
+        for ((trade_id,), (mut delivery, origin)) in tx.current::<ShareDelivery>(self.as_of).await? {
             let series = Series::parse(&delivery.stock, self.catalogue)
                 .map_err(|_| Error::NotInCatalogue(delivery.stock.clone()))?;
+            let bank_days = &series.product().payment_calendar;
+            delivery.settlement_date = bank_days.on_or_after(delivery.settlement_date);
             let recorded = tx
                 .current_with::<Particulars>("trade_id", &trade_id, self.as_of)
                 .await?
@@ -110,6 +109,7 @@ impl Equities<'_> {
                 .filter(|((_, leg, ..), _)| *leg == Leg::Start);
             let events: Vec<_> = recorded
                 .map(|((_, _, date, event), (particulars, origin))| Recorded { date, event, particulars, origin })
+                .map(|event| event.on_bank_day(bank_days))
                 .collect();
             let product = series.product();
             let accounts = self.accounts.find(&delivery.seller).zip(self.accounts.find(&delivery.buyer));

@@ -7,6 +7,7 @@ pub(crate) mod collateral;
 pub(crate) mod corrections;
 pub mod density;
 pub mod equities;
+mod exercises;
 pub mod explain;
 pub mod fund;
 pub mod import;

@@ -98,14 +98,18 @@ fn exercise(row: &mut Row<'_, '_>, records: &mut Records) -> Result<(), Problem>
     let day = row.market_day("date")?;
     let series = row.series("series", Some("date"))?;
     let listed = series.equity().filter(|rules| series.option().is_some() && rules.options == Some(Payoff::Delivery));
+    // The calendar may have changed since an instruction was stored, and it can still be withdrawn under its old date.
+    let is_withdrawn = super::status(row)? == trade::Status::Cancel;
     if listed.is_some_and(|rules| rules.american) {
-        row.check("date", trade::check_day(&series, day))?;
+        if !is_withdrawn {
+            row.check("date", trade::check_day(&series, day))?;
+        }
     } else if !series.is_european() && listed.is_none() {
         return Err(row.problem(
             "series",
             format!("{series} is not a European option; those that pay cash are exercised automatically"),
         ));
-    } else if day != series.final_settlement_day() {
+    } else if day != series.final_settlement_day() && !is_withdrawn {
         return Err(
             row.problem("date", format!("{day} is not the expiry day of {series}, {}", series.final_settlement_day()))
         );

@@ -4,6 +4,7 @@ pub mod action;
 pub mod blocked;
 pub mod drawing;
 pub mod exercise;
+mod exercise_day;
 pub mod fails;
 pub mod market;
 pub mod need;

@@ -14,6 +14,7 @@ use store::market::standing;
 use store::{Error, Result, Tx};
 
 use super::Inputs;
+use crate::jobs::exercises;
 
 #[derive(Default)]
 pub struct OptionInputs {
@@ -89,19 +90,18 @@ impl Inputs {
     async fn exercised(&self, tx: &mut Tx, option: &Series) -> Result<Exercised> {
         let name = option.to_string();
         let expiry = option.final_settlement_day();
+        let too_large = |overflow| Error::Corrupt(format!("{name}: {overflow}"));
         // Accounts are put in order by name, which unlike an id is the same in every database.
         let mut holdings = BTreeMap::new();
-        for ((_, series, account), (exercise, _)) in tx.current_with::<Exercise>("date", &expiry, self.as_of).await? {
-            if series == name
-                && let Some((id, _)) = self.accounts.find(&account)
-            {
-                holdings.insert(account, (id, Lots::default(), exercise.lots));
+        let stored = tx.current_with::<Exercise>("series", &name, self.as_of).await?;
+        for by_account in exercises::by_day(stored, &self.catalogue, &self.accounts)?.into_values() {
+            for (account, lots) in by_account {
+                holdings.insert(self.accounts.name(account), (account, Lots::default(), lots));
             }
         }
         if holdings.is_empty() {
             return Ok(Exercised::default());
         }
-        let too_large = |overflow| Error::Corrupt(format!("{name}: {overflow}"));
         for trade in tx.trade_list(None, EARLIEST_DAY..=expiry, &self.directory.scope([option]), self.as_of).await? {
             let account = trade.terms.account;
             let none = Lots::default();

@@ -18,13 +18,23 @@ impl Inputs {
         if !self.any_series_reads(Reads::CorporateActions) {
             return Ok(Register::default());
         }
-        if !self.has_action_due(day) && tx.current_with::<Exercise>("date", &day, self.as_of).await?.is_empty() {
+        if !self.has_action_due(day) && !self.may_have_exercise(tx, day).await? {
             return Ok(Register::default());
         }
         let mut moves = self.equities().register(tx, &self.market.actions, day, day).await?;
         moves.transfers.retain(|transfer| transfer.day == day);
         moves.exercised.retain(|(exercised_on, _), _| *exercised_on == day);
         Ok(moves)
+    }
+
+    /// An instruction may be dated on a closed day just before, or on what was once its option's expiry.
+    async fn may_have_exercise(&self, tx: &mut Tx, day: NaiveDate) -> Result<bool> {
+        let mut expiring = self.directory.iter().filter(|series| series.final_settlement_day() == day);
+        if expiring.any(|series| series.option().is_some() && series.booking() == Booking::ThroughRegister) {
+            return Ok(true);
+        }
+        let Some(days) = self.days_posted_on(day, Reads::CorporateActions) else { return Ok(false) };
+        Ok(!tx.current_during::<Exercise>("date", days, self.as_of).await?.is_empty())
     }
 
     /// Whether an action takes effect on a live series that day, or an earlier one still waits for its figures.
