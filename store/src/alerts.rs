@@ -25,6 +25,7 @@ vocabulary! {
         SeriesUnpriced = "series_unpriced",
         ExerciseCut = "exercise_cut",
         DeliveryFailed = "delivery_failed",
+InputUnposted = "input_unposted",
         ValueDisputed = "value_disputed",
         FeedFailing = "feed_failing",
         FileRefused = "file_refused",

@@ -2,6 +2,7 @@
 
 use super::kind::State;
 use crate::terms::series::Series;
+use chrono::NaiveDate;
 
 /// How a series' trades reach its book.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -64,6 +65,12 @@ impl Series {
     /// Whether its cash or its close may depend on this input.
     pub fn reads(&self, input: Reads) -> bool {
         self.dependencies().inputs.contains(&input)
+    }
+
+    /// The last day on which a trade in it can still be settled. A strip's is that of its first month.
+    pub fn last_day_for_trades(&self) -> NaiveDate {
+        let of_legs = self.legs().into_iter().map(|leg| State::of(&leg).kind().last_day_for_trades(&leg));
+        of_legs.min().unwrap_or(self.final_settlement_day())
     }
 
     /// The futures that exercising it delivers. There are none unless it is a European option.

@@ -57,6 +57,10 @@ impl ContractKind for FailedShares {
         Ok(Vec::new())
     }
 
+    fn last_day_for_trades(&self, series: &Series) -> NaiveDate {
+        series.final_settlement_day()
+    }
+
     fn is_margined_on(&self, _: &Series, _: NaiveDate) -> bool {
         true
     }

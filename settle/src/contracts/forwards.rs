@@ -61,6 +61,11 @@ impl ContractKind for Forwards {
         self.holdings.exposures_from_cost()
     }
 
+    /// Payment and delivery are instructed on the last trading day, and take in no later trade.
+    fn last_day_for_trades(&self, series: &Series) -> NaiveDate {
+        series.last_trading_day()
+    }
+
     /// From the delivery day on, the delivery and its payment cancel out.
     fn is_margined_on(&self, series: &Series, day: NaiveDate) -> bool {
         day < series.final_settlement_day()

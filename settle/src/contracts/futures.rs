@@ -71,6 +71,10 @@ impl ContractKind for Futures {
         self.holdings.exposures_from_close(book)
     }
 
+    fn last_day_for_trades(&self, series: &Series) -> NaiveDate {
+        series.final_settlement_day()
+    }
+
     fn is_margined_on(&self, _: &Series, _: NaiveDate) -> bool {
         true
     }

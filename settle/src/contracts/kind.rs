@@ -40,6 +40,9 @@ pub trait ContractKind {
     /// What each account stands to gain or lose before the next settlement.
     fn exposures(&self, book: &Standing) -> Result<Vec<Exposure>, Overflow>;
 
+    /// The last day on which a trade can still be settled. A changed term may leave a stored trade after it.
+    fn last_day_for_trades(&self, series: &Series) -> NaiveDate;
+
     /// Whether the exposures of its book are margined on this day.
     fn is_margined_on(&self, series: &Series, day: NaiveDate) -> bool;
 }

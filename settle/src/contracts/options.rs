@@ -81,6 +81,10 @@ impl ContractKind for Options {
         self.holdings.exposures_from_zero()
     }
 
+    fn last_day_for_trades(&self, series: &Series) -> NaiveDate {
+        series.final_settlement_day()
+    }
+
     fn is_margined_on(&self, _: &Series, _: NaiveDate) -> bool {
         true
     }

@@ -6,6 +6,7 @@ use rust_decimal::Decimal;
 use super::kind::{Addition, ContractKind, Held, Standing, Today};
 use super::needs::Needs;
 use super::{Booking, Concern, Delivery, Dependencies, Exposure, Notice, Outcome, Reads, Step};
+use crate::basics::calendar::Calendar;
 use crate::basics::number::{Exact, Overflow};
 use crate::basics::working::Line;
 use crate::closing::Session;
@@ -48,7 +49,8 @@ impl ContractKind for Repos {
         let Today { series, session, .. } = *today;
         let mut settled = Ok(());
         for trade in session.market.repos.get(series).into_iter().flatten() {
-            settled = settled.and(outcome.whole(|outcome| instruct(trade, &self.rules, outcome)));
+            settled =
+                settled.and(outcome.whole(|outcome| instruct(trade, &self.rules, &series.product().calendar, outcome)));
         }
         for fail in session.market.fails.get(series).into_iter().flatten() {
             let name = fail.name();
@@ -77,21 +79,26 @@ impl ContractKind for Repos {
         Ok(Vec::new())
     }
 
+    fn last_day_for_trades(&self, series: &Series) -> NaiveDate {
+        series.final_settlement_day()
+    }
+
     fn is_margined_on(&self, _: &Series, _: NaiveDate) -> bool {
         true
     }
 }
 
-fn instruct(trade: &RepoTrade, rules: &RepoRules, outcome: &mut Outcome) -> Result<(), Blocked> {
+fn instruct(trade: &RepoTrade, rules: &RepoRules, calendar: &Calendar, outcome: &mut Outcome) -> Result<(), Blocked> {
     let RepoTrade { id, account, repo, origin, .. } = trade;
     let denomination = outcome.denomination;
     let legs = trade.legs.as_ref().map_err(|cause| Blocked::Unfit(format!("repo {id}: {cause}")))?;
     for (leg, consideration) in [Leg::Start, Leg::End].into_iter().zip(legs) {
         let kind = if leg == Leg::Start { CashKind::RepoStart } else { CashKind::RepoEnd };
-        let date = consideration.date;
+        // A leg on a day that has since been closed settles on the next bank day, for the amount that was agreed.
+        let date = calendar.on_or_after(consideration.date);
         let receives_bonds = (trade.side == Side::Buy) == (leg == Leg::Start);
         let sign = if receives_bonds { Decimal::NEGATIVE_ONE } else { Decimal::ONE };
-        outcome.pay((kind, Some(date)), *account, consideration.exact.times(sign)?, || {
+        outcome.pay((kind, Some(consideration.date)), *account, consideration.exact.times(sign)?, || {
             let verb = if receives_bonds { "pays" } else { "receives" };
             let terms =
                 format!("{id}: {} {} at {} and {}%; it {verb}", trade.side, repo.nominal, repo.clean_price, repo.rate);

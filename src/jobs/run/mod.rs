@@ -4,6 +4,7 @@ mod alerts;
 mod plan;
 mod poster;
 mod rates;
+mod unposted;
 
 use anyhow::Result;
 use chrono::NaiveDate;
@@ -64,6 +65,7 @@ pub async fn run_in(cx: &Context, tx: &mut Tx, request: &Request) -> Result<Opti
     // Check.
     let margin_failures = margin.failures(tx).await?;
     let mut alerts = alerts::update(tx, &replay.books, &poster.passing, &cx.catalogue.house, plan.started_at).await?;
+    alerts.extend(unposted::update(tx, &replay.inputs, &plan).await?);
     alerts.extend(margin.alert(tx).await?);
     alerts::clear_answered(tx, plan.started_at).await?;
     let found = Found { run: plan.run, time: plan.started_at, margin: margin_failures, alerts: &alerts };
@@ -108,12 +110,12 @@ async fn correct_settled_days(
     let directory = replay.inputs.directory.clone();
     let mut dirty = corrections::by_inputs(tx, &directory, last, plan.as_of).await?;
     let mut rule_change = None;
-    let has_new_rules = last.catalogue != plan.catalogue_hash || !corrections::is_same_program(tx, last).await?;
-    if has_new_rules {
+
+    if plan.has_new_rules {
         let reason = request.accept_rule_change.as_deref();
         rule_change = corrections::add_by_rules(cx, tx, last, reason, &mut dirty).await?;
     }
-    checks::due_again(tx, &replay.inputs, last, plan.through, has_new_rules, &mut dirty).await?;
+    checks::due_again(tx, &replay.inputs, last, plan.through, plan.has_new_rules, &mut dirty).await?;
     cx.begin_stage("Correcting", dirty.values().min().map_or(0, |first| days(*first, last.day).count()));
     let post_differences = async |tx: &mut Tx, replay: &Replay, day, scope, outcomes| {
         cx.progress.inc(1);

@@ -8,6 +8,7 @@ use store::runs::Run;
 use store::series::Scope;
 
 use super::Request;
+use crate::jobs::corrections::is_same_program;
 use crate::jobs::{Context, Mistake};
 
 pub struct Plan {
@@ -20,6 +21,8 @@ pub struct Plan {
     /// The newest source that the run sees.
     pub as_of: SourceId,
     pub catalogue_hash: String,
+    /// Whether the catalogue or the program is another than the last run's.
+    pub has_new_rules: bool,
     pub started_at: DateTime<Utc>,
 }
 
@@ -52,6 +55,10 @@ impl Plan {
         };
         let run = last.as_ref().map_or(1, |last| last.id + 1);
         let catalogue_hash = tx.add_catalogue(cx.catalogue.text()).await?;
-        Ok(Some(Self { run, last, first, through, as_of, catalogue_hash, started_at }))
+        let has_new_rules = match &last {
+            Some(last) => last.catalogue != catalogue_hash || !is_same_program(tx, last).await?,
+            None => false,
+        };
+        Ok(Some(Self { run, last, first, through, as_of, catalogue_hash, has_new_rules, started_at }))
     }
 }

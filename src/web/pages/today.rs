@@ -206,7 +206,7 @@ pub async fn show(visit: &Visit) -> Result<Response> {
 /// An alert is bad if it means that cash is not posted or risk is not seen. Any other is a warning.
 fn tone(kind: AlertKind) -> Tone {
     use AlertKind::{
-        DeficitUncalled, JobFailing, MarginBreach, MarginIncomplete, RunFailed, RunLate, SeriesBlocked,
+        DeficitUncalled, InputUnposted, JobFailing, MarginBreach, MarginIncomplete, RunFailed, RunLate, SeriesBlocked,
         SeriesStaleTooLong,
     };
     if matches!(
@@ -215,6 +215,7 @@ fn tone(kind: AlertKind) -> Tone {
             | RunLate
             | SeriesBlocked
             | SeriesStaleTooLong
+            | InputUnposted
             | MarginBreach
             | DeficitUncalled
             | MarginIncomplete

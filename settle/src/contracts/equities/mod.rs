@@ -101,6 +101,10 @@ impl ContractKind for Equities {
         }
     }
 
+    fn last_day_for_trades(&self, series: &Series) -> NaiveDate {
+        series.final_settlement_day()
+    }
+
     fn is_margined_on(&self, _: &Series, _: NaiveDate) -> bool {
         true
     }
