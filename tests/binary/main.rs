@@ -30,6 +30,7 @@ mod calls;
 mod calls_undone;
 mod catalogue;
 mod checks;
+mod closed_days;
 mod collateral;
 mod corrections;
 mod daemon;
