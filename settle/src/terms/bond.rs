@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::fmt;
 use std::str::FromStr;
 
-use chrono::{Months, NaiveDate};
+use chrono::{Datelike, Months, NaiveDate};
 use rust_decimal::Decimal;
 
 use crate::basics::money::Currency;
@@ -131,10 +131,15 @@ impl Bond {
         faults.iter().find(|(is_so, _)| *is_so).map_or(Ok(()), |(_, fault)| Err((*fault).to_owned()))
     }
 
-    /// The regular coupon dates, back from maturity and on past the issue date. A bill has none.
+    /// The regular coupon dates, back from maturity and on past the issue date. A bill has none. A bond that matures
+    /// on a month's last day has them on months' last days.
     fn regular_dates(&self) -> impl Iterator<Item = NaiveDate> {
         let months = 12_u32.checked_div(self.coupons_per_year).filter(|months| *months > 0);
-        (0..).map_while(move |count| self.maturity.checked_sub_months(Months::new(months? * count)))
+        let pays_at_month_end = is_month_end(self.maturity);
+        (0..).map_while(move |count| {
+            let date = self.maturity.checked_sub_months(Months::new(months? * count))?;
+            if pays_at_month_end { date.with_day(date.num_days_in_month().into()) } else { Some(date) }
+        })
     }
 
     /// The days on which a coupon falls due, latest first. They are not moved for holidays.
@@ -152,6 +157,10 @@ impl Bond {
     }
 }
 
+fn is_month_end(day: NaiveDate) -> bool {
+    day.day() == u32::from(day.num_days_in_month())
+}
+
 impl Security {
     /// The interest that has accrued by `day` in its coupon period. It fails if a floating rate is not known.
     pub fn accrued(&self, day: NaiveDate) -> Result<Accrual, String> {
@@ -163,11 +172,25 @@ impl Security {
         self.interest(due.pred_opt().and_then(|day| self.bond.period_start(day)).unwrap_or(due), due)
     }
 
+    /// The rate of the floating period that begins on `start`. Version 0.1 kept a month-end period's rate under the
+    /// maturity's day of the month, such as 30 December, and that rate still counts.
+    fn floating_rate(&self, start: NaiveDate) -> Option<Sourced> {
+        if let Some(rate) = self.coupons.get(&start) {
+            return Some(*rate);
+        }
+        let as_kept = start.with_day(self.bond.maturity.day())?;
+        if is_month_end(self.bond.maturity) && is_month_end(start) && self.bond.issue_date != Some(as_kept) {
+            self.coupons.get(&as_kept).copied()
+        } else {
+            None
+        }
+    }
+
     /// Each regular period that the days fall in counts for its own length, as ICMA Rule 251 has it.
     fn interest(&self, from: NaiveDate, to: NaiveDate) -> Result<Accrual, String> {
         let bond = &self.bond;
         let rate = match bond.kind {
-            BondKind::Floating if from < to => *self.coupons.get(&from).ok_or_else(|| {
+            BondKind::Floating if from < to => self.floating_rate(from).ok_or_else(|| {
                 format!(
                     "the floating coupon for the period from {from} is not known; import isin, period_start, coupon"
                 )
@@ -225,5 +248,25 @@ mod tests {
         assert_eq!(in_percent(short.coupon(day("2024-02-29"))), decimal("0.7087912088"));
         assert_eq!(in_percent(long.accrued(day("2024-03-01"))), decimal("2.3714855154"));
         assert_eq!(in_percent(long.coupon(day("2024-11-15"))), decimal("3.9636986301"));
+    }
+
+    #[test]
+    fn a_bond_that_matures_at_a_month_end_pays_at_month_ends() {
+        let dates = |security: Security| Vec::from_iter(security.bond.coupon_dates().skip(1).take(2));
+        assert_eq!(dates(bond("3", 2, "2032-06-30")), [day("2031-12-31"), day("2031-06-30")]);
+        assert_eq!(dates(bond("3", 2, "2029-02-28")), [day("2028-08-31"), day("2028-02-29")]);
+        assert_eq!(dates(bond("3", 2, "2032-12-30")), [day("2032-06-30"), day("2031-12-30")]);
+        // 1.5 × 64 / 184
+        let accrued = bond("3", 2, "2032-06-30").accrued(day("2024-09-02")).unwrap();
+        assert_eq!(accrued.percent.rounded(8).unwrap(), decimal("0.52173913"));
+    }
+
+    #[test]
+    fn a_floating_rate_that_was_stored_under_the_thirtieth_still_counts() {
+        let mut note = bond("3.62", 2, "2032-06-30");
+        note.bond.kind = BondKind::Floating;
+        note.coupons.insert(day("2024-12-30"), Sourced { value: note.bond.coupon, origin: note.origin });
+        // 1.81 × 10 / 181
+        assert_eq!(note.accrued(day("2025-01-10")).unwrap().percent.rounded(8).unwrap(), decimal("0.1"));
     }
 }
