@@ -67,7 +67,7 @@ impl Repos {
         for ((id, leg, date, event), (particulars, origin)) in tx.current::<Particulars>(self.as_of).await? {
             events.entry((id, leg)).or_default().push(Recorded { date, event, particulars, origin });
         }
-        let mut fails: BTreeMap<_, Vec<_>> = BTreeMap::new();
+        let mut fails: BTreeMap<_, Vec<Fail>> = BTreeMap::new();
         for ((trade_id, leg), events) in events {
             let sides = self.trades(tx.current_with("trade_id", &trade_id, self.as_of).await?, catalogue, accounts);
             let Some((series, sides)) = sides.into_iter().next() else { continue };
@@ -80,7 +80,7 @@ impl Repos {
             let events = Vec::from_iter(events.into_iter().map(|event| event.on_bank_day(calendar)));
             let deadline: NaiveDate = calendar.shift(due, COMPENSATED_ON);
             let price = tx.fixings(repo.isin.as_str(), deadline, deadline, self.as_of).await?.into_values().next_back();
-            fails.entry(series.clone()).or_default().push(Fail {
+            let mut fail = Fail {
                 trade_id,
                 leg,
                 due,
@@ -91,7 +91,17 @@ impl Repos {
                 end: (leg == Leg::Start).then_some((calendar.on_or_after(end.date), end.amount)),
                 price,
                 events,
-            });
+            };
+            let of_bond = fails.entry(series.clone()).or_default();
+            // A repo's failed start comes just before its failed end.
+            if let Some(start) = of_bond.last()
+                && start.trade_id == fail.trade_id
+                && fail.narrow_to_started(start, &series).is_err()
+            {
+                // The start overflows on the same share of the end, and so blocks the series and says why.
+                continue;
+            }
+            of_bond.push(fail);
         }
         Ok(fails)
     }

@@ -5,6 +5,7 @@
 use crate::harness::*;
 
 on_both_databases!(
+    an_end_that_has_lapsed_is_not_margined,
     a_bond_with_no_price_or_an_old_one_is_estimated,
     a_repo_whose_next_coupon_is_unknown_takes_no_other_out,
     a_failed_end_is_margined_until_it_is_delivered,
@@ -98,9 +99,9 @@ fn a_failed_start_releases_no_margin(house: House) {
     // BERG's gain of 200,000 on the end is what it has lost on the start that it still owes.
     house.ok("run --date 2025-03-11");
     assert_eq!(margins(&house), ["-506000.00 complete", "-306000.00 complete"]);
-    // After the end only the start is left, in which BERG is short.
+    // The end is held back. BERG is short in the start, and ANNA's gain on it goes if the bonds come.
     house.ok("run --date 2025-03-13");
-    assert_eq!(margins(&house), ["-106000.00 complete", "-506000.00 complete"]);
+    assert_eq!(margins(&house), ["-306000.00 complete", "-506000.00 complete"]);
 }
 
 /// On Friday 14 June 2019 ANNA exercises BERG's calls on 1,000 shares at 50. They are due on Wednesday the 19th.
@@ -177,4 +178,14 @@ fn a_series_that_waits_for_a_corporate_action_keeps_its_margin(house: House) {
     house.exits(3, "run --date 2019-06-18");
     // The fall to 54 is the right that has gone ex, and nobody's loss.
     assert_eq!(margins(&house), ["-9000.00 incomplete", "-9000.00 incomplete"]);
+}
+
+fn an_end_that_has_lapsed_is_not_margined(house: House) {
+    let house = with_bonds(house);
+    house.import(REPOS, &repo("R1", BILL, "100", "2025-04-11"));
+    house.import(FIXINGS, &format!("{BILL},2025-03-10,102\n{BILL},2025-03-21,102"));
+    house.import(FAILS, "R1,start,2025-03-11,failed,5000000");
+    house.ok("run --date 2025-03-25");
+    // Half has started: ANNA has lost 100,000 on its end, and 153,000 is at risk.
+    assert_eq!(margins(&house), ["-253000.00 complete", "-53000.00 complete"]);
 }

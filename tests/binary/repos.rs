@@ -3,6 +3,7 @@
 use crate::harness::*;
 
 on_both_databases!(
+    the_end_is_held_back_and_follows_the_start,
     both_legs_are_posted_on_the_trade_day_and_corrected_on_their_own,
     what_is_outside_the_limits_is_refused,
     a_failed_delivery_is_bought_in_in_part_and_compensated_for_the_rest,
@@ -165,5 +166,31 @@ fn a_postponed_delivery_settles_on_the_original_terms(house: House) {
     house.ok("run --date 2025-03-27");
     assert_eq!(house.cash(BILL)[3..], ["03-20 late_delivery -98000000.00 (03-20)", "03-27 delivery_cost 900.00"]);
     assert_eq!((states(&house)[0].as_str(), house.standing_alerts().len()), ("delivered", 0));
+    house.audited();
+}
+
+fn the_end_is_held_back_and_follows_the_start(house: House) {
+    let house = with_bonds(house);
+    // The start is 98,000,000 on 11 March, and the end 98,009,800 a day later.
+    house.import(REPOS, &repo("R1", "2025-03-10", BILL, "100000000,98,3.6,T/N"));
+    house.import(FIXINGS, &format!("{BILL},2025-03-10,98"));
+    house.import(FAILS, "R1,start,2025-03-11,failed\nR1,start,2025-03-12,delivered,10000000");
+    house.ok("run --date 2025-03-12");
+    assert_eq!(states(&house), ["partly_delivered", "postponed"]);
+    assert_says(&house.refuses(FAILS, "R1,end,2025-03-12,failed,20000000"), "from 1 to 10000000");
+    house.import(FAILS, "R1,start,2025-03-13,delivered,30000000\nR1,start,2025-03-18,bought_in,40000000,39500000");
+    house.ok("run --date 2025-03-21");
+    let anna = [
+        "03-11 failed_delivery 98000000.00 (03-11)",
+        "03-12 failed_delivery -88208820.00 (03-12)",
+        "03-12 late_delivery -9800000.00 (03-12)",
+        // Both legs settle at once, which leaves the interest.
+        "03-13 late_delivery 2940.00 (03-13)",
+        "03-18 late_delivery 3920.00 (03-18)",
+        // 5% of 19,600,000. The end of the last 20 million lapses, and was never paid.
+        "03-21 compensation 980000.00",
+    ];
+    assert_eq!(house.cash(BILL)[2..], anna);
+    assert_eq!(states(&house), ["compensated", "lapsed"]);
     house.audited();
 }

@@ -2,6 +2,9 @@
 //!
 //! The cash of a delivery moves only against what is delivered. So a failure takes back the payment
 //! that was posted for it, and each later delivery posts its share again.
+//!
+//! Nobody is repaid what it never paid. So a repo's end is held back for as much of its start as is undelivered on
+//! the end day. It then follows the start: it settles with each late delivery, and lapses with the rest.
 
 use chrono::NaiveDate;
 use rust_decimal::Decimal;
@@ -30,9 +33,18 @@ struct FailProcess<'a> {
     day: NaiveDate,
     outcome: &'a mut Outcome,
     outstanding: Decimal,
+    /// The nominal that was compensated, and so will never be delivered.
+    compensated: Decimal,
     step: Step,
     is_agreed: bool,
     last_settled: Option<NaiveDate>,
+}
+
+/// The nominal that has not been delivered by some day.
+#[derive(Default)]
+struct Shortfall {
+    outstanding: Decimal,
+    compensated: Decimal,
 }
 
 impl Fail {
@@ -48,15 +60,38 @@ impl Fail {
 
     /// The nominal that is still owed at the end of `day`. What cannot be compensated for want of a price stays owed.
     pub fn undelivered(&self, series: &Series, day: NaiveDate) -> Decimal {
+        self.shortfall(series, day).outstanding
+    }
+
+    /// For a failed start, the nominal whose end has lapsed by the end of `day`.
+    pub(crate) fn lapsed(&self, series: &Series, day: NaiveDate) -> Decimal {
+        if self.leg == Leg::Start { self.shortfall(series, day).compensated } else { Decimal::ZERO }
+    }
+
+    /// Narrows a failed end to what was due on its day. The part that `start` had not delivered by then is held back
+    /// or has lapsed, and its payment cannot be taken back a second time.
+    pub fn narrow_to_started(&mut self, start: &Self, series: &Series) -> Result<(), Overflow> {
+        let shortfall = start.shortfall(series, self.due);
+        let unstarted = shortfall.outstanding.plus(shortfall.compensated)?;
+        let denomination = self.amount.denomination;
+        let held_back = denomination.share(self.amount, unstarted, self.quantity)?;
+        self.amount = denomination.minor(self.amount.minor - held_back.minor);
+        self.quantity = self.quantity.minus(unstarted)?;
+        Ok(())
+    }
+
+    fn shortfall(&self, series: &Series, day: NaiveDate) -> Shortfall {
         if day < self.due {
-            return Decimal::ZERO;
+            return Shortfall::default();
         }
         let calendar = &series.product().calendar;
         let last = day.min(calendar.shift(self.due, COMPENSATED_ON));
         let mut outcome = Outcome::new(self.amount.denomination, None);
         let mut state = self.begin(calendar, last, &mut outcome);
         // If the failure itself is refused, nothing says how much was delivered.
-        if state.pass_days().is_err() && state.step == Step::Instructed { self.quantity } else { state.outstanding }
+        let is_refused = state.pass_days().is_err() && state.step == Step::Instructed;
+        let outstanding = if is_refused { self.quantity } else { state.outstanding };
+        Shortfall { outstanding, compensated: state.compensated }
     }
 
     fn begin<'a>(&'a self, calendar: &'a Calendar, day: NaiveDate, outcome: &'a mut Outcome) -> FailProcess<'a> {
@@ -66,6 +101,7 @@ impl Fail {
             day,
             outcome,
             outstanding: Decimal::ZERO,
+            compensated: Decimal::ZERO,
             step: Step::Instructed,
             is_agreed: false,
             last_settled: None,
@@ -92,7 +128,10 @@ impl Fail {
             _ if day < buy_in => format!("the buy-in begins on {buy_in}"),
             _ => format!("what is not settled by {deadline} is compensated in cash"),
         };
-        let text = format!("{} is undelivered since {}; {next}", grouped(state.outstanding), self.due);
+        let mut text = format!("{} is undelivered since {}; {next}", grouped(state.outstanding), self.due);
+        if let Some((end_date, _)) = self.end {
+            text += &format!("; the end of {end_date} is held back for what is undelivered");
+        }
         let step = if day < buy_in { Step::Failed } else { Step::BuyInDue };
         Ok(Some((step, text)))
     }
@@ -114,6 +153,7 @@ impl FailProcess<'_> {
             if date == buy_in && !self.outstanding.is_zero() && self.step != Step::Postponed {
                 self.record(date, Step::BuyInDue, date, self.outstanding, 0);
             }
+            self.hold_end_back(date).map_err(|overflow| overflow.to_string())?;
             if date == deadline && !self.outstanding.is_zero() {
                 self.compensate(date).map_err(|overflow| overflow.to_string())??;
             }
@@ -133,6 +173,7 @@ impl FailProcess<'_> {
             _ => None,
         };
         let faults = [
+            (fail.quantity.is_zero(), "the whole end is held back or has lapsed, as the start has failed".to_owned()),
             (!self.calendar.is_open(date), "it is not a bank day".to_owned()),
             (event == Event::Failed && date != fail.due, format!("the delivery was due on {}", fail.due)),
             (
@@ -222,6 +263,7 @@ impl FailProcess<'_> {
                     _ => Step::Delivered,
                 };
                 self.record(date, step, date, quantity, share.minor);
+                self.release_end(date, quantity, &cited)?;
                 self.last_settled = Some(date);
                 self.step = if was == Step::Postponed { was } else { step };
                 if recorded.event == Event::BoughtIn {
@@ -236,6 +278,38 @@ impl FailProcess<'_> {
             Event::Cost => self.pay(date, (CashKind::DeliveryCost, None), [-amount, Decimal::ZERO], &[cited])?,
             Event::Claim => self.pay(date, (CashKind::DeliveryCost, None), [-amount, amount], &[cited])?,
         }
+        Ok(())
+    }
+
+    /// On the repo's end day, takes back the end's payment for what has not started.
+    fn hold_end_back(&mut self, date: NaiveDate) -> Result<(), Overflow> {
+        let Some((end_date, end)) = self.fail.end else { return Ok(()) };
+        let quantity = self.outstanding;
+        if date != end_date || quantity.is_zero() {
+            return Ok(());
+        }
+        let held = self.share(end, quantity)?;
+        let why =
+            format!("{}: the end is held back for the {} that has not started", self.fail.trade_id, grouped(quantity));
+        self.pay(date, (CashKind::FailedDelivery, Some(date)), [held.amount(), -held.amount()], &[Line::plain(why)])?;
+        self.deliver(date, Leg::End, Step::Postponed, date, -quantity, -held.minor);
+        Ok(())
+    }
+
+    /// Settles the end that was held back for `quantity`, which has just been taken off what is outstanding.
+    fn release_end(&mut self, date: NaiveDate, quantity: Decimal, cited: &Line) -> Result<(), Overflow> {
+        let Some((end_date, end)) = self.fail.end else { return Ok(()) };
+        if date <= end_date {
+            return Ok(());
+        }
+        let held_before = self.share(end, self.outstanding.plus(quantity)?)?;
+        let still_held = self.share(end, self.outstanding)?;
+        let released = end.denomination.minor(held_before.minor - still_held.minor);
+        let why = Line::plain(format!("the end that was held back for {}, on the original terms", grouped(quantity)));
+        let amounts = [-released.amount(), released.amount()];
+        self.pay(date, (CashKind::LateDelivery, Some(date)), amounts, &[cited.clone(), why])?;
+        let step = if self.outstanding.is_zero() { Step::Delivered } else { Step::PartlyDelivered };
+        self.deliver(date, Leg::End, step, date, -quantity, -released.minor);
         Ok(())
     }
 
@@ -262,11 +336,14 @@ impl FailProcess<'_> {
                 fail.trade_id,
                 grouped(quantity)
             ));
-            // An end that is past was paid on its day, and is paid back T+1.
-            let due = Some(end_date).filter(|end_date| *end_date > date);
-            self.pay(date, (CashKind::FailedDelivery, due), [lapsed.amount(), -lapsed.amount()], &[why])?;
+            // The payment of an end that has fallen due is held back already.
+            if end_date > date {
+                let amounts = [lapsed.amount(), -lapsed.amount()];
+                self.pay(date, (CashKind::FailedDelivery, Some(end_date)), amounts, &[why])?;
+            }
             self.deliver(date, Leg::End, Step::Lapsed, end_date, -quantity, -lapsed.minor);
         }
+        self.compensated = quantity;
         self.outstanding = Decimal::ZERO;
         self.last_settled = Some(date);
         Ok(Ok(()))

@@ -27,7 +27,7 @@ vocabulary! {
         Notified = "notified",
         /// The notice has run out, and the buy-in may be made.
         BuyInDue = "buy_in_due",
-        /// The buy-in has been put off.
+        /// The buy-in has been put off, or a repo's end is held back as far as its start is undelivered.
         Postponed = "postponed",
         /// A part has come late, and the rest is still owed.
         PartlyDelivered = "partly_delivered",

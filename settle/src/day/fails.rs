@@ -87,7 +87,7 @@ pub struct Fail {
     pub deliverer: Option<AccountId>,
     /// The account that is owed the bonds, or `None` if the house does not clear that side.
     pub receiver: Option<AccountId>,
-    /// For a repo's start, the day and amount of its end, which lapses with it.
+    /// For a repo's start, the day and amount of its end, which is held back and lapses with it.
     pub end: Option<(NaiveDate, Money)>,
     /// The bond's latest price up to S+8, in percent of the nominal.
     pub price: Option<Sourced>,

@@ -35,10 +35,12 @@ impl Positions {
                 let bond = bonds.get(&trade.repo.isin);
                 owed.traded.push((trade.repo.trade_date, trade.repo.clean_price.get()));
                 let is_open = settled < series.product().calendar.on_or_after(trade.repo.end_date);
-                if is_open {
-                    owed.stakes.push(end_leg(trade, bond, trade.repo.nominal));
+                let fails = market.fails.get(series).into_iter().flatten().filter(|fail| fail.trade_id == trade.id);
+                let lapsed: Decimal = fails.clone().map(|fail| fail.lapsed(series, settled)).sum();
+                if is_open && lapsed < trade.repo.nominal {
+                    owed.stakes.push(end_leg(trade, bond, trade.repo.nominal - lapsed));
                 }
-                for fail in market.fails.get(series).into_iter().flatten().filter(|fail| fail.trade_id == trade.id) {
+                for fail in fails {
                     let nominal = fail.undelivered(series, settled);
                     if !nominal.is_zero() {
                         owed.stakes.push(failed_leg(trade, bond, fail.leg, nominal, is_open));
@@ -83,6 +85,9 @@ fn failed_leg(trade: &RepoTrade, bond: Option<&Security>, leg: Leg, nominal: Dec
     if is_open {
         // A failed start is the opposite of the end that is still to come. In full, failing would release the margin.
         stake.counts = Counts::LossOnly;
+    } else if leg == Leg::Start {
+        // The end is held back, and takes any gain away again if the bonds come.
+        stake.counts = Counts::WithoutGain;
     } else if stake.exposure.lots.is_sign_negative() {
         stake.counts = Counts::WithoutGain;
     }
