@@ -39,6 +39,12 @@ impl Repos {
         repo.legs(security, series.product(), rules)
     }
 
+    /// It is `None` while the day's floating coupon is unknown.
+    fn dirty_price(&self, isin: Isin, clean: Sourced, day: NaiveDate) -> Option<Sourced> {
+        let value = self.securities.get(&isin)?.dirty_price(clean.value, day).ok()?;
+        Some(Sourced { value, ..clean })
+    }
+
     pub fn trades(
         &self,
         repos: Current<Repo>,
@@ -79,7 +85,8 @@ impl Repos {
             let due = calendar.on_or_after(own.date);
             let events = Vec::from_iter(events.into_iter().map(|event| event.on_bank_day(calendar)));
             let deadline: NaiveDate = calendar.shift(due, COMPENSATED_ON);
-            let price = tx.fixings(repo.isin.as_str(), deadline, deadline, self.as_of).await?.into_values().next_back();
+            let clean = tx.fixings(repo.isin.as_str(), deadline, deadline, self.as_of).await?.into_values().next_back();
+            let price = clean.and_then(|clean| self.dirty_price(repo.isin, clean, deadline));
             let mut fail = Fail {
                 trade_id,
                 leg,

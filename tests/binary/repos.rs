@@ -3,6 +3,7 @@
 use crate::harness::*;
 
 on_both_databases!(
+    the_compensation_counts_accrued_interest,
     the_end_is_held_back_and_follows_the_start,
     both_legs_are_posted_on_the_trade_day_and_corrected_on_their_own,
     what_is_outside_the_limits_is_refused,
@@ -193,4 +194,15 @@ fn the_end_is_held_back_and_follows_the_start(house: House) {
     assert_eq!(house.cash(BILL)[2..], anna);
     assert_eq!(states(&house), ["compensated", "lapsed"]);
     house.audited();
+}
+
+fn the_compensation_counts_accrued_interest(house: House) {
+    let house = with_bonds(house);
+    house.import(REPOS, &repo("R1", "2025-03-24", BULLET, "100000000,98,0,,2025-03-25,2025-04-11"));
+    house.import(FIXINGS, &format!("{BULLET},2025-03-24,99"));
+    house.import(FAILS, "R1,start,2025-03-25,failed");
+    house.ok("run --date 2025-04-04");
+    // Interest is 0.01 a day from 15 March: 105% × 99,200,000 − 98,100,000.
+    let paid = house.sql("select amount from settlements where account = 'ANNA' and kind = 'compensation'");
+    assert_eq!(paid, ["6060000.00"]);
 }

@@ -313,19 +313,24 @@ impl FailProcess<'_> {
         Ok(())
     }
 
-    /// The higher of 5% of the settlement amount, and 105% of the latest price less that amount.
+    /// The higher of 5% of the settlement amount, and 105% of the latest price with accrued interest less that amount.
     fn compensate(&mut self, date: NaiveDate) -> Result<Result<(), String>, Overflow> {
         let fail = self.fail;
         let quantity = self.outstanding;
         let Some(price) = fail.price else {
-            return Ok(Err(format!("the bond has no price up to {date}; import it as a fixing under its ISIN")));
+            return Ok(Err(format!(
+                "the bond has no price up to {date}; import it as a fixing under its ISIN, with any floating coupon for that day"
+            )));
         };
         let owed = self.share(fail.amount, quantity)?.amount();
         let at_market = price.value.get().times(quantity)?.times(Decimal::new(105, 4))?.minus(owed)?;
         let compensation = at_market.max(owed.times(Decimal::new(5, 2))?);
         let working = [
             Line::plain(format!("{}: {} is undelivered on S+{COMPENSATED_ON}", fail.name(), grouped(quantity))),
-            Line::citing(format!("max(5% × {owed}, 105% × {} / 100 × {quantity} − {owed})", price.value), price.origin),
+            Line::citing(
+                format!("max(5% × {owed}, 105% × {} / 100 × {quantity} − {owed}), with accrued interest", price.value),
+                price.origin,
+            ),
         ];
         self.pay(date, (CashKind::Compensation, None), [-compensation, compensation], &working)?;
         self.record(date, Step::Compensated, date, quantity, 0);

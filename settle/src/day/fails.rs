@@ -89,7 +89,7 @@ pub struct Fail {
     pub receiver: Option<AccountId>,
     /// For a repo's start, the day and amount of its end, which is held back and lapses with it.
     pub end: Option<(NaiveDate, Money)>,
-    /// The bond's latest price up to S+8, in percent of the nominal.
+    /// The bond's latest price up to S+8 with the interest accrued by then, in percent of the nominal.
     pub price: Option<Sourced>,
     /// What has been recorded about the delivery, in the order in which it applies.
     pub events: Vec<Recorded>,

@@ -167,6 +167,17 @@ impl Security {
         self.interest(self.bond.period_start(day).unwrap_or(day), day)
     }
 
+    /// A clean price with the interest that has accrued by `day`, in percent of the nominal: 98 with 0.5 accrued is
+    /// 98.5. It fails if a floating rate is not known.
+    pub fn dirty_price(&self, clean: Price, day: NaiveDate) -> Result<Price, String> {
+        if day >= self.bond.maturity {
+            return Ok(clean);
+        }
+        let dirty = self.accrued(day)?.percent.plus(clean.get().into());
+        let rounded = dirty.and_then(|dirty| dirty.rounded(Price::MAX_DECIMALS));
+        rounded.map(|dirty| Price::trusted(dirty.normalize())).map_err(|overflow| overflow.to_string())
+    }
+
     /// The coupon that falls due on one of its [`coupon_dates`](Bond::coupon_dates).
     pub fn coupon(&self, due: NaiveDate) -> Result<Accrual, String> {
         self.interest(due.pred_opt().and_then(|day| self.bond.period_start(day)).unwrap_or(due), due)
