@@ -2,7 +2,7 @@
 
 use super::kind::{Addition, ContractKind, Held, Standing, Today};
 use super::needs::Needs;
-use super::{Booking, Concern, Dependencies, Exposure, Notice, Outcome, Reads};
+use super::{Booking, Dependencies, Exposure, Outcome, Reads};
 use crate::basics::number::Overflow;
 use crate::closing::Session;
 use crate::day::blocked::Blocked;
@@ -31,19 +31,8 @@ impl ContractKind for FailedShares {
         let Today { series, session, .. } = *today;
         let mut settled = Ok(());
         for buy_in in session.market.buy_ins.get(series).into_iter().flatten() {
-            let id = &buy_in.trade_id;
-            match outcome.whole(|outcome| buy_in.follow(series.product(), session.day, outcome)) {
-                Ok(None) => {}
-                Ok(Some((step, text))) => today.notices.push(Notice {
-                    concern: Concern::FailedDelivery,
-                    topic: Some(format!("{id} {step}")),
-                    text: format!("{id} of {series}: {text}"),
-                }),
-                Err(cause) => {
-                    let blocked = Blocked::Unfit(format!("the failed delivery of {id}: {cause}"));
-                    settled = settled.and(Err(blocked));
-                }
-            }
+            let followed = outcome.whole(|outcome| buy_in.follow(series.product(), session.day, outcome));
+            settled = settled.and(today.report_failed_delivery(&buy_in.trade_id, followed));
         }
         settled
     }

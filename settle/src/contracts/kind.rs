@@ -152,6 +152,24 @@ pub struct Today<'a, 's> {
 }
 
 impl Today<'_, '_> {
+    /// Gives notice of where a failed delivery stands, if anything is outstanding. `followed` has its stage and the
+    /// text for an operator, or else why it cannot be worked out, which blocks the series.
+    pub fn report_failed_delivery(
+        &mut self,
+        name: &str,
+        followed: Result<Option<(impl std::fmt::Display, String)>, String>,
+    ) -> Result<(), Blocked> {
+        let standing = followed.map_err(|cause| Blocked::Unfit(format!("the failed delivery of {name}: {cause}")))?;
+        if let Some((stage, text)) = standing {
+            self.notices.push(Notice {
+                concern: Concern::FailedDelivery,
+                topic: Some(format!("{name} {stage}")),
+                text: format!("{name} of {}: {text}", self.series),
+            });
+        }
+        Ok(())
+    }
+
     pub fn is_final(&self) -> bool {
         self.session.day == self.series.final_settlement_day()
     }

@@ -5,7 +5,7 @@ use rust_decimal::Decimal;
 
 use super::kind::{Addition, ContractKind, Held, Standing, Today};
 use super::needs::Needs;
-use super::{Booking, Concern, Delivery, Dependencies, Exposure, Notice, Outcome, Reads, Step};
+use super::{Booking, Delivery, Dependencies, Exposure, Outcome, Reads, Step};
 use crate::basics::calendar::Calendar;
 use crate::basics::number::{Exact, Overflow};
 use crate::basics::working::Line;
@@ -53,19 +53,8 @@ impl ContractKind for Repos {
                 settled.and(outcome.whole(|outcome| instruct(trade, &self.rules, &series.product().calendar, outcome)));
         }
         for fail in session.market.fails.get(series).into_iter().flatten() {
-            let name = fail.name();
-            match outcome.whole(|outcome| fail.follow(series, session.day, outcome)) {
-                Ok(None) => {}
-                Ok(Some((step, text))) => today.notices.push(Notice {
-                    concern: Concern::FailedDelivery,
-                    topic: Some(format!("{name} {step}")),
-                    text: format!("{name} of {series}: {text}"),
-                }),
-                Err(cause) => {
-                    let blocked = Blocked::Unfit(format!("the failed delivery of {name}: {cause}"));
-                    settled = settled.and(Err(blocked));
-                }
-            }
+            let followed = outcome.whole(|outcome| fail.follow(series, session.day, outcome));
+            settled = settled.and(today.report_failed_delivery(&fail.name(), followed));
         }
         settled
     }
