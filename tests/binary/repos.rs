@@ -3,6 +3,7 @@
 use crate::harness::*;
 
 on_both_databases!(
+    a_change_names_the_repos_and_failures_that_rest_on_it,
     the_compensation_counts_accrued_interest,
     the_end_is_held_back_and_follows_the_start,
     both_legs_are_posted_on_the_trade_day_and_corrected_on_their_own,
@@ -205,4 +206,20 @@ fn the_compensation_counts_accrued_interest(house: House) {
     // Interest is 0.01 a day from 15 March: 105% × 99,200,000 − 98,100,000.
     let paid = house.sql("select amount from settlements where account = 'ANNA' and kind = 'compensation'");
     assert_eq!(paid, ["6060000.00"]);
+}
+
+fn a_change_names_the_repos_and_failures_that_rest_on_it(house: House) {
+    let house = failed(house);
+    let later = repo("R1", "2025-03-10", BILL, "100000000,98,0,,2025-03-12,2025-04-11,amend");
+    assert_says(&house.refuses(REPOS, &later), "the failed delivery R1 start would no longer fit");
+
+    house.import(REPOS, &repo("R2", "2025-03-12", BULLET, "1000000,98,0,T/W"));
+    let said = house.import(BONDS, &format!("{BULLET},DKK,4,1,2030-03-15,callable,"));
+    assert_says(&said, "changes the considerations of repo R2");
+    assert_says(&said, "repo R2 spans the coupon date 2025-03-15");
+    let both =
+        repo("R3", "2025-03-12", BULLET, "1000000,98,0,T/W") + &repo("R4", "2025-03-12", BULLET, "1000000,98,0,T/N");
+    let said = house.import(REPOS, &both);
+    assert_says(&said, "repo R3 spans the coupon date 2025-03-15");
+    assert!(!said.contains("R4"), "{said}");
 }

@@ -358,7 +358,7 @@ async fn store_records(
     let exercises = options::store_exercises(&mut batch).await?;
     equities::store_actions(&mut batch, &exercises).await?;
     rates::store_nettings(&mut batch).await?;
-    repos::store(&mut batch).await?;
+    repos::store(&mut batch, last_before).await?;
     margin::store(&mut batch).await?;
     funds::store_drawings(&mut batch).await?;
     inputs::store_remaining(&mut batch).await?;

@@ -1,21 +1,22 @@
 //! Stores bonds, repos and failed deliveries, and refuses whatever would leave a repo that cannot be settled.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::Result;
 use settle::bond::BondKind;
 use settle::inputs::Eligible;
 use settle::repo::Repo;
 use settle::trade::Status;
-use settle::{Origin, Series};
-use store::inputs::{Input, Versions, in_words};
+use settle::{Origin, Series, SourceId};
+use store::inputs::{Current, Input, Versions, in_words};
 use store::market::Version;
 
 use super::inputs::StoredTouches;
 use super::{Batch, equities, inputs};
 use crate::jobs::repos::Repos;
 
-pub async fn store(batch: &mut Batch<'_>) -> Result<()> {
+/// `last_before` is the newest source that is not of this import.
+pub async fn store(batch: &mut Batch<'_>, last_before: SourceId) -> Result<()> {
     let bonds = inputs::store(batch, |records| &records.bonds).await?;
     let coupons = inputs::store(batch, |records| &records.coupons).await?;
     inputs::store(batch, |records| &records.eligible).await?;
@@ -49,16 +50,15 @@ pub async fn store(batch: &mut Batch<'_>) -> Result<()> {
     }
     let changed_bonds: BTreeMap<_, _> =
         bonds.iter().map(|v| (v.key.0, v.origin)).chain(coupons.iter().map(|v| (v.key.0, v.origin))).collect();
-    for (isin, origin) in changed_bonds {
-        for ((id, _), (repo, own)) in batch.tx.current_with::<Repo>("isin", &isin, now).await? {
-            let series = series_of(batch, &repo)?;
-            let is_new = trades.iter().any(|trade| trade.origin == own);
-            if !is_new && let Err(cause) = repos.legs(&repo, &series) {
-                batch.refuse(origin, "isin", format!("repo {id} could not be settled: {cause}"));
-                break;
-            }
+    if !changed_bonds.is_empty() {
+        let before = Repos::load(batch.tx, last_before).await?;
+        for (isin, origin) in changed_bonds {
+            let mut stored = batch.tx.current_with::<Repo>("isin", &isin, now).await?;
+            stored.retain(|_, (_, own)| trades.iter().all(|trade| trade.origin != *own));
+            check_changed_bond(batch, origin, &stored, &before, &repos)?;
         }
     }
+    remark_on_drawings(batch, &repos, &trades);
     for (repo, origin) in trades.iter().filter_map(|trade| Some((trade.value.as_ref()?, trade.origin))) {
         let series = series_of(batch, repo)?;
         let market = series.product().segment;
@@ -81,8 +81,72 @@ pub async fn store(batch: &mut Batch<'_>) -> Result<()> {
             batch.refuse(origin, "isin", format!("{} is not on the eligibility list of {date}", repo.isin));
         }
     }
-    check_fails(batch, &repos, events.iter().map(|v| ((&v.key.0, v.key.1), (v.value.is_some(), v.origin))).collect())
-        .await
+    let changed_events = events.iter().map(|v| ((&v.key.0, v.key.1), (v.value.is_some(), v.origin))).collect();
+    let amended = trades.iter().map(|trade| (&trade.key.0, trade.origin));
+    let changed_repos = amended.chain(events.iter().map(|event| (&event.key.0, event.origin))).collect();
+    check_fails(batch, &repos, changed_events, changed_repos).await
+}
+
+/// Refuses new terms or coupons of a bond that leave a stored repo unable to settle, and names the repos whose cash or
+/// risk of a drawing they change.
+fn check_changed_bond(
+    batch: &mut Batch<'_>,
+    origin: Origin,
+    stored: &Current<Repo>,
+    before: &Repos,
+    after: &Repos,
+) -> Result<()> {
+    let mut notes = BTreeSet::new();
+    for ((id, _), (repo, _)) in stored {
+        let series = series_of(batch, repo)?;
+        let amounts = |repos: &Repos| repos.legs(repo, &series).map(|legs| legs.map(|leg| leg.amount.minor));
+        match amounts(after) {
+            Err(cause) => {
+                batch.refuse(origin, "isin", format!("repo {id} could not be settled: {cause}"));
+                return Ok(());
+            }
+            now if now != amounts(before) => {
+                notes.insert(format!("this change to {} changes the considerations of repo {id}", repo.isin));
+            }
+            Ok(_) => {}
+        }
+        if drawing_remark(before, id, repo).is_none() {
+            notes.extend(drawing_remark(after, id, repo));
+        }
+    }
+    for note in notes {
+        batch.note(origin, note);
+    }
+    Ok(())
+}
+
+fn remark_on_drawings(batch: &mut Batch<'_>, repos: &Repos, trades: &Versions<Repo>) {
+    // A repo's two sides get one remark.
+    let mut remarks = BTreeMap::new();
+    for Version { key: (id, _), value, origin } in trades {
+        if let Some(remark) = value.as_ref().and_then(|repo| drawing_remark(repos, id, repo)) {
+            remarks.entry(remark).or_insert(*origin);
+        }
+    }
+    for (remark, origin) in remarks {
+        batch.note(origin, remark);
+    }
+}
+
+/// A callable bond is drawn on its coupon dates, and the specification does not say what that does to a repo.
+fn drawing_remark(repos: &Repos, id: &str, repo: &Repo) -> Option<String> {
+    let bond = &repos.securities.get(&repo.isin)?.bond;
+    if bond.kind != BondKind::Callable {
+        return None;
+    }
+    let due = bond.coupon_dates().take_while(|due| *due > repo.start_date).last()?;
+    if due > repo.end_date {
+        return None;
+    }
+    Some(format!(
+        "repo {id} spans the coupon date {due} of the callable bond {}; its end takes no account of a drawing",
+        repo.isin
+    ))
 }
 
 fn series_of(batch: &Batch<'_>, repo: &Repo) -> Result<Series> {
@@ -155,13 +219,28 @@ async fn store_trades(batch: &mut Batch<'_>) -> Result<Versions<Repo>> {
 }
 
 /// `changed` has each trade's leg with a new event, whether it still has one, and the last such row.
+/// `changed_repos` has each repo whose terms or events have changed, which its other failures must still fit.
 async fn check_fails(
     batch: &mut Batch<'_>,
     repos: &Repos,
     changed: BTreeMap<(&String, settle::fail::Leg), (bool, Origin)>,
+    changed_repos: BTreeMap<&String, Origin>,
 ) -> Result<()> {
     let fails = repos.fails(batch.tx, &batch.cx.catalogue, &batch.accounts).await?;
 
+    for (series, of_bond) in &fails {
+        for fail in of_bond.iter().filter(|fail| !changed.contains_key(&(&fail.trade_id, fail.leg))) {
+            if let Some(origin) = changed_repos.get(&fail.trade_id)
+                && let Err(cause) = fail.check(series)
+            {
+                let cause = format!(
+                    "the failed delivery {} would no longer fit ({cause}); change or cancel its events in the same import",
+                    fail.name()
+                );
+                batch.refuse(*origin, "trade_id", cause);
+            }
+        }
+    }
     for ((id, leg), (is_recorded, origin)) in changed {
         let mut all = fails.iter().flat_map(|(series, fails)| fails.iter().map(move |fail| (series, fail)));
         match all.find(|(_, fail)| (&fail.trade_id, fail.leg) == (id, leg)).map(|(series, fail)| fail.check(series)) {
