@@ -25,6 +25,7 @@ mod repos;
 pub mod risk;
 pub mod run;
 pub mod sign_off;
+mod undermined;
 pub mod users;
 pub mod verify;
 

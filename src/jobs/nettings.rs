@@ -1,12 +1,17 @@
-//! Reads which Stibor trades have been netted.
+//! Reads which Stibor trades have been netted, and whether each netting holds.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::Result;
 use chrono::NaiveDate;
+use settle::account::Accounts;
+use settle::book::{Deal, Reads};
+use settle::calendar::{EARLIEST_DAY, LATEST_DAY};
 use settle::inputs::Netting;
-use settle::{AccountId, SourceId};
+use settle::netting::{Form, form_of, open_contracts};
+use settle::{AccountId, Series, SourceId};
 use store::Tx;
+use store::series::Directory;
 
 /// For each account's trade or netting, the netting that has taken it by `day`.
 pub async fn netted_into(
@@ -24,4 +29,90 @@ pub async fn netted_into(
         }
     }
     Ok(netted)
+}
+
+/// The stored nettings, with the trades that they may take.
+pub struct Nettings {
+    /// By netting, the ids of the trades and earlier nettings that it takes.
+    taken: BTreeMap<String, BTreeMap<String, Netting>>,
+    /// The sides of each Stibor trade, by its id.
+    deals: BTreeMap<String, Vec<(Series, Deal)>>,
+}
+
+impl Nettings {
+    pub async fn load(tx: &mut Tx, directory: &Directory, as_of: SourceId) -> Result<Self> {
+        let mut nettings = Self { taken: BTreeMap::new(), deals: BTreeMap::new() };
+        for ((id, trade_id), (netting, _)) in tx.current::<Netting>(as_of).await? {
+            nettings.taken.entry(id).or_default().insert(trade_id, netting);
+        }
+        if nettings.taken.is_empty() {
+            return Ok(nettings);
+        }
+        for series in directory.iter().filter(|series| series.reads(Reads::Nettings)) {
+            for trade in tx.trade_list(None, EARLIEST_DAY..=LATEST_DAY, &directory.scope([series]), as_of).await? {
+                let deal = Deal::from(trade);
+                nettings.deals.entry(deal.trade_id.clone()).or_default().push((series.clone(), deal));
+            }
+        }
+        Ok(nettings)
+    }
+
+    /// Each netting's id, with the ids of the contracts that it takes.
+    pub fn iter(&self) -> impl Iterator<Item = (&str, Vec<&str>)> {
+        self.taken.iter().map(|(id, rows)| (id.as_str(), rows.keys().map(String::as_str).collect()))
+    }
+
+    /// The form that a netting has, or why it has none. It is `None` if the netting is withdrawn.
+    pub fn form(&self, id: &str, accounts: &Accounts) -> Result<Option<Form>, String> {
+        let Some(rows) = self.taken.get(id) else { return Ok(None) };
+        let Some(netting) = rows.values().next() else { return Ok(None) };
+        if rows.values().any(|other| other != netting) {
+            return Err("its rows differ in date or account".to_owned());
+        }
+        let account = accounts.require(&netting.account).map_err(|unknown| unknown.to_string())?.0;
+        let day = netting.netting_date;
+        if self.open_deals(id, account, day).next().is_some() {
+            return Err("a trade has that id".to_owned());
+        }
+
+        // It may take earlier nettings, which are followed down to their trades.
+        let mut deals = BTreeMap::<&Series, Vec<Deal>>::new();
+        let mut netted = BTreeMap::new();
+        let mut seen = BTreeSet::from([id]);
+        let mut waiting = Vec::from_iter(rows.keys());
+        while let Some(contract) = waiting.pop() {
+            if !seen.insert(contract.as_str()) {
+                continue;
+            }
+            for (series, deal) in self.open_deals(contract, account, day) {
+                deals.entry(series).or_default().push(deal.clone());
+            }
+            for (part, earlier) in self.taken.get(contract).into_iter().flatten() {
+                if earlier.account == netting.account && earlier.netting_date <= day {
+                    netted.insert((account, part.clone()), contract.clone());
+                    waiting.push(part);
+                }
+            }
+        }
+
+        let mut contracts = Vec::new();
+        for (series, deals) in &deals {
+            contracts.extend(open_contracts(series, deals, None, &netted).map_err(|overflow| overflow.to_string())?);
+        }
+        if let Some(missing) = rows.keys().find(|wanted| contracts.iter().all(|contract| contract.id != **wanted)) {
+            return Err(format!("{missing} is not an open Stibor contract of {} on {day}", netting.account));
+        }
+        if deals.len() > 1 {
+            return Err("its contracts are in different series".to_owned());
+        }
+        form_of(&Vec::from_iter(&contracts)).map(Some).map_err(str::to_owned)
+    }
+
+    /// The account's sides of a trade, if it is open on `day`.
+    fn open_deals(&self, trade_id: &str, account: AccountId, day: NaiveDate) -> impl Iterator<Item = &(Series, Deal)> {
+        let sides = self.deals.get(trade_id).into_iter().flatten();
+        sides.filter(move |(series, deal)| {
+            deal.account == account && deal.day <= day && day < series.final_settlement_day()
+        })
+    }
 }

@@ -3,6 +3,7 @@
 use crate::harness::*;
 
 on_both_databases!(
+    a_broken_netting_is_alerted_until_it_is_mended,
     a_stibor_contract_shifts_its_value_daily_and_settles_in_cash,
     without_a_close_the_curves_value_it,
     netting_takes_notional_off_the_book_and_moves_no_cash,
@@ -129,4 +130,19 @@ fn a_swap_future_is_marked_on_present_values_and_settles_on_the_panels_fixing(ho
     house.ok("run --date 2009-06-16");
     assert_eq!(house.cash("NOIS2Y JUN09")[3], "06-16 final 60550.51 for 06-15");
     assert_says(&house.audited(), "The median of each market maker's latest mid");
+}
+
+fn a_broken_netting_is_alerted_until_it_is_mended(house: House) {
+    let sold = |rate: &str, status: &str| format!("B,2018-09-13,ANNA,{SERIES},sell,10,{rate},{status}");
+    let house = september(house, &format!("A,2018-09-13,ANNA,{SERIES},buy,10,0.5\n{}", sold("0.5", "new")));
+    house.ok("net anna A B --date 2018-09-14");
+    let stands = || house.standing_alerts().contains(&"netting_broken NET-1".to_owned());
+    assert_says(&house.import(TRADES, &sold("0.6", "amend")), "the netting NET-1 of A, B no longer holds");
+    assert_says(&house.ok("run --date 2018-09-14"), "NET-1");
+    assert!(stands());
+    house.import(TRADES, &sold("0.5", "amend"));
+    assert!(!stands());
+    assert_says(&house.import(TRADES, &sold("0.5", "cancel")), "B is not an open Stibor contract");
+    house.import("netting_id,trade_id,date,account,status", "NET-1,A,,,cancel\nNET-1,B,,,cancel");
+    assert!(!stands());
 }

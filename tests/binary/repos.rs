@@ -3,6 +3,7 @@
 use crate::harness::*;
 
 on_both_databases!(
+    a_repo_that_is_cancelled_under_its_failure_is_alerted,
     a_change_names_the_repos_and_failures_that_rest_on_it,
     the_compensation_counts_accrued_interest,
     the_end_is_held_back_and_follows_the_start,
@@ -222,4 +223,14 @@ fn a_change_names_the_repos_and_failures_that_rest_on_it(house: House) {
     let said = house.import(REPOS, &both);
     assert_says(&said, "repo R3 spans the coupon date 2025-03-15");
     assert!(!said.contains("R4"), "{said}");
+}
+
+fn a_repo_that_is_cancelled_under_its_failure_is_alerted(house: House) {
+    let house = failed(house);
+    assert_says(&house.import(REPOS, "R1,,,buy,,,,,,,,cancel\nR1,,,sell,,,,,,,,cancel"), "R1 is cancelled");
+    house.ok("run --date 2025-03-12");
+    assert_eq!(house.standing_alerts(), ["failure_without_trade R1 start"]);
+    let cancelled = "R1,start,2025-03-11,failed,cancel\nR1,start,2025-03-11,notified,cancel";
+    house.import("trade_id,leg,date,event,status", cancelled);
+    assert_eq!(house.standing_alerts(), [""; 0]);
 }

@@ -367,7 +367,24 @@ async fn store_records(
     moves::check(&mut batch).await?;
     movements::check_cover(&mut batch, last_before, request.channel).await?;
     sharing::remark(&mut batch);
+    alert_undermined(&mut batch).await?;
     Ok(overrides)
+}
+
+/// Prices and new trades, which most imports are, can neither break nor mend a netting or a failed delivery.
+async fn alert_undermined(batch: &mut Batch<'_>) -> Result<()> {
+    let may_bear = |records: &Records| {
+        records.trades.iter().any(|(_, trade)| !matches!(trade.action, ingest::records::Action::New(_)))
+            || !records.nettings.is_empty()
+            || !records.repos.is_empty()
+            || !records.share_deliveries.is_empty()
+            || !records.fails.is_empty()
+    };
+    if batch.parts.iter().any(|part| may_bear(&part.records)) {
+        let as_of = batch.tx.last_source().await?;
+        super::undermined::alert(batch.tx, &batch.directory, &batch.accounts, as_of, batch.cx.clock.now()).await?;
+    }
+    Ok(())
 }
 
 /// Imports rows that an operator gave on the command line or the page, as a file of their own.
