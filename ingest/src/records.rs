@@ -17,6 +17,8 @@ macro_rules! define_records {
             pub accounts: Vec<(u32, Account)>,
             /// The day from which a row of `accounts` holds, by its line, where the row says so.
             pub accounts_from: BTreeMap<u32, NaiveDate>,
+            /// By line, the time of day of each day-ahead trade that has one, in the house's zone.
+            pub day_ahead_times: BTreeMap<u32, chrono::NaiveTime>,
             pub trades: Vec<(u32, Trade)>,
             pub fixings: Vec<(u32, Fixing)>,
             pub prices: Vec<(u32, ClosingPrice)>,

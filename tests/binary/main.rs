@@ -58,6 +58,7 @@ mod products;
 mod pulls;
 mod quotes;
 mod rates;
+mod registration;
 mod replay;
 mod reports;
 mod repos;

@@ -10,6 +10,7 @@ use std::sync::Arc;
 
 use chrono::NaiveDate;
 use rust_decimal::Decimal;
+use settle::period::Tenor;
 use settle::index::Published;
 use settle::inputs::{Contribution, Keyed};
 use settle::trade::{self, Side, Status};
@@ -213,7 +214,13 @@ fn trade(row: &mut Row<'_, '_>, records: &mut Records) -> Result<(), Problem> {
         Status::Amend => Action::Amend(deal(row)?),
         Status::Cancel => Action::Cancel { account: row.optional("account", Row::shared_name)? },
     };
-    records.trades.push((row.line, Trade { id, side, action }));
+    let trade = Trade { id, side, action };
+    if trade.deal().is_some_and(|deal| deal.series.period().tenor() == Tenor::DayAhead)
+        && let Some(time) = row.time("trade_date")?
+    {
+        records.day_ahead_times.insert(row.line, time);
+    }
+    records.trades.push((row.line, trade));
     Ok(())
 }
 

@@ -11,6 +11,7 @@ pub mod limits;
 pub mod offset;
 pub mod option;
 pub mod product;
+pub mod registration;
 pub mod repo;
 pub mod risk;
 pub mod series;

@@ -16,6 +16,7 @@ mod names;
 mod options;
 mod rates;
 mod refusal;
+mod registration;
 mod reports;
 mod repos;
 mod sharing;
@@ -367,6 +368,7 @@ async fn store_records(
     moves::check(&mut batch).await?;
     movements::check_cover(&mut batch, last_before, request.channel).await?;
     sharing::remark(&mut batch);
+    registration::remark(&mut batch);
     alert_undermined(&mut batch).await?;
     Ok(overrides)
 }

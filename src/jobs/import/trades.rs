@@ -10,13 +10,13 @@ use settle::account::{AccountHistory, Accounts, Segment};
 use settle::calendar::LATEST_DAY;
 use settle::names::Unknown;
 use settle::trade::{Side, Status};
-use settle::{AccountId, Origin};
+use settle::{AccountId, Catalogue, Origin};
 use store::series::Directory;
 use store::touches::Touches;
 use store::trades::{Terms, TradeVersion};
 
 use super::markets::{TradedAhead, changing_markets};
-use super::{Batch, Rows, Verdict};
+use super::{Batch, Rows, Verdict, registration};
 
 /// Trades are checked and written this many at a time, which bounds the memory that it takes.
 const TRADES_AT_ONCE: usize = 32_768;
@@ -62,6 +62,7 @@ pub async fn store(batch: &mut Batch<'_>) -> Result<TradedAhead> {
 
     let next_version = tx.next_trade_version().await?;
     let mut register = TradeRegister {
+        catalogue: &cx.catalogue,
         accounts,
         account_history: &account_changes.after,
         changing_markets: changing_markets(&account_changes.after),
@@ -107,6 +108,7 @@ pub async fn store(batch: &mut Batch<'_>) -> Result<TradedAhead> {
 
 /// Checks each trade's rows against its history, and numbers the versions that they make.
 struct TradeRegister<'a, 'v> {
+    catalogue: &'a Catalogue,
     accounts: &'a Accounts,
     account_history: &'a AccountHistory,
     /// The few accounts whose market is not the same on all days.
@@ -125,7 +127,7 @@ impl<'a> TradeRegister<'a, '_> {
     fn enter(&mut self, rows: &[Given<'a>], history: &mut Vec<State>, versions: &mut Vec<TradeVersion<&'a str>>) {
         let before = history.last().copied();
         for row in rows {
-            match self.apply(row.trade, history) {
+            match self.admit(row, history) {
                 Err(problem) => self.verdicts[row.part as usize].problems.push(problem.on_line(row.line)),
                 Ok(None) => self.verdicts[row.part as usize].tally.unchanged += 1,
                 Ok(Some((status, terms))) => {
@@ -177,6 +179,18 @@ impl<'a> TradeRegister<'a, '_> {
 
     fn part_of(&self, origin: Origin, rows: &[Given<'_>]) -> usize {
         rows.iter().map(|row| row.part as usize).find(|part| self.parts[*part].source == origin.source).unwrap_or(0)
+    }
+
+    /// Applies a row, within the limits on registration. A trade that is stored in its series is past those.
+    fn admit(&mut self, row: &Given<'a>, history: &[State]) -> Result<Option<(Status, Terms)>, Problem> {
+        let version = self.apply(row.trade, history)?;
+        if let Some(((_, terms), deal)) = version.zip(row.trade.deal())
+            && history.iter().all(|state| state.terms.series != terms.series)
+        {
+            let time = self.parts[row.part as usize].records.day_ahead_times.get(&row.line);
+            registration::check(deal, time.copied(), self.catalogue)?;
+        }
+        Ok(version)
     }
 
     /// The version that a row makes; None if it says nothing new.

@@ -24,6 +24,7 @@ use crate::terms::index::{Index, Published, Tolerance};
 use crate::terms::limits::Limits;
 use crate::terms::offset::Offset;
 use crate::terms::product::Product;
+use crate::terms::registration::Registration;
 
 pub(crate) use merge::overlay;
 
@@ -121,6 +122,7 @@ pub struct Catalogue {
     text: String,
     /// By product code, for those that set one.
     price_tolerances: BTreeMap<String, Tolerance>,
+    registrations: BTreeMap<String, Registration>,
     offsets: Vec<Offset>,
     checks: Checks,
 }
@@ -166,6 +168,11 @@ impl Catalogue {
     /// its own side sets `[checks] matched = false`.
     pub fn is_matched(&self) -> bool {
         self.checks.matched.unwrap_or(true)
+    }
+
+    /// A product's limits on new trades.
+    pub fn registration(&self, product: &Product) -> Registration {
+        self.registrations.get(&product.code).copied().unwrap_or_default()
     }
 
     /// How far a product's prices may move before a check fails, if it sets `price_tolerance`.

@@ -18,8 +18,9 @@ use crate::terms::equity::{EquityRules, Payoff};
 use crate::terms::index::Published;
 use crate::terms::index::Tolerance;
 use crate::terms::product::{
-    Contract, FinalDayRule, ForwardRules, MonthRule, OptionRules, Per, Product, Split, TradingEnds,
+    Contract, FinalDayRule, ForwardRules, MonthRule, OptionRules, Per, Product, Split, Tick, TradingEnds,
 };
+use crate::terms::registration::Registration;
 use crate::terms::repo::RepoRules;
 use crate::terms::risk::Risk;
 
@@ -56,6 +57,8 @@ pub struct ProductSpec {
     split: Option<Split>,
     price_tolerance: Option<Tolerance>,
     options: Option<OptionRules>,
+    strike_step: Option<Tick>,
+    day_ahead_closes: Option<NaiveTime>,
     #[serde(default, deserialize_with = "some_figure")]
     risk_interval: Option<Decimal>,
     #[serde(default, deserialize_with = "figure")]
@@ -161,6 +164,8 @@ impl ProductSpec {
             risk_floor: self.risk_floor,
         };
         check(&product)?;
+        let registration = Registration { strike_step: self.strike_step, day_ahead_closes: self.day_ahead_closes };
+        catalogue.registrations.insert(product.code.clone(), registration);
         if let Some(tolerance) = self.price_tolerance {
             catalogue.price_tolerances.insert(product.code.clone(), tolerance);
         }

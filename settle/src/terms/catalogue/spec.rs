@@ -37,6 +37,7 @@ pub fn build(source: Table) -> Result<Catalogue, CatalogueError> {
         rough_euros: BTreeMap::new(),
         text: source.to_string(),
         price_tolerances: BTreeMap::new(),
+        registrations: BTreeMap::new(),
         offsets: Vec::new(),
         checks: whole(&source, Catalogue::CHECKS_SECTION)?,
     };

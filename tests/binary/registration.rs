@@ -1,0 +1,26 @@
+//! The limits on registering a trade. The trades are made up.
+
+use crate::harness::*;
+
+on_both_databases!(a_new_trade_keeps_to_the_strike_step_and_the_cut_off, a_trade_after_today_gets_a_remark);
+
+fn a_new_trade_keeps_to_the_strike_step_and_the_cut_off(house: House) {
+    let house = house.with_accounts();
+    let option = |strike: &str| cross("T1", "2025-03-03", &format!("FPSA APR25 AC{strike}"), "1", "1");
+    assert_says(&house.refuses(TRADES, &option("80.005")), "not a multiple of FPSA's strike step, 0.01");
+    house.import(TRADES, &option("80.01"));
+
+    let gas = |time: &str| cross("T2", &format!("2025-03-13 {time}"), "NBP DA-14-MAR25", "1", "100");
+    assert_says(&house.refuses(TRADES, &gas("17:26")), "is not registered after 17:25");
+    house.import(TRADES, &gas("17:25"));
+    // A stored trade may be sent again, and other periods have no cut-off.
+    house.import(TRADES, &gas("17:40"));
+    house.import(TRADES, &cross("T3", "2025-03-13 17:40", "NBP APR25", "1", "100"));
+}
+
+fn a_trade_after_today_gets_a_remark(house: House) {
+    let house = house.with_accounts();
+    let said = house.import(TRADES, &cross("T1", "2098-03-03", "FPSA JUN98", "1", "80"));
+    assert_says(&said, "line 2, the first of 2 such rows, is dated after today (2098-03-03)");
+    assert_eq!(house.sql("select count(*) from trades"), ["2"]);
+}
