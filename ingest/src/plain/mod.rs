@@ -10,9 +10,9 @@ use std::sync::Arc;
 
 use chrono::NaiveDate;
 use rust_decimal::Decimal;
-use settle::period::Tenor;
 use settle::index::Published;
 use settle::inputs::{Contribution, Keyed};
+use settle::period::Tenor;
 use settle::trade::{self, Side, Status};
 use settle::{Account, Index, Lots, Price, Series, vocabulary};
 

@@ -68,7 +68,9 @@ pub async fn run_in(cx: &Context, tx: &mut Tx, request: &Request) -> Result<Opti
     alerts.extend(unposted::update(tx, &replay.inputs, &plan).await?);
     alerts.extend(margin.alert(tx).await?);
     let inputs = &replay.inputs;
-    alerts.extend(super::undermined::alert(tx, &inputs.directory, &inputs.accounts, inputs.as_of, plan.started_at).await?);
+    alerts.extend(
+        super::undermined::alert(tx, &inputs.directory, &inputs.accounts, inputs.as_of, plan.started_at).await?,
+    );
     alerts::clear_answered(tx, plan.started_at).await?;
     let found = Found { run: plan.run, time: plan.started_at, margin: margin_failures, alerts: &alerts };
     checks::record(tx, &replay.inputs, &tested, found).await?;
