@@ -17,7 +17,7 @@ pub mod curves {
 /// Oslo Børs' derivatives on stocks and on the OBX (Derivatives Rules, A.2), and NOREX buy-ins.
 pub mod equity {
     pub use crate::day::stock::{Matching, StockTrade, Traded, spot};
-    pub use crate::day::{action, obx, register};
+    pub use crate::day::{action, early_end, obx, register};
     pub use crate::terms::equity::{EquityRules, Linear, Payoff};
 
     /// What a buyer may claim for shares that do not come (NOREX's Buy-in Procedure and Guideline).

@@ -4,6 +4,7 @@ use super::{Method, Priced, Session, WORKED_DECIMALS};
 use crate::basics::number::Price;
 use crate::basics::working::Line;
 use crate::day::blocked::Blocked;
+use crate::day::early_end::EarlyEnd;
 use crate::day::stock::spot;
 use crate::terms::equity::{EquityRules, Linear};
 use crate::terms::series::Series;
@@ -13,11 +14,8 @@ impl Session<'_> {
     /// that is worthless.
     pub(crate) fn fixing(&self, series: &Series, rules: &EquityRules) -> Result<Priced, Blocked> {
         let product = series.product();
-        let expiry = series.final_settlement_day();
-        let early = self.market.actions.iter().find(|action| {
-            action.is_of(series) && !action.bears_on(series) && (action.ex_date..=action.effective).contains(&expiry)
-        });
-        let day = early.map_or(expiry, |action| product.calendar.shift(action.ex_date, -1));
+        let early = EarlyEnd::of(series, &self.market.actions);
+        let day = early.map_or(series.final_settlement_day(), |end| end.day);
         let index = product.index.as_ref().map(|index| match &index.vwap {
             Some(average) if rules.vwap => average,
             _ => index,
@@ -31,8 +29,8 @@ impl Session<'_> {
             .and_then(|index| spot(index, self.market, day))
             .filter(|(dated, ..)| *dated == day)
             .ok_or_else(lacking)?;
-        if let Some(action) = early {
-            working.push(Line::citing(format!("The fixing is brought forward by {action}"), action.origin));
+        if let Some(EarlyEnd { action, .. }) = early {
+            working.push(Line::citing(format!("The expiry is brought forward by {action}"), action.origin));
         }
         Ok(Priced::new(self.day, price, Method::Final, working))
     }

@@ -10,6 +10,7 @@ use crate::basics::account::AccountId;
 use crate::basics::number::{Lots, Overflow, Price};
 use crate::closing::{Close, Method, Session};
 use crate::day::blocked::Blocked;
+use crate::day::early_end::{EarlyEnd, last_day};
 use crate::day::need::{Input, Need, StandIn};
 use crate::day::register::Transfer;
 use crate::terms::series::Series;
@@ -95,9 +96,9 @@ impl Book {
     pub fn settle(&mut self, session: &Session<'_>) -> Option<Outcome> {
         let series = &self.standing.series;
         let had_positions = self.has_positions();
-        if session.day > series.final_settlement_day() {
+        if session.day > last_day(series, &session.market.actions) {
             if had_positions {
-                self.blocked.get_or_insert(Blocked::TradedAfterFinal(series.final_settlement_day()));
+                self.blocked.get_or_insert_with(|| traded_too_late(series, session));
             }
             return None;
         }
@@ -138,7 +139,8 @@ impl Book {
     /// What settling the day needs, once its trades are booked.
     pub fn needs(&self, session: &Session<'_>) -> Vec<Need> {
         let series = self.series();
-        let is_due = series.product().calendar.is_open(session.day) && session.day <= series.final_settlement_day();
+        let is_live = session.day <= last_day(series, &session.market.actions);
+        let is_due = is_live && series.product().calendar.is_open(session.day);
         if !is_due || !self.has_positions() {
             return Vec::new();
         }
@@ -273,5 +275,12 @@ impl Book {
 
     fn has_overflowed(&self) -> bool {
         matches!(self.held(), Held::Net(holdings) if holdings.has_overflowed())
+    }
+}
+
+fn traded_too_late(series: &Series, session: &Session<'_>) -> Blocked {
+    match EarlyEnd::of(series, &session.market.actions) {
+        Some(end) => Blocked::Unfit(format!("{end}, and it has a later trade; amend or cancel the trade")),
+        None => Blocked::TradedAfterFinal(series.final_settlement_day()),
     }
 }

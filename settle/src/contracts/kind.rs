@@ -17,6 +17,7 @@ use crate::basics::account::AccountId;
 use crate::basics::number::{Lots, Overflow, Price};
 use crate::closing::{Close, Priced, Session};
 use crate::day::blocked::Blocked;
+use crate::day::early_end::last_day;
 use crate::terms::product::Contract;
 use crate::terms::series::Series;
 
@@ -171,7 +172,7 @@ impl Today<'_, '_> {
     }
 
     pub fn is_final(&self) -> bool {
-        self.session.day == self.series.final_settlement_day()
+        self.session.day == last_day(self.series, &self.session.market.actions)
     }
 
     /// The previous close, as today's stale one.

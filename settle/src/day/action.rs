@@ -171,6 +171,11 @@ impl Adjustment {
         Self { less: right, ..Self::same(&format!("the right is worth {working} = {}", rounded(right, 6))) }
     }
 
+    /// The same change of price, which neither the size nor the number of contracts makes up for.
+    pub(crate) fn of_price_alone(self) -> Self {
+        Self { grows: None, ..self }
+    }
+
     /// A strike or contract price after the action, rounded to two decimals.
     pub fn price(&self, price: Decimal) -> Decimal {
         rounded((price - self.less) * self.above / self.below, 2)
@@ -426,6 +431,12 @@ impl Announced {
     pub fn bears_on(&self, series: &Series) -> bool {
         let is_early = self.effective > self.ex_date && series.final_settlement_day() <= self.effective;
         self.is_of(series) && self.effective <= series.final_settlement_day() && !is_early
+    }
+
+    /// Whether the adjustment is being worked out on a day, so that no option may be exercised and no series expires
+    /// (A.2.2.6 (4)). Only one that needs the ex-date's prices has such days.
+    pub fn is_worked_out_on(&self, day: NaiveDate) -> bool {
+        self.ex_date < self.effective && (self.ex_date..=self.effective).contains(&day)
     }
 
     /// Whether the series is a contract on this action's stock.

@@ -3,6 +3,7 @@
 pub mod action;
 pub mod blocked;
 pub mod drawing;
+pub mod early_end;
 pub mod exercise;
 mod exercise_day;
 pub mod fails;
@@ -10,6 +11,8 @@ pub mod market;
 pub mod need;
 pub mod obx;
 pub mod register;
+#[cfg(test)]
+mod register_tests;
 pub mod repo_trade;
 pub mod spot;
 pub mod stock;

@@ -9,7 +9,8 @@ use rust_decimal::Decimal;
 use crate::basics::account::{AccountId, Accounts};
 use crate::basics::number::{Lots, Overflow, apportion};
 use crate::basics::working::Line;
-use crate::day::action::{Adjustment, Announced, rounded};
+use crate::day::action::{ActionKind, Adjustment, Announced, rounded};
+use crate::day::early_end::{EarlyEnd, last_day};
 use crate::day::exercise::Exercised;
 use crate::terms::catalogue::Catalogue;
 use crate::terms::equity::Payoff;
@@ -52,6 +53,34 @@ impl Transfer {
             Some((price, _)) if self.is_split_off => price,
             _ => self.adjustment.price(old),
         }
+    }
+
+    /// Adjusts the old series' holdings, and rounds each account's position to whole contracts.
+    ///
+    /// Each side's total is rounded, and shared by largest remainder, so that the sides still match in lots. They match
+    /// in cash because all the parts of contracts change hands at one price: the stock's average before the action, or
+    /// else the price of the latest trade.
+    fn take(&mut self, old: &[Holding], average: Option<Decimal>, accounts: &Accounts) -> Result<(), Overflow> {
+        let Some(latest) = old.iter().max_by_key(|holding| holding.day) else { return Ok(()) };
+        let price = self.price(average.unwrap_or(latest.price));
+        for holding in old {
+            let lots = self.adjustment.lots(holding.lots);
+            self.holdings.push(Holding { lots, price: self.price(holding.price), ..*holding });
+        }
+
+        // The sides are made from net positions, as the last decimals of single holdings could tip one side alone.
+        let before = positions(old, accounts);
+        let exact = Vec::from_iter(before.values().map(|lots| self.adjustment.lots(*lots)));
+        let longs = in_whole_contracts(exact.iter().copied())?;
+        let shorts = in_whole_contracts(exact.iter().map(|lots| -lots))?;
+        let unrounded = positions(&self.holdings, accounts);
+        for (((_, account), unrounded), (long, short)) in unrounded.into_iter().zip(longs.into_iter().zip(shorts)) {
+            let lots = long - short - unrounded;
+            if !lots.is_zero() {
+                self.holdings.push(Holding { day: latest.day, account, lots, price });
+            }
+        }
+        Ok(())
     }
 }
 
@@ -105,22 +134,38 @@ pub fn successors(
     };
     let strike = series.option().map_or(Decimal::ONE, |option| option.strike.get());
     let size = series.size();
-    // A binary option pays the same whatever the stock is worth.
-    let is_binary = series.option().is_some() && rules.options == Some(Payoff::Binary);
     let moves_to = if adjustment.split_off.is_none() { adjustment.successor.as_ref() } else { None };
-    let own_size = if is_binary { rounded(size / adjustment.lots(Decimal::ONE), 0) } else { adjustment.size(size) };
-    let mut made =
-        vec![(series.adjusted(product(moves_to)?, adjustment.price(strike), own_size)?, adjustment.clone(), false)];
-    if let Some((strike, size)) = adjustment.new_contract(strike, size)
-        && !is_binary
-    {
+    let own_product = product(moves_to)?;
+    let own_strike = adjustment.price(strike);
+    if series.option().is_some() && rules.options == Some(Payoff::Binary) {
+        // A binary option's size is its payout, which is money and not stocks. So only another currency changes it.
+        let payout = match (action.kind, action.action.ratio) {
+            (ActionKind::Currency, Some(rate)) => rounded(size * rate, 0),
+            _ => size,
+        };
+        return Ok(vec![(series.adjusted(own_product, own_strike, payout)?, adjustment.of_price_alone(), false)]);
+    }
+    let mut made = vec![(series.adjusted(own_product, own_strike, adjustment.size(size))?, adjustment.clone(), false)];
+    if let Some((strike, size)) = adjustment.new_contract(strike, size) {
         made.push((series.adjusted(product(adjustment.successor.as_ref())?, strike, size)?, adjustment, true));
     }
     Ok(made)
 }
 
+/// Why a corporate action lets nobody exercise an option on a day, if one does.
+pub fn bar_to_exercise(option: &Series, day: NaiveDate, actions: &[Announced]) -> Option<String> {
+    if let Some(action) = actions.iter().find(|action| action.is_of(option) && action.is_worked_out_on(day)) {
+        return Some(format!("no option may be exercised while {action} is worked out"));
+    }
+    let end = EarlyEnd::of(option, actions)?;
+    // An option can be exercised on the day that it expires, but not on the day that it is paid its fair value.
+    let is_over = day > end.day || (day == end.day && end.action.ends_contracts());
+    is_over.then(|| end.to_string())
+}
+
 impl Register {
-    /// Works out the register at the end of `last`. On each day actions come first, then trades, then exercises.
+    /// Works out the register at the end of `last`. On each day actions come first, then trades, then exercises,
+    /// and last the early end of a series.
     pub fn of(mut entries: Entries<'_>, last: NaiveDate) -> Result<Self, Overflow> {
         let mut register = Self::default();
         let mut trades = std::mem::take(&mut entries.trades);
@@ -143,47 +188,59 @@ impl Register {
             }
             book_until(&mut register.open, &|traded| traded <= day);
             for ((_, series), instructed) in entries.instructions.iter().filter(|((own, _), _)| *own == day) {
-                register.exercise(day, series, instructed, entries.accounts)?;
+                if bar_to_exercise(series, day, entries.actions).is_none() && !register.held.contains_key(series) {
+                    register.exercise(day, series, instructed, entries.accounts)?;
+                }
             }
         }
+        register.remove_ended(entries.actions, last);
         Ok(register)
     }
 
+    /// A trade that is dated after its series' end stays, so that its book is blocked by it rather than lose it.
+    fn remove_ended(&mut self, actions: &[Announced], last: NaiveDate) {
+        for (series, holdings) in &mut self.open {
+            if let Some(end) = EarlyEnd::of(series, actions)
+                && end.day <= last
+                && !self.held.contains_key(series)
+            {
+                holdings.retain(|holding| holding.day > end.day);
+            }
+        }
+        self.open.retain(|_, holdings| !holdings.is_empty());
+    }
+
     fn apply(&mut self, action: &Announced, entries: &Entries<'_>) -> Result<(), Overflow> {
+        let is_due = |series: &&Series| {
+            action.bears_on(series)
+                && action.effective <= last_day(series, entries.actions)
+                && !self.held.contains_key(series)
+        };
+        let due = Vec::from_iter(self.open.keys().filter(is_due).cloned());
         let mut transfers = Vec::new();
-        for series in Vec::from_iter(
-            self.open.keys().filter(|series| action.bears_on(series) && !self.held.contains_key(series)).cloned(),
-        ) {
-            match successors(&series, action, entries.catalogue) {
+        for series in due {
+            let made = match successors(&series, action, entries.catalogue) {
+                Ok(made) if made.is_empty() => continue,
+                Ok(made) => made,
                 Err(cause) => {
                     self.held.insert(series, format!("{action}: {cause}"));
+                    continue;
                 }
-                Ok(made) if made.is_empty() && !action.ends_contracts() => {}
-                Ok(made) => {
-                    let old = self.open.remove(&series).unwrap_or_default();
-                    for (to, adjustment, is_split_off) in made {
-                        let working = Line::citing(
-                            format!("{series} became {to} by {action}: {}", adjustment.working),
-                            action.origin,
-                        );
-                        let mut transfer = Transfer {
-                            day: action.effective,
-                            from: series.clone(),
-                            to,
-                            holdings: Vec::new(),
-                            working,
-                            adjustment,
-                            is_split_off,
-                        };
-                        let moved = |own: &Holding| Holding {
-                            lots: transfer.adjustment.lots(own.lots),
-                            price: transfer.price(own.price),
-                            ..*own
-                        };
-                        transfer.holdings = in_whole_contracts(old.iter().map(moved).collect(), entries.accounts)?;
-                        transfers.push(transfer);
-                    }
-                }
+            };
+            let old = self.open.remove(&series).unwrap_or_default();
+            for (to, adjustment, is_split_off) in made {
+                let working = format!("{series} became {to} by {action}: {}", adjustment.working);
+                let mut transfer = Transfer {
+                    day: action.effective,
+                    from: series.clone(),
+                    to,
+                    holdings: Vec::new(),
+                    working: Line::citing(working, action.origin),
+                    adjustment,
+                    is_split_off,
+                };
+                transfer.take(&old, action.action.vwap, entries.accounts)?;
+                transfers.push(transfer);
             }
         }
         for transfer in &transfers {
@@ -200,7 +257,8 @@ impl Register {
         instructed: &BTreeMap<AccountId, Lots>,
         accounts: &Accounts,
     ) -> Result<(), Overflow> {
-        let holdings = self.open.entry(series.clone()).or_default();
+        let mut none = Vec::new();
+        let holdings = self.open.get_mut(series).unwrap_or(&mut none);
         let mut held = positions(holdings, accounts);
         for account in instructed.keys() {
             held.entry((accounts.name(*account), *account)).or_default();
@@ -229,21 +287,8 @@ fn positions(holdings: &[Holding], accounts: &Accounts) -> BTreeMap<(String, Acc
     by_id.into_iter().map(|(account, lots)| ((accounts.name(account), account), lots)).collect()
 }
 
-/// Each side's total is rounded, and shared by largest remainder, so that the sides still match. What an account gains
-/// or loses by that is at the price of its latest contract.
-fn in_whole_contracts(mut holdings: Vec<Holding>, accounts: &Accounts) -> Result<Vec<Holding>, Overflow> {
-    let held = positions(&holdings, accounts);
-    for sign in [Decimal::ONE, Decimal::NEGATIVE_ONE] {
-        let side = Vec::from_iter(held.values().map(|lots| (lots * sign).max(Decimal::ZERO)));
-        let whole = apportion(rounded(side.iter().sum(), 0), &side, Decimal::ONE)?;
-        for (((_, account), exact), whole) in
-            held.keys().zip(side).zip(whole).filter(|((_, exact), whole)| exact != whole)
-        {
-            let latest = holdings.iter().rfind(|holding| holding.account == *account).cloned();
-            if let Some(latest) = latest {
-                holdings.push(Holding { lots: (whole - exact) * sign, ..latest });
-            }
-        }
-    }
-    Ok(holdings)
+/// Rounds the sum of the positions that are above zero, and shares it among them by largest remainder.
+fn in_whole_contracts(positions: impl Iterator<Item = Decimal>) -> Result<Vec<Decimal>, Overflow> {
+    let side = Vec::from_iter(positions.map(|lots| lots.max(Decimal::ZERO)));
+    apportion(rounded(side.iter().sum(), 0), &side, Decimal::ONE)
 }

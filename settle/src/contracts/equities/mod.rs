@@ -15,6 +15,7 @@ use crate::basics::number::{Lots, Overflow, Price};
 use crate::closing::Session;
 use crate::closing::{Close, Priced};
 use crate::day::blocked::Blocked;
+use crate::day::early_end::EarlyEnd;
 use crate::day::register::{Holding, Transfer};
 use crate::terms::equity::EquityRules;
 use crate::terms::option::OptionTerms;
@@ -80,7 +81,12 @@ impl ContractKind for Equities {
     }
 
     fn needs(&self, series: &Series, session: &Session<'_>) -> Needs {
-        let mut needs = Needs::close_while_trading(series, session.day);
+        let mut needs = match EarlyEnd::of(series, &session.market.actions) {
+            // A fair value follows from the action's own figures.
+            Some(end) if end.day == session.day && end.action.ends_contracts() => return Needs::default(),
+            Some(end) if end.day == session.day => Needs::default(),
+            _ => Needs::close_while_trading(series, session.day),
+        };
         if !needs.close
             && let Some(stock) = &series.product().index
         {
