@@ -13,8 +13,10 @@ use settle::fail::{Event, Leg, Particulars, Recorded};
 use settle::inputs::Exercise;
 use settle::{Catalogue, Currency, Origin, Series, SourceId};
 use store::series::Directory;
+use store::trades::TradeVersion;
 use store::{Error, Result, Tx};
 
+use super::exercises::{self, Instructions};
 use super::rates::read_rates;
 
 /// What is stored up to a source.
@@ -26,14 +28,25 @@ pub struct Equities<'a> {
     pub as_of: SourceId,
 }
 
+/// A register, with the trades and the instructions to exercise that it is made from.
+pub(super) struct History {
+    pub register: Register,
+    pub trades: Vec<TradeVersion>,
+    pub instructions: Instructions,
+}
+
 /// An average that the action does not give is the stock's fixing of that day, if it has one.
 pub async fn announce(
     tx: &mut Tx,
     catalogue: &Catalogue,
     as_of: SourceId,
-    (ex_date, stock, kind): (NaiveDate, String, ActionKind),
+    (mut ex_date, stock, kind): (NaiveDate, String, ActionKind),
     (mut action, origin): (Action, Origin),
 ) -> Result<Announced> {
+    if let Some(calendar) = catalogue.index(&stock).ok().as_ref().and_then(|index| index.calendar()) {
+        // The day may have become a holiday since the action was stored.
+        ex_date = calendar.on_or_after(ex_date);
+    }
     let mut effective = ex_date;
     if let Some((calendar, vwap)) =
         catalogue.index(&stock).ok().as_ref().and_then(|index| index.calendar().zip(index.vwap.as_ref()))
@@ -66,19 +79,23 @@ impl Equities<'_> {
         live: NaiveDate,
         last: NaiveDate,
     ) -> Result<Register> {
+        Ok(self.history(tx, actions, live, last).await?.register)
+    }
+
+    /// The [`register`](Self::register), with the rows that it is made from.
+    pub(super) async fn history(
+        self,
+        tx: &mut Tx,
+        actions: &[Announced],
+        live: NaiveDate,
+        last: NaiveDate,
+    ) -> Result<History> {
         let is_live =
             |series: &&Series| series.final_settlement_day() >= live && series.booking() == Booking::ThroughRegister;
         let mut trades = Vec::new();
-
-        for trade in tx
-            .trade_list(
-                None,
-                EARLIEST_DAY..=last,
-                &self.directory.scope(self.directory.iter().filter(is_live)),
-                self.as_of,
-            )
-            .await?
-        {
+        let scope = self.directory.scope(self.directory.iter().filter(is_live));
+        let stored_trades = tx.trade_list(None, EARLIEST_DAY..=last, &scope, self.as_of).await?;
+        for trade in &stored_trades {
             let terms = trade.terms;
             let lots = trade.side.signed(trade.terms.lots).get();
             trades.push((
@@ -88,10 +105,18 @@ impl Equities<'_> {
         }
         let first = trades.first().and_then(|(_, holding)| holding.day.pred_opt()).unwrap_or(LATEST_DAY);
         let stored = tx.current_after::<Exercise>("date", &first, self.as_of).await?;
-        let mut instructions = super::exercises::by_day(stored, self.catalogue, self.accounts)?;
+        let mut instructions = exercises::by_day(stored, self.catalogue, self.accounts)?;
         instructions.retain(|(_, series), _| is_live(&series));
-        let entries = Entries { trades, instructions, actions, accounts: self.accounts, catalogue: self.catalogue };
-        Register::of(entries, last).map_err(|overflow| Error::Corrupt(format!("an equity position: {overflow}")))
+        let entries = Entries {
+            trades,
+            instructions: instructions.clone(),
+            actions,
+            accounts: self.accounts,
+            catalogue: self.catalogue,
+        };
+        let register = Register::of(entries, last)
+            .map_err(|overflow| Error::Corrupt(format!("an equity position: {overflow}")))?;
+        Ok(History { register, trades: stored_trades, instructions })
     }
 
     /// By stock. They have their events in the same record as repos.

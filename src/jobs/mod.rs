@@ -1,5 +1,6 @@
 //! The work of the house. Each job is one transaction: it happens wholly or not at all.
 
+mod action_conflicts;
 pub mod alerts;
 mod audit;
 mod checks;

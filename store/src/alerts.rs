@@ -47,6 +47,7 @@ vocabulary! {
         MissingInput = "missing_input",
         LateExercise = "late_exercise",
         SignOffLate = "sign_off_late",
+        ActionConflict = "action_conflict",
     }
 }
 

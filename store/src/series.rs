@@ -63,6 +63,14 @@ impl Directory {
         Scope::Only(self.ids.iter().filter(|(known, _)| is_kin(known)).map(|(_, id)| *id).collect())
     }
 
+    /// Lends a series that is not stored a number that no row has, so that a reader can ask about it and find nothing.
+    pub fn lend_number(&mut self, series: &Series) {
+        if !self.ids.contains_key(series) {
+            let lowest = self.by_id.keys().next().map_or(0, |id| id.0.min(0));
+            self.insert(SeriesId(lowest - 1), Ok(series.clone()));
+        }
+    }
+
     fn insert(&mut self, id: SeriesId, series: Result<Series, String>) {
         self.ids.extend(series.iter().map(|series| (series.clone(), id)));
         self.legs.extend(series.iter().filter(|series| series.is_strip()).map(|strip| (id, strip.legs())));

@@ -224,6 +224,11 @@ impl Tx {
         self.insert("adjusted_series (date, series, becomes, designation, working)", rows).await
     }
 
+    /// Forgets the adjustments of all days, before they are set anew.
+    pub async fn clear_adjustments(&mut self) -> Result<()> {
+        self.execute("delete from adjusted_series", params![]).await
+    }
+
     /// Replaces the curves from `first` on.
     pub async fn set_curves(&mut self, first: NaiveDate, points: &[CurvePoint]) -> Result<()> {
         self.execute("delete from curve_points where date >= $1", params![first]).await?;

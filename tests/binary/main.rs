@@ -32,6 +32,7 @@ mod catalogue;
 mod checks;
 mod closed_days;
 mod collateral;
+mod corporate_actions;
 mod corrections;
 mod daemon;
 mod database;

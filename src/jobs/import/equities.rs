@@ -7,14 +7,20 @@ use chrono::NaiveDate;
 use ingest::records::Fixing;
 use settle::book::Reads;
 use settle::calendar::{EARLIEST_DAY, LATEST_DAY};
+use settle::equity::action::{Action, Announced};
 use settle::equity::buy_in::ShareDelivery;
+use settle::equity::early_end::{EarlyEnd, last_day};
+use settle::equity::register::{Register, bar_to_exercise};
 use settle::equity::{StockTrade, Traded};
 use settle::inputs::Exercise;
-use settle::{Origin, Series};
+use settle::{Origin, Series, SourceId};
+use store::alerts::{Alert, AlertKind};
 use store::inputs::Versions;
 use store::market::standing;
+use store::trades::TradeVersion;
 
 use super::{Batch, fixings, inputs};
+use crate::jobs::action_conflicts;
 use crate::jobs::equities::Equities;
 
 /// Returns the last prices and the averages that the trades now give.
@@ -67,54 +73,116 @@ pub async fn store_actions(batch: &mut Batch<'_>, exercises: &Versions<Exercise>
         |code: &str| batch.cx.catalogue.index(code.trim_end_matches("VWAP")).is_ok_and(|index| index.vwap.is_some());
     let of_stocks = batch.touches.indices.iter().filter(|(code, _)| is_stock(code)).map(|(_, span)| span.first);
     match of_series.chain(of_stocks).min() {
-        Some(first) => follow_actions(batch, first, !changed.is_empty(), exercises).await,
+        Some(first) => follow_actions(batch, first, &changed, exercises).await,
         None => Ok(()),
     }
 }
 
+/// Works out the series that expire from `first` on, with the new rows, and checks the rows against what comes of that.
 async fn follow_actions(
     batch: &mut Batch<'_>,
     first: NaiveDate,
-    has_changed: bool,
+    changed: &Versions<Action>,
     exercises: &Versions<Exercise>,
 ) -> Result<()> {
     let as_of = batch.tx.last_source().await?;
     let stored =
         Equities { catalogue: &batch.cx.catalogue, directory: &batch.directory, accounts: &batch.accounts, as_of };
     let actions = stored.actions(batch.tx).await?;
-    let is_moved = has_changed || actions.iter().any(|action| action.effective >= first);
-    if !is_moved && exercises.is_empty() {
+    let is_moved = !changed.is_empty() || actions.iter().any(|action| action.effective >= first);
+    let mut touched = batch.touches.series.keys().filter_map(|id| batch.directory.series(*id).ok());
+    let touches_ended = touched.any(|series| EarlyEnd::of(series, &actions).is_some());
+    let has_conflicts = !batch.tx.open_subjects(AlertKind::ActionConflict).await?.is_empty();
+    if !is_moved && !touches_ended && !has_conflicts && exercises.is_empty() {
         return Ok(());
     }
-    let register = stored.register(batch.tx, &actions, first, LATEST_DAY).await?;
+
+    let first_new_source = batch.parts.iter().map(|part| part.source).min().unwrap_or(as_of);
+    let known_before = Equities { as_of: SourceId(first_new_source.0 - 1), ..stored }.actions(batch.tx).await?;
+    let history = stored.history(batch.tx, &actions, first, LATEST_DAY).await?;
+    let open_before = batch.tx.open_subjects(AlertKind::ActionConflict).await?;
+    let mut conflicts =
+        action_conflicts::update(batch.tx, stored, &actions, &history, first, batch.cx.clock.now()).await?;
+    conflicts.retain(|conflict| !open_before.contains(&conflict.subject));
+    note_withdrawals(batch, changed, &conflicts);
+    check_exercises(batch, exercises, &actions, &history.register)?;
+    check_trades(batch, &history.trades, &known_before, &actions)?;
+
+    if is_moved {
+        let adjusted = history.register.transfers.iter().map(|transfer| &transfer.to);
+        batch.tx.register(&mut batch.directory, adjusted).await?;
+        for series in batch.directory.iter() {
+            if !series.reads(Reads::CorporateActions) || series.final_settlement_day() < first {
+                continue;
+            }
+            // An expiry that is brought forward, or no longer is, changes a day before the ex-date.
+            let old_end = last_day(series, &known_before);
+            let new_end = last_day(series, &actions);
+            let from = if old_end == new_end { first } else { first.min(old_end).min(new_end) };
+            batch.touches.touch_series(batch.directory.id(series)?, from);
+        }
+    }
+    Ok(())
+}
+
+/// An alert cannot name an action that is gone, so the import does.
+fn note_withdrawals(batch: &mut Batch<'_>, changed: &Versions<Action>, new_conflicts: &[Alert]) {
+    if new_conflicts.is_empty() {
+        return;
+    }
+    let subjects = Vec::from_iter(new_conflicts.iter().map(|conflict| conflict.subject.as_str())).join("; ");
+    for change in changed.iter().filter(|change| change.value.is_none()) {
+        let (ex_date, stock, kind) = &change.key;
+        let note = format!("the {kind} of {stock} on {ex_date} is withdrawn, and these are now invalid: {subjects}");
+        batch.note(change.origin, note);
+    }
+}
+
+fn check_exercises(
+    batch: &mut Batch<'_>,
+    exercises: &Versions<Exercise>,
+    actions: &[Announced],
+    register: &Register,
+) -> Result<()> {
     for change in exercises.iter().filter(|change| change.value.is_some()) {
         let (day, name, account) = &change.key;
-        let origin = change.origin;
         let option = Series::parse(name, &batch.cx.catalogue)?;
         if !option.reads(Reads::CorporateActions) {
             continue;
         }
         let holder = batch.accounts.require(account)?.0;
-        if let Some(action) = actions.iter().find(|own| {
-            own.is_of(&option) && own.ex_date < own.effective && (own.ex_date..=own.effective).contains(day)
-        }) {
-            batch.refuse(origin, "date", format!("no option may be exercised while {action} is worked out"));
-        } else if register
-            .exercised
-            .get(&(*day, option.clone()))
-            .is_none_or(|exercised| exercised.cut.contains(&holder))
-        {
-            batch.refuse(origin, "lots", format!("that is more of {option} than {account} holds on {day}"));
+        let is_too_much = match register.exercised.get(&(*day, option.clone())) {
+            Some(exercised) => exercised.cut.contains(&holder),
+            // What is held in a series that waits for an action's figures is not known yet. An alert says so.
+            None => !register.held.contains_key(&option),
+        };
+        if let Some(bar) = bar_to_exercise(&option, *day, actions) {
+            batch.refuse(change.origin, "date", bar);
+        } else if is_too_much {
+            batch.refuse(change.origin, "lots", format!("that is more of {option} than {account} holds on {day}"));
         }
     }
-    if is_moved {
-        batch.tx.register(&mut batch.directory, register.transfers.iter().map(|transfer| &transfer.to)).await?;
-        for series in batch
-            .directory
-            .iter()
-            .filter(|series| series.reads(Reads::CorporateActions) && series.final_settlement_day() >= first)
+    Ok(())
+}
+
+/// Refuses a new trade in a series that was known to have ended. One that comes with the action, or before it, is
+/// kept and gets an alert, so that a house can load its whole history at once.
+fn check_trades(
+    batch: &mut Batch<'_>,
+    trades: &[TradeVersion],
+    known_before: &[Announced],
+    actions: &[Announced],
+) -> Result<()> {
+    for trade in trades {
+        let series = batch.directory.series(trade.terms.series)?;
+        let day = trade.terms.day;
+        if let Some(end) = EarlyEnd::of(series, actions)
+            && day > end.day
+            && day > last_day(series, known_before)
         {
-            batch.touches.touch_series(batch.directory.id(series)?, first);
+            let cause = format!("{day} is after the last trading day of {series}: {end}");
+            // This passes over the rows of earlier imports.
+            batch.refuse(trade.origin, "trade_date", cause);
         }
     }
     Ok(())

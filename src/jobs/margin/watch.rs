@@ -168,7 +168,7 @@ impl Watch {
         self.replay.inputs.as_of = tips.source;
 
         if tips.series != known.series {
-            self.replay.inputs.directory = tx.directory(&cx.catalogue).await?.into();
+            self.replay.inputs.read_directory(tx).await?;
             self.replay.open_rest(tx, self.opens, |_| true).await?;
         }
         let directory = self.replay.inputs.directory.clone();

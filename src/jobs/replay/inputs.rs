@@ -41,6 +41,8 @@ pub struct Inputs {
     pub repos: Option<Repos>,
     /// The equity contracts that are adjusted or exercised on the day that was entered last.
     pub moves: Register,
+    /// The adjusted series that no import or earlier run has stored, each with the day on which it is first made.
+    pub(crate) newly_adjusted: BTreeMap<Series, NaiveDate>,
 }
 
 impl Inputs {
@@ -57,11 +59,13 @@ impl Inputs {
             fixings_read: BTreeMap::new(),
             repos: None,
             moves: Register::default(),
+            newly_adjusted: BTreeMap::new(),
         };
         inputs.read_bonds(tx).await?;
         if inputs.any_series_reads(Reads::CorporateActions) {
             inputs.market.actions = inputs.equities().actions(tx).await?;
             inputs.market.buy_ins = inputs.equities().buy_ins(tx, &inputs.market.actions).await?;
+            inputs.find_newly_adjusted(tx).await?;
         }
         Ok(inputs)
     }

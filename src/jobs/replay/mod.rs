@@ -16,6 +16,7 @@ use chrono::{Days, NaiveDate};
 use settle::book::{Booking, Deal, Outcome, Reads};
 use settle::calendar::{EARLIEST_DAY, days};
 use settle::closing::Close;
+use settle::equity::early_end::EarlyEnd;
 use settle::equity::register::Transfer;
 use settle::trade::Side;
 use settle::{Book, Catalogue, Series, SourceId};
@@ -212,14 +213,25 @@ impl Replay {
         last: NaiveDate,
         mut visit: impl AsyncFnMut(&mut Tx, &Self, NaiveDate, Scope, BTreeMap<Series, Outcome>) -> Result<(), E>,
     ) -> Result<(), E> {
-        for day in from.values().min().into_iter().flat_map(|first| days(*first, last)) {
+        let Some(&first_asked) = from.values().min() else { return Ok(()) };
+        // Whether a series that has ended early is settled or still blocked shows only on its last day.
+        let mut opens = from.clone();
+        for (series, day) in &mut opens {
+            if let Some(end) = EarlyEnd::of(series, &self.inputs.market.actions) {
+                *day = end.day.min(*day);
+            }
+        }
+        let first = opens.values().copied().fold(first_asked, Ord::min);
+        for day in days(first, last) {
             let starting: Vec<&Series> =
-                from.iter().filter(|(_, from)| **from == day).map(|(series, _)| series).collect();
+                opens.iter().filter(|(_, opens)| **opens == day).map(|(series, _)| series).collect();
             if !starting.is_empty() {
                 self.rebuild(tx, &starting, day).await?;
             }
             let outcomes = self.day(tx, day, Reach::OpenBooks).await?;
-            visit(tx, self, day, self.scope(Reach::OpenBooks), outcomes).await?;
+            if day >= first_asked {
+                visit(tx, self, day, self.scope(Reach::OpenBooks), outcomes).await?;
+            }
         }
         Ok(())
     }

@@ -4,15 +4,68 @@ use std::collections::BTreeMap;
 
 use chrono::{Days, NaiveDate};
 use settle::book::{Booking, Reads};
+use settle::calendar::EARLIEST_DAY;
 use settle::closing::Close;
 use settle::equity::register::{Register, Transfer, successors};
 use settle::inputs::Exercise;
 use settle::{Lots, Price, Series};
+use store::sources::sha256;
 use store::{Result, Tx};
 
 use super::{Books, Inputs};
 
 impl Inputs {
+    /// An import stores the series that actions make under its own rules. Other rules may make others: a new holiday
+    /// moves the day of an average, and so the adjusted strikes.
+    pub(super) async fn find_newly_adjusted(&mut self, tx: &mut Tx) -> Result<()> {
+        let Some(latest) = self.market.actions.iter().map(|action| action.effective).max() else { return Ok(()) };
+        let first = self.first_day_in_doubt(tx).await?;
+        if latest < first {
+            return Ok(());
+        }
+        for transfer in self.equities().register(tx, &self.market.actions, first, latest).await?.transfers {
+            if self.directory.id(&transfer.to).is_err() {
+                self.newly_adjusted.entry(transfer.to).or_insert(transfer.day);
+            }
+        }
+        if !self.newly_adjusted.is_empty() {
+            self.read_directory(tx).await?;
+        }
+        Ok(())
+    }
+
+    /// The last run stored all that its rules made of its inputs. This is the first day on which that may not be all.
+    async fn first_day_in_doubt(&self, tx: &mut Tx) -> Result<NaiveDate> {
+        let Some(last) = tx.last_run().await? else { return Ok(EARLIEST_DAY) };
+        let is_same_program =
+            last.program_version == crate::VERSION && tx.rules_revision(last.id).await? == Some(settle::RULES_REVISION);
+        if !is_same_program || last.catalogue != sha256(self.catalogue.text().as_bytes()) {
+            return Ok(EARLIEST_DAY);
+        }
+        let touches = tx.touches_after(last.as_of).await?;
+        Ok(touches.series.values().map(|span| span.first).fold(last.day + Days::new(1), Ord::min))
+    }
+
+    /// Reads the stored series anew, and adds the adjusted ones that are not stored yet.
+    pub(crate) async fn read_directory(&mut self, tx: &mut Tx) -> Result<()> {
+        let mut directory = tx.directory(&self.catalogue).await?;
+        for series in self.newly_adjusted.keys() {
+            directory.lend_number(series);
+        }
+        self.directory = directory.into();
+        Ok(())
+    }
+
+    /// Stores the adjusted series that no import has, so that a run can post to them.
+    pub(crate) async fn store_adjusted(&mut self, tx: &mut Tx) -> Result<()> {
+        if !self.newly_adjusted.is_empty() {
+            let mut directory = tx.directory(&self.catalogue).await?;
+            tx.register(&mut directory, self.newly_adjusted.keys()).await?;
+            self.directory = directory.into();
+        }
+        Ok(())
+    }
+
     /// The day's adjustments and exercises. The register is costly, so it is worked out only on a day that has any.
     pub(super) async fn load_moves(&self, tx: &mut Tx, day: NaiveDate) -> Result<Register> {
         if !self.any_series_reads(Reads::CorporateActions) {

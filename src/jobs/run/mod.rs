@@ -1,6 +1,7 @@
 //! The daily run: corrects settled days whose inputs changed, then settles the new ones.
 
 mod alerts;
+mod equities;
 mod plan;
 mod poster;
 mod rates;
@@ -54,6 +55,7 @@ pub async fn run_in(cx: &Context, tx: &mut Tx, request: &Request) -> Result<Opti
     // Load.
     let Some(plan) = Plan::new(cx, tx, request).await? else { return Ok(None) };
     let mut replay = Replay::new(tx, &cx.catalogue, plan.as_of).await?;
+    replay.inputs.store_adjusted(tx).await?;
     let directory = replay.inputs.directory.clone();
     let mut poster = Poster::new(plan.run, &directory, plan.first, plan.through);
 
@@ -66,6 +68,7 @@ pub async fn run_in(cx: &Context, tx: &mut Tx, request: &Request) -> Result<Opti
     let margin_failures = margin.failures(tx).await?;
     let mut alerts = alerts::update(tx, &replay.books, &poster.passing, &cx.catalogue.house, plan.started_at).await?;
     alerts.extend(unposted::update(tx, &replay.inputs, &plan).await?);
+    alerts.extend(equities::follow_new_rules(tx, &plan, &replay.inputs).await?);
     alerts.extend(margin.alert(tx).await?);
     let inputs = &replay.inputs;
     alerts.extend(
@@ -113,6 +116,9 @@ async fn correct_settled_days(
     let Some(last) = &plan.last else { return Ok(None) };
     let directory = replay.inputs.directory.clone();
     let mut dirty = corrections::by_inputs(tx, &directory, last, plan.as_of).await?;
+    for (series, day) in &replay.inputs.newly_adjusted {
+        corrections::mark(&mut dirty, series, *day, last);
+    }
     let mut rule_change = None;
 
     if plan.has_new_rules {

@@ -206,8 +206,8 @@ pub async fn show(visit: &Visit) -> Result<Response> {
 /// An alert is bad if it means that cash is not posted or risk is not seen. Any other is a warning.
 fn tone(kind: AlertKind) -> Tone {
     use AlertKind::{
-        DeficitUncalled, InputUnposted, JobFailing, MarginBreach, MarginIncomplete, RunFailed, RunLate, SeriesBlocked,
-        SeriesStaleTooLong,
+        ActionConflict, DeficitUncalled, InputUnposted, JobFailing, MarginBreach, MarginIncomplete, RunFailed, RunLate,
+        SeriesBlocked, SeriesStaleTooLong,
     };
     if matches!(
         kind,
@@ -216,6 +216,7 @@ fn tone(kind: AlertKind) -> Tone {
             | SeriesBlocked
             | SeriesStaleTooLong
             | InputUnposted
+            | ActionConflict
             | MarginBreach
             | DeficitUncalled
             | MarginIncomplete

@@ -1,0 +1,105 @@
+//! Names the stored trades and exercises that a corporate action has made invalid.
+
+use chrono::{DateTime, NaiveDate, Utc};
+use settle::equity::action::Announced;
+use settle::equity::early_end::EarlyEnd;
+use settle::equity::register::{Register, bar_to_exercise};
+use settle::{AccountId, Series};
+use store::alerts::{Alert, AlertKind};
+use store::{Result, Tx};
+
+use super::equities::{Equities, History};
+
+/// Between the series and the row, in an alert's subject.
+const TOPIC: &str = ": ";
+
+/// Brings up to date the alerts of the series that expire from `live` on, which `history` must hold to their end.
+/// Returns those that stand for these series.
+pub async fn update(
+    tx: &mut Tx,
+    stored: Equities<'_>,
+    actions: &[Announced],
+    history: &History,
+    live: NaiveDate,
+    now: DateTime<Utc>,
+) -> Result<Vec<Alert>> {
+    let mut conflicts = late_trades(stored, actions, history)?;
+    conflicts.extend(void_exercises(stored, actions, history));
+
+    let mut standing = conflicts.clone();
+    for open in tx.open_alerts().await? {
+        if open.alert.kind != AlertKind::ActionConflict {
+            continue;
+        }
+        let name = open.alert.subject.split(TOPIC).next().unwrap_or_default();
+        if Series::parse(name, stored.catalogue).is_ok_and(|series| series.final_settlement_day() < live) {
+            standing.push(open.alert);
+        }
+    }
+    tx.set_alerts(AlertKind::ActionConflict, &standing, now).await?;
+    Ok(conflicts)
+}
+
+fn late_trades(stored: Equities<'_>, actions: &[Announced], history: &History) -> Result<Vec<Alert>> {
+    let mut alerts = Vec::new();
+    for trade in &history.trades {
+        let series = stored.directory.series(trade.terms.series)?;
+        let day = trade.terms.day;
+        if let Some(end) = EarlyEnd::of(series, actions)
+            && day > end.day
+        {
+            let row = format!("trade {} {}", trade.trade_id, trade.side);
+            let message = format!("{row} of {series} on {day} is not settled: {end}. Amend or cancel the trade");
+            alerts.push(Alert::new(AlertKind::ActionConflict, format!("{series}{TOPIC}{row}"), message));
+        }
+    }
+    Ok(alerts)
+}
+
+fn void_exercises(stored: Equities<'_>, actions: &[Announced], history: &History) -> Vec<Alert> {
+    let mut alerts = Vec::new();
+    for ((day, option), instructed) in &history.instructions {
+        for (account, lots) in instructed {
+            let Some(cause) = obstacle(&history.register, actions, option, *day, *account) else { continue };
+            let account = stored.accounts.name(*account);
+            let subject = format!("{option}{TOPIC}exercise by {account} on {day}");
+            let message = format!(
+                "{account}'s exercise of {lots} {option} on {day} does not count as given: {cause}. \
+                 Correct the instruction or the corporate action"
+            );
+            alerts.push(Alert::new(AlertKind::ActionConflict, subject, message));
+        }
+    }
+    alerts
+}
+
+/// How a corporate action stands in the way of an instruction, if one does.
+fn obstacle(
+    register: &Register,
+    actions: &[Announced],
+    option: &Series,
+    day: NaiveDate,
+    account: AccountId,
+) -> Option<String> {
+    if let Some(bar) = bar_to_exercise(option, day, actions) {
+        return Some(bar);
+    }
+    let Some(exercised) = register.exercised.get(&(day, option.clone())) else {
+        return register.held.get(option).map(|cause| format!("the series waits for {cause}"));
+    };
+    if !exercised.cut.contains(&account) {
+        return None;
+    }
+    let mut earlier = register.transfers.iter().filter(|transfer| transfer.day <= day);
+    if let Some(transfer) = earlier.rfind(|transfer| transfer.from == *option || transfer.to == *option) {
+        return Some(format!("the account holds fewer since {}", transfer.working.text));
+    }
+    // In a standard series that no action has touched, the cause is a trade, and the run tells of that.
+    if !option.is_adjusted() {
+        return None;
+    }
+    Some(match actions.iter().rfind(|action| action.is_of(option) && action.ex_date <= day) {
+        Some(action) => format!("{action} does not make that series"),
+        None => "no corporate action has made that series by then".to_owned(),
+    })
+}
