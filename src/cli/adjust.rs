@@ -135,6 +135,10 @@ async fn stored(cx: &Context, stock: &str, subject: &Subject, action: Action, ou
     let as_of = tx.last_source().await?;
     let action =
         announce(&mut tx, &cx.catalogue, as_of, key, (action, Origin { source: SourceId(0), line: 0 })).await?;
+    let mut stored = Vec::new();
+    for (key, figures) in tx.current::<Action>(as_of).await? {
+        stored.push(announce(&mut tx, &cx.catalogue, as_of, key, figures).await?);
+    }
     let mut rows = Vec::new();
     for series in tx.directory(&cx.catalogue).await?.iter().filter(|series| action.bears_on(series)) {
         let unfit = |cause| anyhow!("{series}: {cause}");
@@ -144,7 +148,7 @@ async fn stored(cx: &Context, stock: &str, subject: &Subject, action: Action, ou
                 .map(|(to, own, _)| [text(series), text(to), Number(own.lots(Decimal::ONE)), text(own.working)]),
         );
         if action.ends_contracts() {
-            let fair = action.fair_value(series).map_err(unfit)?;
+            let fair = action.fair_value_among(series, &stored).map_err(unfit)?;
             rows.push([text(series), Cell::Empty, Number(Decimal::ZERO), text(format!("it ends at {fair}"))]);
         }
     }

@@ -57,6 +57,8 @@ struct Happened {
     event: ActionKind,
     /// Before the ex-date.
     close: Option<Decimal>,
+    /// What the buyer paid for all the rights that it went without.
+    rights_bought: Option<Decimal>,
     #[serde(flatten)]
     figures: toml::Table,
 }
@@ -67,7 +69,7 @@ impl File {
             .purchases
             .iter()
             .flat_map(|own| [own.quantity, own.price])
-            .chain(self.actions.iter().filter_map(|own| own.close));
+            .chain(self.actions.iter().flat_map(|own| [own.close, own.rights_bought]).flatten());
         let optional = [self.closing_price, self.last_price, self.euro_rate].into_iter().flatten();
         if purchases
             .chain(optional)
@@ -77,13 +79,20 @@ impl File {
             return Err("its figures are from 0 to 10^11".to_owned());
         }
         let mut claim = Claim::new(self.quantity, self.price);
-        for Happened { event, close, figures } in &self.actions {
+        for Happened { event, close, rights_bought, figures } in &self.actions {
+            let owed_before = claim.compensation;
             let action: Action =
                 figures.clone().try_into().map_err(|error: toml::de::Error| error.message().to_owned())?;
             action
                 .check_figures()
                 .and_then(|()| claim.apply(*event, &action, *close))
                 .map_err(|cause| format!("{event}: {cause}"))?;
+            if let Some(paid) = rights_bought {
+                if !event.gives_rights() {
+                    return Err(format!("{event}: it gives no rights to buy"));
+                }
+                claim.buy_rights(claim.compensation - owed_before, *paid);
+            }
         }
         if !self.delivered.is_zero() {
             claim.settle(self.delivered, None).map_err(|cause| format!("delivered: {cause}"))?;

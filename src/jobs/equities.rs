@@ -142,16 +142,11 @@ impl Equities<'_> {
             let notified =
                 events.iter().find(|own| own.event == Event::Notified).map_or(delivery.settlement_date, |own| own.date);
             let last = events.last().map_or(notified, |own| own.date).max(product.payment_calendar.shift(notified, 20));
-            let actions = Vec::from_iter(
-                actions
-                    .iter()
-                    .filter(|action| action.stock == index.code && action.ex_date > delivery.trade_date)
-                    .cloned(),
-            );
+            let actions = actions_along(actions, &index.code, delivery.trade_date);
             let mut closes = tx.fixings(&index.code, delivery.trade_date, last, self.as_of).await?;
             for (merger, successor) in actions
                 .iter()
-                .filter(|own| own.kind == ActionKind::Merger)
+                .filter(|own| own.kind == ActionKind::Merger && own.ex_date > delivery.trade_date)
                 .filter_map(|own| Some((own, own.action.successor.as_ref()?)))
             {
                 closes.retain(|day, _| *day < merger.ex_date);
@@ -175,4 +170,25 @@ impl Equities<'_> {
         }
         Ok(buy_ins)
     }
+}
+
+/// The actions that bear on a share that was bought on `trade_date`: its own, and after a merger its successor's.
+fn actions_along(actions: &[Announced], stock: &str, trade_date: NaiveDate) -> Vec<Announced> {
+    let mut along = Vec::new();
+    let mut stock = stock;
+    let mut merged_on = EARLIEST_DAY;
+    for action in actions {
+        if action.stock != stock || action.ex_date <= merged_on {
+            continue;
+        }
+        along.push(action.clone());
+        if action.kind == ActionKind::Merger
+            && action.ex_date > trade_date
+            && let Some(successor) = &action.action.successor
+        {
+            stock = successor;
+            merged_on = action.ex_date;
+        }
+    }
+    along
 }

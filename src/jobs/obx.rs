@@ -7,7 +7,7 @@ use chrono::{Days, Months, NaiveDate};
 use rust_decimal::Decimal;
 use settle::Calendar;
 use settle::calendar::days;
-use settle::equity::action::Action;
+use settle::equity::action::{Action, Announced};
 use settle::equity::obx::{self, CAPPING_LAG, Constituent, Level, Obx, Trading};
 use settle::equity::{StockTrade, Traded};
 use store::Tx;
@@ -75,19 +75,21 @@ pub async fn chain(cx: &Context, tx: &mut Tx, last: NaiveDate) -> Result<Vec<(Na
     }
 
     let trading = trading(tx, first - PRICES_LAST, last).await?;
+    // A stock that the catalogue lacks has no stored average.
+    for Announced { stock, ex_date, action, .. } in &mut actions {
+        let average = trading.get(ex_date).and_then(|traded| traded.get(stock)?.vwap);
+        action.vwap_after = action.vwap_after.or(average.map(|price| price.get()));
+    }
     let none = BTreeMap::new();
     let mut index = Obx::default();
     let mut levels = Vec::new();
-    let mut cappings = BTreeMap::new();
+
     index.value = base;
     for day in days(first - PRICES_LAST, last).filter(|day| calendar.is_open(*day)) {
         let traded = trading.get(&day).unwrap_or(&none);
         let on = |cause| anyhow!("{day}: {cause}");
-        if let Some((stocks, factors)) = cappings.remove(&day) {
-            index.compose(stocks, factors);
-        }
         if day < first {
-            index.observe(traded);
+            index.lead_in(day, traded, &actions);
         } else {
             anyhow::ensure!(!traded.is_empty(), "no stock trade is stored for {day}");
             levels.push((day, index.pass(day, traded, &actions, calendar).map_err(on)?));
@@ -96,7 +98,7 @@ pub async fn chain(cx: &Context, tx: &mut Tx, last: NaiveDate) -> Result<Vec<(Na
         if effective >= first
             && let Some(stocks) = lists.get(&effective)
         {
-            cappings.insert(effective, (stocks.clone(), index.capping(stocks).map_err(on)?));
+            index.announce(effective, stocks.clone());
         }
     }
     Ok(levels)

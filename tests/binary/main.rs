@@ -38,6 +38,7 @@ mod daemon;
 mod database;
 mod demo;
 mod equities;
+mod equity_prices;
 mod faults;
 mod funds;
 mod harness;

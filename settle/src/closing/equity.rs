@@ -3,8 +3,10 @@
 use super::{Method, Priced, Session, WORKED_DECIMALS};
 use crate::basics::number::Price;
 use crate::basics::working::Line;
+use crate::day::action::Announced;
 use crate::day::blocked::Blocked;
 use crate::day::early_end::EarlyEnd;
+use crate::day::ex_date::adjusted_spot;
 use crate::day::stock::spot;
 use crate::terms::equity::{EquityRules, Linear};
 use crate::terms::series::Series;
@@ -49,21 +51,21 @@ impl Session<'_> {
         Some(Priced::new(self.day, priced.close.price, Method::Derived, vec![priced.cited(forward, "")]))
     }
 
-    /// The stock's latest price, carried to expiry at the currency's rate. No cash moves on it.
+    /// The stock's latest price as adjusted since, carried to expiry at the currency's rate. No cash moves on it.
     pub(crate) fn carried(&self, series: &Series) -> Option<Priced> {
         let product = series.product();
         let day = self.day;
         let stock = series.equity().and(product.index.as_ref())?;
-        let (dated, price, mut working) = spot(stock, self.market, day)?;
-        // A price from before an action says nothing of the stock after it.
-        if self
-            .market
-            .actions
-            .iter()
-            .any(|action| action.is_of(series) && dated < action.ex_date && action.ex_date <= day)
-        {
+        let (dated, ..) = spot(stock, self.market, day)?;
+        // An adjusted price is not in the terms of contracts that still wait for their own adjustment.
+        let is_awaited =
+            |action: &Announced| action.effective > day || self.market.held.keys().any(|held| action.bears_on(held));
+        let mut crossed =
+            self.market.actions.iter().filter(|action| action.is_of(series) && action.goes_ex_between(dated, day));
+        if crossed.any(is_awaited) {
             return None;
         }
+        let (price, mut working) = adjusted_spot(stock, self.market, day)?;
         let rate = product
             .rate
             .as_ref()

@@ -12,10 +12,13 @@ use crate::basics::money::{Currency, grouped};
 use crate::basics::number::Price;
 use crate::basics::source::Sourced;
 use crate::basics::working::Line;
-use crate::day::action::{ActionKind, CorporateAction, need, rounded};
+use crate::day::action::{ActionKind, Announced, CorporateAction, need, rounded};
+use crate::day::ex_date::exchange;
 use crate::day::fails::{BuyIn, Event, Leg, Recorded};
 use crate::terms::ledger::CashKind;
 use crate::terms::product::Product;
+
+pub use crate::day::ex_date::entitlement;
 
 /// The bank days from the settlement day S to the earliest day of notice.
 const NOTICE_FROM: i32 = 3;
@@ -52,24 +55,6 @@ pub struct Claim {
     pub compensation: Decimal,
     /// A sentence for each purchase and corporate action that has changed the claim.
     pub working: Vec<String>,
-}
-
-/// What an action gives a holder for each share, to two decimals. A buyer without its shares is owed the same. `close`
-/// is the last before the ex-date.
-pub fn entitlement(kind: ActionKind, action: &CorporateAction, close: Option<Decimal>) -> Result<Decimal, String> {
-    let close = || need("the close before the ex-date", close.or(action.vwap));
-    let value = match kind {
-        ActionKind::Dividend => return need("dividend", action.dividend),
-        ActionKind::CapitalReduction => return need("amount", action.amount),
-        ActionKind::RightsIssue => close()? - action.ex_rights(close()?)?,
-        ActionKind::Redemption => {
-            (need("amount", action.amount)? - close()?)
-                / need("a ratio beyond 1", action.ratio.map(|rights| rights - Decimal::ONE))?
-        }
-        ActionKind::Demerger | ActionKind::OtherIssue => close()? - need("vwap_after", action.vwap_after)?,
-        _ => ZERO,
-    };
-    Ok(rounded(value, 2).max(ZERO))
 }
 
 impl Claim {
@@ -114,11 +99,7 @@ impl Claim {
         if !each.is_zero() {
             self.working.push(format!("{kind}: {each} for each of {}", grouped(self.outstanding)));
         }
-        let (after, before) = match kind {
-            ActionKind::Split | ActionKind::ReverseSplit | ActionKind::ScripIssue => action.counts()?,
-            ActionKind::Merger => (need("ratio", action.ratio)?, Decimal::ONE),
-            _ => return Ok(()),
-        };
+        let Some((after, before)) = exchange(kind, action)? else { return Ok(()) };
         self.outstanding = rounded(
             self.outstanding
                 .checked_mul(after / before)
@@ -128,6 +109,16 @@ impl Claim {
         );
         self.working.push(format!("{kind}: {} shares are then outstanding", grouped(self.outstanding)));
         Ok(())
+    }
+
+    /// The buyer has bought rights that it went without. What it `paid` takes the place of their `theoretical` value.
+    pub fn buy_rights(&mut self, theoretical: Decimal, paid: Decimal) {
+        self.compensation += paid - theoretical;
+        self.working.push(format!(
+            "rights bought for {}, in place of their theoretical {}",
+            grouped(paid.normalize()),
+            grouped(theoretical.normalize())
+        ));
     }
 
     /// What the seller owes so far beside the outstanding shares: dearer purchases, dividends and rights.
@@ -142,6 +133,15 @@ impl Claim {
     }
 }
 
+/// Rights that the buyer has gone without, and has not bought.
+#[derive(Clone, Copy)]
+struct MissingRights {
+    /// The shares that they came with, as counted on the ex-date.
+    shares: Decimal,
+    /// Their theoretical value for each of those shares.
+    each: Decimal,
+}
+
 /// A failed delivery of shares, while its days are gone through.
 struct BuyInProcess<'a> {
     own: &'a BuyIn,
@@ -152,6 +152,8 @@ struct BuyInProcess<'a> {
     is_agreed: bool,
     /// The offer that has ended the stock.
     offer: Option<Sourced>,
+    /// Those of the latest action that gave any.
+    rights: Option<MissingRights>,
     is_calculated: bool,
     /// What the seller pays the buyer for the day in hand.
     cash: Vec<(CashKind, NaiveDate, Decimal, Vec<Line>)>,
@@ -207,6 +209,7 @@ impl BuyIn {
             notified: None,
             is_agreed: false,
             offer: None,
+            rights: None,
             is_calculated: false,
             cash: Vec::new(),
             steps: Vec::new(),
@@ -290,22 +293,14 @@ impl BuyInProcess<'_> {
         };
         record(self, failure)?;
         // What went ex between the trade and its settlement is the buyer's too.
-        for action in own
-            .actions
-            .iter()
-            .filter(|action| action.ex_date > own.delivery.trade_date && action.ex_date.max(due) == day)
-        {
-            let close = own.closes.range(..action.ex_date).next_back().map(|(_, close)| close.value.get());
-            if let Err(cause) = self.claim.apply(action.kind, &action.action, close)
+        for (place, action) in own.actions.iter().enumerate() {
+            if action.ex_date > own.delivery.trade_date
+                && action.ex_date.max(due) == day
+                && let Err(cause) = self.go_ex(action, &own.actions[..place])
                 && is_priced
                 && !self.claim.outstanding.is_zero()
             {
                 return Err(format!("{action}: {cause}"));
-            }
-            if let Some(offer) = action.action.amount
-                && action.ends_contracts()
-            {
-                self.offer = Some(Sourced { value: Price::trusted(offer), origin: action.origin });
             }
         }
         record(self, others)?;
@@ -317,23 +312,8 @@ impl BuyInProcess<'_> {
             && self.notified.is_some_and(|notice| day == self.calendar.shift(notice, BUY_IN_ENDS))
         {
             let left = self.claim.outstanding;
-            let original = self.claim.value / self.claim.outstanding;
-            let (dated, close) = self
-                .offer
-                .map(|offer| (day, offer))
-                .or(own.closes.range(..=day).next_back().map(|(dated, close)| (*dated, *close)))
-                .unzip();
-            // Without that day's close: the last price, but not below the original.
-            let price = close.map_or(original, |close| {
-                if dated == Some(day) { close.value.get() } else { close.value.get().max(original) }
-            });
-            if let Some((close, dated)) = close.zip(dated) {
-                working.push(Line::citing(
-                    format!("N+{BUY_IN_ENDS}: the price of {dated} is {}", close.value),
-                    close.origin,
-                ));
-            }
-            self.claim.settle(left, Some(rounded(left * price, 10)))?;
+            let worth = if is_priced { self.worth_at_end(day, &mut working)? } else { self.claim.value };
+            self.claim.settle(left, Some(worth))?;
             self.steps.push((Step::Compensated, left));
         }
         if self.claim.outstanding.is_zero() && !self.is_calculated && !self.steps.is_empty() {
@@ -355,6 +335,65 @@ impl BuyInProcess<'_> {
             }
         }
         Ok(())
+    }
+
+    /// Applies an action to the claim. `earlier` are the actions that came before it.
+    fn go_ex(&mut self, action: &Announced, earlier: &[Announced]) -> Result<(), String> {
+        // The offer is for the share with all that was still to come of it.
+        if self.offer.is_some() {
+            return Ok(());
+        }
+        if let Some(offer) = action.action.amount
+            && action.ends_contracts()
+        {
+            self.offer = Some(Sourced { value: Price::trusted(offer), origin: action.origin });
+        }
+        let close = match self.own.closes.range(..action.ex_date).next_back() {
+            Some((dated, close)) => adjusted(close.value, *dated, action.ex_date, earlier).ok(),
+            None => None,
+        };
+        if action.kind.gives_rights() {
+            // Without a price the events can still be checked. A run stops at the error below.
+            let each = entitlement(action.kind, &action.action, close).unwrap_or_default();
+            self.rights = Some(MissingRights { shares: self.claim.outstanding, each });
+        }
+        self.claim.apply(action.kind, &action.action, close)
+    }
+
+    /// What the outstanding shares are worth on N+20: at an offer, or at that day's close. Without either it is at the
+    /// last price as adjusted since, but not below the original.
+    fn worth_at_end(&self, day: NaiveDate, working: &mut Vec<Line>) -> Result<Decimal, String> {
+        let latest = self.own.closes.range(..=day).next_back();
+        let (dated, close) = match (self.offer, latest) {
+            (Some(offer), _) => (day, offer),
+            (None, Some((dated, close))) => (*dated, *close),
+            (None, None) => return Ok(self.claim.value),
+        };
+        working.push(Line::citing(format!("N+{BUY_IN_ENDS}: the price of {dated} is {}", close.value), close.origin));
+        let price = adjusted(close.value, dated, day, &self.own.actions)?;
+        if price != close.value.get() {
+            working.push(Line::plain(format!("That is {} after what has gone ex since", rounded(price, 6))));
+        }
+        let worth = rounded(self.claim.outstanding * price, 10);
+        Ok(if dated == day { worth } else { worth.max(self.claim.value) })
+    }
+
+    /// The buyer has paid for the rights of so many `shares`, or for all that it lacks. Returns what that adds to the
+    /// claim, which is negative if they cost less than their theoretical value.
+    fn buy_rights(&mut self, shares: Option<Decimal>, paid: Decimal) -> Result<Decimal, String> {
+        let rights = match &mut self.rights {
+            Some(rights) if rights.shares > ZERO => rights,
+            _ => return Err("the buyer lacks no rights by then; import the issue as a corporate action".to_owned()),
+        };
+        let shares = shares.unwrap_or(rights.shares);
+        if shares <= ZERO || shares > rights.shares {
+            let most = rights.shares.normalize();
+            return Err(format!("the quantity must be above zero, and at most the {most} shares that lack rights"));
+        }
+        rights.shares -= shares;
+        let theoretical = shares * rights.each;
+        self.claim.buy_rights(theoretical, paid);
+        Ok(paid - theoretical)
     }
 
     fn record(&mut self, Recorded { date, event, particulars, origin }: &Recorded) -> Result<(), String> {
@@ -390,6 +429,13 @@ impl BuyInProcess<'_> {
                 amount()?,
                 cited(", the buyer's costs"),
             )),
+            Event::RightsBought => {
+                let difference = self.buy_rights(particulars.quantity, amount()?)?;
+                if self.is_calculated {
+                    let working = cited(", less their theoretical value in the claim that is posted");
+                    self.cash.push((CashKind::BuyIn, self.calendar.shift(date, PAID_WITHIN), difference, working));
+                }
+            }
             _ if self.claim.outstanding.is_zero() => return Err("nothing is outstanding by then".to_owned()),
             Event::Notified if date < earliest || self.notified.is_some() => {
                 return Err(format!("notice is given once, from {earliest}"));
@@ -425,4 +471,13 @@ impl BuyInProcess<'_> {
         }
         Ok(())
     }
+}
+
+/// A close of `dated`, adjusted for those of the actions that have gone ex by `day`.
+fn adjusted(close: Price, dated: NaiveDate, day: NaiveDate, actions: &[Announced]) -> Result<Decimal, String> {
+    let mut price = close.get();
+    for action in actions.iter().filter(|action| action.goes_ex_between(dated, day)) {
+        price = action.price_after(price).map_err(|cause| format!("{action}: {cause}"))?;
+    }
+    Ok(price)
 }

@@ -174,6 +174,7 @@ impl FailProcess<'_> {
         };
         let faults = [
             (fail.quantity.is_zero(), "the whole end is held back or has lapsed, as the start has failed".to_owned()),
+            (event == Event::RightsBought, "bonds come with no rights".to_owned()),
             (!self.calendar.is_open(date), "it is not a bank day".to_owned()),
             (event == Event::Failed && date != fail.due, format!("the delivery was due on {}", fail.due)),
             (
@@ -236,6 +237,8 @@ impl FailProcess<'_> {
             }
             Event::Notified => self.record(date, Step::Notified, date, self.outstanding, 0),
             Event::Agreed => self.is_agreed = true,
+            // It has been refused.
+            Event::RightsBought => {}
             Event::Postponed => {
                 self.record(date, Step::Postponed, recorded.particulars.new_date.unwrap_or(date), self.outstanding, 0)
             }

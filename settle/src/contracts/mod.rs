@@ -34,6 +34,8 @@ pub use notice::{Concern, Notice};
 pub use outcome::{Delivery, Outcome, Step};
 
 #[cfg(test)]
+mod equity_price_tests;
+#[cfg(test)]
 mod equity_tests;
 #[cfg(test)]
 mod tests;

@@ -1,21 +1,16 @@
 //! Corporate actions, and how each adjusts a contract (A.2.2).
 
 use chrono::NaiveDate;
-use quant::binomial::Binomial;
 use rust_decimal::{Decimal, RoundingStrategy};
 use serde::Deserialize;
 
-use crate::basics::number::Price;
 use crate::basics::source::Origin;
-use crate::terms::equity::Payoff;
-use crate::terms::option::Right;
 use crate::terms::series::Series;
 use crate::vocabulary;
 
 // The first release had these names, which other programs may use.
 pub use self::{ActionKind as Kind, CorporateAction as Action};
 
-const TREE_STEPS: u16 = 500;
 /// The largest figure that an action may have, so that no product of two can overflow.
 const LARGEST: i64 = 100_000_000_000;
 
@@ -48,6 +43,17 @@ vocabulary! {
         Takeover = "takeover",
         /// The stock leaves the exchange, and contracts end at their fair value (A.2.2.13).
         Delisting = "delisting",
+        /// The stock may not be traded from this day on (A.2.2.13 (1)).
+        Suspension = "suspension",
+        /// A suspended stock is traded again from this day on.
+        Readmission = "readmission",
+    }
+}
+
+impl ActionKind {
+    /// Whether holders get rights that can be bought in the market.
+    pub fn gives_rights(self) -> bool {
+        matches!(self, Self::RightsIssue | Self::OtherIssue | Self::Redemption)
     }
 }
 
@@ -69,7 +75,7 @@ pub struct CorporateAction {
     pub vwap: Option<Decimal>,
     /// The stock's volume-weighted average price on the ex-date.
     pub vwap_after: Option<Decimal>,
-    /// The dividend for each stock. For a takeover or a delisting it is the dividends expected before expiry.
+    /// The dividend for each stock. For a takeover or a delisting it is those expected before every expiry.
     pub dividend: Option<Decimal>,
     /// What each stock is repaid, offered or redeemed at; or in a demerger, the new instrument's average price.
     pub amount: Option<Decimal>,
@@ -389,39 +395,13 @@ impl CorporateAction {
                 }
                 return Ok(None);
             }
+            (ActionKind::Suspension | ActionKind::Readmission, None) => return Ok(None),
             (ActionKind::RightsIssue | ActionKind::OtherIssue, _) => {
                 return Err("it needs alternative 1 or 2".to_owned());
             }
             (ActionKind::Demerger, _) => return Err("it needs an alternative from 1 to 5".to_owned()),
             (_, Some(alternative)) => return Err(format!("it has no alternative {alternative}")),
         }))
-    }
-
-    /// The value at which a takeover or a delisting ends a contract that has `days` calendar days left (A.2.2.13), to
-    /// two decimals. An option's is by Cox-Ross-Rubinstein, and a future's by its carry. Expected dividends come off
-    /// the price.
-    pub fn fair_value(
-        &self,
-        option: Option<(Right, Price, Payoff)>,
-        is_american: bool,
-        days: i64,
-    ) -> Result<Price, String> {
-        let spot = (self.amount.ok_or("it needs amount")? - self.dividend.unwrap_or_default()).as_f64();
-        let rate = self.rate.unwrap_or_default().as_f64() / 100.0;
-        let years = days.max(0) as f64 / 365.0;
-        let value = match option {
-            None => Some(spot * quant::exp(rate * years)),
-            Some((right, strike, payoff)) => {
-                let volatility = need("volatility", self.volatility)?.as_f64() / 100.0;
-                let sign = if right == Right::Call { 1.0 } else { -1.0 };
-                let gain = |price: f64| (sign * (price - strike.float())).max(0.0);
-                let paid = |price| if payoff == Payoff::Binary { f64::from(gain(price) > 0.0) } else { gain(price) };
-                Binomial { spot: spot.max(0.0), volatility, rate, years, is_american }.price(TREE_STEPS, paid)
-            }
-        };
-        value
-            .and_then(|value| Price::from_float(value, 2))
-            .ok_or_else(|| "no fair value follows from that volatility and rate".to_owned())
     }
 }
 
@@ -444,17 +424,6 @@ impl Announced {
         !series.is_perpetual()
             && series.equity().is_some()
             && series.product().index.as_ref().is_some_and(|index| index.code == self.stock)
-    }
-
-    /// The value at which the action ends the series, as of the day on which it takes effect.
-    pub fn fair_value(&self, series: &Series) -> Result<Price, String> {
-        let rules = series.equity().copied().unwrap_or_default();
-        let days = (series.final_settlement_day() - self.effective).num_days();
-        self.action.fair_value(
-            series.option().zip(rules.options).map(|(own, payoff)| (own.right, own.strike, payoff)),
-            rules.american,
-            days,
-        )
     }
 
     /// Whether contracts end at their fair value, as in a takeover or a delisting, rather than being adjusted.

@@ -43,6 +43,9 @@ vocabulary! {
         Cost = "cost",
         /// The other member claims its costs from the failing member.
         Claim = "claim",
+        /// The buyer of shares has bought the rights that it went without. The amount takes the place of their
+        /// theoretical value.
+        RightsBought = "rights_bought",
     }
 }
 
@@ -131,7 +134,8 @@ pub struct BuyIn {
     pub buyer: AccountId,
     /// What has been recorded about the delivery, in the order in which it applies.
     pub events: Vec<Recorded>,
-    /// The corporate actions that may change what the buyer is owed.
+    /// The stock's corporate actions in order of ex-date, and after a merger its successor's. Those up to the trade day
+    /// only adjust an older close.
     pub actions: Vec<Announced>,
     /// The stock's closing prices, and after a merger its successor's.
     pub closes: Fixings,

@@ -118,8 +118,10 @@ pub struct Obx {
     /// The latest price of every stock that has traded, as adjusted since.
     prices: Figures,
     averages: Figures,
-    /// Cappings that are triggered, by the day on which they take effect.
+    /// The closes that a triggered capping is to use, as adjusted since, by the day on which it takes effect.
     coming: BTreeMap<NaiveDate, Figures>,
+    /// The lists that are announced, each with the closes that it is to be capped on, by the day when it takes effect.
+    lists: BTreeMap<NaiveDate, (BTreeMap<String, Constituent>, Figures)>,
 }
 
 impl Obx {
@@ -129,12 +131,23 @@ impl Obx {
         self.averages.extend(traded.iter().filter_map(|(stock, own)| Some((stock.clone(), own.vwap?.get()))));
     }
 
+    /// Takes in a day before the index's first: what goes ex, and then the prices.
+    pub fn lead_in(&mut self, day: NaiveDate, traded: &BTreeMap<String, Traded>, actions: &[Announced]) {
+        for action in actions.iter().filter(|action| action.ex_date == day) {
+            self.adjust_prices(action);
+        }
+        self.observe(traded);
+    }
+
     /// The capping factors for a list of stocks, on the prices as they stand.
     pub fn capping(&self, stocks: &BTreeMap<String, Constituent>) -> Result<Figures, String> {
-        let value = |(stock, own): (&String, &Constituent)| Ok((stock.clone(), self.price(stock)? * own.shares));
-        cap(&stocks.iter().map(value).collect::<Result<_, String>>()?, |stock| {
-            !EEA.split(' ').any(|country| country == stocks[stock].country)
-        })
+        capping_on(&self.prices, stocks)
+    }
+
+    /// Has a list take effect on a later day, capped on the prices as they stand, which are adjusted for what goes ex
+    /// until then. Its numbers of shares are those of that day, after any action of the day (A.2.3.7 (6)).
+    pub fn announce(&mut self, effective: NaiveDate, stocks: BTreeMap<String, Constituent>) {
+        self.lists.insert(effective, (stocks, self.prices.clone()));
     }
 
     /// Puts a new list of stocks and its capping factors in force, and drops any capping that was still to come.
@@ -142,14 +155,6 @@ impl Obx {
         self.stocks = stocks;
         self.factors = factors;
         self.coming = BTreeMap::new();
-    }
-
-    fn price(&self, stock: &str) -> Result<Decimal, String> {
-        self.prices
-            .get(stock)
-            .copied()
-            .filter(|price| *price > Decimal::ZERO)
-            .ok_or_else(|| format!("{stock} has no price; import its trades"))
     }
 
     /// Moves the index on by one trading day: I(1) = I(0) × MV(1) / MV(0), where MV is the market value, and MV(0) is
@@ -163,17 +168,26 @@ impl Obx {
     ) -> Result<Level, String> {
         let mut notes = Vec::new();
         let mut resting = Vec::new();
-        if let Some(factors) = self.coming.remove(&day) {
-            self.factors = factors;
+        let mut is_new_list = false;
+        if let Some((stocks, closes)) = self.lists.remove(&day) {
+            self.stocks = stocks;
+            self.coming = BTreeMap::from([(day, closes)]);
+            is_new_list = true;
+        } else if self.coming.contains_key(&day) {
             notes.push("capped anew".to_owned());
         }
-        for action in Vec::from_iter(
-            actions.iter().filter(|action| action.ex_date == day && self.stocks.contains_key(&action.stock)),
-        ) {
-            self.change(action, &mut resting).map_err(|cause| format!("{action}: {cause}"))?;
-            notes.push(format!("{} {}", action.stock, action.kind));
+        for action in actions.iter().filter(|action| action.ex_date == day) {
+            if self.stocks.contains_key(&action.stock) {
+                self.change(action, is_new_list, &mut resting).map_err(|cause| format!("{action}: {cause}"))?;
+                notes.push(format!("{} {}", action.stock, action.kind));
+            }
+            self.adjust_prices(action);
         }
-        let held = self.stocks.iter().filter(|(stock, _)| !resting.contains(stock));
+        if let Some(closes) = self.coming.remove(&day) {
+            self.factors = capping_on(&closes, &self.stocks)?;
+        }
+        // A demerged stock that has not traded since has no price, and rests until it has one.
+        let held = self.stocks.iter().filter(|(stock, _)| !resting.contains(stock) && self.prices.contains_key(*stock));
         let shares: Figures = held
             .map(|(stock, own)| {
                 (stock.clone(), rounded(own.shares * self.factors.get(stock).unwrap_or(&Decimal::ONE), 0))
@@ -200,43 +214,72 @@ impl Obx {
         ranked.sort_by(|a, b| b.cmp(a));
         if self.coming.is_empty() && ranked.into_iter().zip(TRIGGERS).any(|(weight, trigger)| *weight > trigger.into())
         {
-            self.coming.insert(calendar.shift(day, CAPPING_LAG), self.capping(&self.stocks)?);
+            self.coming.insert(calendar.shift(day, CAPPING_LAG), self.prices.clone());
             notes.push("a weight is past its trigger".to_owned());
         }
         self.value = close;
         Ok(Level { close, fixing, weights, notes })
     }
 
-    /// Applies a corporate action (A.2.3.7). A stock that is demerged is left out for the day, and comes back at its
-    /// new price.
-    fn change(
-        &mut self,
-        Announced { stock, kind, action, .. }: &Announced,
-        resting: &mut Vec<String>,
-    ) -> Result<(), String> {
-        let price = self.price(stock)?;
-        let (adjusted, (after, before)) = match kind {
-            ActionKind::Dividend => (price - need("dividend", action.dividend)?, (Decimal::ONE, Decimal::ONE)),
-            ActionKind::CapitalReduction => (price - need("amount", action.amount)?, (Decimal::ONE, Decimal::ONE)),
-            ActionKind::Split | ActionKind::ReverseSplit | ActionKind::ScripIssue => {
-                action.counts().map(|(after, before)| (price * before / after, (after, before)))?
+    /// Applies a corporate action to the list (A.2.3.7). A stock that is demerged is left out for the day, and comes
+    /// back at its new price. A new list has the new number of shares already.
+    fn change(&mut self, announced: &Announced, is_new_list: bool, resting: &mut Vec<String>) -> Result<(), String> {
+        let Announced { stock, kind, action, .. } = announced;
+        match kind {
+            ActionKind::Demerger | ActionKind::OtherIssue => resting.push(stock.clone()),
+            ActionKind::Merger | ActionKind::Takeover | ActionKind::Delisting => {
+                self.stocks.remove(stock);
             }
-            ActionKind::RightsIssue => (action.ex_rights(price)?.min(price), action.counts()?),
-            ActionKind::Currency | ActionKind::Redemption => return Ok(()),
-            ActionKind::Demerger
-            | ActionKind::OtherIssue
-            | ActionKind::Merger
-            | ActionKind::Takeover
-            | ActionKind::Delisting => {
-                self.stocks
-                    .retain(|own, _| own != stock || matches!(kind, ActionKind::Demerger | ActionKind::OtherIssue));
-                resting.push(stock.clone());
-                return Ok(());
+            // If the price could not be adjusted, the stock would drop out of the index unseen.
+            ActionKind::Dividend | ActionKind::CapitalReduction => {
+                price_after(announced, price_of(&self.prices, stock)?)?;
             }
-        };
-        self.prices.insert(stock.clone(), adjusted);
-        self.averages.insert(stock.clone(), adjusted);
-        self.stocks.entry(stock.clone()).and_modify(|own| own.shares = own.shares * after / before);
+            ActionKind::Split | ActionKind::ReverseSplit | ActionKind::ScripIssue | ActionKind::RightsIssue => {
+                price_after(announced, price_of(&self.prices, stock)?)?;
+                if !is_new_list {
+                    let (after, before) = action.counts()?;
+                    self.stocks.entry(stock.clone()).and_modify(|own| own.shares = own.shares * after / before);
+                }
+            }
+            ActionKind::Currency | ActionKind::Redemption | ActionKind::Suspension | ActionKind::Readmission => {}
+        }
         Ok(())
     }
+
+    /// Adjusts every price that is kept of a stock, whether it is in the index or not. One that the action lacks the
+    /// figures for is forgotten.
+    fn adjust_prices(&mut self, action: &Announced) {
+        let for_cappings = self.coming.values_mut().chain(self.lists.values_mut().map(|(_, closes)| closes));
+        for prices in [&mut self.prices, &mut self.averages].into_iter().chain(for_cappings) {
+            if let Some(price) = prices.remove(&action.stock)
+                && let Ok(adjusted) = price_after(action, price)
+            {
+                prices.insert(action.stock.clone(), adjusted);
+            }
+        }
+    }
+}
+
+/// A price as the index adjusts it for an action (A.2.3.7). A right's value is not rounded, as that would move the index.
+fn price_after(action: &Announced, price: Decimal) -> Result<Decimal, String> {
+    match action.kind {
+        ActionKind::RightsIssue => Ok(action.action.ex_rights(price)?.min(price)),
+        ActionKind::Redemption | ActionKind::Merger => Ok(price),
+        _ => action.price_after(price),
+    }
+}
+
+fn price_of(prices: &Figures, stock: &str) -> Result<Decimal, String> {
+    match prices.get(stock) {
+        Some(price) if *price > Decimal::ZERO => Ok(*price),
+        _ => Err(format!("{stock} has no price; import its trades")),
+    }
+}
+
+fn capping_on(closes: &Figures, stocks: &BTreeMap<String, Constituent>) -> Result<Figures, String> {
+    let mut values = Figures::new();
+    for (stock, own) in stocks {
+        values.insert(stock.clone(), price_of(closes, stock)? * own.shares);
+    }
+    cap(&values, |stock| !EEA.split(' ').any(|country| country == stocks[stock].country))
 }

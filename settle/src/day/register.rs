@@ -12,6 +12,7 @@ use crate::basics::working::Line;
 use crate::day::action::{ActionKind, Adjustment, Announced, rounded};
 use crate::day::early_end::{EarlyEnd, last_day};
 use crate::day::exercise::Exercised;
+use crate::day::suspension::Suspension;
 use crate::terms::catalogue::Catalogue;
 use crate::terms::equity::Payoff;
 use crate::terms::series::Series;
@@ -188,8 +189,11 @@ impl Register {
             }
             book_until(&mut register.open, &|traded| traded <= day);
             for ((_, series), instructed) in entries.instructions.iter().filter(|((own, _), _)| *own == day) {
-                if bar_to_exercise(series, day, entries.actions).is_none() && !register.held.contains_key(series) {
-                    register.exercise(day, series, instructed, entries.accounts)?;
+                // A series that waits for its stock's readmission still takes instructions.
+                let takes_instructions =
+                    !register.held.contains_key(series) || Announced::is_suspended(series, day, entries.actions);
+                if bar_to_exercise(series, day, entries.actions).is_none() && takes_instructions {
+                    register.exercise(day, series, instructed, &entries)?;
                 }
             }
         }
@@ -255,8 +259,9 @@ impl Register {
         day: NaiveDate,
         series: &Series,
         instructed: &BTreeMap<AccountId, Lots>,
-        accounts: &Accounts,
+        entries: &Entries<'_>,
     ) -> Result<(), Overflow> {
+        let accounts = entries.accounts;
         let mut none = Vec::new();
         let holdings = self.open.get_mut(series).unwrap_or(&mut none);
         let mut held = positions(holdings, accounts);
@@ -267,6 +272,12 @@ impl Register {
             (account, Lots::new(lots), instructed.get(&account).copied().unwrap_or_default())
         });
         let exercised = Exercised::of(&Vec::from_iter(rows), Decimal::ONE)?;
+        // Until its stocks can be delivered an exercised option stays open, and so is still margined.
+        if let Some(Err(cause)) = Suspension::on(day, series, entries.actions).map(|own| own.delivery_day(series)) {
+            self.held.insert(series.clone(), cause);
+            self.exercised.insert((day, series.clone()), exercised);
+            return Ok(());
+        }
         holdings.extend(exercised.lots.iter().map(|(account, lots)| Holding {
             day,
             account: *account,

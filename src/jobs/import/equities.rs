@@ -67,15 +67,34 @@ pub async fn store_actions(batch: &mut Batch<'_>, exercises: &Versions<Exercise>
             batch.refuse(change.origin, "ex_date", format!("{ex_date} is not a trading day ({closure})"));
         }
     }
+    let revisited = first_day_revisited(batch, &changed).await?;
     let follows_actions = |id| batch.directory.series(id).is_ok_and(|series| series.reads(Reads::CorporateActions));
     let of_series = batch.touches.series.iter().filter(|(id, _)| follows_actions(**id)).map(|(_, span)| span.first);
     let is_stock =
         |code: &str| batch.cx.catalogue.index(code.trim_end_matches("VWAP")).is_ok_and(|index| index.vwap.is_some());
     let of_stocks = batch.touches.indices.iter().filter(|(code, _)| is_stock(code)).map(|(_, span)| span.first);
-    match of_series.chain(of_stocks).min() {
+    match of_series.chain(of_stocks).chain(revisited).min() {
         Some(first) => follow_actions(batch, first, &changed, exercises).await,
         None => Ok(()),
     }
+}
+
+/// The earliest day whose settlement the changed events reach back to, as a readmission does to its suspension.
+async fn first_day_revisited(batch: &mut Batch<'_>, changed: &Versions<Action>) -> Result<Option<NaiveDate>> {
+    if changed.is_empty() {
+        return Ok(None);
+    }
+    let as_of = batch.tx.last_source().await?;
+    let stored =
+        Equities { catalogue: &batch.cx.catalogue, directory: &batch.directory, accounts: &batch.accounts, as_of };
+    for earlier in stored.actions(batch.tx).await? {
+        for (ex_date, stock, kind) in changed.iter().map(|change| &change.key) {
+            if earlier.stock == *stock && earlier.ex_date < *ex_date && earlier.depends_on_later(*kind) {
+                return Ok(Some(earlier.ex_date));
+            }
+        }
+    }
+    Ok(None)
 }
 
 /// Works out the series that expire from `first` on, with the new rows, and checks the rows against what comes of that.

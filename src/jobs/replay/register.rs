@@ -6,6 +6,7 @@ use chrono::{Days, NaiveDate};
 use settle::book::{Booking, Reads};
 use settle::calendar::EARLIEST_DAY;
 use settle::closing::Close;
+use settle::equity::action::Announced;
 use settle::equity::register::{Register, Transfer, successors};
 use settle::inputs::Exercise;
 use settle::{Lots, Price, Series};
@@ -90,13 +91,15 @@ impl Inputs {
         Ok(!tx.current_during::<Exercise>("date", days, self.as_of).await?.is_empty())
     }
 
-    /// Whether an action takes effect on a live series that day, or an earlier one still waits for its figures.
+    /// Whether an action takes effect on a live series that day, an earlier one still waits for its figures, or
+    /// a stock is suspended.
     fn has_action_due(&self, day: NaiveDate) -> bool {
         let is_live = |series: &&Series| series.final_settlement_day() >= day && series.reads(Reads::CorporateActions);
         self.directory.iter().filter(is_live).any(|series| {
             let mut due =
                 self.market.actions.iter().filter(|action| action.effective <= day && action.bears_on(series));
             due.any(|action| action.effective == day || successors(series, action, &self.catalogue).is_err())
+                || Announced::is_suspended(series, day, &self.market.actions)
         })
     }
 

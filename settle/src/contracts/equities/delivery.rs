@@ -1,5 +1,6 @@
 //! Stocks that change hands against payment.
 
+use chrono::NaiveDate;
 use rust_decimal::Decimal;
 
 use super::Equities;
@@ -9,6 +10,7 @@ use crate::basics::working::{Line, factor};
 use crate::contracts::kind::Today;
 use crate::contracts::{Delivery, Outcome, Step};
 use crate::day::blocked::Blocked;
+use crate::day::suspension::Suspension;
 use crate::terms::ledger::CashKind;
 use crate::terms::option::{OptionTerms, Right};
 
@@ -40,10 +42,9 @@ impl Equities {
 
     pub(super) fn deliver(&self, stocks: Stocks, today: &Today<'_, '_>, outcome: &mut Outcome) -> Result<(), Blocked> {
         let Stocks { account, lots, price, step } = stocks;
-        let product = today.series.product();
         let size = today.series.size();
         let quantity = lots.times(size)?.normalize();
-        let date = product.payable_from(product.calendar.shift(today.session.day, self.rules.delivery_lag.into()));
+        let date = self.delivery_day(today)?;
         let amount = -quantity.times(price.get())?;
         let paid = outcome.pay((CashKind::Delivery, Some(date)), account, amount.into(), || {
             vec![
@@ -53,5 +54,42 @@ impl Equities {
         })?;
         outcome.deliveries.push(Delivery { account, trade: None, step, date, quantity, minor: paid.minor });
         Ok(())
+    }
+
+    /// Delivers a forward's stocks at the prices of its trades, as there is no fixing (A.2.2.13 (1) c).
+    pub(super) fn deliver_at_forward_prices(
+        &self,
+        today: &Today<'_, '_>,
+        outcome: &mut Outcome,
+    ) -> Result<(), Blocked> {
+        let size = today.series.size();
+        let date = self.delivery_day(today)?;
+        for (account, holding) in self.holdings.iter() {
+            let quantity = holding.position()?.get().times(size)?.normalize();
+            let cost = holding.cost.plus(holding.traded_worth)?;
+            let amount = -size.times(cost)?;
+            let paid = outcome.pay((CashKind::Delivery, Some(date)), account, amount.into(), || {
+                vec![
+                    Line::plain("− size × Σ lots × forward price, as the stock is suspended"),
+                    Line::plain(format!("= − {size} × {}", factor(cost))),
+                ]
+            })?;
+            if !quantity.is_zero() {
+                let step = Step::Instructed;
+                outcome.deliveries.push(Delivery { account, trade: None, step, date, quantity, minor: paid.minor });
+            }
+        }
+        Ok(())
+    }
+
+    /// When stocks that fall due today change hands. Those of a suspended stock wait for its readmission.
+    fn delivery_day(&self, today: &Today<'_, '_>) -> Result<NaiveDate, Blocked> {
+        let Today { series, session, .. } = *today;
+        let product = series.product();
+        let day = match Suspension::on(session.day, series, &session.market.actions) {
+            Some(suspension) => suspension.delivery_day(series).map_err(Blocked::Unfit)?,
+            None => product.calendar.shift(session.day, self.rules.delivery_lag.into()),
+        };
+        Ok(product.payable_from(day))
     }
 }

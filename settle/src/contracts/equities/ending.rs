@@ -7,19 +7,24 @@ use super::{Equities, Form};
 use crate::basics::account::AccountId;
 use crate::basics::number::{Exact, Lots, Price};
 use crate::basics::working::{Line, factor};
-use crate::closing::{Method, Priced};
+use crate::closing::{Method, Priced, Session};
 use crate::contracts::formulas::mark_to_market;
 use crate::contracts::kind::Today;
 use crate::contracts::{Outcome, Step};
 use crate::day::blocked::Blocked;
+use crate::day::ex_date::adjusted_spot;
+use crate::day::suspension::Suspension;
 use crate::terms::equity::{Linear, Payoff};
 use crate::terms::ledger::CashKind;
 use crate::terms::option::OptionTerms;
+use crate::terms::series::Series;
 
 /// What a contract ends at, and whether stocks then change hands.
 pub struct End {
     pub value: Priced,
     delivers: bool,
+    /// Whether it expires while its stock is suspended, and so without a fixing.
+    is_suspended: bool,
 }
 
 impl Equities {
@@ -28,17 +33,30 @@ impl Equities {
         let Today { series, session, .. } = *today;
         let mut todays_actions = session.market.actions.iter().filter(|action| action.effective == session.day);
         if let Some(action) = todays_actions.find(|action| action.ends_contracts() && action.bears_on(series)) {
-            let fair = action.fair_value(series).map_err(|cause| Blocked::Unfit(format!("{action}: {cause}")))?;
-            let working = vec![Line::citing(format!("Its fair value at {action} (A.2.2.13)"), action.origin)];
-            return Ok(Some(End { value: Priced::new(session.day, fair, Method::Final, working), delivers: false }));
+            let actions = &session.market.actions;
+            let unfit = |cause| Blocked::Unfit(format!("{action}: {cause}"));
+            let fair = action.fair_value_among(series, actions).map_err(unfit)?;
+            let mut working = vec![Line::citing(format!("Its fair value at {action} (A.2.2.13)"), action.origin)];
+            for dividend in action.expected_dividends(actions) {
+                let verb =
+                    if dividend.ex_date <= series.final_settlement_day() { "allows for" } else { "expires before" };
+                working.push(Line::citing(format!("It {verb} {dividend}"), dividend.origin));
+            }
+            let value = Priced::new(session.day, fair, Method::Final, working);
+            return Ok(Some(End { value, delivers: false, is_suspended: false }));
         }
         if !today.is_final() {
             return Ok(None);
         }
 
-        let mut value = session.fixing(series, &self.rules)?;
+        let suspension = self.suspension_at_expiry(series, session);
+        let is_suspended = suspension.is_some();
+        let mut value = match suspension {
+            Some(suspension) => self.last_price(suspension, today)?,
+            None => session.fixing(series, &self.rules)?,
+        };
         let (Form::Option(terms), Some(payoff)) = (self.form, self.rules.options) else {
-            return Ok(Some(End { value, delivers: self.rules.futures != Some(Linear::CashFuture) }));
+            return Ok(Some(End { value, delivers: self.rules.futures != Some(Linear::CashFuture), is_suspended }));
         };
         let fixing = value.close.price;
         let gain = terms.payoff(fixing);
@@ -48,7 +66,35 @@ impl Equities {
             _ => gain,
         };
         value.working.insert(0, Line::plain(format!("What the option is worth against {fixing}")));
-        Ok(Some(End { value, delivers: payoff == Payoff::Delivery }))
+        Ok(Some(End { value, delivers: payoff == Payoff::Delivery, is_suspended }))
+    }
+
+    /// The suspension that lets a contract expire without a fixing. One that is settled in cash still needs the value
+    /// that the exchange sets (A.2.2.14 (3)).
+    pub(super) fn suspension_at_expiry<'a>(&self, series: &Series, session: &Session<'a>) -> Option<Suspension<'a>> {
+        let delivers = match self.form {
+            Form::Option(_) => self.rules.options == Some(Payoff::Delivery),
+            Form::Forward | Form::Future => self.rules.futures != Some(Linear::CashFuture),
+        };
+        if delivers { Suspension::on(series.final_settlement_day(), series, &session.market.actions) } else { None }
+    }
+
+    /// What stands in for a suspended stock's fixing. A future has been marked to its last close, so delivery at that
+    /// is delivery at the futures price (A.2.2.13 (1) c). For the others no cash rests on it.
+    fn last_price(&self, suspension: Suspension<'_>, today: &Today<'_, '_>) -> Result<Priced, Blocked> {
+        let Today { series, session, .. } = *today;
+        let (price, mut working) = match today.previous {
+            Some(close) if self.form == Form::Future => (close.price, vec![Line::plain("Its previous close")]),
+            _ => {
+                let stock = series.product().index.as_ref();
+                stock.and_then(|stock| adjusted_spot(stock, session.market, session.day)).ok_or_else(|| {
+                    Blocked::Unfit(format!("its stock has no price from before {}; import the last", suspension.began))
+                })?
+            }
+        };
+        let began = suspension.began;
+        working.push(Line::citing(format!("There is no fixing during {began} (A.2.2.13 (1))"), began.origin));
+        Ok(Priced::new(session.day, price, Method::Final, working))
     }
 
     pub(super) fn end(&self, end: &End, today: &Today<'_, '_>, outcome: &mut Outcome) -> Result<(), Blocked> {
@@ -58,7 +104,8 @@ impl Equities {
             held.push((account, holding.position()?));
         }
         match self.form {
-            Form::Option(terms) if end.delivers => return self.exercise_at_expiry(terms, price, &held, today, outcome),
+            Form::Option(terms) if end.delivers => return self.exercise_at_expiry(terms, end, &held, today, outcome),
+            Form::Forward if end.is_suspended => return self.deliver_at_forward_prices(today, outcome),
             Form::Option(_) | Form::Forward => self.pay_in_cash(price, today.series.size(), outcome)?,
             Form::Future => mark_to_market(&self.holdings, end.value.close, today, outcome)?,
         }
@@ -71,16 +118,19 @@ impl Equities {
         Ok(())
     }
 
-    /// An option that is far enough in the money is exercised for all who hold it. Any other needs an instruction.
+    /// An option that is far enough in the money is exercised for all who hold it, unless its stock is suspended
+    /// (A.2.2.13 (1) b). Any other needs an instruction.
     fn exercise_at_expiry(
         &self,
         terms: OptionTerms,
-        value: Price,
+        end: &End,
         held: &[(AccountId, Lots)],
         today: &Today<'_, '_>,
         outcome: &mut Outcome,
     ) -> Result<(), Blocked> {
-        let is_automatic = value > Price::ZERO
+        let value = end.value.close.price;
+        let is_automatic = !end.is_suspended
+            && value > Price::ZERO
             && value.get() * Decimal::ONE_HUNDRED >= terms.strike.get().times(self.rules.automatic_at)?;
         if is_automatic {
             self.deliver_exercised(terms, held, today, outcome)

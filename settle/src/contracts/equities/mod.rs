@@ -1,5 +1,6 @@
 //! Equity derivatives (A.2.1.2): options that deliver or pay, forwards, and futures with or without delivery.
 
+mod carried;
 mod delivery;
 mod ending;
 
@@ -26,6 +27,8 @@ pub struct Equities {
     rules: EquityRules,
     form: Form,
     holdings: Holdings,
+    /// The day of the action from which the book has its close, which is adjusted for that action already.
+    inherited_on: Option<NaiveDate>,
 }
 
 /// The three forms share their corporate actions and their delivery, and differ in what they pay meanwhile.
@@ -58,6 +61,7 @@ impl ContractKind for Equities {
         if let Some(cause) = today.session.market.held.get(today.series) {
             return Err(Blocked::Unfit(cause.clone()));
         }
+        today.previous = self.previous_close(today);
         if let Form::Option(_) = self.form {
             outcome.whole(|outcome| pay_premiums(&self.holdings, today, outcome))?;
             self.holdings.roll();
@@ -88,6 +92,7 @@ impl ContractKind for Equities {
             _ => Needs::close_while_trading(series, session.day),
         };
         if !needs.close
+            && self.suspension_at_expiry(series, session).is_none()
             && let Some(stock) = &series.product().index
         {
             let index = match &stock.vwap {
@@ -123,7 +128,7 @@ impl Equities {
             None if series.is_forward() => Form::Forward,
             None => Form::Future,
         };
-        Self { rules, form, holdings: Holdings::default() }
+        Self { rules, form, holdings: Holdings::default(), inherited_on: None }
     }
 
     fn settles(&self) -> Settles {
@@ -158,7 +163,7 @@ impl Equities {
             && let Some(old_close) = old_close
         {
             let price = Price::trusted(transfer.price(old_close.price.get()));
-            book.close.get_or_insert(Close { price, ..old_close });
+            self.inherit(book, Close { price, ..old_close }, day);
             for Position { account, lots, .. } in netted.positions() {
                 self.holdings.trade(book, Settles::AtClose, Trade { day, account, lots, price });
             }

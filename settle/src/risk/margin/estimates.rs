@@ -12,6 +12,7 @@ use super::{Exposed, Gap, Held, MarginAccountId, Mark, Marker, Positions, Roster
 use crate::basics::number::{Overflow, Price};
 use crate::closing::{Method, WORKED_DECIMALS};
 use crate::contracts::{Exposure, worth};
+use crate::day::ex_date::adjusted_spot;
 use crate::terms::option::{OptionTerms, Right};
 use crate::terms::series::Series;
 
@@ -128,8 +129,8 @@ impl Appraiser<'_> {
             return (price, "its trade price");
         }
         let session = &self.marker.session;
-        match option.product().index.as_ref().and_then(|index| session.market.latest(index, session.day)) {
-            Some((_, fixing)) if option.product().twin.is_none() => (fixing.value, "the latest fixing of its index"),
+        match option.product().index.as_ref().and_then(|index| adjusted_spot(index, session.market, session.day)) {
+            Some((fixing, _)) if option.product().twin.is_none() => (fixing, "the latest fixing of its index"),
             _ => (terms.strike, "the strike"),
         }
     }

@@ -11,6 +11,7 @@ use crate::basics::account::AccountId;
 use crate::closing::Method;
 use crate::contracts::buy_in::Claim;
 use crate::contracts::{Delivery, Exposure, Reads};
+use crate::day::ex_date::adjusted_spot;
 use crate::day::fails::BuyIn;
 use crate::day::market::Market;
 use crate::day::stock::spot;
@@ -134,8 +135,8 @@ impl Stock<'_> {
         let mut doubt = None;
         for action in self.market.actions.iter().filter(|action| action.stock == self.index.code) {
             if since < action.ex_date && action.ex_date <= self.day {
-                let before = spot(self.index, self.market, action.ex_date - Days::new(1));
-                if let Err(cause) = claim.apply(action.kind, &action.action, before.map(|(_, price, _)| price.get())) {
+                let before = adjusted_spot(self.index, self.market, action.ex_date - Days::new(1));
+                if let Err(cause) = claim.apply(action.kind, &action.action, before.map(|(price, _)| price.get())) {
                     doubt.get_or_insert(format!("it is not adjusted for {action}: {cause}"));
                 }
             }
