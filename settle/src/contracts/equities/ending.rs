@@ -76,7 +76,7 @@ impl Equities {
             Form::Option(_) => self.rules.options == Some(Payoff::Delivery),
             Form::Forward | Form::Future => self.rules.futures != Some(Linear::CashFuture),
         };
-        if delivers { Suspension::on(series.final_settlement_day(), series, &session.market.actions) } else { None }
+        if delivers { Suspension::on(session.day, series, &session.market.actions) } else { None }
     }
 
     /// What stands in for a suspended stock's fixing. A future has been marked to its last close, so delivery at that
