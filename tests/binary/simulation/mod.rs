@@ -3,7 +3,9 @@
 
 mod accounts;
 mod auditor;
+mod claims;
 mod collateral;
+mod crossings;
 mod operator;
 mod world;
 
