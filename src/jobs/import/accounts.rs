@@ -17,6 +17,7 @@ use super::{Rows, Verdict};
 const NOTES_AT_MOST: usize = 10;
 
 /// The accounts before and after an import, and the rows that made the difference.
+#[derive(Default)]
 pub struct AccountChanges {
     pub before: AccountHistory,
     pub after: AccountHistory,

@@ -330,9 +330,14 @@ async fn store_records(
     let of_prices = parts.iter().flat_map(|part| &part.records.prices).map(|(_, price)| &price.series);
     let of_quotes = parts.iter().flat_map(|part| &part.records.quotes).map(|(_, quote)| &quote.series);
     tx.register(&mut directory, of_trades.chain(of_prices).chain(of_quotes)).await?;
-    let account_changes = accounts::store(tx, parts, verdicts).await?;
+    // A feed sends quotes many times a second. They name no account, so they need not wait for all to be read.
+    let is_only_quotes = parts
+        .iter()
+        .zip(&*verdicts)
+        .all(|(part, verdict)| !part.records.quotes.is_empty() && part.records.quotes.len() == verdict.rows);
+    let account_changes =
+        if is_only_quotes { AccountChanges::default() } else { accounts::store(tx, parts, verdicts).await? };
     names::check(parts, verdicts, &account_changes.after);
-
     let mut batch = Batch {
         cx,
         tx,
@@ -344,6 +349,11 @@ async fn store_records(
         touches: Touches::default(),
         stored_tables: BTreeSet::new(),
     };
+    if is_only_quotes {
+        market::store_quotes(&mut batch).await?;
+        batch.tx.add_touches(&batch.touches).await?;
+        return Ok(0);
+    }
     let changed = |batch: &Batch<'_>| batch.verdicts.iter().map(|verdict| verdict.tally.changed).sum::<usize>();
     let before = changed(&batch);
     let mut derived = rates::store_contributions(&mut batch).await?;

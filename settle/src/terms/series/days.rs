@@ -107,8 +107,10 @@ fn delivery(product: &Product, period: Period) -> Span {
     }
 }
 
-fn last_index_day(product: &Product, delivery: Span) -> NaiveDate {
-    index_days(product, delivery).last().unwrap_or(delivery.1)
+/// Only futures come here. The search goes backwards, as naming any series pays for it.
+fn last_index_day(product: &Product, (first, last): Span) -> NaiveDate {
+    let mut backwards = last.iter_days().rev().take_while(|day| *day >= first);
+    backwards.find(|day| index_days(product, (*day, *day)).next().is_some()).unwrap_or(last)
 }
 
 fn final_day(product: &Product, delivery: Span) -> NaiveDate {
