@@ -17,7 +17,8 @@ const FREIGHT: &[&str] = &["BULKER-1", "CHARTER-1", "OREMILL-1", "TRADER-1"];
 /// The provider sends no price for one series on this day, and the house overrides one on the next.
 pub const NO_PRICE: NaiveDate = day(3, 11);
 const OVERRIDE: NaiveDate = day(3, 12);
-const SLIPPED_POINT: NaiveDate = day(2, 18);
+/// The euro's rate in kroner is ten times too large on this day, and is corrected on the next.
+pub const SLIPPED_POINT: NaiveDate = day(2, 18);
 const MONTHS_PRICED: u32 = 8;
 
 struct Curve {

@@ -4,7 +4,7 @@ use anyhow::Result;
 use chrono::NaiveDate;
 
 use super::LATE_FIXING;
-use super::market::NO_PRICE;
+use super::market::{NO_PRICE, SLIPPED_POINT};
 use crate::jobs::Context;
 use crate::jobs::sign_off::{Request, sign_off};
 
@@ -15,6 +15,7 @@ const WAIVERS: &[(NaiveDate, &[&str], &str)] = &[
         &["missing_input:BDI JAN25", "margin_incomplete"],
         "The day's index is late. The next run posts the difference",
     ),
+    (SLIPPED_POINT, &["margin_incomplete"], "The publisher has slipped a point. No cash rests on the rate"),
     (
         NO_PRICE,
         &["missing_input:FPSA APR25", "margin_incomplete"],
