@@ -1,6 +1,6 @@
 //! Which series must be recomputed, and from which settled day.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use anyhow::{Result, bail};
@@ -46,6 +46,14 @@ pub async fn by_inputs(tx: &mut Tx, directory: &Directory, last: &Run, as_of: So
     for (id, span) in touches.prices.into_iter().filter(is_past) {
         mark(&mut repriced, directory.series(id)?, span.first, last);
     }
+    // Whether a month is held can decide whether it has a close, and its strip's other months move with that close.
+    if !dirty.is_empty() {
+        for month in months_of_priced_strips(tx, directory, &Scope::All).await? {
+            if let Some(day) = dirty.get(&month) {
+                mark(&mut repriced, &month, *day, last);
+            }
+        }
+    }
     let first_input = tx.first_day(&Scope::All, as_of).await?.unwrap_or(last.day);
     for (index, span) in touches.indices {
         // A fixing also stands in for the missing ones after it, up to the next that is there.
@@ -70,6 +78,21 @@ pub async fn by_inputs(tx: &mut Tx, directory: &Directory, last: &Run, as_of: So
         mark(&mut dirty, series, series.product().calendar.on_or_before(last.day), last);
     }
     Ok(dirty)
+}
+
+/// The months of the strips in `scope` that have ever had a price or a quote.
+pub(super) async fn months_of_priced_strips(
+    tx: &mut Tx,
+    directory: &Directory,
+    scope: &Scope,
+) -> Result<BTreeSet<Series>> {
+    let mut months = BTreeSet::new();
+    for id in tx.priced_series().await? {
+        if scope.holds(id) && directory.series(id).is_ok_and(Series::is_strip) {
+            months.extend(directory.legs(id)?.iter().cloned());
+        }
+    }
+    Ok(months)
 }
 
 /// Recomputes what has changed since the last run, and opens the other books as that run left them.

@@ -20,6 +20,7 @@ use store::series::Directory;
 use store::sources::Source;
 
 use super::Mistake;
+use super::corrections::months_of_priced_strips;
 use super::replay::{Reach, Replay};
 use super::{Context, catalogue_of};
 
@@ -191,6 +192,11 @@ async fn replay_to(
     // An adjusted future goes on from the close of the series that it was.
     for own in replay.inputs.directory.clone().iter().filter(|other| series.may_continue(other)).chain([series]) {
         replay.books.insert(own.clone(), Book::new(own.clone(), None, first));
+    }
+    // A strip's months move together from their closes, and the stored ones may have been corrected since.
+    let directory = replay.inputs.directory.clone();
+    for month in months_of_priced_strips(tx, &directory, &directory.kin([series])).await? {
+        replay.books.insert(month.clone(), Book::new(month, None, first));
     }
     if let Some((book, account)) = replay.books.get_mut(series).zip(account) {
         book.watch(account);

@@ -37,6 +37,7 @@ mod corrections;
 mod daemon;
 mod database;
 mod demo;
+mod derived_prices;
 mod equities;
 mod equity_prices;
 mod faults;

@@ -1,7 +1,7 @@
 //! Closes that follow from other series' closes, and from the fixings so far.
 
 use super::{Close, Method, Priced, Session, WORKED_DECIMALS};
-use crate::basics::number::{Exact, Overflow, Price};
+use crate::basics::number::Price;
 use crate::basics::working::Line;
 use crate::day::blocked::Blocked;
 use crate::day::spot::{IndexDay, Mean, flat_rate, index_days};
@@ -23,59 +23,6 @@ impl Priced {
 }
 
 impl Session<'_> {
-    /// Gives the months that have no price the one at which their strip's months average to its close.
-    /// Shorter strips go first, so that a year prices only what its quarters have left.
-    pub(super) fn spread_strips(&mut self) {
-        let still_trades = |series: &&Series| series.is_strip() && self.day <= series.last_trading_day();
-        let mut strips: Vec<Series> = self.prices.keys().filter(still_trades).cloned().collect();
-        strips.sort_by_key(|strip| strip.period().calendar_days());
-        for strip in strips {
-            // A price too large to add up prices nothing, and its months go stale.
-            if let Ok(Some((priced, months))) = self.spread(&strip) {
-                self.prices.extend(months.into_iter().map(|month| (month, priced.clone())));
-            }
-        }
-    }
-
-    fn spread(&self, strip: &Series) -> Result<Option<(Priced, Vec<Series>)>, Overflow> {
-        let Some(whole) = self.quoted(strip) else { return Ok(None) };
-        let mut known = Mean::default();
-        let mut open = Vec::new();
-        let mut open_weight = 0;
-        let mut working =
-            vec![Line::plain("The price at which the months average to their strip"), whole.cited(strip, "")];
-        for month in strip.legs() {
-            let is_trading = self.day <= month.last_trading_day() && self.day < month.final_settlement_day();
-            let own = if is_trading || month.option().is_some() {
-                self.quoted(&month).cloned()
-            } else {
-                self.future(&month, None).ok().flatten()
-            };
-            match own {
-                Some(own) => {
-                    known.add(own.close.price.get(), weight(&month))?;
-                    working.push(own.cited(&month, &format!(", with weight {}", weight(&month))));
-                }
-                None => {
-                    open_weight += weight(&month);
-                    open.push(month);
-                }
-            }
-        }
-        if open.is_empty() {
-            return Ok(None);
-        }
-        let total = known.weight + open_weight;
-        let left = whole.close.price.get().times(total.into())?.minus(known.sum)?;
-        let price = Mean { sum: left, weight: open_weight }.rounded(WORKED_DECIMALS)?;
-        working.push(Line::plain(format!(
-            "({} × {total} − {}) / {open_weight}",
-            whole.close.price,
-            known.sum.normalize()
-        )));
-        Ok(Some((Priced::new(self.day, price, Method::Derived, working), open)))
-    }
-
     /// A strip that has no close of its own is the mean of its months.
     pub(super) fn of_months(&self, strip: &Series) -> Result<Option<Priced>, Blocked> {
         let mut mean = Mean::default();

@@ -6,6 +6,7 @@ mod equity;
 mod model;
 pub(crate) mod option_model;
 mod quotes;
+mod strips;
 mod tape;
 
 use std::collections::BTreeMap;
@@ -156,6 +157,8 @@ pub struct Session<'a> {
     pub house: &'a House,
     until: Option<DateTime<Utc>>,
     prices: BTreeMap<Series, Priced>,
+    /// The previous closes of the months of the market's strips.
+    starting_prices: BTreeMap<Series, Price>,
 }
 
 impl<'a> Session<'a> {
@@ -167,7 +170,22 @@ impl<'a> Session<'a> {
     /// Prices the day as it stood at `time`, or the whole day if none is given. Within a product's clearing hours only
     /// its quotes so far count.
     pub fn until(day: NaiveDate, time: Option<DateTime<Utc>>, market: &'a Market, house: &'a House) -> Self {
-        Self::of_some(day, time, market, house, |_| true)
+        Self::after(&BTreeMap::new(), day, time, market, house)
+    }
+
+    /// Prices the day as [`until`](Self::until) does, knowing the series' latest `closes`. A strip's months move from
+    /// those. Without them it can only give all its months one price.
+    pub fn after(
+        closes: &BTreeMap<Series, Close>,
+        day: NaiveDate,
+        time: Option<DateTime<Utc>>,
+        market: &'a Market,
+        house: &'a House,
+    ) -> Self {
+        let starting_prices = strips::starting_prices(market, closes);
+        let mut session = Self { day, market, house, until: time, prices: BTreeMap::new(), starting_prices };
+        session.price(|_| true);
+        session
     }
 
     /// The market for an option's future as it stood at the option's latest quote, if its price is a quote.
@@ -178,27 +196,29 @@ impl<'a> Session<'a> {
         let until = self.until?.min(clearing_ends(option, self.day, self.house));
         let time = quotes::up_to(&self.market.offered.get(option)?.quotes, until).last()?.time;
         let future = option.underlying();
-        let alone = Self::of_some(self.day, Some(time), self.market, self.house, |other| *other == future);
+        let alone = self.of_some(time, |other| *other == future);
         if alone.quoted(&future).is_some() {
             return Some(alone);
         }
-        Some(Self::of_some(self.day, Some(time), self.market, self.house, |other| may_price_future_of(other, option)))
+        Some(self.of_some(time, |other| may_price_future_of(other, option)))
     }
 
-    fn of_some(
-        day: NaiveDate,
-        until: Option<DateTime<Utc>>,
-        market: &'a Market,
-        house: &'a House,
-        wanted: impl Fn(&Series) -> bool,
-    ) -> Self {
-        let priced = |(series, offered): (&Series, _)| {
-            Some((series.clone(), Priced::from_market(offered, series, day, house, until)?))
-        };
-        let prices = market.offered.iter().filter(|(series, _)| wanted(series)).filter_map(priced).collect();
-        let mut session = Self { day, market, house, until, prices };
-        session.spread_strips();
+    /// The same day at an earlier time, with the prices of the `wanted` series alone.
+    fn of_some(&self, time: DateTime<Utc>, wanted: impl Fn(&Series) -> bool) -> Self {
+        let starting_prices = self.starting_prices.iter().filter(|(month, _)| wanted(month));
+        let starting_prices = starting_prices.map(|(month, price)| (month.clone(), *price)).collect();
+        let mut session = Self { until: Some(time), prices: BTreeMap::new(), starting_prices, ..*self };
+        session.price(wanted);
         session
+    }
+
+    fn price(&mut self, wanted: impl Fn(&Series) -> bool) {
+        for (series, offered) in self.market.offered.iter().filter(|(series, _)| wanted(series)) {
+            if let Some(priced) = Priced::from_market(offered, series, self.day, self.house, self.until) {
+                self.prices.insert(series.clone(), priced);
+            }
+        }
+        self.spread_strips();
     }
 
     /// The series' price from the market, if it has one: its own, or its part of a strip's.

@@ -2,12 +2,12 @@
 //!
 //! A calendar may close a day after an input was stored for it. The input then belongs to its next clearing day.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::RangeInclusive;
 
 use chrono::NaiveDate;
 use settle::book::Reads;
-
+use settle::closing::Close;
 use settle::equity::register::Register;
 use settle::fund::Drawing;
 use settle::market::{Offered, Sourced};
@@ -17,22 +17,38 @@ use store::market::standing;
 use store::series::Scope;
 use store::{Result, Tx};
 
-use super::Inputs;
+use super::{Books, Inputs};
 
 pub struct Events {
     day: NaiveDate,
     offered: BTreeMap<Series, Offered>,
+    month_closes: BTreeMap<Series, Close>,
     pub(super) moves: Register,
     drawings: Vec<(AccountId, String, Drawing, Origin)>,
     repos: BTreeMap<Series, Vec<RepoTrade>>,
 }
 
+impl Events {
+    /// Drops the stored close of each month whose new book has none, as in a replay that trusts nothing stored.
+    pub(super) fn drop_untrusted_closes(&mut self, new_books: &Books) {
+        self.month_closes.retain(|month, _| new_books.get(month).is_none_or(|book| book.close().is_some()));
+    }
+}
+
 impl Inputs {
-    /// `scope` limits the prices and quotes.
-    pub(super) async fn load_events(&self, tx: &mut Tx, day: NaiveDate, scope: &Scope) -> Result<Events> {
+    /// `scope` limits the prices and quotes. `books` are those that the replay has open, as on the morning of the day.
+    pub(super) async fn load_events(
+        &self,
+        tx: &mut Tx,
+        day: NaiveDate,
+        scope: &Scope,
+        books: &Books,
+    ) -> Result<Events> {
+        let offered = self.load_offers(tx, day, scope).await?;
         Ok(Events {
             day,
-            offered: self.load_offers(tx, day, scope).await?,
+            month_closes: self.load_month_closes(tx, day, &offered, books).await?,
+            offered,
             moves: self.load_moves(tx, day).await?,
             drawings: self.load_drawings(tx, day).await?,
             repos: self.load_repos(tx, day).await?,
@@ -40,12 +56,38 @@ impl Inputs {
     }
 
     /// Makes them the market's, in place of the last day's.
-    pub(super) fn enter_events(&mut self, Events { day: _, offered, mut moves, drawings, repos }: Events) {
+    pub(super) fn enter_events(
+        &mut self,
+        Events { day: _, offered, month_closes, mut moves, drawings, repos }: Events,
+    ) {
+        self.month_closes = month_closes;
         self.market.offered = offered;
         self.market.drawings = drawings;
         self.market.repos = repos;
         self.market.held = std::mem::take(&mut moves.held);
         self.moves = moves;
+    }
+
+    /// The previous closes of the months of the day's strips. An open book's may be newer than the stored one.
+    async fn load_month_closes(
+        &self,
+        tx: &mut Tx,
+        day: NaiveDate,
+        offered: &BTreeMap<Series, Offered>,
+        books: &Books,
+    ) -> Result<BTreeMap<Series, Close>> {
+        let months = BTreeSet::from_iter(offered.keys().filter(|series| series.is_strip()).flat_map(Series::legs));
+        let mut closes = BTreeMap::new();
+        for month in months {
+            let close = match books.get(&month) {
+                Some(book) => book.close(),
+                None => tx.close_before(self.directory.id(&month)?, day).await?,
+            };
+            if let Some(close) = close {
+                closes.insert(month, close);
+            }
+        }
+        Ok(closes)
     }
 
     async fn load_offers(&self, tx: &mut Tx, day: NaiveDate, scope: &Scope) -> Result<BTreeMap<Series, Offered>> {

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use chrono::{Days, NaiveDate};
 use settle::account::{AccountHistory, Accounts};
 use settle::book::Reads;
-use settle::closing::Session;
+use settle::closing::{Close, Session};
 use settle::equity::action::Action;
 use settle::equity::register::Register;
 use settle::market::FIXINGS_READ;
@@ -16,7 +16,7 @@ use store::series::{Directory, Scope};
 use store::touches::Touches;
 use store::{Result, Tx};
 
-use super::QuotesRead;
+use super::{Books, QuotesRead};
 use crate::jobs::equities::Equities;
 use crate::jobs::repos::Repos;
 
@@ -34,6 +34,8 @@ pub struct Inputs {
     pub as_of: SourceId,
     /// The market of the day that was entered last.
     pub market: Market,
+    /// The previous closes of the months of that market's strips.
+    pub(super) month_closes: BTreeMap<Series, Close>,
     pub quotes_read: QuotesRead,
     /// The days of each index's fixings that `market` has.
     fixings_read: BTreeMap<String, RangeInclusive<NaiveDate>>,
@@ -55,6 +57,7 @@ impl Inputs {
             account_history,
             as_of,
             market: Market::default(),
+            month_closes: BTreeMap::new(),
             quotes_read: QuotesRead::All,
             fixings_read: BTreeMap::new(),
             repos: None,
@@ -113,12 +116,12 @@ impl Inputs {
     }
 
     pub fn session(&self, day: NaiveDate) -> Session<'_> {
-        Session::new(day, &self.market, &self.catalogue.house)
+        Session::after(&self.month_closes, day, None, &self.market, &self.catalogue.house)
     }
 
     /// Loads a day and enters it, for a job that values positions but settles nothing.
     pub async fn read_day(&mut self, tx: &mut Tx, day: NaiveDate, scope: &Scope) -> Result<()> {
-        let events = self.load_events(tx, day, scope).await?;
+        let events = self.load_events(tx, day, scope, &Books::new()).await?;
         self.enter_events(events);
         Ok(())
     }

@@ -103,7 +103,7 @@ impl Replay {
         let directory = self.inputs.directory.clone();
         let is_all = reach != Reach::OpenBooks;
         let priced = if is_all { Scope::All } else { directory.kin(self.books.keys()) };
-        let events = self.inputs.load_events(tx, day, &priced).await?;
+        let mut events = self.inputs.load_events(tx, day, &priced, &self.books).await?;
         let mut trades = Vec::new();
         tx.trades_on(day, &self.scope(reach), self.inputs.as_of, |side, terms| {
             trades.push((side, terms));
@@ -130,6 +130,8 @@ impl Replay {
                 }
             }
         }
+
+        events.drop_untrusted_closes(&new_books);
 
         let booked = || self.books.keys().chain(new_books.keys());
         let has_book = |series: &Series| self.books.contains_key(series) || new_books.contains_key(series);

@@ -284,7 +284,7 @@ impl HouseMargin {
 
     /// Marks series at the quotes up to `until`, or with None at all of the day's prices.
     pub fn marker<'a>(&'a self, market: &'a Market, house: &'a House, until: Option<DateTime<Utc>>) -> Marker<'a> {
-        let session = Session::until(self.day, until, market, house);
+        let session = Session::after(&self.positions.closes, self.day, until, market, house);
         Marker { session, closes: &self.positions.closes, risks: &self.risks, shocks: &self.shocks }
     }
 
