@@ -2,7 +2,7 @@
 
 use crate::harness::*;
 
-on_both_databases!(a_corrected_month_moves_its_siblings_later_closes,);
+on_both_databases!(a_corrected_month_moves_its_siblings_later_closes, a_withdrawn_fixing_gives_way_to_the_panels,);
 
 fn a_corrected_month_moves_its_siblings_later_closes(house: House) {
     let house = house.with_accounts();
@@ -18,4 +18,19 @@ fn a_corrected_month_moves_its_siblings_later_closes(house: House) {
     house.ok("run --date 2025-03-04");
     assert_eq!(house.cash("BDI DEC25")[1..], ["03-04 mark_to_market -20.00 for 03-04"]);
     assert_says(&house.audited(), "BDI OCT25 900, its previous close");
+}
+
+fn a_withdrawn_fixing_gives_way_to_the_panels(house: House) {
+    let header = format!("{QUOTES},source");
+    let fixing = || house.sql("select value from fixings where index_name = 'SEKSWAP2Y'");
+    let panel = ["2.101,A", "2.202,B", "2.303,C"].map(|quote| format!("2025-03-17T11:10,SEKSWAP2Y,,,{quote}\n"));
+    house.import(&header, &panel.concat());
+    house.import(FIXINGS, "SEKSWAP2Y,2025-03-17,2.6");
+    let said = house.import(&format!("{FIXINGS},status"), "SEKSWAP2Y,2025-03-17,,cancel");
+    assert_says(&said, "fixed at 2.202 again");
+    assert_eq!(fixing(), ["2.202"]);
+
+    // It is the panel's, and so follows a corrected quote.
+    house.import(&header, "2025-03-17T11:10,SEKSWAP2Y,,,2.252,B");
+    assert_eq!(fixing(), ["2.252"]);
 }

@@ -19,7 +19,8 @@ use store::inputs::Versions;
 use store::market::standing;
 use store::trades::TradeVersion;
 
-use super::{Batch, fixings, inputs};
+use super::derived::unless_outranked;
+use super::{Batch, inputs};
 use crate::jobs::action_conflicts;
 use crate::jobs::equities::Equities;
 
@@ -45,7 +46,7 @@ pub async fn store_stock_trades(batch: &mut Batch<'_>) -> Result<Vec<(Origin, Fi
         let trades = standing(versions);
         let traded = Traded::of(trades.values().map(|(trade, _)| trade).collect())?;
         for fixing in [Fixing::new(vwap_index, day, traded.vwap), Fixing::new(index, day, traded.last)] {
-            if let Some(fixing) = fixings::derived(batch, fixing, &origins).await? {
+            if let Some(fixing) = unless_outranked(batch, fixing, &origins).await? {
                 derived.push((origin, fixing));
             }
         }

@@ -12,6 +12,7 @@ use store::alerts::{Alert, AlertKind};
 use store::market::{FixingKey, Version, standing};
 use store::touches::Touches;
 
+use super::derived::coming_back;
 use super::versions::{ALERTS_AT_MOST, changes};
 use super::{Batch, held};
 use crate::jobs::Context;
@@ -43,7 +44,9 @@ pub async fn store(batch: &mut Batch<'_>, derived: Vec<(Origin, Fixing)>, accept
     }
     held::hold_back(batch, &stored, &mut given, accepts_late).await?;
     let before = standing(stored.clone());
-    let changes = changes(batch, stored, given, |key| subject(&key.index, key.day), Price::to_string).await?;
+    let mut changes = changes(batch, stored, given, |key| subject(&key.index, key.day), Price::to_string).await?;
+    let restored = coming_back(batch, &changes).await?;
+    changes.extend(restored);
     let Batch { cx, tx, touches, .. } = batch;
     tx.add_fixings(&changes).await?;
 
@@ -107,15 +110,4 @@ async fn watch_jumps(
         tx.raise(&alert, now).await?;
     }
     Ok(())
-}
-
-/// A fixing that is worked out from the rows at `origins`. None if one that was published or entered stands
-/// before it, or if there is nothing to store or withdraw.
-pub async fn derived(batch: &mut Batch<'_>, own: Fixing, origins: &[Origin]) -> Result<Option<Fixing>> {
-    let now = batch.tx.last_source().await?;
-    let stands = batch.tx.fixings(&own.index.code, own.day, own.day, now).await?.remove(&own.day);
-    let is_given = |(_, other): &(_, Fixing)| (&other.index.code, other.day) == (&own.index.code, own.day);
-    let is_outranked = stands.is_some_and(|fixing| !origins.contains(&fixing.origin))
-        || batch.parts.iter().flat_map(|part| &part.records.fixings).any(is_given);
-    Ok((!is_outranked && (own.value.is_some() || stands.is_some())).then_some(own))
 }

@@ -2,6 +2,7 @@
 
 mod accounts;
 mod bank_days;
+mod derived;
 mod equities;
 mod fixings;
 mod funds;

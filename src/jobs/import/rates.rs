@@ -5,11 +5,12 @@ use std::collections::BTreeMap;
 use anyhow::Result;
 use ingest::records::Fixing;
 use settle::Origin;
-use settle::inputs::{Contribution, Netting};
+use settle::inputs::Netting;
 use store::inputs::Current;
 use store::market::Version;
 
-use super::{Batch, fixings, inputs};
+use super::derived::{of_panel, unless_outranked};
+use super::{Batch, inputs};
 use crate::jobs::nettings::Nettings;
 
 /// Returns the fixings that the panels now give. A fixing that was published or entered stands before them.
@@ -19,16 +20,12 @@ pub async fn store_contributions(batch: &mut Batch<'_>) -> Result<Vec<(Origin, F
         changes.iter().map(|Version { key: (day, index, _), origin, .. }| ((*day, index), *origin)).collect();
     let mut fixings = Vec::new();
     for ((day, index), origin) in panels {
-        let key = (day, index.clone(), String::new());
-        let versions = batch.tx.versions_between::<Contribution>(&key, &key).await?;
-        let origins = Vec::from_iter(versions.iter().map(|version| version.origin));
-        let quotes = store::market::standing(versions).into_iter().filter(|((_, own, _), _)| own == index);
-        let value = Contribution::fixing(quotes.map(|(_, (quote, _))| quote.mid).collect());
+        let (value, origins) = of_panel(batch, index, day).await?;
         let note = value.map_or(format!("{index} for {day} needs three market makers' quotes"), |value| {
             format!("{index} for {day} is fixed at {value}")
         });
         if let Some(fixing) =
-            fixings::derived(batch, Fixing::new(batch.cx.catalogue.index(index)?, day, value), &origins).await?
+            unless_outranked(batch, Fixing::new(batch.cx.catalogue.index(index)?, day, value), &origins).await?
         {
             batch.note(origin, note);
             fixings.push((origin, fixing));
