@@ -2,7 +2,11 @@
 
 use crate::harness::*;
 
-on_both_databases!(a_corrected_month_moves_its_siblings_later_closes, a_withdrawn_fixing_gives_way_to_the_panels,);
+on_both_databases!(
+    a_corrected_month_moves_its_siblings_later_closes,
+    a_withdrawn_fixing_gives_way_to_the_panels,
+    the_curves_are_the_same_whatever_came_first,
+);
 
 fn a_corrected_month_moves_its_siblings_later_closes(house: House) {
     let house = house.with_accounts();
@@ -33,4 +37,20 @@ fn a_withdrawn_fixing_gives_way_to_the_panels(house: House) {
     // It is the panel's, and so follows a corrected quote.
     house.import(&header, "2025-03-17T11:10,SEKSWAP2Y,,,2.252,B");
     assert_eq!(fixing(), ["2.252"]);
+}
+
+fn the_curves_are_the_same_whatever_came_first(house: House) {
+    let quotes = "SEKOIS1Y,2025-03-03,2.1\nSEKOIS1Y,2025-03-04,2.2";
+    let closes = ["2025-03-04,BDI DEC25,1400", "2025-03-03,BDI DEC25,1390"];
+    let fresh = house.sibling();
+    fresh.import(FIXINGS, quotes);
+    fresh.import(CLOSES, &closes.join("\n"));
+    fresh.ok("run --date 2025-03-04");
+    house.import(FIXINGS, quotes);
+    for close in closes {
+        house.import(CLOSES, close);
+        house.ok("run --date 2025-03-04");
+    }
+    assert_eq!(house.sql("select count(*) from curves"), ["2"]);
+    assert_eq!(house.ok("report curves --format csv"), fresh.ok("report curves --format csv"));
 }

@@ -195,5 +195,5 @@ async fn save_state(tx: &mut Tx, plan: &Plan, replay: &mut Replay) -> Result<()>
         tx.set_adjustments(*day, transfers).await?;
     }
     rates::save_contracts(tx, replay, plan.through).await?;
-    rates::save_curves(tx, &mut replay.inputs, plan.last.as_ref(), plan.first, plan.through).await
+    rates::save_curves(tx, &mut replay.inputs, plan).await
 }

@@ -9,9 +9,11 @@ use settle::netting::open_contracts;
 
 use settle::{Price, SourceId};
 use store::Tx;
-use store::runs::Run;
+
 use store::state::CurvePoint;
 
+use super::plan::Plan;
+use crate::jobs::corrections::is_same_program;
 use crate::jobs::nettings::netted_into;
 use crate::jobs::replay::{Inputs, Replay};
 
@@ -29,23 +31,25 @@ pub async fn save_contracts(tx: &mut Tx, replay: &Replay, day: NaiveDate) -> Res
     Ok(tx.set_contracts(&rows).await?)
 }
 
-/// From the run's first day, or from the first on which a quote has changed.
-pub async fn save_curves(
-    tx: &mut Tx,
-    inputs: &mut Inputs,
-    last: Option<&Run>,
-    first: NaiveDate,
-    through: NaiveDate,
-) -> Result<()> {
+/// From the run's first day, or from the first on which a quote has changed. Every day that has quotes gets its
+/// curves, whenever the house began to trade, so that they do not depend on what arrived first.
+pub async fn save_curves(tx: &mut Tx, inputs: &mut Inputs, plan: &Plan) -> Result<()> {
+    // Another calendar or another rule may change the curves of any day.
+    let mut fitted_to = SourceId::default();
+    if let Some(last) = &plan.last
+        && last.catalogue == plan.catalogue_hash
+        && is_same_program(tx, last).await?
+    {
+        fitted_to = last.as_of;
+    }
     let catalogue = inputs.catalogue.clone();
     let with_curves = || catalogue.products().filter_map(|product| Some((product, product.curves()?)));
-    let touched = tx.touches_after(last.map_or(SourceId::default(), |last| last.as_of)).await?.indices;
+    let touched = tx.touches_after(fitted_to).await?.indices;
     let changed = with_curves().flat_map(|(_, curves)| curves.indices()).filter_map(|index| touched.get(&index.code));
-    let house_began = tx.first_day(&store::series::Scope::All, inputs.as_of).await?.unwrap_or(first);
-    let first = changed.map(|span| span.first.max(house_began)).fold(first, Ord::min);
+    let first = changed.map(|span| span.first).fold(plan.first, Ord::min);
     let mut points = Vec::new();
     for (product, curves) in with_curves() {
-        for day in days(first, through).filter(|day| product.calendar.is_open(*day)) {
+        for day in days(first, plan.through).filter(|day| product.calendar.is_open(*day)) {
             for index in curves.indices() {
                 inputs.read_fixings(tx, index, day).await?;
             }

@@ -98,7 +98,7 @@ pub(super) const VOLATILITIES: Report = Report {
 pub(super) const CURVES: Report = Report {
     name: "curves",
     view: "curves",
-    about: "The OIS and 3-month curves of each settled day",
+    about: "The OIS and 3-month curves of each quoted day, up to the last settled one",
     audience: Audience::Everyone,
     columns: &[
         ("date", Date),
