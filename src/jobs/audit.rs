@@ -67,14 +67,14 @@ pub async fn compare(
         let cash = if due == posted { Vec::new() } else { ledger::differences(due, &posted)? };
         let due_close = outcome.and_then(Outcome::close);
         let deliveries = (to_deliver != delivered).then(|| to_deliver.to_vec());
-        if !cash.is_empty() || !is_as_stored(series, due_close, stored_close) || deliveries.is_some() {
+        if !cash.is_empty() || due_close != stored_close || deliveries.is_some() {
             differences.push(Difference { series: series.clone(), cash, stored_close, due_close, deliveries });
         }
     }
     Ok(differences)
 }
 
-/// The first release stored an option's close without its future's price. That alone is no difference.
+/// The first release stored an option's close without its future's price. A run adds it, but that alone is no finding.
 fn is_as_stored(series: &Series, mut due: Option<Close>, stored: Option<Close>) -> bool {
     if series.option().is_some()
         && stored.is_some_and(|stored| stored.market_price.is_none())
@@ -201,7 +201,7 @@ impl Audit {
             self.findings
                 .add(|| format!("{series} on {day}: the stored deliveries are not those that the inputs give"));
         }
-        if stored_close != due_close {
+        if !is_as_stored(&series, due_close, stored_close) {
             let [stored, due] = [stored_close, due_close]
                 .map(|c| c.map_or("none".to_owned(), |c| format!("{} ({})", c.price, c.method)));
             self.findings.add(|| format!("{series} on {day}: the stored close is {stored}, but the inputs give {due}"));

@@ -171,6 +171,10 @@ pub async fn add_by_rules(
     dirty: &mut Dirty,
 ) -> Result<Option<String>> {
     let audit = audit(cx, tx, &cx.catalogue, last).await?;
+    // A close that only lacks its future's price is no finding, but it is stored anew, as later closes may need that.
+    for (series, day) in &audit.differs_from {
+        mark(dirty, series, *day, last);
+    }
     if audit.findings.count == 0 {
         return Ok(None);
     }
@@ -183,9 +187,6 @@ pub async fn add_by_rules(
             last.id, audit.findings
         )));
     };
-    for (series, day) in &audit.differs_from {
-        mark(dirty, series, *day, last);
-    }
     Ok(Some(reason.to_owned()))
 }
 

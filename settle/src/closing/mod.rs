@@ -75,6 +75,12 @@ pub struct Close {
     pub discount: Option<Decimal>,
 }
 
+/// The day on which a close's price was set. That of a stale close is an earlier one than its own.
+pub(crate) fn priced_on(series: &Series, close: &Close) -> NaiveDate {
+    let calendar = &series.product().calendar;
+    (0..close.stale_days).fold(close.day, |day, _| calendar.shift(day, -1))
+}
+
 /// A close, and how it came about.
 #[derive(Debug, Clone)]
 pub struct Priced {

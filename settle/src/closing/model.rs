@@ -1,12 +1,15 @@
 //! An option's close from its model (NOS 5.4), and the volatility that goes into it.
 
 use super::option_model::Model;
-use super::{Method, Priced, Session, WORKED_DECIMALS};
+use super::{Close, Method, Priced, Session, WORKED_DECIMALS, priced_on};
 use crate::basics::number::Price;
 use crate::basics::source::Sourced;
 use crate::basics::working::Line;
 use crate::terms::option::{OptionTerms, Style};
 use crate::terms::series::Series;
+
+/// Half of the last decimal of a worked price.
+const LEAST_TIME_VALUE: f64 = 5e-7;
 
 /// All that an option is valued on.
 #[derive(Debug, Clone)]
@@ -80,7 +83,45 @@ impl Session<'_> {
 
     /// An option's close by its model (NOS 5.4), to six decimals. The error says what is lacking.
     pub fn modelled(&self, series: &Series) -> Result<Priced, String> {
-        let valuation = self.valuation(series, None, None, None)?;
+        self.close_at(series, self.valuation(series, None, None, None)?)
+    }
+
+    /// An option's close by its model. If the day has no volatility, it takes the one that its `previous` close implied.
+    pub(crate) fn modelled_after(&self, series: &Series, previous: Option<Close>) -> Result<Priced, String> {
+        let lacking = match self.modelled(series) {
+            Ok(priced) => return Ok(priced),
+            Err(lacking) => lacking,
+        };
+        let (volatility, line) = previous.and_then(|close| self.last_implied(series, &close)).ok_or(lacking)?;
+        let mut valuation = self.valuation(series, None, Some(volatility), None)?;
+        valuation.model.working.push(line);
+        self.close_at(series, valuation)
+    }
+
+    /// The volatility that a close implied on the day when its price was set, against its future's price of that day.
+    fn last_implied(&self, series: &Series, close: &Close) -> Option<(f64, Line)> {
+        let then = priced_on(series, close);
+        // Across a corporate action, the premium and the future's price may be in other terms than the strike.
+        let mut actions = self.market.actions.iter().filter(|action| action.is_of(series));
+        if actions.any(|action| then < action.effective.max(action.ex_date) && action.ex_date <= self.day) {
+            return None;
+        }
+        let forward = close.market_price?;
+        let contract = Model::of(series, series.option()?, then, self.market, None).ok()?.contract;
+        // A premium with no time value left in its six decimals tells no volatility.
+        if close.price.float() - contract.price(forward.float(), 0.0) < LEAST_TIME_VALUE {
+            return None;
+        }
+        let volatility = contract.implied_volatility(forward.float(), close.price.float())?;
+        let text = format!(
+            "Volatility {:.4}%, implied by its close of {} on {then}, with its future at {forward}",
+            volatility * 100.0,
+            close.price
+        );
+        Some((volatility, Line::plain(text)))
+    }
+
+    fn close_at(&self, series: &Series, valuation: Valuation) -> Result<Priced, String> {
         let price = Price::from_float(valuation.price(), WORKED_DECIMALS).ok_or("the model gives no finite price")?;
         let is_asian = series.option().is_some_and(|option| option.style == Style::Asian);
         let name = Line::plain(if is_asian {
@@ -153,5 +194,55 @@ impl Session<'_> {
             working.push(high.line.clone());
         }
         Some(volatility)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::basics::account::AccountId;
+    use crate::contracts::Book;
+    use crate::day::market::Market;
+    use crate::testing::{ORIGIN, catalogue, day, lots, price, series};
+
+    const OPTION: &str = "NSPB Q325 EC40";
+
+    /// The last close of a held option, after days with these made-up prices of itself and its future.
+    fn last_close(days: &[(&str, Option<&str>, Option<&str>)]) -> Close {
+        let option = series(OPTION);
+        let mut book = Book::new(option.clone(), None, day(days[0].0));
+        book.trade(day(days[0].0), AccountId(1), lots("1"), price("4"));
+        for &(date, premium, forward) in days {
+            let mut market = Market::default();
+            for (series, given) in [(option.clone(), premium), (option.underlying(), forward)] {
+                market.offered.entry(series).or_default().provider =
+                    given.map(|given| Sourced { value: price(given), origin: ORIGIN });
+            }
+            book.settle(&Session::new(day(date), &market, &catalogue().house));
+        }
+        book.close().unwrap()
+    }
+
+    #[test]
+    fn an_option_with_no_price_closes_at_its_last_implied_volatility() {
+        // At the money a call is worth F × (2 N(s / 2) − 1). With s = 0.2 for the time left, that is 3.186227.
+        let first = ("2025-03-03", Some("3.186227"), Some("40"));
+        let days_left = |date| (series(OPTION).final_settlement_day() - day(date)).num_days() as f64;
+        let half = 0.1 * (days_left("2025-03-05") / days_left("2025-03-03")).sqrt();
+        let expected = 40.0 * 0.797_884_560_8 * (half - half.powi(3) / 6.0 + half.powi(5) / 40.0);
+        // The day between has a close by the model, or a stale one.
+        for between in [Some("43"), None] {
+            let close = last_close(&[first, ("2025-03-04", None, between), ("2025-03-05", None, Some("40"))]);
+            assert_eq!(close.method, Method::Model);
+            assert!((close.price.float() - expected).abs() < 1e-5, "{} against {expected}", close.price);
+        }
+    }
+
+    #[test]
+    fn it_is_stale_without_its_futures_price_or_without_time_value() {
+        for (premium, then, now) in [("3", Some("40"), None), ("3", None, Some("40")), ("5", Some("45"), Some("40"))] {
+            let close = last_close(&[("2025-03-03", Some(premium), then), ("2025-03-04", None, now)]);
+            assert_eq!((close.price, close.method), (price(premium), Method::Stale));
+        }
     }
 }

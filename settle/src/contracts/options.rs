@@ -44,7 +44,7 @@ impl ContractKind for Options {
         if is_wanted && !today.is_final() {
             let priced = match quoted {
                 Some(quoted) => Ok(quoted.clone()),
-                None => today.session.modelled(today.series),
+                None => today.session.modelled_after(today.series, today.previous),
             };
             outcome.priced = today.close_or_notice(priced, &self.holdings);
         }

@@ -196,7 +196,7 @@ impl Equities {
         if quoted.is_some() || !self.holdings.is_exposed() {
             return Ok(quoted);
         }
-        let modelled = today.session.modelled(today.series);
+        let modelled = today.session.modelled_after(today.series, today.previous);
         Ok(today.close_or_notice(modelled, &self.holdings))
     }
 

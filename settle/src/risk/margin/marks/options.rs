@@ -4,12 +4,12 @@ use chrono::NaiveDate;
 use quant::option::Contract;
 use rust_decimal::Decimal;
 
-use super::prices::{Found, priced_on};
+use super::prices::Found;
 use super::{Appraisal, Candidate, DECIMALS, Marker};
 use crate::basics::number::{Overflow, Price};
 use crate::basics::working::Line;
 use crate::closing::option_model::Model;
-use crate::closing::{Method, Valuation, weight};
+use crate::closing::{Method, Valuation, priced_on, weight};
 use crate::day::spot::Mean;
 use crate::risk::margin::SCENARIOS;
 use crate::terms::option::{OptionTerms, Right};

@@ -5,7 +5,7 @@ use chrono::NaiveDate;
 use super::Marker;
 use crate::basics::number::Price;
 use crate::basics::working::Line;
-use crate::closing::{Close, Method, Priced, WORKED_DECIMALS, weight};
+use crate::closing::{Close, Method, Priced, WORKED_DECIMALS, priced_on, weight};
 use crate::day::spot::Mean;
 use crate::day::stock::spot;
 use crate::terms::product::Contract;
@@ -23,12 +23,6 @@ impl Found {
     fn of_today(series: &Series, priced: &Priced) -> Self {
         Self { price: priced.close.price, line: priced.cited(series, ""), doubt: None }
     }
-}
-
-/// The day on which a close's price was set. That of a stale close is an earlier one than its own.
-pub(super) fn priced_on(series: &Series, close: &Close) -> NaiveDate {
-    let calendar = &series.product().calendar;
-    (0..close.stale_days).fold(close.day, |day, _| calendar.shift(day, -1))
 }
 
 impl Marker<'_> {
