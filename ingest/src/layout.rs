@@ -251,6 +251,7 @@ impl<'a> Body<'a> {
                 part.problems.push(problem);
             }
         }
+        part.notes.extend(reader.notes());
     }
 }
 

@@ -1,5 +1,6 @@
 //! Typed values from a row's cells. Every failure names its line, column and value.
 
+use std::collections::BTreeMap;
 use std::fmt::Display;
 use std::str::FromStr;
 use std::sync::Arc;
@@ -128,6 +129,8 @@ pub struct Reader<'a> {
     series: HashMap<&'a str, Series>,
     names: HashMap<&'a str, Arc<str>>,
     trading_days: HashSet<(Series, NaiveDate)>,
+    /// The first line and the number of the rows that were passed over, by cause.
+    passed_over: BTreeMap<String, (u32, usize)>,
 }
 
 impl<'a> Reader<'a> {
@@ -141,7 +144,16 @@ impl<'a> Reader<'a> {
             series: HashMap::default(),
             names: HashMap::default(),
             trading_days: HashSet::default(),
+            passed_over: BTreeMap::new(),
         }
+    }
+
+    /// A note for each cause for which good rows were passed over.
+    pub(crate) fn notes(&self) -> impl Iterator<Item = String> {
+        self.passed_over.iter().map(|(cause, (line, count))| match count {
+            1 => format!("passed over line {line}: {cause}"),
+            _ => format!("passed over line {line} and {} more: {cause}", count - 1),
+        })
     }
 
     pub fn row<'r>(&'r mut self, cells: Cells<'a>) -> Row<'r, 'a> {
@@ -180,6 +192,11 @@ impl<'a> Row<'_, 'a> {
 
     pub fn problem(&self, column: &'static str, cause: impl ToString) -> Problem {
         Problem::new(cause).on_line(self.line).in_column(column)
+    }
+
+    /// Has the file's notes say that this row does not count, and why.
+    pub(crate) fn pass_over(&mut self, cause: String) {
+        self.reader.passed_over.entry(cause).or_insert((self.line, 0)).1 += 1;
     }
 
     /// Places any error at this row and column.

@@ -6,6 +6,7 @@ on_both_databases!(
     a_corrected_month_moves_its_siblings_later_closes,
     a_withdrawn_fixing_gives_way_to_the_panels,
     the_curves_are_the_same_whatever_came_first,
+    the_swap_fixing_goes_by_the_quotes_up_to_ten_past_eleven,
 );
 
 fn a_corrected_month_moves_its_siblings_later_closes(house: House) {
@@ -53,4 +54,13 @@ fn the_curves_are_the_same_whatever_came_first(house: House) {
     }
     assert_eq!(house.sql("select count(*) from curves"), ["2"]);
     assert_eq!(house.ok("report curves --format csv"), fresh.ok("report curves --format csv"));
+}
+
+fn the_swap_fixing_goes_by_the_quotes_up_to_ten_past_eleven(house: House) {
+    let header = format!("{QUOTES},source");
+    let panel = ["2.101,A", "2.202,B", "2.303,C"].map(|quote| format!("2025-03-17T11:10,SEKSWAP2Y,,,{quote}\n"));
+    house.import(&header, &panel.concat());
+    let said = house.import(&header, "2025-03-17T11:10:01,SEKSWAP2Y,,,2.909,B");
+    assert_says(&said, "passed over line 2: SEKSWAP2Y is fixed from the quotes up to 11:10");
+    assert_eq!(house.sql("select value from fixings"), ["2.202"]);
 }

@@ -302,6 +302,11 @@ fn quote(row: &mut Row<'_, '_>, records: &mut Records) -> Result<(), Problem> {
 /// A market maker's quote for an index that is fixed from a panel: the mid, or a last price that stands for it.
 fn contribution(row: &mut Row<'_, '_>, index: &Index, records: &mut Records) -> Result<(), Problem> {
     let key = (row.day("time")?, index.code.clone(), row.name("source")?.to_owned());
+    let ends = row.catalogue.panel_ends(index);
+    if row.time("time")?.is_some_and(|time| time > ends) {
+        row.pass_over(format!("{} is fixed from the quotes up to {}", index.code, ends.format("%H:%M")));
+        return Ok(());
+    }
     records.contributions.push(given(row, key, |row| {
         let price = |column| row.price(column, Unit { name: &index.unit, currency: None });
         let is_two_way = !row.is_blank("bid") || !row.is_blank("ask");

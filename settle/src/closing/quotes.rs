@@ -289,7 +289,7 @@ mod tests {
         assert!((0..20).all(|seed| draw(seed, "2019-06-04").unwrap() == "3 quotes"));
     }
 
-    /// The example in the NOIS specification, after an earlier quote from D.
+    /// The example in the NOIS specification, after an earlier quote from D and before one from A that is too late.
     #[test]
     fn the_daily_fix_is_the_median_of_the_latest_mids() {
         let rows = [
@@ -299,6 +299,7 @@ mod tests {
             "16:15:00 1.860 1.900 - C",
             "16:15:00 1.870 2.010 - D",
             "16:15:00 1.860 2.000 - E",
+            "16:15:01 3 3 - A",
         ];
         let fix = |rows| {
             read(&quoted(rows).quotes, &series("NOIS2Y SEP19"), day("2019-06-03"), &catalogue().house).unwrap().0

@@ -10,7 +10,7 @@ mod spec;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use chrono::{DateTime, Days, NaiveDate, NaiveDateTime, TimeDelta, Utc};
+use chrono::{DateTime, Days, NaiveDate, NaiveDateTime, NaiveTime, TimeDelta, Utc};
 use chrono_tz::Tz;
 use rust_decimal::Decimal;
 use serde::Deserialize;
@@ -123,6 +123,8 @@ pub struct Catalogue {
     /// By product code, for those that set one.
     price_tolerances: BTreeMap<String, Tolerance>,
     registrations: BTreeMap<String, Registration>,
+    /// By index code, for those that set one.
+    panel_ends: BTreeMap<String, NaiveTime>,
     offsets: Vec<Offset>,
     checks: Checks,
 }
@@ -178,6 +180,11 @@ impl Catalogue {
     /// How far a product's prices may move before a check fails, if it sets `price_tolerance`.
     pub fn price_tolerance(&self, product: &Product) -> Option<Tolerance> {
         self.price_tolerances.get(&product.code).copied()
+    }
+
+    /// The time of day up to which a panel's quotes count for an index's fixing. By default it is the swap fixing's.
+    pub fn panel_ends(&self, index: &Index) -> NaiveTime {
+        self.panel_ends.get(&index.code).copied().or(NaiveTime::from_hms_opt(11, 10, 0)).unwrap_or_default()
     }
 
     /// The pairs of products that offset each other in margin, in the order in which they are applied.

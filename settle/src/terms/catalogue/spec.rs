@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::error::Error;
 use std::sync::{Arc, OnceLock};
 
-use chrono::{Datelike, NaiveDate, Weekday};
+use chrono::{Datelike, NaiveDate, NaiveTime, Weekday};
 use rust_decimal::Decimal;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
@@ -38,6 +38,7 @@ pub fn build(source: Table) -> Result<Catalogue, CatalogueError> {
         text: source.to_string(),
         price_tolerances: BTreeMap::new(),
         registrations: BTreeMap::new(),
+        panel_ends: BTreeMap::new(),
         offsets: Vec::new(),
         checks: whole(&source, Catalogue::CHECKS_SECTION)?,
     };
@@ -249,6 +250,7 @@ struct IndexSpec {
     worldscale: bool,
     #[serde(default)]
     panel: bool,
+    panel_ends: Option<NaiveTime>,
     #[serde(default)]
     traded: bool,
     #[serde(default)]
@@ -266,6 +268,12 @@ impl IndexSpec {
         let Self { name, unit, aliases, peak, tolerance, .. } = self;
         if let Some((alias, other)) = aliases.iter().find_map(|alias| Some((alias, catalogue.published_as(alias)?))) {
             return Err(format!("{alias} is a name of {} already", other.code).into());
+        }
+        if let Some(time) = self.panel_ends {
+            if !self.panel {
+                return Err("`panel_ends` needs `panel = true`".into());
+            }
+            catalogue.panel_ends.insert(code.to_owned(), time);
         }
         let flat_rate = self.worldscale.then(|| {
             Arc::new(Index::plain(
