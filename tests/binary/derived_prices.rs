@@ -7,6 +7,7 @@ on_both_databases!(
     a_withdrawn_fixing_gives_way_to_the_panels,
     the_curves_are_the_same_whatever_came_first,
     the_swap_fixing_goes_by_the_quotes_up_to_ten_past_eleven,
+    a_withdrawn_price_or_average_gives_way_to_the_stocks_trades,
 );
 
 fn a_corrected_month_moves_its_siblings_later_closes(house: House) {
@@ -63,4 +64,15 @@ fn the_swap_fixing_goes_by_the_quotes_up_to_ten_past_eleven(house: House) {
     let said = house.import(&header, "2025-03-17T11:10:01,SEKSWAP2Y,,,2.909,B");
     assert_says(&said, "passed over line 2: SEKSWAP2Y is fixed from the quotes up to 11:10");
     assert_eq!(house.sql("select value from fixings"), ["2.202"]);
+}
+
+fn a_withdrawn_price_or_average_gives_way_to_the_stocks_trades(house: House) {
+    let trades = "1,2025-03-17T10:00,NHY,60.5,100\n2,2025-03-17T11:00,NHY,62.5,300";
+    house.import("trade_id,time,stock,price,volume", trades);
+    house.import(FIXINGS, "NHY,2025-03-17,70\nNHYVWAP,2025-03-17,70");
+    let said = house.import(&format!("{FIXINGS},status"), "NHY,2025-03-17,,cancel\nNHYVWAP,2025-03-17,,cancel");
+    assert_says(&said, "NHY for 2025-03-17 is fixed at 62.5 again");
+    // (100 × 60.5 + 300 × 62.5) / 400
+    assert_says(&said, "NHYVWAP for 2025-03-17 is fixed at 62");
+    assert_eq!(house.sql("select count(*) from fixings"), ["2"]);
 }
