@@ -22,7 +22,7 @@ fn a_corrected_month_moves_its_siblings_later_closes(house: House) {
     // The three months now averaged 1,120 on the 3rd, so they rose by 10 and not by 30.
     house.import(CLOSES, "2025-03-03,BDI OCT25,960");
     house.ok("run --date 2025-03-04");
-    assert_eq!(house.cash("BDI DEC25")[1..], ["03-04 mark_to_market -20.00 for 03-04"]);
+    assert_eq!(house.cash("BDI DEC25")[1..], ["03-04 mark_to_market -20.00"]);
     assert_says(&house.audited(), "BDI OCT25 900, its previous close");
 }
 
@@ -32,7 +32,7 @@ fn a_withdrawn_fixing_gives_way_to_the_panels(house: House) {
     let panel = ["2.101,A", "2.202,B", "2.303,C"].map(|quote| format!("2025-03-17T11:10,SEKSWAP2Y,,,{quote}\n"));
     house.import(&header, &panel.concat());
     house.import(FIXINGS, "SEKSWAP2Y,2025-03-17,2.6");
-    let said = house.import(&format!("{FIXINGS},status"), "SEKSWAP2Y,2025-03-17,,cancel");
+    let said = house.import(FIXINGS, "SEKSWAP2Y,2025-03-17,,cancel");
     assert_says(&said, "fixed at 2.202 again");
     assert_eq!(fixing(), ["2.202"]);
 
@@ -70,7 +70,7 @@ fn a_withdrawn_price_or_average_gives_way_to_the_stocks_trades(house: House) {
     let trades = "1,2025-03-17T10:00,NHY,60.5,100\n2,2025-03-17T11:00,NHY,62.5,300";
     house.import("trade_id,time,stock,price,volume", trades);
     house.import(FIXINGS, "NHY,2025-03-17,70\nNHYVWAP,2025-03-17,70");
-    let said = house.import(&format!("{FIXINGS},status"), "NHY,2025-03-17,,cancel\nNHYVWAP,2025-03-17,,cancel");
+    let said = house.import(FIXINGS, "NHY,2025-03-17,,cancel\nNHYVWAP,2025-03-17,,cancel");
     assert_says(&said, "NHY for 2025-03-17 is fixed at 62.5 again");
     // (100 × 60.5 + 300 × 62.5) / 400
     assert_says(&said, "NHYVWAP for 2025-03-17 is fixed at 62");
