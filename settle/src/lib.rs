@@ -37,6 +37,7 @@ pub use day::{need, spot};
 pub use risk::{checks, instructions};
 pub use subjects::{book, curves, equity, fail, fund, margin, market, option, repo};
 pub use terms::catalogue::Catalogue;
+pub use terms::history::ProductHistory;
 pub use terms::index::Index;
 pub use terms::product::Product;
 pub use terms::series::Series;

@@ -1,6 +1,7 @@
 use std::io::{Write, stdout};
 
 use anyhow::{Result, anyhow, bail, ensure};
+use chrono::NaiveDate;
 use settle::book::Reads;
 use settle::trade::{self, Side};
 use settle::{Catalogue, Lots, Price, Series};
@@ -60,9 +61,9 @@ impl Args {
                 added.map_err(|cause| Usage(format!("--shock {given}: {cause}")))?;
             }
             for given in &self.trade {
-                supposed
-                    .trades
-                    .push(proposed(given, &cx.catalogue).map_err(|cause| Usage(format!("--trade {given}: {cause}")))?);
+                let trade =
+                    proposed(given, &cx.catalogue, cx.catalogue.house.day_of(at.unwrap_or_else(|| cx.clock.now())));
+                supposed.trades.push(trade.map_err(|cause| Usage(format!("--trade {given}: {cause}")))?);
             }
             what_if(cx, at, supposed).await?
         } else {
@@ -82,15 +83,15 @@ impl Args {
     }
 }
 
-fn proposed(given: &str, catalogue: &Catalogue) -> Result<(String, Series, Lots, Price)> {
+fn proposed(given: &str, catalogue: &Catalogue, day: NaiveDate) -> Result<(String, Series, Lots, Price)> {
     let [price, lots, side, series, account] = given.rsplit(',').map(str::trim).collect::<Vec<_>>()[..] else {
         bail!("write the account, series, side, lots and price, with commas between and none within")
     };
     let number = |text| rust_decimal::Decimal::from_str_exact(text).map_err(|_| anyhow!("{text} is not a number"));
     let series = Series::parse(series, catalogue)?;
     ensure!(!series.reads(Reads::Repos), "a repo cannot be supposed");
-    let lots = side.parse::<Side>()?.signed(trade::check_lots(series.product(), Lots::new(number(lots)?))?);
-    let price = trade::check_price(&series, Price::new(number(price)?)?)?;
+    let lots = side.parse::<Side>()?.signed(trade::check_lots_on(&series, Lots::new(number(lots)?), day)?);
+    let price = trade::check_price_on(&series, Price::new(number(price)?)?, day)?;
     Ok((account.to_owned(), series, lots, price))
 }
 

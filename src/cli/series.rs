@@ -1,11 +1,12 @@
+use std::collections::BTreeMap;
+
 use anyhow::Result;
 use chrono::NaiveDate;
-use settle::series::on_offer;
 use settle::{Catalogue, Price, Series};
 use store::report::{Cell, Type};
 
-use super::Exit;
 use super::output::{Output, text};
+use super::{Exit, tell};
 use crate::clock::Clock;
 
 /// Show the days and terms of series, or list those on offer
@@ -54,11 +55,11 @@ impl Args {
         let day = self.date.unwrap_or(catalogue.house.day_of(Clock::System.now()));
         let mut all = Vec::new();
         if self.names.is_empty() {
-            all.extend(catalogue.products().flat_map(|product| on_offer(product, day, self.options)));
+            all.extend(catalogue.histories().flat_map(|product| product.on_offer(day, self.options)));
         }
         for name in &self.names {
-            match catalogue.product(name) {
-                Ok(product) => all.extend(on_offer(product, day, self.options)),
+            match catalogue.history(name) {
+                Ok(product) => all.extend(product.on_offer(day, self.options)),
                 Err(_) => all.push(Series::parse_on(name, catalogue, Some(day))?),
             }
         }
@@ -82,13 +83,32 @@ impl Args {
                 Cell::Date(series.last_trading_day()),
                 Cell::Date(series.final_settlement_day()),
                 Cell::Number(series.size()),
-                Cell::Number(series.tick()),
+                Cell::Number(series.tick_on(day)),
                 text(&product.unit),
                 text(product.denomination.currency),
                 series.designation().map_or(Cell::Empty, text),
             ]
         });
         self.output.write(COLUMNS, catalogue.house.zone, rows)?;
+        warn_of(&all);
         Ok(Exit::Done)
+    }
+}
+
+fn warn_of(all: &[Series]) {
+    let mut past_calendar = BTreeMap::<_, Vec<_>>::new();
+    for series in all {
+        if let Some(ends) = series.index_ends() {
+            tell(format_args!("warning: {ends}"));
+        }
+        if let Some(mixed) = series.mixed_terms() {
+            tell(format_args!("warning: {mixed}"));
+        }
+        if let Some(unknown) = series.unknown_holidays() {
+            past_calendar.entry(unknown).or_default().push(series.to_string());
+        }
+    }
+    for (unknown, names) in past_calendar {
+        tell(format_args!("warning: the days of {} may move: {unknown}", names.join(", ")));
     }
 }

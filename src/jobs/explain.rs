@@ -233,7 +233,8 @@ async fn trades(
         let terms = trade.terms;
         let traded = directory.series(trade.terms.series)?;
         let mut text = format!("{} {}: {} {} at {}", terms.day, trade.trade_id, trade.side, terms.lots, terms.price);
-        let mut legs = directory.legs(terms.series)?.iter().zip(traded.split(trade.side.signed(terms.lots)));
+        let mut legs =
+            directory.legs(terms.series)?.iter().zip(traded.split_on(trade.side.signed(terms.lots), terms.day));
         let of_strip = legs.find(|(leg, _)| *leg == series && traded != series);
         text.extend(of_strip.map(|(_, lots)| format!(" of {traded}, which gives this month {lots}")));
         if trade.replaces.is_some() {

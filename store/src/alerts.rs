@@ -23,6 +23,8 @@ vocabulary! {
         FixingJump = "fixing_jump",
         FixingHeld = "fixing_held",
         SeriesUnpriced = "series_unpriced",
+        IndexEnds = "index_ends",
+        CalendarEnds = "calendar_ends",
         ExerciseCut = "exercise_cut",
         DeliveryFailed = "delivery_failed",
         InputUnposted = "input_unposted",

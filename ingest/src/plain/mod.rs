@@ -228,8 +228,8 @@ fn deal(row: &mut Row<'_, '_>) -> Result<Deal, Problem> {
     let series = row.series("series", Some("trade_date"))?;
     let day = row.trading_day("trade_date", &series)?;
     let lots = Lots::new(row.number("lots", LOTS)?);
-    let lots = row.check("lots", trade::check_lots(series.product(), lots))?;
-    let price = row.check("price", trade::check_price(&series, row.price("price", unit_of(&series))?))?;
+    let lots = row.check("lots", trade::check_lots_on(&series, lots, day))?;
+    let price = row.check("price", trade::check_price_on(&series, row.price("price", unit_of(&series))?, day))?;
     Ok(Deal { day, account: row.shared_name("account")?, series, lots, price })
 }
 

@@ -116,7 +116,7 @@ fn exercise(row: &mut Row<'_, '_>, records: &mut Records) -> Result<(), Problem>
     }
     records.exercises.push(given(row, (day, series.to_string(), row.name("account")?.to_owned()), |row| {
         let lots = Lots::new(row.number("lots", LOTS)?);
-        Ok(Exercise { lots: row.check("lots", trade::check_lots(series.product(), lots))? })
+        Ok(Exercise { lots: row.check("lots", trade::check_exercised_lots(&series, lots, day))? })
     })?);
     Ok(())
 }

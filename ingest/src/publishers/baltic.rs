@@ -72,6 +72,11 @@ fn forward_curve(entry: Node<'_>, reading: &mut Reading<'_>) -> Result<(), Probl
                 reading.part.records.unknown.insert(name);
                 continue;
             };
+            // A product that has gone over to another index must not take its later prices from the old one's curve.
+            if !is_on_route(&series, route, reading.catalogue) {
+                reading.part.records.unknown.insert(name);
+                continue;
+            }
             check_unit(entry, &product, &series.product().unit)?;
             let dated = projection.get("archiveDate").filter(|date| !date.text().is_empty());
             let day = dated.map_or_else(|| grouping.need("date"), Ok)?.day()?;
@@ -79,6 +84,11 @@ fn forward_curve(entry: Node<'_>, reading: &mut Reading<'_>) -> Result<(), Probl
         }
     }
     Ok(())
+}
+
+fn is_on_route(series: &Series, route: &str, catalogue: &Catalogue) -> bool {
+    let Some(index) = catalogue.published_as(route) else { return false };
+    series.legs().iter().all(|month| month.product().spot_indices().any(|own| own.code == index.code))
 }
 
 /// The route in an identifier: both `5TC_CCURMON` and `5TC_C+1Q` give `5TC_C`.

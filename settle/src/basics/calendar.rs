@@ -127,6 +127,8 @@ pub struct Calendar {
     pub(crate) closed: Vec<NaiveDate>,
     /// Days that are open whatever the rules say.
     pub(crate) open: Vec<NaiveDate>,
+    /// The last year whose holidays are all listed, if rules alone do not give them.
+    pub(crate) known_until: Option<i32>,
     pub(crate) by_day: OnceLock<BTreeMap<NaiveDate, String>>,
 }
 
@@ -141,6 +143,15 @@ impl Calendar {
             base.closure(day)
         } else {
             is_weekend(day).then_some("weekend")
+        }
+    }
+
+    /// The calendar that does not know the holidays of `year`, which is this or one that it extends, with the last year
+    /// that it does know.
+    pub(crate) fn not_knowing(&self, year: i32) -> Option<(&Self, i32)> {
+        match self.known_until {
+            Some(last) if last < year => Some((self, last)),
+            _ => self.extends.as_ref()?.not_knowing(year),
         }
     }
 

@@ -14,6 +14,10 @@ pub fn weight(month: &Series) -> u32 {
     if product.split == Split::SameLots { (month.size() / product.size).try_into().unwrap_or(1) } else { 1 }
 }
 
+fn index_of(series: &Series) -> Option<&str> {
+    series.product().index.as_ref().map(|index| index.code.as_str())
+}
+
 impl Priced {
     /// The close as one input of another.
     pub(crate) fn cited(&self, series: &Series, remark: &str) -> Line {
@@ -81,6 +85,7 @@ impl Session<'_> {
     ) -> Result<Option<Priced>, Blocked> {
         let is_cover = |(other, _): &(&Series, _)| {
             other.product().code == series.product().code
+                && index_of(other) == index_of(series)
                 && other.option().is_none()
                 && self.day <= other.last_trading_day()
         };

@@ -5,6 +5,7 @@ pub mod catalogue;
 pub mod curves;
 pub mod draw;
 pub mod equity;
+pub mod history;
 pub mod index;
 pub mod ledger;
 pub mod limits;

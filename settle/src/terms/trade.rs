@@ -117,27 +117,47 @@ pub fn check_day(series: &Series, day: NaiveDate) -> Result<(), Refusal> {
     }
 }
 
-/// Checks that a price is on the series' tick, and that an option's is not negative.
+/// As [`check_price_on`], for a day before any change of the tick.
 pub fn check_price(series: &Series, price: Price) -> Result<Price, Refusal> {
+    check_price_on(series, price, NaiveDate::MIN)
+}
+
+/// Checks that a price is on the tick that the series has on `day`, and that an option's is not negative.
+pub fn check_price_on(series: &Series, price: Price, day: NaiveDate) -> Result<Price, Refusal> {
+    let tick = series.tick_on(day);
     if series.option().is_some() && price < Price::ZERO {
         Err(Refusal::NegativePremium(price))
-    } else if is_multiple(price.get(), series.tick()) {
+    } else if is_multiple(price.get(), tick) {
         Ok(price)
     } else {
-        Err(Refusal::OffTick { price, product: series.product().code.clone(), tick: series.tick() })
+        Err(Refusal::OffTick { price, product: series.product().code.clone(), tick })
     }
 }
 
-/// Checks that a trade's unsigned lots are above zero, at most [`Lots::MAX`], and on the lot step.
+/// As [`check_lots_on`], for a day before any change of the lot step.
 pub fn check_lots(product: &Product, lots: Lots) -> Result<Lots, Refusal> {
+    check_step(product, lots, product.lot_step)
+}
+
+/// Checks that a trade's unsigned lots are above zero, at most [`Lots::MAX`], and on the lot step of `day`.
+pub fn check_lots_on(series: &Series, lots: Lots, day: NaiveDate) -> Result<Lots, Refusal> {
+    check_step(series.product(), lots, series.history().lot_step_on(day))
+}
+
+/// Checks the lots of an exercise on `day`. They may have been bought under an earlier lot step.
+pub fn check_exercised_lots(option: &Series, lots: Lots, day: NaiveDate) -> Result<Lots, Refusal> {
+    check_step(option.product(), lots, option.history().step_for(&[lots], day))
+}
+
+fn check_step(product: &Product, lots: Lots, step: Decimal) -> Result<Lots, Refusal> {
     if lots <= Lots::default() {
         Err(Refusal::NotPositive(lots))
     } else if lots > Lots::MAX {
         Err(Refusal::TooManyLots(lots))
-    } else if is_multiple(lots.get(), product.lot_step) {
+    } else if is_multiple(lots.get(), step) {
         Ok(lots)
     } else {
-        Err(Refusal::OffStep { lots, product: product.code.clone(), step: product.lot_step })
+        Err(Refusal::OffStep { lots, product: product.code.clone(), step })
     }
 }
 

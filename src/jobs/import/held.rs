@@ -76,7 +76,8 @@ fn limit(batch: &Batch<'_>, FixingKey { index, day }: &FixingKey) -> Option<Naiv
         if reads_index { product.correction_days } else { None }
     };
     let month_end = Period::containing(*day, Tenor::Month)?.last_day();
-    let by_month = batch.cx.catalogue.products().filter_map(|product| Some((month_end, days_of(product)?)));
+    let by_month =
+        batch.cx.catalogue.histories().filter_map(|history| Some((month_end, days_of(history.terms_on(*day))?)));
     let covering = batch.directory.iter().filter(|series| (series.delivery().0..=series.delivery().1).contains(day));
     let by_series = covering.filter_map(|series| Some((series.delivery().1, days_of(series.product())?)));
     by_month.chain(by_series).map(|(end, days)| end + Days::new(days.into())).min()

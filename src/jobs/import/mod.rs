@@ -2,6 +2,7 @@
 
 mod accounts;
 mod bank_days;
+mod caveats;
 mod derived;
 mod equities;
 mod fixings;
@@ -379,6 +380,7 @@ async fn store_records(
     moves::check(&mut batch).await?;
     movements::check_cover(&mut batch, last_before, request.channel).await?;
     sharing::remark(&mut batch);
+    caveats::remark_on_calendars(&mut batch);
     registration::remark(&mut batch);
     alert_undermined(&mut batch).await?;
     Ok(overrides)

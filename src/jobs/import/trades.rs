@@ -15,6 +15,7 @@ use store::series::Directory;
 use store::touches::Touches;
 use store::trades::{Terms, TradeVersion};
 
+use super::caveats::Bars;
 use super::markets::{TradedAhead, changing_markets};
 use super::{Batch, Rows, Verdict, registration};
 
@@ -73,6 +74,7 @@ pub async fn store(batch: &mut Batch<'_>) -> Result<TradedAhead> {
         touches,
         next_version,
         found: HashMap::default(),
+        bars: Bars::default(),
     };
     let mut trades = given.chunk_by(|a, b| a.key() == b.key()).peekable();
     let mut history = Vec::new();
@@ -120,6 +122,7 @@ struct TradeRegister<'a, 'v> {
     touches: &'v mut Touches,
     next_version: i64,
     found: HashMap<&'a str, Result<(AccountId, Segment), Unknown>>,
+    bars: Bars,
 }
 
 impl<'a> TradeRegister<'a, '_> {
@@ -187,6 +190,7 @@ impl<'a> TradeRegister<'a, '_> {
         if let Some(((_, terms), deal)) = version.zip(row.trade.deal())
             && history.iter().all(|state| state.terms.series != terms.series)
         {
+            self.bars.check(&deal.series)?;
             let time = self.parts[row.part as usize].records.day_ahead_times.get(&row.line);
             registration::check(deal, time.copied(), self.catalogue)?;
         }

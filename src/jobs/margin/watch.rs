@@ -279,7 +279,7 @@ impl Watch {
     /// Supposes trades that are not stored: each an account, a series, its signed lots and its price.
     pub async fn propose(&mut self, tx: &mut Tx, trades: &[(AccountId, Series, Lots, Price)]) -> Result<()> {
         for &(account, ref series, lots, rate) in trades {
-            for (leg, lots) in series.legs().into_iter().zip(series.split(lots)) {
+            for (leg, lots) in series.legs().into_iter().zip(series.split_on(lots, self.opens)) {
                 let book = self.replay.books.entry(leg.clone()).or_insert_with(|| Book::new(leg, None, self.opens));
                 if series.booking() == Booking::ByTrade {
                     let trade_id = String::new();

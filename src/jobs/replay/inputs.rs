@@ -158,7 +158,12 @@ impl Inputs {
     }
 
     pub async fn read_fixings_for(&mut self, tx: &mut Tx, day: NaiveDate, series: &[&Series]) -> Result<()> {
-        let products: BTreeMap<_, _> = series.iter().map(|series| (&series.product().code, series.product())).collect();
+        let mut products = BTreeMap::new();
+        for product in series.iter().map(|series| series.product()) {
+            // One product's series may be on either side of a change of index.
+            let indices = [&product.index, &product.weekend_index].map(|index| index.as_ref().map(|index| &index.code));
+            products.insert((&product.code, indices), product);
+        }
         for product in products.into_values() {
             for index in product.spot_indices().chain(product.daily_indices()).chain(&product.rate) {
                 self.read_fixings(tx, index, day).await?;

@@ -108,7 +108,9 @@ impl Inputs {
             let (_, position, _) = holdings.entry(self.accounts.name(account)).or_insert((account, none, none));
             *position = position.plus(trade.side.signed(trade.terms.lots)).map_err(too_large)?;
         }
-        Exercised::of(&Vec::from_iter(holdings.into_values()), option.product().lot_step).map_err(too_large)
+        let holdings = Vec::from_iter(holdings.into_values());
+        let lots = Vec::from_iter(holdings.iter().flat_map(|&(_, position, instructed)| [position, instructed]));
+        Exercised::of(&holdings, option.history().step_for(&lots, expiry)).map_err(too_large)
     }
 
     /// What the European options that expired on some days gave of the `wanted` futures.
@@ -128,7 +130,7 @@ impl Inputs {
             let is_call = option.option().is_some_and(|terms| terms.right == Right::Call);
             for (account, lots) in self.exercised(tx, option).await?.lots {
                 let bought = if is_call { lots } else { -lots };
-                for (future, lots) in futures.iter().zip(strip.split(bought)) {
+                for (future, lots) in futures.iter().zip(strip.split_on(bought, option.final_settlement_day())) {
                     if wanted(future) {
                         delivered.push(Delivered { option: option.clone(), account, future: future.clone(), lots });
                     }

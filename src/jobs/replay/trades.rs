@@ -47,7 +47,7 @@ pub fn book_trades(books: &mut Books, directory: &Directory, trades: &[(Side, Te
     if series.is_strip() {
         let months = directory.legs(id)?;
         for (side, terms) in trades {
-            for (month, lots) in months.iter().zip(series.split(side.signed(terms.lots))) {
+            for (month, lots) in months.iter().zip(series.split_on(side.signed(terms.lots), terms.day)) {
                 if let Some(book) = books.get_mut(month) {
                     book.trade(terms.day, terms.account, lots, terms.price);
                 }

@@ -73,7 +73,7 @@ impl Study {
     /// margined: the index is used only if they are too few to use at all.
     pub(crate) async fn record(&self, tx: &mut Tx, catalogue: &Catalogue, product: &Product) -> Result<Record> {
         let mut closes = self.of_closes(tx, catalogue, product).await?;
-        let index = self.of_index(tx, product).await?;
+        let index = self.of_index(tx, catalogue.history(&product.code)?.terms_on(self.day)).await?;
         if let Some(history) = self.history {
             return Ok(if history == History::Index { index } else { closes });
         }

@@ -71,6 +71,7 @@ pub async fn update(
 fn can_tell(book: &Book, kind: AlertKind) -> bool {
     match kind {
         SeriesBlocked | SeriesStale | SeriesStaleTooLong | DeliveryFailed => true,
+        AlertKind::IndexEnds | AlertKind::CalendarEnds => true,
         FixingMissing | SeriesUnpriced | ExerciseCut => book.has_settled(),
         _ => false,
     }
@@ -105,6 +106,9 @@ fn standing(book: &Book, house: &House) -> Vec<Alert> {
             alerts.push(Alert::new(SeriesStaleTooLong, series, message));
         }
     }
+    if book.has_positions() {
+        alerts.extend(ahead_of(series));
+    }
     alerts.extend(missing(series, book.stand_ins()));
     alerts.extend(book.notices().iter().map(|Notice { concern, topic, text }| {
         let kind = match concern {
@@ -118,6 +122,19 @@ fn standing(book: &Book, house: &House) -> Vec<Alert> {
             text,
         )
     }));
+    alerts
+}
+
+/// What will keep a series from settling rightly. It is told for as long as the series is held, as the cure takes time.
+fn ahead_of(series: &Series) -> Vec<Alert> {
+    let mut alerts = Vec::new();
+    if let Some(ends) = series.index_ends() {
+        let message = format!("{ends}; give the product another index from a date");
+        alerts.push(Alert::new(AlertKind::IndexEnds, series, message));
+    }
+    if let Some(unknown) = series.unknown_holidays() {
+        alerts.push(Alert::new(AlertKind::CalendarEnds, series, format!("the days of {series} may move: {unknown}")));
+    }
     alerts
 }
 

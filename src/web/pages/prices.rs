@@ -63,7 +63,8 @@ pub async fn show(visit: &Visit) -> Result<Response> {
     page.half("Forward curve")
         .chart(Chart::lines("The months' closes", Axis::Days, &traces), "No month has a close on that day.");
 
-    let month = Period::containing(day, Tenor::Month).and_then(|month| Series::new(product.clone(), month).ok());
+    let history = cx.catalogue.history(&product.code)?;
+    let month = Period::containing(day, Tenor::Month).and_then(|month| history.series(month).ok());
     let delivering = asked
         .as_ref()
         .map(Series::underlying)

@@ -133,9 +133,8 @@ fn prices(net: &[(&Series, Decimal)], marker: &Marker<'_>) -> Result<Vec<Price>,
         }
     }
     let on_tick = |(price, (series, _)): (Decimal, &(&Series, _))| {
-        Price::trusted(
-            (price / series.tick()).round_dp_with_strategy(0, RoundingStrategy::MidpointAwayFromZero) * series.tick(),
-        )
+        let tick = series.tick_on(marker.session.day);
+        Price::trusted((price / tick).round_dp_with_strategy(0, RoundingStrategy::MidpointAwayFromZero) * tick)
     };
     Ok(worst.into_iter().flat_map(|(_, prices)| prices).zip(net).map(on_tick).collect())
 }

@@ -25,7 +25,8 @@ pub fn overlay(base: &mut Table, user: Table) {
     }
 }
 
-fn set(table: &mut Table, key: String, value: Value, lists_grow: bool) {
+/// Sets a key. A table is merged with the one that is there.
+pub fn set(table: &mut Table, key: String, value: Value, lists_grow: bool) {
     match (table.get_mut(&key), value) {
         (Some(Value::Table(old)), Value::Table(new)) => {
             for (key, value) in new {

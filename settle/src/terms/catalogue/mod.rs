@@ -2,6 +2,7 @@
 //!
 //! The built-in TOML is merged with the user's, and the merged text is what a run records.
 
+mod changes;
 mod merge;
 mod offsets;
 mod product;
@@ -20,6 +21,7 @@ use crate::basics::calendar::Calendar;
 use crate::basics::money::{Currency, Denomination};
 use crate::basics::names::{Unknown, fold};
 use crate::terms::bond::Isin;
+use crate::terms::history::ProductHistory;
 use crate::terms::index::{Index, Published, Tolerance};
 use crate::terms::limits::Limits;
 use crate::terms::offset::Offset;
@@ -116,6 +118,9 @@ pub struct Catalogue {
     calendars: BTreeMap<String, Arc<Calendar>>,
     indices: BTreeMap<String, Arc<Index>>,
     products: BTreeMap<String, Arc<Product>>,
+    histories: BTreeMap<String, Arc<ProductHistory>>,
+    /// By index code, for those that set `ends`.
+    index_ends: Arc<BTreeMap<String, NaiveDate>>,
     currencies: BTreeMap<Currency, Payments>,
     /// For the currencies that set `euros`.
     rough_euros: BTreeMap<Currency, Decimal>,
@@ -225,7 +230,17 @@ impl Catalogue {
         })
     }
 
-    /// Looks a product up by its code.
+    /// Looks a product's terms through time up by its code.
+    pub fn history(&self, code: &str) -> Result<&Arc<ProductHistory>, Unknown> {
+        find(&self.histories, "product", code, |history| &history.original.code)
+    }
+
+    /// Every product's terms through time, in order of code.
+    pub fn histories(&self) -> impl DoubleEndedIterator<Item = &Arc<ProductHistory>> {
+        self.histories.values()
+    }
+
+    /// Looks a product up by its code. It has the terms from before any change: see [`history`](Self::history).
     pub fn product(&self, code: &str) -> Result<&Arc<Product>, Unknown> {
         find(&self.products, "product", code, |product| &product.code)
     }

@@ -112,7 +112,20 @@ impl CurvesSpec {
 }
 
 impl ProductSpec {
-    pub fn add_to(self, catalogue: &mut Catalogue, code: &str) -> Checked<()> {
+    /// Adds the product as it is before any change, and returns it.
+    pub fn add_to(self, catalogue: &mut Catalogue, code: &str) -> Checked<Arc<Product>> {
+        let registration = Registration { strike_step: self.strike_step, day_ahead_closes: self.day_ahead_closes };
+        catalogue.registrations.insert(code.to_owned(), registration);
+        if let Some(tolerance) = self.price_tolerance {
+            catalogue.price_tolerances.insert(code.to_owned(), tolerance);
+        }
+        let twin = self.twin.as_ref().map(|twin| catalogue.product(twin).cloned()).transpose()?;
+        let product = Arc::new(self.build(catalogue, code, twin)?);
+        catalogue.products.insert(fold(code), product.clone());
+        Ok(product)
+    }
+
+    pub fn build(self, catalogue: &Catalogue, code: &str, twin: Option<Arc<Product>>) -> Checked<Product> {
         let contract = match (self.swap_years, self.forward, self.curves, self.repo) {
             (None, None, None, None) if self.drawings => Contract::Drawings,
             (None, None, None, None) => self.equity.map_or(Contract::Future, Contract::Equity),
@@ -122,7 +135,6 @@ impl ProductSpec {
             (None, None, None, Some(rules)) => Contract::Repo(rules),
             _ => return Err("give at most one of `swap_years` (1 to 50), `forward`, `curves` and `repo`".into()),
         };
-        let twin = self.twin.map(|twin| catalogue.product(&twin).cloned()).transpose()?;
         let index = match (&contract, &twin) {
             (Contract::Forward(_) | Contract::Repo(_) | Contract::Drawings, _) => None,
             (_, Some(twin)) => twin.index.clone(),
@@ -164,13 +176,7 @@ impl ProductSpec {
             risk_floor: self.risk_floor,
         };
         check(&product)?;
-        let registration = Registration { strike_step: self.strike_step, day_ahead_closes: self.day_ahead_closes };
-        catalogue.registrations.insert(product.code.clone(), registration);
-        if let Some(tolerance) = self.price_tolerance {
-            catalogue.price_tolerances.insert(product.code.clone(), tolerance);
-        }
-        catalogue.products.insert(fold(code), Arc::new(product));
-        Ok(())
+        Ok(product)
     }
 }
 

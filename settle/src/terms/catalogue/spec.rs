@@ -10,6 +10,7 @@ use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use toml::{Table, Value};
 
+use super::changes::add_product;
 use super::offsets::add_offsets;
 use super::product::ProductSpec;
 use super::{Catalogue, CatalogueError, Payments};
@@ -33,6 +34,8 @@ pub fn build(source: Table) -> Result<Catalogue, CatalogueError> {
         calendars: BTreeMap::new(),
         indices: BTreeMap::new(),
         products: BTreeMap::new(),
+        histories: BTreeMap::new(),
+        index_ends: Arc::default(),
         currencies: BTreeMap::new(),
         rough_euros: BTreeMap::new(),
         text: source.to_string(),
@@ -73,9 +76,7 @@ pub fn build(source: Table) -> Result<Catalogue, CatalogueError> {
     // A product comes after its twin.
     for has_twin in [false, true] {
         each(&source, "product", |code, terms: Table| match with_family(terms, &families)? {
-            terms if terms.contains_key("twin") == has_twin => {
-                terms.try_into::<ProductSpec>()?.add_to(&mut catalogue, code)
-            }
+            terms if terms.contains_key("twin") == has_twin => add_product(&mut catalogue, code, terms),
             _ => Ok(()),
         })?;
     }
@@ -153,12 +154,16 @@ struct CalendarSpec {
     holidays: Vec<HolidaySpec>,
     closed: Vec<NaiveDate>,
     open: Vec<NaiveDate>,
+    known_until: Option<i32>,
 }
 
 impl CalendarSpec {
     fn add_to(self, catalogue: &mut Catalogue, name: &str) -> Checked<()> {
         if let Some(day) = self.closed.iter().find(|day| self.open.contains(day)) {
             return Err(format!("{day} is listed as both open and closed").into());
+        }
+        if let Some(year) = self.known_until.filter(|year| !YEARS.contains(year)) {
+            return Err(format!("known_until is a year, as 2027 is, and not {year}").into());
         }
         let calendar = Calendar {
             name: name.to_owned(),
@@ -167,6 +172,7 @@ impl CalendarSpec {
             holidays: self.holidays.into_iter().map(HolidaySpec::build).collect::<Checked<_>>()?,
             closed: self.closed,
             open: self.open,
+            known_until: self.known_until,
             by_day: OnceLock::new(),
         };
         catalogue.calendars.insert(fold(name), Arc::new(calendar));
@@ -245,6 +251,7 @@ struct IndexSpec {
     #[serde(default)]
     aliases: Vec<String>,
     peak: Option<String>,
+    ends: Option<NaiveDate>,
     tolerance: Option<Tolerance>,
     #[serde(default)]
     worldscale: bool,
@@ -299,6 +306,9 @@ impl IndexSpec {
             basket,
             ..Index::plain(code.to_owned(), name, unit, published)
         };
+        if let Some(last_day) = self.ends {
+            Arc::make_mut(&mut catalogue.index_ends).insert(code.to_owned(), last_day);
+        }
         catalogue.indices.insert(fold(code), Arc::new(index));
         Ok(())
     }

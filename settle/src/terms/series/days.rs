@@ -1,9 +1,12 @@
 //! When a series delivers, stops trading and settles.
 
+use std::sync::Arc;
+
 use chrono::{Datelike, Days, Months, NaiveDate, Weekday};
 
 use crate::basics::calendar::{Calendar, days, monday_of, weekday_from};
 use crate::basics::period::{Period, Tenor};
+use crate::terms::history::ProductHistory;
 use crate::terms::index::Published;
 use crate::terms::option::Style;
 use crate::terms::product::{Contract, ExpiryRule, FinalDayRule, MonthRule, Product, TradingEnds};
@@ -42,6 +45,32 @@ pub fn index_days(product: &Product, (first, last): Span) -> impl Iterator<Item 
 
 fn third(weekday: Weekday, month_start: NaiveDate) -> NaiveDate {
     weekday_from(month_start + Days::new(14), weekday)
+}
+
+/// The terms that hold for a period, and its days under them.
+pub fn terms_and_days(history: &ProductHistory, period: Period, style: Option<Style>) -> (Arc<Product>, KeyDays) {
+    let mut product = &history.original;
+    let mut days = KeyDays::of(product, period, style);
+    // A change can move the first delivery day itself, so that day is taken under the terms before it.
+    for (from, changed) in &history.later_terms {
+        if days.delivery.0 < *from {
+            break;
+        }
+        product = changed;
+        days = KeyDays::of(product, period, style);
+    }
+    // A strip ends with its last month, which may have later terms than its first.
+    if period.is_strip()
+        && !history.later_terms.is_empty()
+        && let Some(last_month) = period.legs().next_back()
+    {
+        let (_, last) = terms_and_days(history, last_month, style);
+        days.delivery.1 = last.delivery.1;
+        if style != Some(Style::European) {
+            days.final_settlement = last.final_settlement;
+        }
+    }
+    (product.clone(), days)
 }
 
 impl KeyDays {

@@ -13,6 +13,7 @@ use crate::basics::number::Price;
 use crate::basics::period::{Period, Tenor};
 use crate::terms::catalogue::Catalogue;
 use crate::terms::equity::{EquityRules, Linear};
+use crate::terms::history::ProductHistory;
 use crate::terms::option::{OptionTerms, Right, Style};
 use crate::terms::product::Product;
 
@@ -38,17 +39,22 @@ impl Series {
             .ok()
             .filter(|size| *size > 0)
             .ok_or_else(|| format!("{self} cannot have a size of {size}"))?;
-        Ok(Self::designated(product, self.period(), option.transpose()?, Some(size)))
+        let history = if product.code == self.product().code {
+            self.0.history.clone()
+        } else {
+            Arc::new(ProductHistory::unchanging(product.clone()))
+        };
+        Ok(Self::designated(&history, self.period(), option.transpose()?, Some(size)))
     }
 
     fn designated(
-        product: &Arc<Product>,
+        history: &Arc<ProductHistory>,
         period: Period,
         option: Option<OptionTerms>,
         adjusted_size: Option<u32>,
     ) -> Self {
-        let days = days::KeyDays::of(product, period, None);
-        Self(Arc::new(Terms { product: product.clone(), period, option, isin: None, adjusted_size, days }))
+        let (product, days) = days::terms_and_days(history, period, None);
+        Self(Arc::new(Terms { history: history.clone(), product, period, option, isin: None, adjusted_size, days }))
     }
 
     /// An equity series' name as the exchange writes it, with one digit for the year: `NHY9L100`. Other series have
@@ -85,7 +91,8 @@ impl Series {
         catalogue: &Catalogue,
         day: Option<NaiveDate>,
     ) -> Option<Result<Self, SeriesError>> {
-        catalogue.products().rev().find_map(|product| {
+        catalogue.histories().rev().find_map(|history| {
+            let product = &history.original;
             let rules = product.equity()?;
             let rest = folded.strip_prefix(&fold(&product.code))?;
             let (year, rest) =
@@ -126,7 +133,7 @@ impl Series {
             }
             let period = Period::containing(NaiveDate::from_ymd_opt(year, month, 1)?, Tenor::Month)?;
             Some(Ok(Self::designated(
-                product,
+                history,
                 period,
                 strike.map(|strike| OptionTerms { style: Style::Listed, right, strike }),
                 size,

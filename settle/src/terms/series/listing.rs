@@ -4,14 +4,35 @@ use std::sync::Arc;
 
 use chrono::{Datelike, Days, Months, NaiveDate, Weekday};
 
-use super::{Series, days};
+use super::{Series, SeriesError, days};
 use crate::basics::number::Price;
 use crate::basics::period::{Period, Tenor};
+use crate::terms::history::ProductHistory;
 use crate::terms::option::{OptionTerms, Right};
 use crate::terms::product::Product;
 
-/// The futures on offer, or with `options` a call at strike zero for each period that has options.
+impl ProductHistory {
+    /// The product's series without an option for a period, if the product trades by such periods.
+    pub fn series(self: &Arc<Self>, period: Period) -> Result<Series, SeriesError> {
+        Series::checked(self, period, None)
+    }
+
+    /// The futures on offer, or with `options` a call at strike zero for each period that has options. A series in
+    /// which a new trade would be refused is left out, and no later one takes its place.
+    pub fn on_offer(self: &Arc<Self>, day: NaiveDate, options: bool) -> Vec<Series> {
+        let mut offered = scheduled(self, day, options);
+        offered.retain(|series| series.index_ends().is_none() && series.mixed_terms().is_none());
+        offered
+    }
+}
+
+/// As [`ProductHistory::on_offer`], for a product whose terms never change and whose index never ends.
 pub fn on_offer(product: &Arc<Product>, day: NaiveDate, options: bool) -> Vec<Series> {
+    Arc::new(ProductHistory::unchanging(product.clone())).on_offer(day, options)
+}
+
+fn scheduled(history: &Arc<ProductHistory>, day: NaiveDate, options: bool) -> Vec<Series> {
+    let product = &history.original;
     let (option, listed) = match (&product.options, options) {
         (None, true) => return Vec::new(),
         (Some(rules), true) => {
@@ -34,7 +55,7 @@ pub fn on_offer(product: &Arc<Product>, day: NaiveDate, options: bool) -> Vec<Se
         // Last month's salmon still trades, and is on offer beside the count.
         let from = if tenor.months() > 0 { day - Months::new(2) } else { day };
         let series = std::iter::successors(Period::containing(from, tenor), step)
-            .filter_map(|period| Series::checked(product.clone(), period, option).ok())
+            .filter_map(|period| Series::checked(history, period, option).ok())
             .filter(|series| series.last_trading_day() >= day && is_offered(series, day));
         let mut left = count;
         for series in series {

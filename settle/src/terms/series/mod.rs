@@ -1,5 +1,6 @@
 //! A series is a product and a period, and perhaps an option on that; or the repos in one bond.
 
+mod caveats;
 mod days;
 mod designation;
 mod listing;
@@ -18,10 +19,12 @@ use crate::basics::names::Unknown;
 use crate::basics::number::Lots;
 use crate::basics::period::{Period, Tenor};
 use crate::terms::bond::Isin;
+use crate::terms::history::ProductHistory;
 use crate::terms::index::Index;
 use crate::terms::option::{OptionTerms, Style};
 use crate::terms::product::{Contract, Per, Product, Split};
 
+pub use caveats::{IndexEnds, MixedTerms, UnknownHolidays};
 pub use listing::on_offer;
 
 /// One contract that can be held, such as `FPSA MAR19`, or a name in the ledger such as a bond's repos.
@@ -31,6 +34,8 @@ pub use listing::on_offer;
 pub struct Series(Arc<Terms>);
 
 struct Terms {
+    history: Arc<ProductHistory>,
+    /// The terms in the history that hold for this period.
     product: Arc<Product>,
     period: Period,
     option: Option<OptionTerms>,
@@ -56,11 +61,18 @@ pub enum SeriesError {
 
 impl Series {
     /// The product's series without an option for a period, if the product trades by such periods.
+    ///
+    /// It has these terms for ever. [`ProductHistory::series`] gives one that knows of changes and of its index's end.
     pub fn new(product: Arc<Product>, period: Period) -> Result<Self, SeriesError> {
-        Self::checked(product, period, None)
+        Self::checked(&Arc::new(ProductHistory::unchanging(product)), period, None)
     }
 
-    fn checked(product: Arc<Product>, period: Period, option: Option<OptionTerms>) -> Result<Self, SeriesError> {
+    fn checked(
+        history: &Arc<ProductHistory>,
+        period: Period,
+        option: Option<OptionTerms>,
+    ) -> Result<Self, SeriesError> {
+        let product = history.terms_on(period.first_day());
         let refuse = |cause: String| Err(SeriesError::NotTraded(product.code.clone(), cause));
         if product.equity().is_some_and(|rules| rules.futures.is_none()) {
             return refuse("has only options, as in NHY9L100".to_owned());
@@ -83,23 +95,28 @@ impl Series {
         {
             return refuse(format!("does not trade for {}", period.first_day().format("%B")));
         }
-        let period = match period.on(days::working(&product)) {
+        let period = match period.on(days::working(product)) {
             Ok(period) => period,
             Err(first) => return refuse(format!("{period} must begin on {first}")),
         };
-        let series = Self::of(&product, period, option, None);
+        let series = Self::of(history, period, option, None);
         if product.index.is_some() && series.index_days().next().is_none() {
             return refuse(format!("{period} has no index day"));
         }
         Ok(series)
     }
 
-    fn of(product: &Arc<Product>, period: Period, option: Option<OptionTerms>, isin: Option<Isin>) -> Self {
-        let days = days::KeyDays::of(product, period, option.map(|option| option.style));
-        Self(Arc::new(Terms { product: product.clone(), period, option, isin, adjusted_size: None, days }))
+    fn of(history: &Arc<ProductHistory>, period: Period, option: Option<OptionTerms>, isin: Option<Isin>) -> Self {
+        let (product, days) = days::terms_and_days(history, period, option.map(|option| option.style));
+        Self(Arc::new(Terms { history: history.clone(), product, period, option, isin, adjusted_size: None, days }))
     }
 
-    /// The product whose terms the series has.
+    /// The terms that the series' product has had and will have.
+    pub fn history(&self) -> &ProductHistory {
+        &self.0.history
+    }
+
+    /// The product, with the size, index and expiry rules that hold on the series' first delivery day.
     pub fn product(&self) -> &Product {
         &self.0.product
     }
@@ -131,17 +148,17 @@ impl Series {
 
     /// The future that an option is on. Any other series is its own underlying.
     pub fn underlying(&self) -> Self {
-        self.option().map_or_else(|| self.clone(), |_| Self::of(&self.0.product, self.period(), None, None))
+        self.option().map_or_else(|| self.clone(), |_| Self::of(&self.0.history, self.period(), None, None))
     }
 
     /// The option with these terms on the same product and period, if the product has such options.
     pub fn with_option(&self, option: OptionTerms) -> Result<Self, SeriesError> {
-        Self::checked(self.0.product.clone(), self.period(), Some(option))
+        Self::checked(&self.0.history, self.period(), Some(option))
     }
 
     /// For a route that is quoted in dollars, the future for the same period that is quoted in Worldscale points.
     pub fn twin(&self) -> Option<Self> {
-        self.product().twin.as_ref().map(|twin| Self::of(twin, self.period(), None, None))
+        self.0.history.twin.as_ref().map(|twin| Self::of(twin, self.period(), None, None))
     }
 
     /// Whether it is held and settled as its months. A European option on a strip is not: it stays whole until it is
@@ -152,7 +169,7 @@ impl Series {
 
     /// The series that a trade in it is held as: a strip's months, or else the series itself.
     pub fn legs(&self) -> Vec<Self> {
-        let month = |period| Self::of(&self.0.product, period, self.option(), None);
+        let month = |period| Self::of(&self.0.history, period, self.option(), None);
         if self.is_strip() { self.period().legs().map(month).collect() } else { vec![self.clone()] }
     }
 
@@ -191,10 +208,14 @@ impl Series {
         self.0.adjusted_size.map_or(product.size * Decimal::from(units), Decimal::from)
     }
 
-    /// The step of a traded price. An option has its future's, unless the product gives options their own.
+    /// The step of a traded price before any change of it. A trade goes by [`tick_on`](Self::tick_on) its day.
     pub fn tick(&self) -> Decimal {
-        let of_options = self.option().and(self.product().options.as_ref()).and_then(|rules| rules.tick);
-        of_options.map_or(self.product().tick, |tick| tick.0)
+        self.tick_on(NaiveDate::MIN)
+    }
+
+    /// The step of a price traded on `day`. An option has its future's, unless the product gives options their own.
+    pub fn tick_on(&self, day: NaiveDate) -> Decimal {
+        if self.option().is_some() { self.history().option_tick_on(day) } else { self.history().tick_on(day) }
     }
 
     /// Whether it has no daily mark, and is settled against its trades' prices.
@@ -209,13 +230,18 @@ impl Series {
         matches!(self.product().contract, Contract::Fra(_))
     }
 
-    /// The lots that each of the [`legs`](Self::legs) gets on the trade day. A month may get none.
+    /// As [`split_on`](Self::split_on), for a trade from before any change of the lot step.
     pub fn split(&self, lots: Lots) -> impl Iterator<Item = Lots> {
+        self.split_on(lots, NaiveDate::MIN)
+    }
+
+    /// The lots that each of the [`legs`](Self::legs) gets from a trade on `day`. A month may get none.
+    pub fn split_on(&self, lots: Lots, day: NaiveDate) -> impl Iterator<Item = Lots> {
         let period = self.period();
         let split = if self.is_strip() { self.product().split } else { Split::SameLots };
         let count = if self.is_strip() { period.tenor().months() } else { 1 };
         let traded = lots.get().abs();
-        let step = self.product().lot_step;
+        let step = self.history().lot_step_on(day);
         let months = Decimal::from(count);
         let share_of_days = [Decimal::ONE, Decimal::new(5, 1)]
             .into_iter()

@@ -32,8 +32,8 @@ impl Series {
         for (future, option) in readings {
             for (code, rest) in (1..future.len()).filter_map(|at| future.split_at_checked(at)) {
                 let Some(period) = Period::parse(rest).or_else(|| Period::parse_relative(rest, day?)) else { continue };
-                match catalogue.product(code) {
-                    Ok(product) => return Self::checked(product.clone(), period, option),
+                match catalogue.history(code) {
+                    Ok(history) => return Self::checked(history, period, option),
                     Err(error) => unknown = unknown.or(Some(error)),
                 }
             }
@@ -41,12 +41,10 @@ impl Series {
         if let Some(repos) = folded.parse().ok().and_then(|isin| Self::repos(isin, catalogue)) {
             return Ok(repos);
         }
-        if let Some(product) = catalogue
-            .product(&folded)
-            .ok()
-            .filter(|product| matches!(product.contract, Contract::Drawings | Contract::Equity(_)))
+        if let Ok(history) = catalogue.history(&folded)
+            && matches!(history.original.contract, Contract::Drawings | Contract::Equity(_))
         {
-            return Ok(Self::of(product, Period::ALWAYS, None, None));
+            return Ok(Self::of(history, Period::ALWAYS, None, None));
         }
         let example = catalogue.products().rfind(|p| folded.starts_with(&fold(&p.code))).map_or("BDI", |p| &p.code);
         Err(unknown.map_or_else(|| SeriesError::Period(name.to_owned(), example.to_owned()), SeriesError::Product))
@@ -54,23 +52,23 @@ impl Series {
 
     /// The series under which the ledger has what defaults draw in a currency, if the catalogue has a product for that.
     pub fn drawings(currency: Currency, catalogue: &Catalogue) -> Option<Self> {
-        let mut own = catalogue.products().filter(|product| product.denomination.currency == currency);
-        own.find(|product| matches!(product.contract, Contract::Drawings))
-            .map(|product| Self::of(product, Period::ALWAYS, None, None))
+        let mut own = catalogue.histories().filter(|history| history.original.denomination.currency == currency);
+        own.find(|history| matches!(history.original.contract, Contract::Drawings))
+            .map(|history| Self::of(history, Period::ALWAYS, None, None))
     }
 
     /// The series of the stock that an equity contract delivers. If the stock has no product of its own name, it is
     /// kept under the contract's.
     pub(crate) fn stock(&self, catalogue: &Catalogue) -> Self {
-        let named = self.product().index.as_ref().and_then(|index| catalogue.product(&index.code).ok());
-        let product = named.filter(|product| product.equity().is_some()).unwrap_or(&self.0.product);
-        Self::of(product, Period::ALWAYS, None, None)
+        let named = self.product().index.as_ref().and_then(|index| catalogue.history(&index.code).ok());
+        let history = named.filter(|history| history.original.equity().is_some()).unwrap_or(&self.0.history);
+        Self::of(history, Period::ALWAYS, None, None)
     }
 
     /// The series under which the ledger has the repos in a bond, if the catalogue has a repo product.
     pub fn repos(isin: Isin, catalogue: &Catalogue) -> Option<Self> {
-        let product = catalogue.products().find(|product| matches!(product.contract, Contract::Repo(_)))?;
-        Some(Self::of(product, Period::ALWAYS, None, Some(isin)))
+        let history = catalogue.histories().find(|history| matches!(history.original.contract, Contract::Repo(_)))?;
+        Some(Self::of(history, Period::ALWAYS, None, Some(isin)))
     }
 }
 

@@ -167,7 +167,7 @@ impl Marker<'_> {
                     doubts.push(format!("{stale}, so that is moved with its future"));
                 }
                 // A premium is rounded to the tick, which may take it just below.
-                if found.price.get() + series.tick() < exact(contract.price_at(then, 0.0))? {
+                if found.price.get() + series.tick_on(self.session.day) < exact(contract.price_at(then, 0.0))? {
                     doubts.push(format!("its premium of {} is below its intrinsic value", found.price));
                 }
                 price = found.price.get() + exact(now - contract.price_at(then, same))?;
