@@ -29,6 +29,7 @@ mod approvals;
 mod calls;
 mod calls_undone;
 mod catalogue;
+mod changing_terms;
 mod checks;
 mod closed_days;
 mod collateral;

@@ -1,0 +1,91 @@
+//! Terms that hold from a date, indices that end, and calendars that run out.
+
+use crate::harness::*;
+
+on_both_databases! {
+    a_new_tick_and_lot_step_leave_settled_days_alone,
+    each_month_settles_on_its_own_index_and_size,
+    a_position_that_outlasts_its_index_has_an_alert_and_takes_no_new_trade,
+    a_series_past_its_calendar_is_warned_of,
+}
+
+fn import_under_config(house: &House, status: i32, trades: &str) -> String {
+    house.exits(status, &format!("--config house.toml import {}", house.file(TRADES, trades)))
+}
+
+fn a_new_tick_and_lot_step_leave_settled_days_alone(house: House) {
+    let house = house.with_accounts();
+    house.import(TRADES, &cross("T1", "2019-06-03", "BDI Q319", "10", "1001"));
+    house.import(CLOSES, "2019-06-03,BDI Q319,1101\n2019-06-04,BDI Q319,1101");
+    house.ok("run --date 2019-06-03");
+
+    house.write("house.toml", "[[product.BDI.change]]\nfrom = 2019-06-04\ntick = 5\nlot_step = 1");
+    assert_says(&import_under_config(&house, 1, &cross("T2", "2019-06-04", "BDI Q319", "10", "1001")), "tick, 5");
+    import_under_config(&house, 0, &cross("T2", "2019-06-04", "BDI Q319", "10", "1100"));
+    house.ok("--config house.toml run --date 2019-06-04");
+    // September gets 3.34 lots, which gain 100, and then 4 lots, which gain 1.
+    assert_eq!(
+        house.sql("select amount from settlements where account = 'ANNA' and series = 'BDI SEP19' order by entry_id"),
+        ["334.00", "4.00"]
+    );
+    house.ok("--config house.toml verify");
+}
+
+fn each_month_settles_on_its_own_index_and_size(house: House) {
+    let house = house.with_accounts();
+    house.write("house.toml", "[[product.P5TC.change]]\nfrom = 2019-07-01\nindex = 'PM4TC'\nsize = 2");
+    let strip = cross("T0", "2019-01-03", "P5TC CAL19", "12", "100");
+    assert_says(&import_under_config(&house, 1, &strip), "spans a change of size, which holds from P5TC JUL19");
+    let months =
+        cross("T1", "2019-06-28", "P5TC JUN19", "1", "100") + &cross("T2", "2019-06-28", "P5TC JUL19", "1", "100");
+    import_under_config(&house, 0, &months);
+    house.import(
+        CLOSES,
+        &String::from_iter((1..=26).step_by(7).map(|day| format!("2019-07-{day:02},P5TC JUL19,100\n"))),
+    );
+    house.import(CLOSES, "2019-06-28,P5TC JUL19,100\n2019-07-29,P5TC JUL19,100");
+    house.import(FIXINGS, "P5TC,2019-06-03,110\nP5TC,2019-07-01,120\nPM4TC,2019-06-03,130\nPM4TC,2019-07-01,140");
+    house.ok("--config house.toml run --date 2019-07-31");
+    house.import(FIXINGS, "PM4TC,2019-07-01,145");
+    house.ok("--config house.toml run --date 2019-07-31");
+    // Each month's one fixing stands in for the rest: 110 − 100, then 2 × (140 − 100), corrected by 2 × 5.
+    assert_eq!(
+        house.sql("select series, amount from settlements where account = 'ANNA' order by entry_id"),
+        ["P5TC JUN19 10.00", "P5TC JUL19 80.00", "P5TC JUL19 10.00"]
+    );
+}
+
+fn a_position_that_outlasts_its_index_has_an_alert_and_takes_no_new_trade(house: House) {
+    let house = house.with_accounts();
+    let stored = cross("T1", "2019-06-03", "P5TC DEC19", "1", "100");
+    house.import(TRADES, &stored);
+    house.import(CLOSES, "2019-06-03,P5TC DEC19,100");
+
+    let ends = "index.P5TC.ends = 2019-11-29\n";
+    house.write("house.toml", ends);
+    let refusal = import_under_config(&house, 1, &cross("T2", "2019-06-03", "P5TC DEC19", "1", "100"));
+    assert_says(&refusal, "P5TC DEC19 needs P5TC up to 2019-12-24, but that index ends on 2019-11-29");
+    import_under_config(&house, 0, &(stored + &cross("T3", "2019-06-04", "P5TC NOV19", "1", "100")));
+    for _ in 0..2 {
+        house.ok("--config house.toml run --date 2019-06-03");
+        assert_eq!(house.standing_alerts(), ["index_ends P5TC DEC19"]);
+    }
+
+    house.write("house.toml", format!("{ends}product.P5TC.change = [{{ from = 2019-12-01, index = 'PM4TC' }}]"));
+    house.ok("--config house.toml run --date 2019-06-03");
+    assert_eq!(house.standing_alerts(), [""; 0]);
+}
+
+fn a_series_past_its_calendar_is_warned_of(house: House) {
+    let house = house.with_accounts();
+    let warning = "the days of CHN62FE JAN28 may move: the Singapore calendar knows its holidays only up to 2027";
+    assert_says(&house.ok("series CHN62FE_JAN28"), warning);
+    assert_says(&house.import(TRADES, &cross("T1", "2025-06-03", "CHN62FE JAN28", "1", "100")), warning);
+    house.import(CLOSES, "2025-06-03,CHN62FE JAN28,100");
+    house.ok("run --date 2025-06-03");
+    assert_eq!(house.standing_alerts(), ["calendar_ends CHN62FE JAN28"]);
+
+    house.write("house.toml", "calendar.Singapore.known_until = 2028");
+    house.ok("--config house.toml run --date 2025-06-03");
+    assert_eq!(house.standing_alerts(), [""; 0]);
+}
