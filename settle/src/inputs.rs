@@ -67,7 +67,7 @@ macro_rules! input_kinds {
                 key: (index_name: String, date: NaiveDate),
                 fields: (value),
                 names: [],
-                // It counts only once it is accepted, and is then stored as a fixing.
+                // Wherever it counts, it is stored as a fixing too.
                 touches: [],
             }
             /// A trade, or an earlier netting, that goes into a netting.
@@ -383,7 +383,7 @@ pub struct Coupon {
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Eligible {}
 
-/// A correction that came past its product's time limit. It waits for an operator to accept it.
+/// A correction that came past a series' time limit. It waits for an operator to accept it.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct HeldFixing {
     /// The corrected fixing, in the index's unit. None would withdraw the fixing.

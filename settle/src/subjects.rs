@@ -50,6 +50,7 @@ pub mod margin {
 /// What a day's settlement is given: prices, quotes, fixings and the like, each with its source.
 pub mod market {
     pub use crate::basics::source::{Fixings, Origin, SourceId, Sourced};
+    pub use crate::day::held::FixingHistory;
     pub use crate::day::market::{FIXINGS_READ, Market, Offered, Quote};
 }
 

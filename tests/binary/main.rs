@@ -44,6 +44,7 @@ mod equity_prices;
 mod faults;
 mod funds;
 mod harness;
+mod held_corrections;
 mod imports;
 mod layers;
 mod limits;

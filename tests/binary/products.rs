@@ -141,7 +141,7 @@ fn power_is_priced_through_delivery_and_a_late_correction_is_held(house: House) 
     // 169 hours, of which the Sunday's 25 are at 47: 32.51.
     assert_eq!(house.cash("NSPB W43-19"), ["10-25 final 848.38"]);
 
-    assert_says(&house.import(FIXINGS, "NSPB,2019-10-27,30"), "30 is held, as corrections ended on 2019-11-03");
+    assert_says(&house.import(FIXINGS, "NSPB,2019-10-27,30"), "30 is held, as corrections ended on 2019-11-07");
     house.ok("run --date 2019-11-01");
     assert_eq!(
         (house.cash("NSPB W43-19").len(), house.standing_alerts()),

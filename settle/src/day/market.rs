@@ -53,6 +53,7 @@ pub struct Market {
     /// The day's prices and quotes, by series.
     pub offered: BTreeMap<Series, Offered>,
     /// The fixings by index code. For each product at hand it has at least those of [`FIXINGS_READ`].
+    /// A series that a correction is held for has [its own](Self::fixings_for) here too.
     pub fixings: BTreeMap<String, Fixings>,
     /// The given volatilities that hold that day, in percent a year, by option or future.
     pub volatilities: BTreeMap<Series, Sourced>,

@@ -9,6 +9,7 @@ pub mod exercise;
 mod exercise_day;
 pub mod fails;
 mod fair_value;
+pub mod held;
 pub mod market;
 pub mod need;
 pub mod obx;

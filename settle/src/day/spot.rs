@@ -47,7 +47,7 @@ pub fn index_days(series: &Series, market: &Market, by: NaiveDate) -> Vec<IndexD
         Contract::Forward(_) | Contract::Repo(_) | Contract::Drawings => false,
     };
     if averages_its_period {
-        let published = market.fixings_of(index).range(first..=last).map(|(day, _)| *day);
+        let published = market.fixings_for(series, index).range(first..=last).map(|(day, _)| *day);
         days.extend(published.filter(|day| *day <= by && index.weight(*day) > 0));
     }
     while product.month == MonthRule::LastSevenIndexDays && days.len() > 7 {
@@ -60,7 +60,8 @@ pub fn index_days(series: &Series, market: &Market, by: NaiveDate) -> Vec<IndexD
             }
             _ => (index, day),
         };
-        let fixing = if dated <= by { market.latest(index, dated) } else { None };
+        let latest = market.fixings_for(series, index).range(..=dated).next_back();
+        let fixing = if dated <= by { latest.map(|(dated, fixing)| (*dated, *fixing)) } else { None };
         let flat_rate =
             product.twin.as_ref().and(product.flat_rate()).map(|flat| Some(market.latest(flat, day.min(by))?.1));
         IndexDay { day, weight: index.weight(day), index: index.clone(), dated, fixing, flat_rate }

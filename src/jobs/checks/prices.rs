@@ -128,8 +128,9 @@ impl SettledDay<'_> {
                     loaded.insert(key.clone(), tx.fixings(&key.0, reliance.first, reliance.last, inputs.as_of).await?);
                 }
                 if seen.insert(key.clone()) {
-                    evidence.add(CheckKind::PriceMove, series, reliance.jumps(&loaded[&key], &inputs.market));
-                    evidence.add(CheckKind::MissingInput, series, reliance.too_old(&loaded[&key]));
+                    let fixings = inputs.market.own_fixings(series, &reliance.index).unwrap_or(&loaded[&key]);
+                    evidence.add(CheckKind::PriceMove, series, reliance.jumps(fixings, &inputs.market));
+                    evidence.add(CheckKind::MissingInput, series, reliance.too_old(fixings));
                 }
             }
         }

@@ -42,11 +42,12 @@ pub async fn store(batch: &mut Batch<'_>, derived: Vec<(Origin, Fixing)>, accept
     for (index, days) in &asked.indices {
         stored.extend(batch.tx.fixing_versions(index, days.first, days.last).await?);
     }
-    held::hold_back(batch, &stored, &mut given, accepts_late).await?;
+    let holds = held::hold_back(batch, &stored, &mut given, accepts_late).await?;
     let before = standing(stored.clone());
     let mut changes = changes(batch, stored, given, |key| subject(&key.index, key.day), Price::to_string).await?;
     let restored = coming_back(batch, &changes).await?;
     changes.extend(restored);
+    holds.record(batch, &mut changes).await?;
     let Batch { cx, tx, touches, .. } = batch;
     tx.add_fixings(&changes).await?;
 

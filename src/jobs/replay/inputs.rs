@@ -179,6 +179,7 @@ impl Inputs {
         if !self.fixings_read.get(&index.code).is_some_and(|read| read.contains(&first) && read.contains(&last)) {
             let fixings = tx.fixings(&index.code, first, last + READ_AHEAD, self.as_of).await?;
             self.market.fixings.insert(index.code.clone(), fixings);
+            self.read_held(tx, index, first..=last + READ_AHEAD).await?;
             self.fixings_read.insert(index.code.clone(), first..=last + READ_AHEAD);
         }
         Ok(())

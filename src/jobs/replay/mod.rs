@@ -3,6 +3,7 @@
 
 mod deliveries;
 mod events;
+pub mod held;
 mod inputs;
 mod options;
 mod quotes;

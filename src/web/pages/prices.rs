@@ -128,7 +128,7 @@ pub async fn show(visit: &Visit) -> Result<Response> {
     if let Some((series, index)) = delivering.zip(product.index.as_ref()) {
         let mut rows = Vec::new();
         for (dated, fixing, mean) in running(&series, &inputs.market, day) {
-            let origin = inputs.market.fixings_of(index).get(&dated).map(|fixing| fixing.origin);
+            let origin = inputs.market.fixings_for(&series, index).get(&dated).map(|fixing| fixing.origin);
             rows.push([text(dated), fixing, mean, super::explain::cite(visit, &mut tx, origin).await?]);
         }
         let panel = page.half(format!("{series}: the average so far"));
