@@ -57,6 +57,7 @@ pub mod market {
 /// Options: their terms, what the model is given, and who is assigned.
 pub mod option {
     pub use crate::closing::option_model::Model;
+    pub use crate::contracts::Lapse;
     pub use crate::day::exercise::Exercised;
     pub use crate::terms::option::{ChainKey, OptionTerms, Right, Style};
 }

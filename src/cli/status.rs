@@ -9,7 +9,7 @@ use super::Exit;
 use super::output::{Output, text};
 use crate::config::Config;
 use crate::daemon::nightly::{Plan, next_day};
-use crate::jobs::needs::needs;
+use crate::jobs::needs::{Outlook, outlook};
 use crate::jobs::sign_off;
 use crate::jobs::{Context, counted};
 use crate::report::Format;
@@ -52,7 +52,7 @@ impl Args {
         let is_settled = last.is_some();
         let first = catalogue.clearing_day_on_or_before(house.day_of(now));
         let day = self.date.unwrap_or(last.as_ref().map_or(first, |last| next_day(last, catalogue)));
-        let needs = needs(cx, &mut tx, day).await?;
+        let Outlook { needs, warnings } = outlook(cx, &mut tx, day).await?;
         let (standing, acknowledged): (Vec<_>, Vec<_>) =
             tx.open_alerts().await?.into_iter().partition(|open| open.acknowledged_by.is_none());
         let exit = if standing.is_empty() { Exit::Done } else { Exit::NeedsAPerson };
@@ -92,6 +92,9 @@ impl Args {
             if missing > 0 {
                 writeln!(stdout())?;
                 self.output.write(NEEDS, house.zone, needs.iter().filter(|need| !need.is_met).map(row))?;
+            }
+            if !warnings.is_empty() {
+                writeln!(stdout(), "\n{}", warnings.join("\n"))?;
             }
         }
         if is_settled {

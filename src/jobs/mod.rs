@@ -12,6 +12,7 @@ mod exercises;
 pub mod explain;
 pub mod fund;
 pub mod import;
+mod lapses;
 pub mod margin;
 pub(crate) mod margin_backtest;
 pub mod needs;

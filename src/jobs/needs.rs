@@ -4,22 +4,38 @@ use std::collections::BTreeSet;
 
 use anyhow::Result;
 use chrono::{Days, NaiveDate};
+use settle::Book;
 use settle::calendar::days;
+use settle::closing::Session;
 use settle::need::Need;
 use store::Tx;
 use store::series::Scope;
 
 use super::Context;
 use super::corrections;
+use super::lapses;
 use super::replay::{Reach, Replay};
 
-/// Settles the days before `day` in memory, so that trades that no run has seen count too.
+/// What is known of a day's run before it is made.
+#[derive(Default)]
+pub(crate) struct Outlook {
+    pub needs: Vec<Need>,
+    /// Sentences on what the run will not wait for: days that are not yet published, and instructions to exercise.
+    pub warnings: Vec<String>,
+}
+
+/// The inputs that the run for `day` needs, with those that are missing first.
 pub async fn needs(cx: &Context, tx: &mut Tx, day: NaiveDate) -> Result<Vec<Need>> {
+    Ok(outlook(cx, tx, day).await?.needs)
+}
+
+/// Settles the days before `day` in memory, so that trades that no run has seen count too.
+pub(crate) async fn outlook(cx: &Context, tx: &mut Tx, day: NaiveDate) -> Result<Outlook> {
     let as_of = tx.last_source().await?;
     let mut replay = Replay::new(tx, &cx.catalogue, as_of).await?;
     let first = match tx.last_run().await? {
         None => tx.first_day(&Scope::All, as_of).await?.unwrap_or(day),
-        Some(last) if last.day >= day => return Ok(Vec::new()),
+        Some(last) if last.day >= day => return Ok(Outlook::default()),
         Some(last) => {
             corrections::catch_up(tx, &mut replay, &last).await?;
             last.day + Days::new(1)
@@ -33,7 +49,27 @@ pub async fn needs(cx: &Context, tx: &mut Tx, day: NaiveDate) -> Result<Vec<Need
     let session = replay.inputs.session(day);
     let mut needs: Vec<_> = replay.books.values().flat_map(|book| book.needs(&session)).collect();
     needs.sort_by_key(|need| need.is_met);
-    Ok(needs)
+    let mut warnings = Vec::from_iter(replay.books.values().filter_map(|book| unpublished(book, &session)));
+    for alert in lapses::foreseen(tx, &replay, day, day - Days::new(1)).await? {
+        warnings.push(format!("{}.", alert.message));
+    }
+    Ok(Outlook { needs, warnings })
+}
+
+fn unpublished(book: &Book, session: &Session<'_>) -> Option<String> {
+    let fixings =
+        Vec::from_iter(book.unpublished(session).iter().map(|later| format!("{} for {}", later.index, later.day)));
+    let days = match fixings.len() {
+        0 => return None,
+        1 => "a day",
+        _ => "days",
+    };
+    Some(format!(
+        "The final settlement of {} will rest on {days} not yet published: {}. \
+         The previous fixing stands in, and a later run posts the difference.",
+        book.series(),
+        fixings.join(", ")
+    ))
 }
 
 /// `the close of BDI MAR25, FPI for 2025-03-03 and 4 more`

@@ -48,6 +48,8 @@ vocabulary! {
         PriceMove = "price_move",
         MissingInput = "missing_input",
         LateExercise = "late_exercise",
+        OptionUninstructed = "option_uninstructed",
+        OptionLapsed = "option_lapsed",
         SignOffLate = "sign_off_late",
         ActionConflict = "action_conflict",
     }

@@ -46,6 +46,7 @@ mod funds;
 mod harness;
 mod held_corrections;
 mod imports;
+mod lapses;
 mod layers;
 mod limits;
 mod manual;

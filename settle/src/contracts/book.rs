@@ -5,6 +5,7 @@ use rust_decimal::Decimal;
 
 use super::holdings::Holdings;
 use super::kind::{Addition, Held, Standing, State, Today, Trade};
+use super::lapse::Lapse;
 use super::{Concern, Deal, Dependencies, Exposure, Notice, Outcome, Position};
 use crate::basics::account::AccountId;
 use crate::basics::number::{Lots, Overflow, Price};
@@ -23,10 +24,11 @@ pub struct Book {
     has_settled: bool,
     /// The lowest and highest price of the trades that it was given.
     traded_between: Option<(Price, Price)>,
-    // These three are as of the last day settled.
+    // These four are as of the last day settled.
     blocked: Option<Blocked>,
     stand_ins: Vec<StandIn>,
     notices: Vec<Notice>,
+    lapse: Option<Lapse>,
 }
 
 impl Book {
@@ -39,6 +41,7 @@ impl Book {
             traded_between: None,
             blocked: None,
             stand_ins: Vec::new(),
+            lapse: None,
             notices: Vec::new(),
         }
     }
@@ -117,6 +120,7 @@ impl Book {
         };
         self.has_settled = true;
         self.notices = today.notices;
+        self.lapse = outcome.lapse.take();
 
         // What a series lacks is no concern while nobody holds it.
         let has_cash_at_stake = had_positions || matches!(self.held(), Held::Nothing);
@@ -151,6 +155,14 @@ impl Book {
             needs.insert(0, Need { series: series.clone(), input, is_met: self.would_close(session) });
         }
         needs
+    }
+
+    /// The fixings that a final settlement today must do without, as they are for later days and have not come.
+    pub fn unpublished(&self, session: &Session<'_>) -> Vec<StandIn> {
+        if !self.has_positions() {
+            return Vec::new();
+        }
+        self.state.kind().needs(self.series(), session).unpublished
     }
 
     /// Whether the day's market gives a fresh close. A fixing that is lacking is a need of its own.
@@ -255,6 +267,11 @@ impl Book {
     /// What the last day had to tell an operator.
     pub fn notices(&self) -> &[Notice] {
         &self.notices
+    }
+
+    /// What lapsed on the last day for want of an instruction, unless it was out of the money.
+    pub fn lapse(&self) -> Option<&Lapse> {
+        self.lapse.as_ref()
     }
 
     /// Whether positions and the latest close fall short of describing the book, so that it must

@@ -17,6 +17,7 @@ mod fras;
 mod futures;
 mod holdings;
 mod kind;
+mod lapse;
 mod needs;
 pub mod netting;
 mod notice;
@@ -30,6 +31,7 @@ pub use exposure::Exposure;
 pub(crate) use formulas::size_on;
 pub use fras::Deal;
 pub use holdings::{Position, worth};
+pub use lapse::Lapse;
 pub use notice::{Concern, Notice};
 pub use outcome::{Delivery, Outcome, Step};
 

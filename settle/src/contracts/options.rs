@@ -3,6 +3,7 @@
 use super::formulas::{pay_premiums, size_on};
 use super::holdings::{Holdings, Settles};
 use super::kind::{Addition, ContractKind, Held, Standing, Today};
+use super::lapse::Lapse;
 use super::needs::Needs;
 use super::{Booking, Delivery, Dependencies, Exposure, Notice, Outcome, Reads, Step};
 use crate::basics::number::{Exact, Lots, Overflow};
@@ -123,6 +124,8 @@ impl Options {
     fn exercise_for_futures(&self, today: &mut Today<'_, '_>, outcome: &mut Outcome) {
         let Today { series, session, .. } = *today;
         outcome.priced = session.forward(series).ok().map(|forward| self.value_at_expiry(forward));
+        let held = self.holdings.positions().map(|position| (position.account, position.lots));
+        outcome.lapse = Lapse::at_expiry(series, held, session, outcome.close().map(|close| close.price));
         let Some(exercised) = session.market.exercised.get(series) else { return };
         for &(account, lots) in &exercised.lots {
             let step = if lots > Lots::default() { Step::Exercised } else { Step::Assigned };

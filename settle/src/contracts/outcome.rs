@@ -3,6 +3,7 @@
 use chrono::NaiveDate;
 use rust_decimal::Decimal;
 
+use super::lapse::Lapse;
 use crate::basics::account::AccountId;
 use crate::basics::money::{Denomination, Money, grouped};
 use crate::basics::number::{Exact, Overflow, Ratio};
@@ -77,6 +78,7 @@ pub struct Outcome {
     watched: Option<AccountId>,
     pub(super) previous: Option<Close>,
     pub(super) had_positions: bool,
+    pub(super) lapse: Option<Lapse>,
     /// How many times an amount was rounded. Each time moves the sum by at most half a minor unit.
     roundings: i64,
     /// By divisor, the sum of the amounts before rounding.
@@ -98,6 +100,7 @@ impl Outcome {
             watched,
             previous: None,
             had_positions: false,
+            lapse: None,
             roundings: 0,
             exact: Vec::new(),
         }

@@ -4,6 +4,8 @@ use chrono::Weekday;
 use rust_decimal::Decimal;
 use serde::Deserialize;
 
+use crate::basics::number::Price;
+use crate::terms::option::OptionTerms;
 use crate::vocabulary;
 
 vocabulary! {
@@ -67,5 +69,14 @@ impl Default for EquityRules {
             delivery_lag: 3,
             automatic_at: Decimal::ONE,
         }
+    }
+}
+
+impl EquityRules {
+    /// Whether an option that is worth `value` a share at expiry is exercised without an instruction.
+    pub(crate) fn exercises_by_itself(&self, terms: OptionTerms, value: Price) -> bool {
+        // A threshold too large for a decimal is beyond any price.
+        let threshold = terms.strike.get().saturating_mul(self.automatic_at);
+        value > Price::ZERO && value.get() * Decimal::ONE_HUNDRED >= threshold
     }
 }

@@ -49,7 +49,12 @@ pub async fn store_chains(batch: &mut Batch<'_>) -> Result<()> {
 /// Returns the new versions. Where corporate actions may change the holding, the lots are checked with those.
 pub async fn store_exercises(batch: &mut Batch<'_>) -> Result<Versions<Exercise>> {
     let changes = inputs::store(batch, |records| &records.exercises).await?;
+    let settled = batch.tx.last_run().await?.map(|run| run.day);
     for Version { key: (day, name, account), value, origin } in changes.clone() {
+        if value.is_some() && settled.is_some_and(|settled| day <= settled) {
+            let late = format!("{account}'s instruction for {name} comes after {day} was settled");
+            batch.note(origin, format!("{late}; the next run holds it against the late_exercise check"));
+        }
         let option = Series::parse(&name, &batch.cx.catalogue)?;
 
         if option.reads(Reads::CorporateActions) {

@@ -21,6 +21,7 @@ use super::Context;
 use super::audit::compare;
 use super::checks::{self, Found, SettledDay, Tested};
 use super::corrections;
+use super::lapses;
 use super::margin::EndOfDay;
 use super::replay::{Reach, Replay};
 use plan::Plan;
@@ -69,6 +70,7 @@ pub async fn run_in(cx: &Context, tx: &mut Tx, request: &Request) -> Result<Opti
     let mut alerts = alerts::update(tx, &replay.books, &poster.passing, &cx.catalogue.house, plan.started_at).await?;
     alerts.extend(unposted::update(tx, &replay.inputs, &plan).await?);
     alerts.extend(equities::follow_new_rules(tx, &plan, &replay.inputs).await?);
+    alerts.extend(lapses::update_alerts(tx, &replay, plan.through, plan.started_at).await?);
     alerts.extend(margin.alert(tx).await?);
     let inputs = &replay.inputs;
     alerts.extend(

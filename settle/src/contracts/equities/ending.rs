@@ -10,6 +10,7 @@ use crate::basics::working::{Line, factor};
 use crate::closing::{Method, Priced, Session};
 use crate::contracts::formulas::mark_to_market;
 use crate::contracts::kind::Today;
+use crate::contracts::lapse::Lapse;
 use crate::contracts::{Outcome, Step};
 use crate::day::blocked::Blocked;
 use crate::day::ex_date::adjusted_spot;
@@ -129,12 +130,11 @@ impl Equities {
         outcome: &mut Outcome,
     ) -> Result<(), Blocked> {
         let value = end.value.close.price;
-        let is_automatic = !end.is_suspended
-            && value > Price::ZERO
-            && value.get() * Decimal::ONE_HUNDRED >= terms.strike.get().times(self.rules.automatic_at)?;
-        if is_automatic {
-            self.deliver_exercised(terms, held, today, outcome)
-        } else if let Some(instructed) = today.session.market.exercised.get(today.series) {
+        if !end.is_suspended && self.rules.exercises_by_itself(terms, value) {
+            return self.deliver_exercised(terms, held, today, outcome);
+        }
+        outcome.lapse = Lapse::at_expiry(today.series, held.iter().copied(), today.session, Some(value));
+        if let Some(instructed) = today.session.market.exercised.get(today.series) {
             self.deliver_exercised(terms, &instructed.lots, today, outcome)
         } else {
             Ok(())
