@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use anyhow::Result;
 use chrono::{DateTime, Days, NaiveDate, Utc};
-use settle::Series;
+
 use settle::checks::strip_close;
 use settle::inputs::Exercise;
 use settle::option::Lapse;
@@ -26,9 +26,9 @@ pub async fn update_alerts(tx: &mut Tx, replay: &Replay, through: NaiveDate, now
     // A book that was only carried over has not looked at its expiry, so its alert stays as it is.
     for (option, book) in replay.books.iter().filter(|(series, book)| series.option().is_some() && book.has_settled()) {
         let name = option.to_string();
-        let expiry = option.final_settlement_day();
-        if let Some(lapse) = valued(tx, replay, book.lapse().cloned(), expiry).await? {
-            let message = format!("{option} lapsed on {expiry} {}", in_words(&lapse, replay));
+
+        if let Some(lapse) = valued(tx, replay, book.lapse().cloned(), through).await? {
+            let message = format!("{option} lapsed on {} {}", lapse.expiry, in_words(&lapse, replay));
             let alert = Alert::new(AlertKind::OptionLapsed, name, message);
             tx.raise(&alert, now).await?;
             alerts.push(alert);
@@ -41,35 +41,30 @@ pub async fn update_alerts(tx: &mut Tx, replay: &Replay, through: NaiveDate, now
 
 /// The warnings for a replay that has entered `day`, and has settled the days up to `settled`.
 pub async fn foreseen(tx: &mut Tx, replay: &Replay, day: NaiveDate, settled: NaiveDate) -> Result<Vec<Alert>> {
-    let is_near = |option: &Series| settled < option.final_settlement_day() && Lapse::is_near(option, day);
-    let near = Vec::from_iter(replay.books.iter().filter(|(option, _)| is_near(option)));
-    let mut alerts = Vec::new();
-    if near.is_empty() {
-        return Ok(alerts);
-    }
     let inputs = &replay.inputs;
     let session = inputs.session(day);
-    for (option, book) in near {
+    let mut alerts = Vec::new();
+    for (option, book) in replay.books.iter().filter(|(option, _)| Lapse::is_near(option, &session)) {
         let stored = tx.current_with::<Exercise>("series", &option.to_string(), inputs.as_of).await?;
         let mut by_day = exercises::by_day(stored, &inputs.catalogue, &inputs.accounts)?;
         by_day.retain(|(counts_on, _), _| *counts_on > settled);
         let instructed = Vec::from_iter(by_day.into_values().flatten());
-        let lapse = Lapse::foreseen(book, &instructed, &session);
+        let lapse = Lapse::foreseen(book, &instructed, &session).filter(|lapse| lapse.expiry > settled);
         if let Some(lapse) = valued(tx, replay, lapse, day).await? {
-            let message =
-                format!("{option} will lapse on {} {}", option.final_settlement_day(), in_words(&lapse, replay));
+            let message = format!("{option} will lapse on {} {}", lapse.expiry, in_words(&lapse, replay));
             alerts.push(Alert::new(AlertKind::OptionUninstructed, option, message));
         }
     }
     Ok(alerts)
 }
 
-/// Where the future has no price on `day`, its latest close tells whether the option is in the money.
+/// Where the future has no price, its latest close by `day` or the expiry tells whether the option is in the money.
 async fn valued(tx: &mut Tx, replay: &Replay, lapse: Option<Lapse>, day: NaiveDate) -> Result<Option<Lapse>> {
     let Some(lapse) = lapse else { return Ok(None) };
     if lapse.value.is_some() {
         return Ok(Some(lapse));
     }
+    let day = day.min(lapse.expiry);
     let future = lapse.option.underlying();
     let mut closes = BTreeMap::new();
     for month in future.legs() {

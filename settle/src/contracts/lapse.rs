@@ -6,6 +6,7 @@ use super::Book;
 use crate::basics::account::AccountId;
 use crate::basics::number::{Lots, Price};
 use crate::closing::Session;
+use crate::day::early_end::{EarlyEnd, last_day};
 use crate::terms::equity::Payoff;
 use crate::terms::series::Series;
 
@@ -18,6 +19,8 @@ const WARNING_DAYS: i32 = 2;
 pub struct Lapse {
     /// The option that lapses.
     pub option: Series,
+    /// The day on which it lapses, which a corporate action may have brought forward.
+    pub expiry: NaiveDate,
     /// Each holder's lots beyond its instructions.
     pub holders: Vec<(AccountId, Lots)>,
     /// How far it is in the money: 10 for a call at 40 on a future at 50. None if the future has no price that day.
@@ -25,15 +28,20 @@ pub struct Lapse {
 }
 
 impl Lapse {
-    /// Whether a series is an option that may need an instruction, and expires on `day` or soon after.
-    pub fn is_near(series: &Series, day: NaiveDate) -> bool {
+    /// Whether a series is an option that may need an instruction, and expires on the session's day or soon after.
+    pub fn is_near(series: &Series, session: &Session<'_>) -> bool {
         let delivers_stock =
             series.option().is_some() && series.equity().is_some_and(|rules| rules.options == Some(Payoff::Delivery));
         if !series.is_european() && !delivers_stock {
             return false;
         }
-        let expiry = series.final_settlement_day();
-        (series.product().calendar.shift(expiry, -WARNING_DAYS)..=expiry).contains(&day)
+        let actions = &session.market.actions;
+        // A takeover pays the fair value, and asks for no instruction.
+        if EarlyEnd::of(series, actions).is_some_and(|end| end.action.ends_contracts()) {
+            return false;
+        }
+        let expiry = last_day(series, actions);
+        (series.product().calendar.shift(expiry, -WARNING_DAYS)..=expiry).contains(&session.day)
     }
 
     /// What would lapse of an option that [is near](Self::is_near), if prices stayed as they are and no instruction
@@ -52,7 +60,7 @@ impl Lapse {
             None => session.forward(option).ok().map(|future| terms.payoff(future.close.price)),
         };
         let held = book.positions().into_iter().map(|position| (position.account, position.lots));
-        Self::of(option, held, instructed, value)
+        Self::of(option, held, instructed, value, session)
     }
 
     /// Values it at an earlier price of its future. None if it is then out of the money.
@@ -68,7 +76,7 @@ impl Lapse {
         value: Option<Price>,
     ) -> Option<Self> {
         let exercised = session.market.exercised.get(option).map(|exercised| exercised.lots.as_slice());
-        Self::of(option, held, exercised.unwrap_or_default(), value)
+        Self::of(option, held, exercised.unwrap_or_default(), value, session)
     }
 
     fn of(
@@ -76,6 +84,7 @@ impl Lapse {
         held: impl Iterator<Item = (AccountId, Lots)>,
         instructed: &[(AccountId, Lots)],
         value: Option<Price>,
+        session: &Session<'_>,
     ) -> Option<Self> {
         if value == Some(Price::ZERO) {
             return None;
@@ -90,6 +99,7 @@ impl Lapse {
                 holders.push((account, left));
             }
         }
-        if holders.is_empty() { None } else { Some(Self { option: option.clone(), holders, value }) }
+        let expiry = last_day(option, &session.market.actions);
+        if holders.is_empty() { None } else { Some(Self { option: option.clone(), expiry, holders, value }) }
     }
 }
