@@ -7,6 +7,7 @@ use crate::basics::account::AccountId;
 use crate::basics::number::{Lots, Price};
 use crate::closing::Session;
 use crate::day::early_end::{EarlyEnd, last_day};
+use crate::day::suspension::Suspension;
 use crate::terms::equity::Payoff;
 use crate::terms::series::Series;
 
@@ -52,7 +53,8 @@ impl Lapse {
         let value = match option.equity() {
             Some(rules) => {
                 let value = terms.payoff(session.carried(option)?.close.price);
-                if rules.exercises_by_itself(terms, value) {
+                let is_suspended = Suspension::on(session.day, option, &session.market.actions).is_some();
+                if !is_suspended && rules.exercises_by_itself(terms, value) {
                     return None;
                 }
                 Some(value)
