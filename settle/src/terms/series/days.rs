@@ -138,7 +138,7 @@ fn delivery(product: &Product, period: Period) -> Span {
 
 /// Only futures come here. The search goes backwards, as naming any series pays for it.
 fn last_index_day(product: &Product, (first, last): Span) -> NaiveDate {
-    let mut backwards = last.iter_days().rev().take_while(|day| *day >= first);
+    let mut backwards = std::iter::successors(Some(last), NaiveDate::pred_opt).take_while(|day| *day >= first);
     backwards.find(|day| index_days(product, (*day, *day)).next().is_some()).unwrap_or(last)
 }
 
