@@ -197,6 +197,10 @@ fn requirement(watch: &Watch, id: MarginAccountId) -> Section {
             lines.push(Line::plain(format!("{own} {}{}", grouped(sum), cash.unwrap_or_default())));
             lines.extend(house.terms().rates.working(own, currency).into_iter().map(Line::indented));
         }
+        for (code, own, amount) in house.withheld(id) {
+            let amount = grouped(amount);
+            lines.push(Line::plain(format!("The cash is after {own} {amount} that the estimates of {code} withhold")));
+        }
     }
     Section { title: format!("Requirement: {currency} {}", grouped(house.margin(id).requirement)), lines }
 }

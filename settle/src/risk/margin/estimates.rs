@@ -1,6 +1,9 @@
 //! Positions that the model cannot value. Doubt never lowers margin, so each is estimated and stands alone: it hedges
 //! nothing, and what it seems to have gained is no credit. Of the prices that the evidence allows, each account
 //! gets the one that is worst for it.
+//!
+//! Unpaid cash is evidence too, but how much is unpaid depends on when corrections were posted. A product's part rests
+//! on the inputs alone, so what that evidence adds is withheld from the cash instead.
 
 use std::collections::BTreeMap;
 
@@ -35,6 +38,7 @@ impl Appraiser<'_> {
     pub fn scan(&self, product: &BTreeMap<Series, Exposed>) -> Vec<Option<Scanned>> {
         let mut valued = Vec::new();
         let mut estimates = Vec::new();
+        let mut withheld = BTreeMap::<MarginAccountId, Decimal>::new();
         for (series, exposed) in product {
             match self.appraise(series) {
                 Ok(Appraisal { mark, doubts, .. }) if doubts.is_empty() && exposed.fault.is_none() => {
@@ -43,7 +47,19 @@ impl Appraiser<'_> {
                 appraised => {
                     let alternatives = self.alternatives(series);
                     for (id, net) in self.net(exposed) {
-                        estimates.push(self.estimate(series, exposed, appraised.clone(), &alternatives, id, net));
+                        let given =
+                            |unpaid| self.estimate(series, exposed, appraised.clone(), &alternatives, unpaid, net);
+                        let mut estimate = given(Decimal::ZERO);
+                        let unpaid = self.positions.unpaid(series, id);
+                        if unpaid > Decimal::ZERO {
+                            let with_cash = given(unpaid);
+                            let more = with_cash.owed() - estimate.owed();
+                            if more > Decimal::ZERO {
+                                *withheld.entry(id).or_default() += more;
+                                estimate.gap = with_cash.gap;
+                            }
+                        }
+                        estimates.push(estimate);
                     }
                 }
             }
@@ -51,6 +67,11 @@ impl Appraiser<'_> {
         let risk = product.keys().next().and_then(|series| self.marker.risk(series).ok());
         let offset = risk.map_or(Decimal::ZERO, |(risk, _)| risk.offset);
         let mut parts = scan(&valued, &estimates, offset, self.roster);
+        for (MarginAccountId(id), amount) in withheld {
+            if let Some(scanned) = &mut parts[id] {
+                scanned.withheld = amount;
+            }
+        }
         for (series, exposed) in product {
             exposed.mark_doubts(series, &mut parts, self.roster);
         }
@@ -62,7 +83,9 @@ impl Appraiser<'_> {
         let net = self.net(exposed).remove(&id)?;
         match self.appraise(series) {
             Ok(Appraisal { mark, doubts, .. }) if doubts.is_empty() && exposed.fault.is_none() => Some(mark),
-            appraised => self.estimate(series, exposed, appraised, &self.alternatives(series), id, net).mark.ok(),
+            appraised => {
+                self.estimate(series, exposed, appraised, &self.alternatives(series), Decimal::ZERO, net).mark.ok()
+            }
         }
     }
 
@@ -82,13 +105,13 @@ impl Appraiser<'_> {
         &self,
         series: &Series,
         appraisal: &Appraisal,
-        id: MarginAccountId,
+        unpaid: Decimal,
         net: Exposure,
     ) -> Option<Alternative> {
         if series.option().is_none() || net.lots >= Decimal::ZERO {
             return None;
         }
-        let posted = self.positions.unpaid(series, id).checked_div(appraisal.mark.size)?;
+        let posted = unpaid.checked_div(appraisal.mark.size)?;
         let premium = posted.checked_sub(net.basis)?.checked_div(-net.lots)?.round_dp(WORKED_DECIMALS);
         if premium <= Decimal::ZERO {
             return None;
@@ -100,12 +123,12 @@ impl Appraiser<'_> {
     }
 
     /// What a future's stale close has given an open position, and is not yet paid. A closed one's gain is in no doubt.
-    fn stale_gain(&self, series: &Series, id: MarginAccountId, net: Exposure) -> Decimal {
+    fn stale_gain(&self, series: &Series, unpaid: Decimal, net: Exposure) -> Decimal {
         let is_stale = self.positions.closes.get(series).is_some_and(|close| close.method == Method::Stale);
         if !is_stale || series.option().is_some() || net.lots.is_zero() {
             return Decimal::ZERO;
         }
-        self.positions.unpaid(series, id).max(Decimal::ZERO)
+        unpaid
     }
 
     fn appraise(&self, series: &Series) -> Result<Appraisal, Unmarked> {
@@ -147,13 +170,14 @@ impl Appraiser<'_> {
         nets
     }
 
+    /// The estimate that asks most of a position which is still to be paid `unpaid` for the series' price.
     fn estimate<'s>(
         &self,
         series: &'s Series,
         exposed: &Exposed,
         mut appraised: Result<Appraisal, Unmarked>,
         alternatives: &[Alternative],
-        id: MarginAccountId,
+        unpaid: Decimal,
         net: Exposure,
     ) -> Estimate<'s> {
         if matches!(appraised, Err(Unmarked::NoPrice)) {
@@ -162,10 +186,10 @@ impl Appraiser<'_> {
                 Err(overflow) => Err(overflow.into()),
             };
         }
-        let stale_gain = self.stale_gain(series, id, net);
+        let stale_gain = self.stale_gain(series, unpaid, net);
         let at = |mark| Estimate { series, net, mark, stale_gain, gap: Gap::too_large(series) };
         let Ok(appraisal) = appraised else { return at(Err(Overflow)) };
-        let at_premium = self.at_premium(series, &appraisal, id, net);
+        let at_premium = self.at_premium(series, &appraisal, unpaid, net);
         let Appraisal { mark, mut doubts, .. } = appraisal;
 
         let mut worst = at(Ok(mark));

@@ -12,6 +12,7 @@ use super::doubts::Doubts;
 use super::estimates::Appraiser;
 use super::offsets::Directions;
 use super::overdue::{Charge, Overdue};
+use super::scan::Scanned;
 use super::{
     Credits, Direction, Gap, Instructed, Margin, MarginAccountId, Mark, Marker, Part, Participant, Portfolio,
     Positions, Requirement, Roster, Shocks, Terms,
@@ -72,6 +73,8 @@ pub struct HouseMargin {
 struct AccountMargin {
     portfolio: Portfolio,
     directions: Directions,
+    /// By product code, what estimates have taken out of the portfolio's cash.
+    withheld: BTreeMap<Arc<str>, (Currency, Decimal)>,
     credits: Credits,
     margin: Margin,
     /// Whether `margin` was added up after the last change to `portfolio`.
@@ -116,6 +119,21 @@ impl AccountMargin {
             Some(part) => self.portfolio.parts.insert(product.clone(), part),
             None => self.portfolio.parts.remove(product),
         };
+    }
+
+    /// Withholds an amount from the cash for a product's estimates, in place of what they withheld before.
+    fn withhold(&mut self, product: &Arc<str>, withheld: Option<(Currency, Decimal)>) {
+        if self.withheld.get(product) == withheld.as_ref() {
+            return;
+        }
+        self.is_current = false;
+        if let Some((currency, amount)) = self.withheld.remove(product) {
+            *self.portfolio.cash.entry(currency).or_default() += amount;
+        }
+        if let Some((currency, amount)) = withheld {
+            *self.portfolio.cash.entry(currency).or_default() -= amount;
+            self.withheld.insert(product.clone(), (currency, amount));
+        }
     }
 
     fn set_direction(&mut self, product: &Arc<str>, loses_on: Option<Direction>) {
@@ -299,6 +317,9 @@ impl HouseMargin {
         for account in &mut self.accounts {
             account.portfolio.parts.clear();
             account.directions.clear();
+            for (currency, amount) in std::mem::take(&mut account.withheld).into_values() {
+                *account.portfolio.cash.entry(currency).or_default() += amount;
+            }
         }
     }
 
@@ -326,6 +347,7 @@ impl HouseMargin {
                 if may_offset {
                     account.set_direction(&code, scanned.as_ref().and_then(|scanned| scanned.loses_on));
                 }
+                account.withhold(&code, scanned.as_ref().and_then(Scanned::withheld));
                 account.set_part(&code, scanned.map(|scanned| scanned.part));
             }
         }
@@ -388,6 +410,11 @@ impl HouseMargin {
     /// An account's figures, as of the last [`total`](Self::total).
     pub fn margin(&self, id: MarginAccountId) -> &Margin {
         &self.accounts[id.0].margin
+    }
+
+    /// What estimates withhold from an account's unpaid cash: each product's code, currency and amount.
+    pub fn withheld(&self, id: MarginAccountId) -> impl Iterator<Item = (&str, Currency, Decimal)> {
+        self.accounts[id.0].withheld.iter().map(|(code, &(currency, amount))| (&**code, currency, amount))
     }
 
     /// What offsets take off an account's initial margin, as of the last [`total`](Self::total).

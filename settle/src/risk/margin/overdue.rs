@@ -151,7 +151,8 @@ impl Charge {
             option_value: zero,
             gaps: Vec::new(),
         };
-        let part = &mut parts[self.id.0].get_or_insert(Scanned { part: empty, loses_on: None }).part;
+        let part =
+            &mut parts[self.id.0].get_or_insert(Scanned { part: empty, loses_on: None, withheld: Decimal::ZERO }).part;
         let risk = part.scan_risk.amount().saturating_add(self.risk);
         part.scan_risk = self.paid_in.round(risk).unwrap_or(self.paid_in.largest());
         if !part.gaps.iter().any(|known| known.subject == self.gap.subject) {

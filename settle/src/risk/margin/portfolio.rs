@@ -35,7 +35,7 @@ pub struct Terms {
 pub struct Portfolio {
     /// What each product adds to the requirement, by the product's code.
     pub parts: BTreeMap<Arc<str>, Part>,
-    /// Cash that is settled but not yet paid, or due to be posted.
+    /// Cash that is settled but not yet paid, or due to be posted, less what estimates withhold from it.
     pub cash: BTreeMap<Currency, Decimal>,
     /// The day's latest imported requirement. It takes the place of the parts and the cash.
     pub imported: Option<(Requirement, Origin)>,

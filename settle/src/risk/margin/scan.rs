@@ -5,7 +5,7 @@ use std::fmt;
 use rust_decimal::Decimal;
 
 use super::{Gap, MarginAccountId, Mark, Roster};
-use crate::basics::money::{Denomination, Money};
+use crate::basics::money::{Currency, Denomination, Money};
 use crate::basics::number::{Exact, Overflow};
 use crate::contracts::Exposure;
 use crate::terms::series::Series;
@@ -83,20 +83,21 @@ pub(super) struct Estimate<'a> {
     pub series: &'a Series,
     pub net: Exposure,
     pub mark: Result<Mark, Overflow>,
-    /// The account's unpaid gain that rests on a stale close. It is counted as cash, so the estimate takes it back.
+    /// The account's unpaid gain that rests on a stale close, where the estimate is to take it back.
     pub stale_gain: Decimal,
     /// What is lacking, and how the position is estimated.
     pub gap: Gap,
 }
 
 impl Estimate<'_> {
-    /// The collateral that the position asks for.
+    /// The collateral that the position asks for, rounded as a part is.
     pub fn owed(&self) -> Decimal {
+        let paid_in = self.series.product().denomination;
         let mut sums = Sums::default();
-        if sums.add_estimate(self).is_err() {
-            return Decimal::MAX;
+        match sums.add_estimate(self).and_then(|()| sums.part(Decimal::ZERO, paid_in)) {
+            Ok(part) => -part.requirement(),
+            Err(Overflow) => paid_in.largest().amount(),
         }
-        sums.estimated_risk.saturating_sub(sums.unsettled).saturating_sub(sums.option_value)
     }
 }
 
@@ -298,6 +299,15 @@ pub(super) struct Scanned {
     pub part: Part,
     /// The one way of prices on which it loses, if there is one.
     pub loses_on: Option<Direction>,
+    /// What the product's estimates withhold from the account's unpaid cash, in the product's currency.
+    pub withheld: Decimal,
+}
+
+impl Scanned {
+    /// What is withheld from the cash, if anything, with its currency.
+    pub fn withheld(&self) -> Option<(Currency, Decimal)> {
+        if self.withheld.is_zero() { None } else { Some((self.part.scan_risk.denomination.currency, self.withheld)) }
+    }
 }
 
 /// As [`parts`], with the product's estimated positions on top, and the direction of each part.
@@ -337,7 +347,7 @@ pub(super) fn scan(
             largest_part(product.denomination, std::mem::take(&mut sums.gaps))
         });
         let loses_on = part.worst.and_then(|worst| sums.direction(worst));
-        Scanned { part, loses_on }
+        Scanned { part, loses_on, withheld: Decimal::ZERO }
     };
     sums.into_iter().map(|sums| sums.map(part)).collect()
 }

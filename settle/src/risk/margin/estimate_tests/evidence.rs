@@ -49,6 +49,39 @@ fn an_unpaid_gain_on_a_stale_close_gives_no_credit() {
 }
 
 #[test]
+fn an_unpaid_gain_is_withheld_from_the_cash_once_and_leaves_the_part_alone() {
+    let mut clearing = after_monday(OCTOBER);
+    clearing.owe(OCTOBER, CashKind::MarkToMarket, 3_000_000);
+    let mut house = clearing.run(TUESDAY);
+    for is_cleared in [false, true] {
+        if is_cleared {
+            house.clear_parts();
+        }
+        house.scan(&clearing.market, &clearing.catalogue.house, None, |_| true);
+        house.total();
+        // 20% of 20,000, for 1,000 lots.
+        assert_eq!(house.portfolio(B).parts["CS4TC"].requirement(), decimal("-4000000"));
+        assert_eq!(estimated(&house, B, "gives no credit"), decimal("4000000"));
+        let withheld = Vec::from_iter(house.withheld(B).map(|(code, _, amount)| (code, amount)));
+        assert_eq!(withheld, [("CS4TC", decimal("3000000"))]);
+    }
+}
+
+#[test]
+fn an_unpaid_premium_leaves_the_part_alone() {
+    let option = "NSPB Q419 EC50";
+    let part_with = |unpaid| {
+        let mut clearing = Clearing::new();
+        clearing.trade(B, option, "-100", "25");
+        clearing.close("NSPB Q419", "50");
+        clearing.owe(option, CashKind::Premium, unpaid);
+        let part = clearing.run(MONDAY).portfolio(B).parts["NSPB"].clone();
+        (part.scan_risk, part.unsettled, part.option_value)
+    };
+    assert_eq!(part_with(5_522_500), part_with(0));
+}
+
+#[test]
 fn a_written_option_with_no_close_asks_as_much_as_if_it_had_closed_at_its_premium() {
     let option = "NSPB Q419 EC50";
     let written = || {
