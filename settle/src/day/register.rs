@@ -273,7 +273,7 @@ impl Register {
         });
         let exercised = Exercised::of(&Vec::from_iter(rows), Decimal::ONE)?;
         // Until its stocks can be delivered an exercised option stays open, and so is still margined.
-        if let Some(Err(cause)) = Suspension::on(day, series, entries.actions).map(|own| own.delivery_day(series)) {
+        if let Some(Err(cause)) = Suspension::on(day, series, entries.actions).map(|own| own.delivery(series, day)) {
             self.held.insert(series.clone(), cause);
             self.exercised.insert((day, series.clone()), exercised);
             return Ok(());

@@ -7,7 +7,7 @@ use chrono::NaiveDate;
 use ingest::records::Fixing;
 use settle::book::Reads;
 use settle::calendar::{EARLIEST_DAY, LATEST_DAY};
-use settle::equity::action::{Action, Announced};
+use settle::equity::action::{Action, ActionKind, Announced};
 use settle::equity::buy_in::ShareDelivery;
 use settle::equity::early_end::{EarlyEnd, last_day};
 use settle::equity::register::{Register, bar_to_exercise};
@@ -88,8 +88,16 @@ async fn first_day_revisited(batch: &mut Batch<'_>, changed: &Versions<Action>) 
     let as_of = batch.tx.last_source().await?;
     let stored =
         Equities { catalogue: &batch.cx.catalogue, directory: &batch.directory, accounts: &batch.accounts, as_of };
-    for earlier in stored.actions(batch.tx).await? {
+    let actions = stored.actions(batch.tx).await?;
+    for earlier in &actions {
         for (ex_date, stock, kind) in changed.iter().map(|change| &change.key) {
+            let is_readmitted = actions.iter().any(|action| {
+                let is_between = (earlier.ex_date..*ex_date).contains(&action.ex_date);
+                action.kind == ActionKind::Readmission && action.stock == *stock && is_between
+            });
+            if earlier.kind == ActionKind::Suspension && is_readmitted {
+                continue;
+            }
             if earlier.stock == *stock && earlier.ex_date < *ex_date && earlier.depends_on_later(*kind) {
                 return Ok(Some(earlier.ex_date));
             }

@@ -92,14 +92,17 @@ impl Inputs {
     }
 
     /// Whether an action takes effect on a live series that day, an earlier one still waits for its figures, or
-    /// a stock is suspended.
+    /// a stock is suspended, or was so while another action went ex.
     fn has_action_due(&self, day: NaiveDate) -> bool {
         let is_live = |series: &&Series| series.final_settlement_day() >= day && series.reads(Reads::CorporateActions);
         self.directory.iter().filter(is_live).any(|series| {
             let mut due =
                 self.market.actions.iter().filter(|action| action.effective <= day && action.bears_on(series));
-            due.any(|action| action.effective == day || successors(series, action, &self.catalogue).is_err())
-                || Announced::is_suspended(series, day, &self.market.actions)
+            due.any(|action| {
+                action.effective == day
+                    || successors(series, action, &self.catalogue).is_err()
+                    || action.is_crossed_suspension(series, &self.market.actions)
+            }) || Announced::is_suspended(series, day, &self.market.actions)
         })
     }
 

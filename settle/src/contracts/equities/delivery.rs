@@ -10,7 +10,7 @@ use crate::basics::working::{Line, factor};
 use crate::contracts::kind::Today;
 use crate::contracts::{Delivery, Outcome, Step};
 use crate::day::blocked::Blocked;
-use crate::day::suspension::Suspension;
+use crate::day::suspension::{Postponed, Suspension};
 use crate::terms::ledger::CashKind;
 use crate::terms::option::{OptionTerms, Right};
 
@@ -43,9 +43,9 @@ impl Equities {
     pub(super) fn deliver(&self, stocks: Stocks, today: &Today<'_, '_>, outcome: &mut Outcome) -> Result<(), Blocked> {
         let Stocks { account, lots, price, step } = stocks;
         let size = today.series.size();
-        let quantity = lots.times(size)?.normalize();
-        let date = self.delivery_day(today)?;
-        let amount = -quantity.times(price.get())?;
+        let (date, shares) = self.delivery_terms(today)?;
+        let quantity = lots.times(shares)?.normalize();
+        let amount = -lots.times(size)?.normalize().times(price.get())?;
         let paid = outcome.pay((CashKind::Delivery, Some(date)), account, amount.into(), || {
             vec![
                 Line::plain(format!("− stocks received × price ({step})")),
@@ -63,9 +63,9 @@ impl Equities {
         outcome: &mut Outcome,
     ) -> Result<(), Blocked> {
         let size = today.series.size();
-        let date = self.delivery_day(today)?;
+        let (date, shares) = self.delivery_terms(today)?;
         for (account, holding) in self.holdings.iter() {
-            let quantity = holding.position()?.get().times(size)?.normalize();
+            let quantity = holding.position()?.get().times(shares)?.normalize();
             let cost = holding.cost.plus(holding.traded_worth)?;
             let amount = -size.times(cost)?;
             let paid = outcome.pay((CashKind::Delivery, Some(date)), account, amount.into(), || {
@@ -82,14 +82,16 @@ impl Equities {
         Ok(())
     }
 
-    /// When stocks that fall due today change hands. Those of a suspended stock wait for its readmission.
-    fn delivery_day(&self, today: &Today<'_, '_>) -> Result<NaiveDate, Blocked> {
+    /// When stocks that fall due today change hands, and how many for each contract. Those of a suspended stock wait
+    /// for its readmission, and a split meanwhile changes their number but not what is paid for them.
+    fn delivery_terms(&self, today: &Today<'_, '_>) -> Result<(NaiveDate, Decimal), Blocked> {
         let Today { series, session, .. } = *today;
         let product = series.product();
-        let day = match Suspension::on(session.day, series, &session.market.actions) {
-            Some(suspension) => suspension.delivery_day(series).map_err(Blocked::Unfit)?,
-            None => product.calendar.shift(session.day, self.rules.delivery_lag.into()),
+        let Some(suspension) = Suspension::on(session.day, series, &session.market.actions) else {
+            let day = product.calendar.shift(session.day, self.rules.delivery_lag.into());
+            return Ok((product.payable_from(day), series.size()));
         };
-        Ok(product.payable_from(day))
+        let Postponed { day, shares } = suspension.delivery(series, session.day).map_err(Blocked::Unfit)?;
+        Ok((product.payable_from(day), shares))
     }
 }

@@ -15,6 +15,7 @@ use crate::day::ex_date::adjusted_spot;
 use crate::day::fails::BuyIn;
 use crate::day::market::Market;
 use crate::day::stock::spot;
+use crate::day::suspension::Suspension;
 use crate::terms::catalogue::Catalogue;
 use crate::terms::index::Index;
 use crate::terms::series::Series;
@@ -99,7 +100,16 @@ impl Positions {
 
 impl Stock<'_> {
     fn add_instructed(&mut self, Instructed { series, day, delivery }: &Instructed) {
-        let mut claim = Claim::new(delivery.quantity.abs(), Decimal::ZERO);
+        let mut quantity = delivery.quantity.abs();
+        // A postponed delivery is instructed in the shares of the readmission. The claim starts from those of its own
+        // day, so that it follows each split once, and on the same day as the price does.
+        if let Some(suspension) = Suspension::on(*day, series, &self.market.actions)
+            && let Ok(postponed) = suspension.delivery(series, *day)
+            && let Some(lots) = quantity.checked_div(postponed.shares)
+        {
+            quantity = lots.saturating_mul(series.size()).normalize();
+        }
+        let mut claim = Claim::new(quantity, Decimal::ZERO);
         claim.value = series.product().denomination.minor(delivery.minor).amount().abs();
         let doubt = self.adjust(&mut claim, *day);
         self.note_price(*day, &claim);
