@@ -6,7 +6,7 @@ use crate::basics::working::Line;
 use crate::day::action::Announced;
 use crate::day::blocked::Blocked;
 use crate::day::early_end::EarlyEnd;
-use crate::day::ex_date::adjusted_spot;
+use crate::day::ex_date::{adjusted_spot, last_day_in_terms_of};
 use crate::day::stock::spot;
 use crate::terms::equity::{EquityRules, Linear};
 use crate::terms::series::Series;
@@ -56,16 +56,19 @@ impl Session<'_> {
         let product = series.product();
         let day = self.day;
         let stock = series.equity().and(product.index.as_ref())?;
-        let (dated, ..) = spot(stock, self.market, day)?;
+        let priced_to = last_day_in_terms_of(series, self.market, day);
+        let (dated, ..) = spot(stock, self.market, priced_to)?;
         // An adjusted price is not in the terms of contracts that still wait for their own adjustment.
-        let is_awaited =
-            |action: &Announced| action.effective > day || self.market.held.keys().any(|held| action.bears_on(held));
-        let mut crossed =
-            self.market.actions.iter().filter(|action| action.is_of(series) && action.goes_ex_between(dated, day));
+        let is_awaited = |action: &Announced| self.market.held.keys().any(|held| action.bears_on(held));
+        let mut crossed = self
+            .market
+            .actions
+            .iter()
+            .filter(|action| action.is_of(series) && action.goes_ex_between(dated, priced_to));
         if crossed.any(is_awaited) {
             return None;
         }
-        let (price, mut working) = adjusted_spot(stock, self.market, day)?;
+        let (price, mut working) = adjusted_spot(stock, self.market, priced_to)?;
         let rate = product
             .rate
             .as_ref()

@@ -1,6 +1,6 @@
 //! What becomes of a share's price on an ex-date. No price crosses one unadjusted.
 
-use chrono::NaiveDate;
+use chrono::{Days, NaiveDate};
 use rust_decimal::Decimal;
 
 use crate::basics::number::{Exact, Price};
@@ -9,6 +9,7 @@ use crate::day::action::{ActionKind, Announced, CorporateAction, need, rounded};
 use crate::day::market::Market;
 use crate::day::stock::spot;
 use crate::terms::index::Index;
+use crate::terms::series::Series;
 
 /// The highest price that an adjustment may give, so that no number of shares times it can overflow.
 const HIGHEST_PRICE: i64 = 100_000_000_000;
@@ -58,6 +59,13 @@ impl Announced {
             _ => Err(format!("its figures do not fit the last price, {price}")),
         }
     }
+}
+
+/// The last day up to `day` on which the stock's price is in a series' own terms. That is the day before the ex-date
+/// while the stock has gone ex and the contracts are still to be adjusted.
+pub(crate) fn last_day_in_terms_of(series: &Series, market: &Market, day: NaiveDate) -> NaiveDate {
+    let is_awaited = |action: &&Announced| action.is_of(series) && (action.ex_date..action.effective).contains(&day);
+    market.actions.iter().find(is_awaited).map_or(day, |action| action.ex_date - Days::new(1))
 }
 
 /// A stock's latest price up to a day, adjusted for what has gone ex since. It is `None` if the stock has no price, or

@@ -15,7 +15,7 @@ use super::{Exposed, Gap, Held, MarginAccountId, Mark, Marker, Positions, Roster
 use crate::basics::number::{Overflow, Price};
 use crate::closing::{Method, WORKED_DECIMALS};
 use crate::contracts::{Exposure, worth};
-use crate::day::ex_date::adjusted_spot;
+use crate::day::ex_date::{adjusted_spot, last_day_in_terms_of};
 use crate::terms::option::{OptionTerms, Right};
 use crate::terms::series::Series;
 
@@ -152,7 +152,8 @@ impl Appraiser<'_> {
             return (price, "its trade price");
         }
         let session = &self.marker.session;
-        match option.product().index.as_ref().and_then(|index| adjusted_spot(index, session.market, session.day)) {
+        let priced_to = last_day_in_terms_of(option, session.market, session.day);
+        match option.product().index.as_ref().and_then(|index| adjusted_spot(index, session.market, priced_to)) {
             Some((fixing, _)) if option.product().twin.is_none() => (fixing, "the latest fixing of its index"),
             _ => (terms.strike, "the strike"),
         }
