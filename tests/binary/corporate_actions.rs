@@ -101,7 +101,7 @@ fn an_action_that_undoes_an_exercise_names_it(house: House) {
     let said = house.import(ACTIONS, "2025-03-06,NHY,split,,1,1");
     assert_says(&said, "ANNA's exercise of 6 NHY25D48 on 2025-03-07");
     assert_says(&said, "the split of NHY on 2025-03-06");
-    house.ok("run --date 2025-03-10");
+    house.exits(3, "run --date 2025-03-10");
     assert_eq!(house.sql(CONFLICTS), ["NHY25D48: exercise by ANNA on 2025-03-07"]);
 
     house.import(EXERCISES, "2025-03-10,ANNA,NHY25D24X100,2");

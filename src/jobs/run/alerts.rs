@@ -27,7 +27,7 @@ pub struct Passing {
 }
 
 pub fn needs_a_person(alert: &Alert) -> bool {
-    matches!(alert.kind, SeriesBlocked | SeriesStaleTooLong | AlertKind::InputUnposted)
+    matches!(alert.kind, SeriesBlocked | SeriesStaleTooLong | AlertKind::InputUnposted | AlertKind::ActionConflict)
 }
 
 /// Brings the alerts of these books up to date, and returns those that the run has to show.

@@ -3,20 +3,21 @@
 use anyhow::Result;
 use settle::calendar::{EARLIEST_DAY, LATEST_DAY};
 use store::Tx;
-use store::alerts::Alert;
+use store::alerts::{Alert, AlertKind};
 
 use super::plan::Plan;
 use crate::jobs::action_conflicts;
 use crate::jobs::replay::Inputs;
 
 /// A changed calendar can move an adjustment, or make an exercise invalid, although no input has changed. Returns the
-/// alerts of such conflicts.
+/// alerts of all the conflicts that stand, whether an import found them or this run.
 pub async fn follow_new_rules(tx: &mut Tx, plan: &Plan, inputs: &Inputs) -> Result<Vec<Alert>> {
     let actions = &inputs.market.actions;
     // A first run may have other rules than the imports before it.
     let may_have_new_rules = plan.has_new_rules || plan.last.is_none();
     if actions.is_empty() || !may_have_new_rules {
-        return Ok(Vec::new());
+        let open = tx.open_alerts().await?.into_iter().map(|open| open.alert);
+        return Ok(open.filter(|alert| alert.kind == AlertKind::ActionConflict).collect());
     }
 
     let stored = inputs.equities();
