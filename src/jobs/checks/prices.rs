@@ -50,10 +50,12 @@ impl SettledDay<'_> {
     fn test_closes(&self, limits: &Limits<'_>, evidence: &mut Evidence) {
         for (series, outcome) in self.outcomes.iter().filter(|(_, outcome)| outcome.had_positions()) {
             let Some((close, previous)) = outcome.close().zip(outcome.previous_close()) else { continue };
-            // A corporate action that leaves a series its name leaves it its old close too.
+            // A corporate action that leaves a series its name leaves it its old close too. A future's is
+            // adjusted already, as its contracts go on from it.
+            let is_adjusted = self.replay.books.get(series).is_some_and(|book| book.dependencies().is_marked_daily);
             let mut previous = previous.price;
             for transfer in &self.replay.inputs.moves.transfers {
-                if transfer.from == *series && transfer.to == *series {
+                if !is_adjusted && transfer.from == *series && transfer.to == *series {
                     previous = Price::trusted(transfer.price(previous.get()));
                 }
             }
