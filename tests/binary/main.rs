@@ -41,6 +41,7 @@ mod demo;
 mod derived_prices;
 mod equities;
 mod equity_prices;
+mod ex_dates;
 mod faults;
 mod funds;
 mod harness;
