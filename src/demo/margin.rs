@@ -15,6 +15,9 @@ pub const EVALUATED: [TimeDelta; 4] = [
     TimeDelta::minutes(10 * 60 + 45),
 ];
 
+/// The repos and Stibor contracts of March ask for much more collateral, which their holders put up on this day.
+const TOPPED_UP: NaiveDate = day(3, 7);
+
 const RULES: &str = "asset,currency,haircut,concentration_limit
 NOK,NOK,0,100
 USD,USD,0,100
@@ -43,10 +46,15 @@ pub fn files_of(on: NaiveDate) -> Vec<(&'static str, String)> {
             BALANCES.iter().map(|(account, asset, quantity)| format!("{on}T08:00,{account},{asset},{quantity}\n"));
         let balances = format!("time,margin_account,asset,quantity\n{}", String::from_iter(rows));
         vec![("collateral-rules", RULES.to_owned()), ("collateral", balances)]
+    } else if on == TOPPED_UP {
+        vec![("collateral", kronor_of_rates(on, 40_000_000, 45_000_000))]
     } else if on == LAST_DAY {
         let side = |account, side| format!("B1,{on},{account},CS4TC NOV25,{side},3000,14850\n");
         let header = "trade_id,trade_date,account,series,side,lots,price";
-        vec![("block-trade", format!("{header}\n{}{}", side("CHARTER-1", "buy"), side(CALLED, "sell")))]
+        vec![
+            ("block-trade", format!("{header}\n{}{}", side("CHARTER-1", "buy"), side(CALLED, "sell"))),
+            ("collateral", kronor_of_rates(on, 9_000_000, 13_000_000)),
+        ]
     } else if on == MORNING {
         let prices = [("08:20", 14_875), ("09:10", 14_950), ("09:55", 15_050), ("10:40", 15_500)];
         let rows = prices.map(|(time, last)| {
@@ -56,4 +64,10 @@ pub fn files_of(on: NaiveDate) -> Vec<(&'static str, String)> {
     } else {
         Vec::new()
     }
+}
+
+fn kronor_of_rates(on: NaiveDate, nordbank: u32, kystbank: u32) -> String {
+    format!(
+        "time,margin_account,asset,quantity\n{on}T08:00,RATES-N,SEK,{nordbank}\n{on}T08:00,RATES-K,SEK,{kystbank}\n"
+    )
 }

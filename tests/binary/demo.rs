@@ -25,7 +25,14 @@ fn the_demo_signs_off_each_day_and_leaves_one_check_to_its_user(house: House) {
     assert_eq!(
         house.sql("select business_date, kind, subject, status from checks order by 1, 2, 3"),
         [
+            "2025-01-31 margin_incomplete BULKER-1 cleared",
+            "2025-01-31 margin_incomplete CHARTER-1 cleared",
+            "2025-01-31 margin_incomplete OREMILL-1 cleared",
+            "2025-01-31 margin_incomplete TRADER-1 cleared",
             "2025-01-31 missing_input BDI JAN25 cleared",
+            "2025-02-18 margin_incomplete RATES-K cleared",
+            "2025-02-18 margin_incomplete RATES-N cleared",
+            "2025-02-18 margin_incomplete TRADER-1 cleared",
             "2025-03-11 margin_incomplete FJORD-1 cleared",
             "2025-03-11 margin_incomplete SKJÆR-1 cleared",
             "2025-03-11 margin_incomplete SMOKEHOUSE-1 cleared",
@@ -34,6 +41,7 @@ fn the_demo_signs_off_each_day_and_leaves_one_check_to_its_user(house: House) {
             "2025-04-30 price_move TD3C MAY25 failed"
         ]
     );
+    assert_eq!(house.sql("select margin_account, kind from margin_calls"), ["OREMILL-1 intraday"]);
     assert_says(&said, "price_move of TD3C MAY25 on 2025-04-30");
 
     // What it says to try works as printed. The dry run is refused, and the waiver then passes the day.
