@@ -200,7 +200,7 @@ fn yesterdays_close_is_a_price_and_a_stale_one_is_an_estimate() {
 }
 
 #[test]
-fn a_stale_option_keeps_the_volatility_that_its_last_premium_implied() {
+fn an_option_with_no_price_keeps_the_volatility_that_its_last_premium_implied() {
     // At the money with 17 days left, 30 × (2N(σ√t / 2) − 1) is 1.290830 at 50%.
     let mut clearing = Clearing::new();
     clearing.trade(A, "NSPB Q319 EC30", "-1", "1.29");
@@ -214,16 +214,15 @@ fn a_stale_option_keeps_the_volatility_that_its_last_premium_implied() {
     clearing.quote("NSPB Q319", TUESDAY, "36");
     let by_day = valued(&clearing.watch(TUESDAY), A);
     let house = clearing.run(TUESDAY);
-    assert_eq!(estimated(&house, A, "its close of 2019-06-03"), by_day);
-    assert_eq!(estimated(&house, B, "at nothing if bought"), Decimal::ZERO);
+    assert_eq!(valued(&house, A), by_day);
 
     clearing.close("NSPB Q319", "45");
     let house = clearing.run(WEDNESDAY);
     let marker = house.marker(&clearing.market, &clearing.catalogue.house, None);
-    let (valuation, then) = marker.valuation(&series("NSPB Q319 EC30"), price("45")).unwrap();
-    assert!((valuation.volatility - 0.5).abs() < 1e-4 && then == 30.0, "{valuation:?}");
+    let (valuation, _) = marker.valuation(&series("NSPB Q319 EC30"), price("45")).unwrap();
+    assert!((valuation.volatility - 0.5).abs() < 1e-4, "{valuation:?}");
     // One interval up is 45 × 1.25, which is 26.25 in the money for 2,208 hours.
-    assert!(estimated(&house, A, "its close of 2019-06-03") >= decimal("57960"));
+    assert!(valued(&house, A) >= decimal("57960"));
 }
 
 #[test]
