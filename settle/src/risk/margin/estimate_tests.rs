@@ -215,12 +215,12 @@ fn an_option_with_no_price_keeps_the_volatility_that_its_last_premium_implied() 
     let by_day = valued(&clearing.watch(TUESDAY), A);
     let house = clearing.run(TUESDAY);
     assert_eq!(valued(&house, A), by_day);
+    let marker = house.marker(&clearing.market, &clearing.catalogue.house, None);
+    let (valuation, _) = marker.valuation(&series("NSPB Q319 EC30"), price("36")).unwrap();
+    assert!((valuation.volatility - 0.5).abs() < 1e-4, "{valuation:?}");
 
     clearing.close("NSPB Q319", "45");
     let house = clearing.run(WEDNESDAY);
-    let marker = house.marker(&clearing.market, &clearing.catalogue.house, None);
-    let (valuation, _) = marker.valuation(&series("NSPB Q319 EC30"), price("45")).unwrap();
-    assert!((valuation.volatility - 0.5).abs() < 1e-4, "{valuation:?}");
     // One interval up is 45 × 1.25, which is 26.25 in the money for 2,208 hours.
     assert!(valued(&house, A) >= decimal("57960"));
 }

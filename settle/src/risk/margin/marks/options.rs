@@ -139,9 +139,12 @@ impl Marker<'_> {
         };
         let (contract, volatility) = match self.basis(series, given, premium.as_ref()) {
             Ok(Basis { valuation, is_carried }) => {
-                if !is_carried {
-                    premium.take_if(|premium| self.follows_its_future(series, premium));
-                } else if self.session.day >= series.final_settlement_day() {
+                // A stale premium stays, as the doubt about a carried volatility goes with it.
+                let gives_way = |premium: &mut Premium| {
+                    self.follows_its_future(series, premium) && (!is_carried || premium.found.doubt.is_none())
+                };
+                premium.take_if(gives_way);
+                if is_carried && self.session.day >= series.final_settlement_day() {
                     doubts.push("it expires, and has no volatility but its last".to_owned());
                 }
                 (valuation.model.contract, valuation.volatility)
