@@ -12,6 +12,11 @@ fn a_new_trade_keeps_to_the_strike_step_and_the_cut_off(house: House) {
 
     let gas = |time: &str| cross("T2", &format!("2025-03-13 {time}"), "NBP DA-14-MAR25", "1", "100");
     assert_says(&house.refuses(TRADES, &gas("17:26")), "is not registered after 17:25");
+    let timed = format!("{TRADES},time");
+    let apart = |date: &str, time: &str| format!("T4,{date},ANNA,NBP DA-14-MAR25,buy,1,100,,{time}");
+    assert_says(&house.refuses(&timed, &apart("2025-03-13", "18:00")), "18:00:00 is too late");
+    assert_says(&house.refuses(&timed, &apart("2025-03-13 18:00", "17:00")), "18:00:00 is too late");
+    house.import(&timed, &apart("2025-03-13", "17:25"));
     house.import(TRADES, &gas("17:25"));
     // A stored trade may be sent again, and other periods have no cut-off.
     house.import(TRADES, &gas("17:40"));

@@ -8,7 +8,7 @@ mod rates;
 
 use std::sync::Arc;
 
-use chrono::NaiveDate;
+use chrono::{NaiveDate, NaiveTime};
 use rust_decimal::Decimal;
 use settle::index::Published;
 use settle::inputs::{Contribution, Keyed};
@@ -88,6 +88,7 @@ pub const LAYOUTS: &[Layout] = &[
             Column::required("side", Text).or(&["buy/sell"]),
             Column::required("lots", Number).or(&["quantity", "qty"]),
             Column::required("price", Number).or(&["trade_price"]),
+            Column::optional("time", Text).or(&["trade_time"]),
             STATUS,
         ],
         read: trade,
@@ -216,12 +217,18 @@ fn trade(row: &mut Row<'_, '_>, records: &mut Records) -> Result<(), Problem> {
     };
     let trade = Trade { id, side, action };
     if trade.deal().is_some_and(|deal| deal.series.period().tenor() == Tenor::DayAhead)
-        && let Some(time) = row.time("trade_date")?
+        && let Some(time) = time_of_trade(row)?
     {
         records.day_ahead_times.insert(row.line, time);
     }
     records.trades.push((row.line, trade));
     Ok(())
+}
+
+/// The time in a trade's date or in a column of its own. Of two, the later counts, so that neither hides a late trade.
+fn time_of_trade(row: &mut Row<'_, '_>) -> Result<Option<NaiveTime>, Problem> {
+    let apart: Option<NaiveTime> = row.optional("time", |row, column| row.word(column))?;
+    Ok(apart.max(row.time("trade_date")?))
 }
 
 fn deal(row: &mut Row<'_, '_>) -> Result<Deal, Problem> {
@@ -303,15 +310,17 @@ fn quote(row: &mut Row<'_, '_>, records: &mut Records) -> Result<(), Problem> {
 fn contribution(row: &mut Row<'_, '_>, index: &Index, records: &mut Records) -> Result<(), Problem> {
     let key = (row.day("time")?, index.code.clone(), row.name("source")?.to_owned());
     let ends = row.catalogue.panel_ends(index);
-    if row.time("time")?.is_some_and(|time| time > ends) {
+    let time = row.time("time")?;
+    if time.is_some_and(|time| time > ends) {
         row.pass_over(format!("{} is fixed from the quotes up to {}", index.code, ends.format("%H:%M")));
         return Ok(());
     }
-    records.contributions.push(given(row, key, |row| {
+    let quote = given(row, key, |row| {
         let price = |column| row.price(column, Unit { name: &index.unit, currency: None });
         let is_two_way = !row.is_blank("bid") || !row.is_blank("ask");
         Ok(Contribution { mid: if is_two_way { price("bid")?.mid(price("ask")?) } else { price("last")? } })
-    })?);
+    })?;
+    records.add_contribution(quote, time);
     Ok(())
 }
 
