@@ -7,6 +7,7 @@ on_both_databases! {
     each_month_settles_on_its_own_index_and_size,
     a_position_that_outlasts_its_index_has_an_alert_and_takes_no_new_trade,
     a_series_past_its_calendar_is_warned_of,
+    an_option_across_a_change_of_size_is_for_what_it_delivers,
 }
 
 fn import_under_config(house: &House, status: i32, trades: &str) -> String {
@@ -88,4 +89,19 @@ fn a_series_past_its_calendar_is_warned_of(house: House) {
     house.write("house.toml", "calendar.Singapore.known_until = 2028");
     house.ok("--config house.toml run --date 2025-06-03");
     assert_eq!(house.standing_alerts(), [""; 0]);
+}
+
+fn an_option_across_a_change_of_size_is_for_what_it_delivers(house: House) {
+    let house = house.with_accounts();
+    house.import("asset,currency,haircut,concentration_limit", "NOK,NOK,0,100");
+    house.import("date,product,risk_interval,volatility_shift,offset", "2025-03-18,NSPB,10,0,0");
+    house.import(FIXINGS, "EUR/NOK,2025-03-18,10\nEUR/USD,2025-03-18,1");
+    house.import(TRADES, &cross("T1", "2025-03-18", "NSPB Q225 EC40", "10", "10"));
+    house.import(CLOSES, "2025-03-18,NSPB Q225,50\n2025-03-18,NSPB Q225 EC40,10");
+    house.write("house.toml", "[[product.NSPB.change]]\nfrom = 2025-05-01\nsize = 2");
+    let said = house.ok("--config house.toml run --date 2025-03-18");
+    assert_says(&said, "incomplete for NSPB Q225 EC40");
+    assert_says(&said, "spans a change of size, which holds from NSPB MAY25");
+    // April's 720 hours, and twice May's 744 and June's 720, are 3,648 MWh. Ten lots at 10 cost 364,800.
+    assert_eq!(house.cash("NSPB Q225 EC40"), ["03-18 premium -364800.00"]);
 }

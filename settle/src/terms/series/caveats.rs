@@ -63,6 +63,14 @@ impl Series {
         None
     }
 
+    /// For an option that stays whole on a strip, the first month that a change of terms gives another size.
+    pub(crate) fn month_of_another_size(&self) -> Option<Self> {
+        if !self.is_european() || !self.period().is_strip() {
+            return None;
+        }
+        self.futures().into_iter().find(|month| month.product().size != self.product().size)
+    }
+
     /// Whether its index days, its clearing days or its payment days reach into a year that their calendar does not know.
     pub fn unknown_holidays(&self) -> Option<UnknownHolidays> {
         let last = self.futures().pop()?;

@@ -198,6 +198,10 @@ impl Series {
     /// the strip's size is the sum of its months'.
     pub fn size(&self) -> Decimal {
         let product = self.product();
+        // Exercise delivers each month on its own terms, so the option is for what those months add up to.
+        if product.split == Split::SameLots && self.month_of_another_size().is_some() {
+            return self.underlying().legs().iter().map(Self::size).sum();
+        }
         let (first, last) = self.delivery();
         let units = match (product.per, &product.index) {
             (Per::Hour, Some(index)) => days(first, last).map(|day| index.weight(day)).sum(),

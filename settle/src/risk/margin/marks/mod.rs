@@ -189,6 +189,10 @@ impl Marker<'_> {
     }
 
     fn size(&self, series: &Series, doubts: &mut Vec<String>) -> Result<Decimal, Overflow> {
+        // The strip's one price does not weigh its months by the sizes in which they are delivered.
+        if let Some(month) = series.month_of_another_size() {
+            doubts.push(format!("its strip spans a change of size, which holds from {month}"));
+        }
         let size = match series.product().contract {
             Contract::Repo(_) => Decimal::new(1, 2),
             // A stock that is owed is counted in shares.
