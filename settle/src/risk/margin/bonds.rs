@@ -40,16 +40,30 @@ impl Positions {
                 if is_open && lapsed < trade.repo.nominal {
                     owed.stakes.push(end_leg(trade, bond, trade.repo.nominal - lapsed));
                 }
+                let mut failed = Vec::new();
                 for fail in fails {
                     let nominal = fail.undelivered(series, settled);
                     if !nominal.is_zero() {
-                        owed.stakes.push(failed_leg(trade, bond, fail.leg, nominal, is_open));
+                        failed.push(failed_leg(trade, bond, fail.leg, nominal, is_open));
                     }
                 }
+                if let [start, end] = failed.as_mut_slice() {
+                    keep_from_offsetting(start, end);
+                }
+                owed.stakes.extend(failed);
             }
             self.hold_security(series, &owed, day);
         }
     }
+}
+
+/// A repo's two failed legs are opposites, but either may be delivered without the other. So the larger counts with its
+/// risk, both with any loss, and neither with a gain.
+fn keep_from_offsetting(start: &mut Stake, end: &mut Stake) {
+    let is_start_larger = start.exposure.lots.abs() > end.exposure.lots.abs();
+    let (larger, smaller) = if is_start_larger { (start, end) } else { (end, start) };
+    larger.counts = Counts::WithoutGain;
+    smaller.counts = Counts::LossOnly;
 }
 
 /// A part of the nominal, as one leg delivers it at the repo's clean price.
