@@ -52,6 +52,7 @@ vocabulary! {
         OptionLapsed = "option_lapsed",
         SignOffLate = "sign_off_late",
         ActionConflict = "action_conflict",
+        CouponOwed = "coupon_owed",
     }
 }
 

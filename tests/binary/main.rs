@@ -67,6 +67,7 @@ mod quotes;
 mod rates;
 mod registration;
 mod replay;
+mod repo_failures;
 mod reports;
 mod repos;
 mod revision;

@@ -10,6 +10,7 @@ mod drawings;
 mod equities;
 mod exposure;
 pub mod fail;
+mod failed_coupons;
 mod failed_shares;
 mod formulas;
 mod forwards;

@@ -1,6 +1,7 @@
 //! The daily run: corrects settled days whose inputs changed, then settles the new ones.
 
 mod alerts;
+mod coupons;
 mod equities;
 mod plan;
 mod poster;
@@ -71,6 +72,7 @@ pub async fn run_in(cx: &Context, tx: &mut Tx, request: &Request) -> Result<Opti
     alerts.extend(unposted::update(tx, &replay.inputs, &plan).await?);
     alerts.extend(equities::follow_new_rules(tx, &plan, &replay.inputs).await?);
     alerts.extend(lapses::update_alerts(tx, &replay, plan.through, plan.started_at).await?);
+    alerts.extend(coupons::update_alerts(tx, &replay.inputs, plan.through, plan.started_at).await?);
     alerts.extend(margin.alert(tx).await?);
     let inputs = &replay.inputs;
     alerts.extend(
