@@ -222,6 +222,7 @@ pub fn read(table: &Table, layouts: &[&'static [Layout]], options: &Options, cat
         part.rows += rest.rows;
         part.problems.append(&mut rest.problems);
         part.records.trades.append(&mut rest.records.trades);
+        part.records.day_ahead_times.append(&mut rest.records.day_ahead_times);
     }
     Some(part)
 }

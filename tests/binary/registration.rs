@@ -29,3 +29,11 @@ fn a_trade_after_today_gets_a_remark(house: House) {
     assert_says(&said, "line 2, the first of 2 such rows, is dated after today (2098-03-03)");
     assert_eq!(house.sql("select count(*) from trades"), ["2"]);
 }
+
+#[test]
+fn the_cut_off_holds_in_the_second_half_of_a_large_file() {
+    let house = House::on_sqlite().with_accounts();
+    let gas = |id: u32, time: &str| format!("T{id},2025-03-13 {time},ANNA,NBP DA-14-MAR25,buy,1,100,\n");
+    let in_time = String::from_iter((0..20_000).map(|id| gas(id, "17:00")));
+    assert_says(&house.refuses(TRADES, &(in_time + &gas(20_000, "18:00"))), "18:00:00 is too late");
+}
