@@ -60,7 +60,9 @@ pub fn files_of(on: NaiveDate) -> Vec<(&'static str, String)> {
         let rows = prices.map(|(time, last)| {
             format!("{on}T{time},CS4TC NOV25,{},{},{last}\n{on}T{time},BDI JUN25,1100,1300,\n", last - 50, last + 50)
         });
-        vec![("quotes", format!("time,series,bid,ask,last\n{}", rows.concat()))]
+        // Power is delivered on the holiday too, and its prices are known the day before.
+        let power = format!("index,date,value\nNSPB,{},29\nNSPB,{on},29\n", day(5, 1));
+        vec![("quotes", format!("time,series,bid,ask,last\n{}", rows.concat())), ("power-fixings", power)]
     } else {
         Vec::new()
     }
