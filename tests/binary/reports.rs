@@ -55,7 +55,8 @@ fn every_report_has_the_columns_of_its_view(house: House) {
         &house.ok("report runs --date 2025-04-30 --format csv"),
         ",2025-04-30,complete,2025-04-30T19:00:00+02:00,",
     );
-    assert_eq!(house.ok("report alerts --date 2025-01-31 --format csv").lines().count(), 2);
+    // The header, the late fixing, and the margin that lacks it.
+    assert_eq!(house.ok("report alerts --date 2025-01-31 --format csv").lines().count(), 3);
 }
 
 fn a_name_like_a_formula_stays_text(house: House) {

@@ -16,7 +16,7 @@ use crate::harness::*;
 /// Each revision of the rules, with the digest of what it makes of the book below.
 const DIGESTS: &[(u32, &str)] = &[
     (2, "91083572230d0e1f78620dbd253dd21a3a4dc2018e58e6b8b53ffb676309883b"),
-    (3, "0c775aa542b87317ac1a2f81326061ccd0ac34186e4b7119923c0567b0382212"),
+    (3, "17154777fb40d2e75733a5e8217c4e9fbdc7fb9117dfef6c861c6e7dc7e6c607"),
 ];
 
 const FIRST_DAY: &str = "2019-06-11";

@@ -128,6 +128,8 @@ fn the_days_of_the_first_format_are_checked_and_not_paid_again(house: House) {
     let day = house.sql("select max(business_date) from runs").remove(0);
     // That house has a blocked series, which its own run could not record as a failed check.
     assert_says(&house.exits(1, &format!("sign-off --from {day}")), "FAILED: missing_input");
+    // Today's rules give an adjusted option another close, so the day must be run again.
+    house.exits(3, &format!("run --date {day} --accept-rule-change Upgrade"));
     let waivers = String::from_iter(settle::checks::CheckKind::ALL.iter().map(|kind| format!("--waive {kind} ")));
     house.ok(&format!("sign-off --from {day} {waivers} --reason Upgrade"));
     let entries = |view| house.sql(&format!("select entry_id from {view} order by 1"));
