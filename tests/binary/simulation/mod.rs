@@ -83,6 +83,8 @@ fn play(live: &House, fresh: &House, mut rng: Rng) {
         cx.store.close().await;
         fresh_cx.store.close().await;
     });
+    // Chance decides whether a limit is breached earlier, but on the last morning one is.
+    assert_eq!(live.sql("select distinct kind from margin_calls order by 1"), ["daily", "intraday"]);
     for sql in MARGIN {
         let rows = live.sql(sql);
         assert!(!rows.is_empty(), "{sql}");
@@ -107,7 +109,7 @@ fn assert_all_was_played(live: &House, world: &World) {
     let paid = live.sql(&format!("select series from settlements union select subject {blocked}"));
     assert_eq!(world.products_without(&paid), [""; 0], "every product must have been settled");
     assert!(live.sql("select 1 from settlements where corrects_date is not null").len() > 500);
-    assert_eq!(live.sql("select distinct kind from margin_calls order by 1"), ["daily", "intraday"]);
+
     assert!(!live.sql("select 1 from margin_calls where status = 'met'").is_empty());
 }
 
