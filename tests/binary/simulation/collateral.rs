@@ -17,6 +17,8 @@ const HEADER: &str = "time,margin_account,asset,quantity";
 struct Call {
     kind: &'static str,
     amount: Decimal,
+    /// What the account owed when it was made.
+    owed: Decimal,
     /// The balance that meets it.
     met_at: Decimal,
 }
@@ -101,12 +103,13 @@ impl Collateral {
             let uncalled = owed - pledge.promised();
             if occasion == "end_of_day" {
                 // A second sign-off does not repeat a call that was withdrawn, as long as the figure is the same.
-                let is_excused = |call: &Call| call.kind == "daily" && call.met_at == owed;
-                if uncalled > Decimal::ZERO && !pledge.withdrawn.iter().any(is_excused) {
-                    pledge.calls.push(Call { kind: "daily", amount: uncalled, met_at: owed });
+                let excused = pledge.withdrawn.iter().filter(|call| call.kind == "daily" && call.owed == owed);
+                let amount = uncalled - excused.map(|call| call.amount).sum::<Decimal>();
+                if amount > Decimal::ZERO {
+                    pledge.calls.push(Call { kind: "daily", amount, owed, met_at: pledge.promised() + amount });
                 }
             } else if pledge.is_breach(uncalled, owed) {
-                pledge.calls.push(Call { kind: "intraday", amount: uncalled, met_at: owed });
+                pledge.calls.push(Call { kind: "intraday", amount: uncalled, owed, met_at: owed });
             }
         }
 
