@@ -22,7 +22,8 @@ fn an_operators_morning() {
     browser.script("window.mark = 1");
     house.import(QUOTES, "2019-06-04T10:00,FPSA AUG19,,,36");
     browser.sees("NOK 19,200,000.00");
-    browser.sees("Needs a person: 1 open call.");
+    // The alert says that a fall from 60 to 36 looks wrong.
+    browser.sees("Needs a person: 1 open call, 1 alert.");
     assert_eq!(browser.script("return window.mark"), 1);
     browser.click("Acknowledge");
     browser.sees("acknowledged by kari");
