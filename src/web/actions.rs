@@ -149,9 +149,11 @@ pub async fn enter_override(visit: &Visit) -> Result<Response> {
         Some(_) => ("fixing", ["index", "date", "value", "reason"]),
         None => ("price", ["series", "date", "price", "reason"]),
     };
-    let [subject, date, value, reason] =
-        columns.map(|column| visit.need(column).map(|value| value.replace(char::is_control, " ")));
-    let (subject, date, value, reason) = (subject?, date?, value?, reason?);
+    let field = |column| visit.need(column).map(|value| value.replace(char::is_control, " "));
+    let subject = field(columns[0])?;
+    let date = field(columns[1])?;
+    let value = field(columns[2])?;
+    let reason = field(columns[3])?;
     let name = format!("{subject} at {value} for {date} ({reason})");
     let options =
         [("again", ""), ("decimal-mark", "point")].map(|(name, value)| (name.to_owned(), value.to_owned())).into();

@@ -99,7 +99,10 @@ fn warnings(watch: &Watch, open: &[Alert]) -> Vec<Alert> {
 pub fn breaches(house: &HouseMargin) -> Vec<Alert> {
     let mut alerts = Vec::new();
     for (participant, test) in house.limit_tests() {
-        let (State::Breach, Ok(deficit)) = (test.state, test.deficit) else { continue };
+        if test.state != State::Breach {
+            continue;
+        }
+        let Ok(deficit) = test.deficit else { continue };
         let name = &participant.name;
         let amount = format!("{} {}", participant.limit.currency, grouped(deficit.amount.round()));
         let message = format!("{name} ended {} in breach of its limit, with a deficit of {amount}", house.day());
