@@ -126,7 +126,7 @@ impl DailyCalls {
 
     /// Whether a call is issued or reopened.
     pub fn has_news(&self) -> bool {
-        self.changes.iter().any(|(_, change)| matches!(change, Change::Issued | Change::Reopened))
+        self.changes.iter().any(|(_, change)| is_news(*change))
     }
 
     /// Stores the calls and raises their alerts, which take over from those of the run's breaches. Returns each new
@@ -136,7 +136,7 @@ impl DailyCalls {
         let mut told = Vec::new();
         for (call, change) in &self.changes {
             let words = record(cx, tx, call, *change, self.time, self.as_of, extra).await?;
-            if matches!(change, Change::Issued | Change::Reopened) {
+            if is_news(*change) {
                 told.push(words);
             }
         }
@@ -171,6 +171,11 @@ pub(super) async fn alert_if_uncalled(tx: &mut Tx, name: &str, now: DateTime<Utc
     let words = format!("{amount} of {name}'s deficit at the end of {} is now uncalled; {cure}", due.day);
     tx.raise(&Alert::new(AlertKind::DeficitUncalled, name, &words), now).await?;
     Ok(Some(words))
+}
+
+/// Whether a change asks the member for collateral, so that the sign-off must tell of it.
+fn is_news(change: Change) -> bool {
+    matches!(change, Change::Issued | Change::Reopened)
 }
 
 /// The last moment before midnight in the house's zone.
