@@ -5,6 +5,8 @@ use std::sync::Arc;
 
 use anyhow::{Result, bail};
 use chrono::{Days, NaiveDate};
+use settle::book::Reads;
+use settle::equity::early_end::last_day;
 use settle::ledger::Cash;
 use settle::{Catalogue, Series, SourceId};
 use store::Tx;
@@ -13,7 +15,8 @@ use store::series::{Directory, Scope};
 use store::touches::Span;
 
 use crate::jobs::audit::{Difference, audit, compare};
-use crate::jobs::replay::Replay;
+use crate::jobs::equities::Equities;
+use crate::jobs::replay::{Inputs, Replay};
 use crate::jobs::{Context, Mistake};
 
 /// Each series that must be recomputed, with the first day to recompute.
@@ -80,6 +83,24 @@ pub async fn by_inputs(tx: &mut Tx, directory: &Directory, last: &Run, as_of: So
     Ok(dirty)
 }
 
+/// As [`by_inputs`], with the series whose last day a new corporate action has moved. Its import marked those too, but
+/// by the calendar of that time: a holiday added since then can bring the end onto a settled day.
+pub async fn by_inputs_and_ends(tx: &mut Tx, inputs: &Inputs, last: &Run) -> Result<Dirty> {
+    let mut dirty = by_inputs(tx, &inputs.directory, last, inputs.as_of).await?;
+    if inputs.as_of == last.as_of || !inputs.any_series_reads(Reads::CorporateActions) {
+        return Ok(dirty);
+    }
+    let known_before = Equities { as_of: last.as_of, ..inputs.equities() }.actions(tx).await?;
+    for series in inputs.directory.iter().filter(|series| series.reads(Reads::CorporateActions)) {
+        let old_end = last_day(series, &known_before);
+        let new_end = last_day(series, &inputs.market.actions);
+        if old_end != new_end {
+            mark(&mut dirty, series, old_end.min(new_end), last);
+        }
+    }
+    Ok(dirty)
+}
+
 /// The months of the strips in `scope` that have ever had a price or a quote.
 pub(super) async fn months_of_priced_strips(
     tx: &mut Tx,
@@ -100,7 +121,7 @@ pub(super) async fn months_of_priced_strips(
 pub async fn catch_up(tx: &mut Tx, replay: &mut Replay, last: &Run) -> Result<Vec<(NaiveDate, Series, Cash)>> {
     let directory = replay.inputs.directory.clone();
     let mut due = Vec::new();
-    let dirty = by_inputs(tx, &directory, last, replay.inputs.as_of).await?;
+    let dirty = by_inputs_and_ends(tx, &replay.inputs, last).await?;
     let collect = async |tx: &mut Tx, _: &Replay, day, scope, outcomes| {
         for Difference { series, cash, .. } in compare(tx, &directory, day, &scope, &outcomes).await? {
             due.extend(cash.into_iter().map(|cash| (day, series.clone(), cash)));
@@ -137,7 +158,7 @@ pub async fn waiting(tx: &mut Tx, catalogue: &Arc<Catalogue>, last: &Run) -> Res
             waiting.insert(directory.series(id)?.clone(), span.first);
         }
     }
-    let dirty = by_inputs(tx, &directory, last, as_of).await?;
+    let dirty = by_inputs_and_ends(tx, &replay.inputs, last).await?;
     let collect = async |tx: &mut Tx, _: &Replay, day, scope, outcomes| {
         for difference in compare(tx, &directory, day, &scope, &outcomes).await? {
             mark(&mut waiting, &difference.series, day, last);

@@ -6,6 +6,7 @@ on_both_databases!(
     a_contract_that_a_takeover_ended_stays_ended,
     an_exercise_waits_with_its_blocked_series,
     a_new_holiday_moves_an_average_and_an_ex_date,
+    a_new_holiday_brings_an_early_expiry_onto_a_settled_day,
     an_expiry_that_is_brought_forward_takes_trading_and_delivery_along,
     an_action_that_undoes_an_exercise_names_it,
 );
@@ -57,6 +58,22 @@ fn a_new_holiday_moves_an_average_and_an_ex_date(house: House) {
     assert_eq!(house.sql(HELD), ["NHY25D45X100 10"]);
     assert_eq!(house.sql("select * from adjustments").len(), 1);
     assert_says(&house.sql("select * from adjustments")[0], "2025-03-12 NHY25D50 NHY25D45X100");
+    house.ok("verify");
+}
+
+fn a_new_holiday_brings_an_early_expiry_onto_a_settled_day(house: House) {
+    let house = house.with_banks();
+    house.import(TRADES, &cross("T", "2025-03-14", "NHYF25O", "2", "50"));
+    house.import(FIXINGS, "NHY,2025-03-18,51");
+    house.ok("run --date 2025-03-18");
+    // This brings the expiry forward to the 19th, and the holiday then to the 18th.
+    house.import(ACTIONS, "2025-03-20,NHY,other_issue,2,,,,50,44");
+    house.write("holiday.toml", "[calendar.Oslo]\nclosed = [2025-03-19]\n");
+    house.ok("--config holiday.toml run --date 2025-03-24 --accept-rule-change holiday");
+
+    // The buyer gains 1 on each of 200 shares, and pays the fixing for them.
+    let paid = house.sql("select kind, amount_minor from settlements where account = 'ANNA' order by 1");
+    assert_eq!(paid, ["delivery -1020000", "final 20000"]);
     house.ok("verify");
 }
 

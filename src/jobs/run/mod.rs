@@ -119,7 +119,7 @@ async fn correct_settled_days(
 ) -> Result<Option<String>> {
     let Some(last) = &plan.last else { return Ok(None) };
     let directory = replay.inputs.directory.clone();
-    let mut dirty = corrections::by_inputs(tx, &directory, last, plan.as_of).await?;
+    let mut dirty = corrections::by_inputs_and_ends(tx, &replay.inputs, last).await?;
     for (series, day) in &replay.inputs.newly_adjusted {
         corrections::mark(&mut dirty, series, *day, last);
     }
