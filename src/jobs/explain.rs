@@ -9,12 +9,12 @@ use settle::book::Booking;
 use settle::book::Outcome;
 use settle::calendar::{EARLIEST_DAY, days};
 use settle::closing::{Method, Priced};
-use settle::ledger::{Cash, CashKind};
+use settle::ledger::{Cash, CashKind, differences};
 use settle::money::grouped;
 use settle::working::Line;
 use settle::{AccountId, Book, Money, Series};
 use store::Tx;
-use store::ledger::Posting;
+use store::ledger::{Posted, Posting};
 use store::runs::Run;
 use store::series::Directory;
 use store::sources::Source;
@@ -83,6 +83,15 @@ pub(crate) async fn explain_to(cx: &Context, entry_id: i64, member: Option<&str>
     let mut replay = Replay::new(&mut tx, &catalogue, run.as_of).await?;
     let directory = replay.inputs.directory.clone();
     let series = directory.series(posting.series)?;
+    let name = replay.inputs.accounts.name(account);
+    let verb = if amount.minor > 0 { "receives" } else { "pays" };
+    let size = amount.denomination.minor(amount.minor.saturating_abs());
+    let headline = format!("Entry {entry_id}: {name} {verb} {size} on {}", posting.value_date);
+
+    let same_day = tx.posted_for(day, &directory.scope([series])).await?;
+    if let Some(section) = moved_value_date(&posted, &same_day, series) {
+        return Explanation::new(&mut tx, headline, vec![section], true).await;
+    }
     let replayed = replay_to(&mut tx, &mut replay, series, Some(account), day).await?;
 
     // A move may have been entered after the run, so this is the history as it is known now.
@@ -151,10 +160,6 @@ pub(crate) async fn explain_to(cx: &Context, entry_id: i64, member: Option<&str>
         }
     }
 
-    let name = replay.inputs.accounts.name(account);
-    let verb = if amount.minor > 0 { "receives" } else { "pays" };
-    let size = amount.denomination.minor(amount.minor.saturating_abs());
-    let headline = format!("Entry {entry_id}: {name} {verb} {size} on {}", posting.value_date);
     Explanation::new(&mut tx, headline, sections, difference == amount.amount()).await
 }
 
@@ -309,6 +314,29 @@ fn close(title: &str, priced: &Priced, last_priced: Option<&Priced>) -> Section 
         lines.extend(last.working.iter().cloned());
     }
     Section { title: format!("{title}, {}: {} ({})", close.day, close.price, close.method), lines }
+}
+
+/// If the posting is half of a change of value date, says so. The other half is next to it, and cancels it.
+fn moved_value_date(posted: &Posted, same_day: &[Posted], series: &Series) -> Option<Section> {
+    let own = &posted.posting;
+    let is_other_half = |other: &&Posted| {
+        other.id.abs_diff(posted.id) == 1
+            && other.posting.run == own.run
+            && other.posting.business_date == own.business_date
+            && other.posting.value_date != own.value_date
+            && differences(&[own.cash.clone(), other.posting.cash.clone()], &[]).is_ok_and(|left| left.is_empty())
+    };
+    let other = same_day.iter().find(is_other_half)?;
+    let (from, to, half) = if posted.id < other.id {
+        (own.value_date, other.posting.value_date, "reverses it on the old day")
+    } else {
+        (other.posting.value_date, own.value_date, "posts it on the new day")
+    };
+    let lines = vec![
+        Line::plain(format!("Run {} moved an unpaid amount from {from} to {to}, as a calendar had changed.", own.run)),
+        Line::plain(format!("This entry {half}. The entry that first posted the amount has its working.")),
+    ];
+    Some(Section { title: format!("{series}, a new value date of {} for {}", own.cash.kind, own.settles_date), lines })
 }
 
 /// The account's earlier entries for the same series, kind and day.

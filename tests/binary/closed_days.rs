@@ -14,7 +14,7 @@ const FAILS: &str = "trade_id,leg,date,event";
 const EXERCISES: &str = "date,account,series,lots,status";
 
 /// ANNA lends 10,000,000 from 6 to 13 March 2025. Seven days at 3.6% add 7,000.
-fn with_repo(house: House) -> House {
+pub fn with_repo(house: House) -> House {
     let house = house.with_banks();
     house.import("isin,currency,coupon,coupons_per_year,maturity", &format!("{BOND},DKK,0,0,2025-12-01"));
     let terms = format!("{BOND},10000000,100,3.6,2025-03-06,2025-03-13,");

@@ -77,6 +77,7 @@ mod sign_off;
 mod simulation;
 mod stored;
 mod tampering;
+mod value_dates;
 mod waiting;
 mod watch;
 mod web;

@@ -93,6 +93,12 @@ impl Cash {
         let next = product.value_date(day);
         own.filter(|own| !is_correction || *own > next).unwrap_or(next)
     }
+
+    /// The day on which the cash is paid if it was posted by `settled`, and is still unpaid at the end of that day.
+    pub fn value_date_after(&self, product: &Product, settled: NaiveDate) -> NaiveDate {
+        let next = product.value_date(settled);
+        self.due.map_or(next, |due| product.payable_from(due).max(next))
+    }
 }
 
 /// What must be added to `posted` so that each account and kind sums to `due`.

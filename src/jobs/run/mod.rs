@@ -7,6 +7,7 @@ mod plan;
 mod poster;
 mod rates;
 mod unposted;
+mod value_dates;
 
 use anyhow::Result;
 use chrono::NaiveDate;
@@ -128,6 +129,8 @@ async fn correct_settled_days(
     if plan.has_new_rules {
         let reason = request.accept_rule_change.as_deref();
         rule_change = corrections::add_by_rules(cx, tx, last, reason, &mut dirty).await?;
+        let moves = value_dates::moves(tx, &directory, last, plan.run).await?;
+        poster.post_moves(tx, &moves).await?;
     }
     checks::due_again(tx, &replay.inputs, last, plan.through, plan.has_new_rules, &mut dirty).await?;
     cx.begin_stage("Correcting", dirty.values().min().map_or(0, |first| days(*first, last.day).count()));

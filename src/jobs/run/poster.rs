@@ -98,6 +98,14 @@ impl<'a> Poster<'a> {
         Ok(tx.post(&postings).await?)
     }
 
+    /// Posts changes of value date, which are dated already. They count as corrections.
+    pub async fn post_moves(&mut self, tx: &mut Tx, moves: &[Posting]) -> Result<()> {
+        for posting in moves {
+            self.add_to_totals(&posting.cash, true);
+        }
+        Ok(tx.post(moves).await?)
+    }
+
     fn posting(
         &mut self,
         series: &Series,
@@ -105,9 +113,15 @@ impl<'a> Poster<'a> {
         business_date: NaiveDate,
         cash: Cash,
     ) -> Result<Posting> {
+        let corrects = settles_date < self.first;
+        self.add_to_totals(&cash, corrects);
+        let value_date = cash.value_date(series.product(), business_date, corrects);
+        Ok(Posting { run: self.run, series: self.directory.id(series)?, settles_date, business_date, value_date, cash })
+    }
+
+    fn add_to_totals(&mut self, cash: &Cash, corrects: bool) {
         let denomination = cash.denomination;
         let kind = cash.kind;
-        let corrects = settles_date < self.first;
         let empty = Total { denomination, kind, corrects, entries: 0, to_accounts: 0, from_accounts: 0 };
         let total = self.totals.entry((denomination, corrects, kind)).or_insert(empty);
         for entry in &cash.entries {
@@ -118,8 +132,6 @@ impl<'a> Poster<'a> {
                 total.from_accounts -= i128::from(entry.minor);
             }
         }
-        let value_date = cash.value_date(series.product(), business_date, corrects);
-        Ok(Posting { run: self.run, series: self.directory.id(series)?, settles_date, business_date, value_date, cash })
     }
 
     pub fn totals(&self) -> Vec<Total> {
