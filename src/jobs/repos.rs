@@ -32,6 +32,11 @@ impl Repos {
         Ok(Self { as_of, securities })
     }
 
+    /// The bond whose repos the series holds.
+    pub(crate) fn security(&self, series: &Series) -> Option<&Security> {
+        self.securities.get(&series.to_string().parse::<Isin>().ok()?)
+    }
+
     pub fn legs(&self, repo: &Repo, series: &Series) -> Result<[Consideration; 2], String> {
         let security =
             self.securities.get(&repo.isin).ok_or_else(|| format!("unknown bond {}; import it first", repo.isin))?;

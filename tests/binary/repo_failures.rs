@@ -7,6 +7,8 @@ on_both_databases!(
     two_failed_legs_do_not_offset_in_margin,
     a_coupon_under_a_late_start_is_alerted_until_it_is_claimed,
     a_coupon_under_a_failed_end_is_owed_by_the_buyer,
+    a_kept_coupon_is_in_the_debtors_margin_until_it_is_claimed,
+    a_late_starts_coupon_is_in_the_sellers_margin,
 );
 
 const BILL: &str = "DK0007770036";
@@ -88,4 +90,35 @@ fn a_coupon_under_a_failed_end_is_owed_by_the_buyer(house: House) {
     // 4.5% of the 60 million that ANNA still held.
     assert_says(&alerts[0], "ANNA owes BERG");
     assert_says(&alerts[0], "R1,end,DATE,claim,2700000.00");
+}
+
+fn a_kept_coupon_is_in_the_debtors_margin_until_it_is_claimed(house: House) {
+    let house = with_bonds(house);
+    repo(&house, "R1", BULLET, "2025-11-04", "2025-11-13");
+    house.import(FIXINGS, &format!("{BULLET},2025-11-13,100"));
+    house.import(FAILS, "R1,end,2025-11-13,failed\nR1,end,2025-11-14,delivered,40000000\nR1,end,2025-11-18,delivered");
+    // The bonds are back, and ANNA has kept 4.5% of 60 million.
+    house.ok("run --date 2025-11-18");
+    assert_eq!(requirements(&house), ["-2700000.00", "0.00"]);
+
+    // A claim is margined as cash until it is paid, on the next day.
+    house.import(FAILS, "R1,end,2025-11-19,claim,,700000");
+    house.ok("run --date 2025-11-19");
+    assert_eq!(requirements(&house)[0], "-2700000.00");
+    house.ok("run --date 2025-11-20");
+    assert_eq!(requirements(&house)[0], "-2000000.00");
+
+    house.import(FAILS, "R1,end,2025-11-21,claim,,2000000");
+    house.ok("run --date 2025-11-24");
+    assert_eq!(requirements(&house), ["0.00", "0.00"]);
+}
+
+fn a_late_starts_coupon_is_in_the_sellers_margin(house: House) {
+    let house = with_bonds(house);
+    repo(&house, "R1", BULLET, "2025-11-13", "2025-11-19");
+    house.import(FIXINGS, &format!("{BULLET},2025-11-13,100"));
+    house.import(FAILS, "R1,start,2025-11-13,failed\nR1,start,2025-11-18,delivered");
+    // The repo has ended, and BERG has kept 4.5% of 100 million.
+    house.ok("run --date 2025-11-19");
+    assert_eq!(requirements(&house), ["0.00", "-4500000.00"]);
 }

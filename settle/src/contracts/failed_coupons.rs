@@ -43,6 +43,12 @@ impl Fail {
         if self.claimed(first, day) >= owed.amount() { Ok(None) } else { Ok(Some((first, owed))) }
     }
 
+    /// What is left of those coupons after the claims up to `day`.
+    pub fn coupon_debt(&self, series: &Series, security: &Security, day: NaiveDate) -> Result<Decimal, String> {
+        let unclaimed = self.unclaimed_coupons(series, security, day)?;
+        Ok(unclaimed.map_or(Decimal::ZERO, |(first, owed)| owed.amount() - self.claimed(first, day)))
+    }
+
     fn claimed(&self, from: NaiveDate, through: NaiveDate) -> Decimal {
         let mut claimed = Decimal::ZERO;
         for recorded in &self.events {

@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::Result;
 use chrono::{DateTime, Days, NaiveDate, Utc};
+use rust_decimal::Decimal;
 use settle::bond::Bond;
 use settle::book::Reads;
 use settle::calendar::{ALL_TIMES, EARLIEST_DAY};
@@ -130,7 +131,7 @@ async fn terms(tx: &mut Tx, inputs: &mut Inputs, roster: &Roster, day: NaiveDate
     Ok(Terms { rates, assets, bond_prices })
 }
 
-/// Reads the repos that end after the `settled` day or have a leg undelivered, and the prices of their bonds.
+/// Reads the repos that end after the `settled` day or still owe bonds or a coupon, and the prices of their bonds.
 pub async fn repos(house: &mut HouseMargin, tx: &mut Tx, inputs: &mut Inputs, settled: NaiveDate) -> Result<()> {
     let Some(repos) = &inputs.repos else { return Ok(()) };
     // An end on a closed day waits for the next bank day.
@@ -138,8 +139,13 @@ pub async fn repos(house: &mut HouseMargin, tx: &mut Tx, inputs: &mut Inputs, se
     let ended = bonds.map(|series| series.product().calendar.on_or_before(settled)).min().unwrap_or(settled);
     let mut owing = tx.current_after::<Repo>("end_date", &ended, inputs.as_of).await?;
     for (series, fails) in &inputs.market.fails {
-        for fail in fails.iter().filter(|fail| !fail.undelivered(series, settled).is_zero()) {
-            owing.extend(tx.current_with::<Repo>("trade_id", &fail.trade_id, inputs.as_of).await?);
+        let bond = repos.security(series);
+        for fail in fails {
+            let owes_bonds = !fail.undelivered(series, settled).is_zero();
+            let may_owe_coupon = bond.is_some_and(|bond| fail.coupon_debt(series, bond, settled) != Ok(Decimal::ZERO));
+            if owes_bonds || may_owe_coupon {
+                owing.extend(tx.current_with::<Repo>("trade_id", &fail.trade_id, inputs.as_of).await?);
+            }
         }
     }
     owing.retain(|_, (repo, _)| repo.trade_date <= house.day());

@@ -14,9 +14,7 @@ use crate::jobs::replay::Inputs;
 pub async fn update_alerts(tx: &mut Tx, inputs: &Inputs, day: NaiveDate, now: DateTime<Utc>) -> Result<Vec<Alert>> {
     let mut alerts = Vec::new();
     for (series, fails) in &inputs.market.fails {
-        let isin = series.to_string();
-        let mut securities = inputs.repos.iter().flat_map(|repos| &repos.securities);
-        let Some((_, security)) = securities.find(|(own, _)| own.as_str() == isin) else { continue };
+        let Some(security) = inputs.repos.as_ref().and_then(|repos| repos.security(series)) else { continue };
         for fail in fails {
             let told = match fail.unclaimed_coupons(series, security, day) {
                 Ok(None) => continue,

@@ -1,4 +1,5 @@
 //! The bonds that repos leave to be delivered: ends that are not yet due, and legs that have failed.
+//! A failed leg may also leave a coupon to be passed on.
 
 use std::collections::BTreeMap;
 
@@ -6,9 +7,9 @@ use chrono::NaiveDate;
 use rust_decimal::Decimal;
 
 use super::Positions;
-use super::securities::{Counts, Owed, Stake};
+use super::securities::{Counts, Owed, Stake, loss};
 use crate::contracts::{Exposure, Reads};
-use crate::day::fails::Leg;
+use crate::day::fails::{Fail, Leg};
 use crate::day::market::Market;
 use crate::day::repo_trade::RepoTrade;
 use crate::terms::bond::{Isin, Security};
@@ -46,6 +47,11 @@ impl Positions {
                     if !nominal.is_zero() {
                         failed.push(failed_leg(trade, bond, fail.leg, nominal, is_open));
                     }
+                    if let Some(bond) = bond
+                        && let Some(coupons) = coupons_owed(trade, fail, series, bond, settled)
+                    {
+                        owed.stakes.push(coupons);
+                    }
                 }
                 if let [start, end] = failed.as_mut_slice() {
                     keep_from_offsetting(start, end);
@@ -55,6 +61,23 @@ impl Positions {
             self.hold_security(series, &owed, day);
         }
     }
+}
+
+/// The coupons that the failing side has kept, as a loss that no price moves. The other side gets no credit, since
+/// nothing is paid to it without a claim.
+fn coupons_owed(trade: &RepoTrade, fail: &Fail, series: &Series, bond: &Security, settled: NaiveDate) -> Option<Stake> {
+    let has_failed = (trade.side == Side::Sell) == (fail.leg == Leg::Start);
+    if !has_failed {
+        return None;
+    }
+    let (debt, doubt) = match fail.coupon_debt(series, bond, settled) {
+        Ok(debt) if debt.is_zero() => return None,
+        Ok(debt) => (debt, None),
+        Err(cause) => (Decimal::ZERO, Some(format!("the coupon owed under {} is left out, as {cause}", fail.name()))),
+    };
+    // A basis is a nominal times a price in percent.
+    let exposure = loss(trade.account, debt.saturating_mul(Decimal::ONE_HUNDRED));
+    Some(Stake { exposure, counts: Counts::LossOnly, doubt })
 }
 
 /// A repo's two failed legs are opposites, but either may be delivered without the other. So the larger counts with its

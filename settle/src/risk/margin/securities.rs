@@ -86,7 +86,7 @@ impl Stake {
 }
 
 /// A loss that no price moves, in the unit of a basis.
-fn loss(account: AccountId, basis: Decimal) -> Exposure {
+pub(super) fn loss(account: AccountId, basis: Decimal) -> Exposure {
     Exposure { account, lots: Decimal::ZERO, basis }
 }
 
