@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use chrono::{DateTime, NaiveDate, Utc};
-use settle::inputs::{Contribution, Keyed};
+use settle::inputs::Keyed;
 use settle::option::ChainKey;
 use settle::trade::{Side, Status};
 use settle::{Account, Catalogue, Index, Lots, Price, Series};
@@ -19,8 +19,8 @@ macro_rules! define_records {
             pub accounts_from: BTreeMap<u32, NaiveDate>,
             /// By line, the time of day of each day-ahead trade that has one, in the house's zone.
             pub day_ahead_times: BTreeMap<u32, chrono::NaiveTime>,
-            /// By line, the time of day of each quote in `contributions` that has one, in the house's zone.
-            pub contribution_times: BTreeMap<u32, chrono::NaiveTime>,
+            /// By line, the time of each quote in `contributions` that has more than a date.
+            pub contribution_times: BTreeMap<u32, DateTime<Utc>>,
             pub trades: Vec<(u32, Trade)>,
             pub fixings: Vec<(u32, Fixing)>,
             pub prices: Vec<(u32, ClosingPrice)>,
@@ -53,21 +53,6 @@ impl Records {
     /// Whether it has no row of any kind that a publisher's format can hold.
     pub(crate) fn is_empty(&self) -> bool {
         self.trades.is_empty() && self.quotes.is_empty() && self.volatilities.is_empty() && self.days().next().is_none()
-    }
-
-    /// Adds a panel's quote. An import keeps a source's last row of a day, so the quotes are put in order of time,
-    /// after any withdrawals. A withdrawal takes out the source's quote of its time, or all of them if it has no time.
-    pub(crate) fn add_contribution(&mut self, quote: Given<Contribution>, time: Option<chrono::NaiveTime>) {
-        if let Some(time) = time {
-            self.contribution_times.insert(quote.line, time);
-        }
-        let time_of = |row: &Given<Contribution>| self.contribution_times.get(&row.line).copied();
-        if quote.value.is_none() {
-            self.contributions.retain(|row| row.key != quote.key || (time.is_some() && time_of(row) != time));
-        }
-        let rank = (quote.value.is_some(), time);
-        let place = self.contributions.partition_point(|row| (row.value.is_some(), time_of(row)) <= rank);
-        self.contributions.insert(place, quote);
     }
 
     /// The day of each fixing, closing price and option quote.

@@ -191,3 +191,19 @@ create table proposal_effects (
 
 -- An exercise follows its option's expiry, whatever its own date.
 create index exercise_versions_by_series on exercise_versions (series);
+
+-- PANEL QUOTES. A quote's time is part of its key, so that a market maker's latest is known whichever came first.
+-- The quotes of format 1 have no time, and stay in `contribution_versions`.
+
+create table panel_quote_versions (
+    version_id bigint primary key,
+    source_id bigint not null references source_log,
+    line bigint not null,
+    withdrawn bigint not null,
+    date date not null,
+    index_name text collate "C" not null,
+    quoted_by text not null,
+    time timestamptz not null,
+    mid numeric
+);
+create index panel_quote_versions_by_key on panel_quote_versions (date, index_name, quoted_by, time);

@@ -51,11 +51,20 @@ macro_rules! input_kinds {
                 names: [account: Account],
                 touches: [Touch::Series(series.clone(), *date)],
             }
-            /// A market maker's quote toward an index's fixing of a day.
+            /// A market maker's quote toward an index's fixing of a day, as a file gives it and as format 1 stored it.
             $crate::inputs::Contribution {
                 records: contributions,
                 table: "contribution_versions",
                 key: (date: NaiveDate, index_name: String, quoted_by: String),
+                fields: (mid),
+                names: [],
+                // The import makes a fixing of it, and that fixing touches its index.
+                touches: [],
+            }
+            /// A market maker's quote with its time. It is made of a file's contribution, so it has no records.
+            $crate::inputs::PanelQuote {
+                table: "panel_quote_versions",
+                key: (date: NaiveDate, index_name: String, quoted_by: String, time: DateTime<Utc>),
                 fields: (mid),
                 names: [],
                 // The import makes a fixing of it, and that fixing touches its index.
@@ -361,6 +370,13 @@ impl Contribution {
         let sum = kept.iter().try_fold(Decimal::ZERO, |sum, mid| sum.plus(mid.get())).ok()?;
         sum.divided(kept.len() as u32, 3).ok().map(Price::trusted)
     }
+}
+
+/// What one market maker quoted at one time for an index that the house fixes itself. Its latest of a day counts.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct PanelQuote {
+    /// The middle of its bid and ask, in the index's unit.
+    pub mid: Price,
 }
 
 /// The day and the account of a netting of Stibor contracts. Every row of one netting has the same.

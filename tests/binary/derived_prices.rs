@@ -8,7 +8,6 @@ on_both_databases!(
     the_curves_are_the_same_whatever_came_first,
     the_swap_fixing_goes_by_the_quotes_up_to_ten_past_eleven,
     a_withdrawn_price_or_average_gives_way_to_the_stocks_trades,
-    a_files_latest_swap_quote_counts_and_a_replaced_one_is_named,
 );
 
 fn a_corrected_month_moves_its_siblings_later_closes(house: House) {
@@ -76,28 +75,4 @@ fn a_withdrawn_price_or_average_gives_way_to_the_stocks_trades(house: House) {
     // (100 × 60.5 + 300 × 62.5) / 400
     assert_says(&said, "NHYVWAP for 2025-03-17 is fixed at 62");
     assert_eq!(house.sql("select count(*) from fixings"), ["2"]);
-}
-
-fn a_files_latest_swap_quote_counts_and_a_replaced_one_is_named(house: House) {
-    let header = format!("{QUOTES},source,status");
-    let fixing = || house.sql("select value from fixings");
-    let rows = [
-        "2025-03-17T11:05,SEKSWAP2Y,,,2.001,A,",
-        "2025-03-17T11:05,SEKSWAP2Y,,,2.101,B,",
-        "2025-03-17T11:05,SEKSWAP2Y,,,2.201,C,",
-        "2025-03-17T08:00,SEKSWAP2Y,,,2.191,B,",
-        "2025-03-17T11:08,SEKSWAP2Y,,,2.151,B,",
-        "2025-03-17T11:08,SEKSWAP2Y,,,,B,cancel",
-    ];
-    let panel = house.file(&header, &rows.join("\n"));
-    house.ok(&format!("import {panel}"));
-    // B's latest quote that stands is that of 11:05, and it is the middle one of the three.
-    assert_eq!(fixing(), ["2.101"]);
-
-    let said = house.import(&header, "2025-03-17T08:00,SEKSWAP2Y,,,2.191,B,");
-    assert_says(&said, "line 2 replaces B's quote of 2.101 for SEKSWAP2Y on 2025-03-17, whose time is not kept");
-    let said = house.import(&header, "2025-03-17T08:00,SEKSWAP2Y,,,,B,cancel");
-    assert_says(&said, "line 2 withdraws B's quote of 2.191");
-    house.ok(&format!("import --again {panel}"));
-    assert_eq!(fixing(), ["2.101"]);
 }

@@ -76,6 +76,7 @@ mod settlement;
 mod sign_off;
 mod simulation;
 mod stored;
+mod swap_panel;
 mod tampering;
 mod value_dates;
 mod waiting;

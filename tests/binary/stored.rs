@@ -178,7 +178,8 @@ fn store(house: &House, path: &PathBuf) {
         "select name from sqlite_schema where type = 'table'"
     };
     let is_empty = |table: &String| house.sql(&format!("select 1 from {table} limit 1")).is_empty();
-    assert_eq!(Vec::from_iter(house.sql(tables).into_iter().filter(is_empty)), [""; 0]);
+    // Only format 1 wrote to this table.
+    assert_eq!(Vec::from_iter(house.sql(tables).into_iter().filter(is_empty)), ["contribution_versions"]);
     let mut packed = flate2::write::GzEncoder::new(std::fs::File::create(path).unwrap(), flate2::Compression::best());
     packed.write_all(&std::fs::read(house.path("copy")).unwrap()).unwrap();
     packed.finish().unwrap();

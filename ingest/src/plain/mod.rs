@@ -320,7 +320,10 @@ fn contribution(row: &mut Row<'_, '_>, index: &Index, records: &mut Records) -> 
         let is_two_way = !row.is_blank("bid") || !row.is_blank("ask");
         Ok(Contribution { mid: if is_two_way { price("bid")?.mid(price("ask")?) } else { price("last")? } })
     })?;
-    records.add_contribution(quote, time);
+    if time.is_some() {
+        records.contribution_times.insert(row.line, row.instant("time")?);
+    }
+    records.contributions.push(quote);
     Ok(())
 }
 

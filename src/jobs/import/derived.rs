@@ -9,7 +9,7 @@ use anyhow::Result;
 use chrono::NaiveDate;
 use ingest::records::Fixing;
 use settle::equity::{StockTrade, Traded};
-use settle::inputs::Contribution;
+use settle::inputs::{Contribution, PanelQuote};
 use settle::{Origin, Price};
 use store::market::{FixingKey, Version, standing};
 
@@ -53,11 +53,27 @@ pub async fn coming_back(batch: &mut Batch<'_>, changes: &[Row]) -> Result<Vec<R
 
 /// What a panel's standing quotes give, with the origins of every quote of that day.
 pub async fn of_panel(batch: &mut Batch<'_>, index: &str, day: NaiveDate) -> Result<(Option<Price>, Vec<Origin>)> {
-    let key = (day, index.to_owned(), String::new());
-    let versions = batch.tx.versions_between::<Contribution>(&key, &key).await?;
-    let origins = Vec::from_iter(versions.iter().map(|version| version.origin));
-    let quotes = standing(versions).into_iter().filter(|((_, own, _), _)| own == index);
-    Ok((Contribution::fixing(quotes.map(|(_, (quote, _))| quote.mid).collect()), origins))
+    let any_source = (day, index.to_owned(), String::new());
+    let untimed = batch.tx.versions_between::<Contribution>(&any_source, &any_source).await?;
+    let any_time = (day, index.to_owned(), String::new(), batch.cx.catalogue.house.start_of(day));
+    let timed = batch.tx.versions_between::<PanelQuote>(&any_time, &any_time).await?;
+    let mut origins = Vec::from_iter(untimed.iter().map(|version| version.origin));
+    origins.extend(timed.iter().map(|version| version.origin));
+
+    // A source's quotes come in order of time, so its latest is the one that stays.
+    let mut mids = BTreeMap::new();
+    for ((_, quoted, source, _), (quote, _)) in standing(timed) {
+        if quoted == index {
+            mids.insert(source, quote.mid);
+        }
+    }
+    // A quote of format 1 still stands only if no row with the authority to replace it has come.
+    for ((_, quoted, source), (quote, _)) in standing(untimed) {
+        if quoted == index {
+            mids.insert(source, quote.mid);
+        }
+    }
+    Ok((Contribution::fixing(mids.into_values().collect()), origins))
 }
 
 /// What a stock's standing trades give as its last price or as its average, if the index is one of those.

@@ -21,18 +21,24 @@ pub async fn store<V: Input + Declared>(
     batch: &mut Batch<'_>,
     rows_of: fn(&Records) -> &Vec<Given<V>>,
 ) -> Result<Versions<V>> {
-    let keys = batch.parts.iter().flat_map(|part| rows_of(&part.records)).map(|row| &row.key);
-    let Some((first, last)) = keys.clone().min().zip(keys.max()) else { return Ok(Vec::new()) };
-    let stored = batch.tx.versions_between(first, last).await?;
-    let before = StoredTouches::of(&stored);
     let given = batch.parts.iter().map(|part| {
         let version =
             |row: &Given<V>| Version { key: row.key.clone(), value: row.value.clone(), origin: part.origin(row.line) };
         rows_of(&part.records).iter().map(version).collect()
     });
+    let given = given.collect();
+    store_given(batch, given).await
+}
+
+/// Does the same for rows that the import has made itself. `given` has those of each of the batch's parts.
+pub async fn store_given<V: Input + Declared>(batch: &mut Batch<'_>, given: Vec<Versions<V>>) -> Result<Versions<V>> {
+    let keys = given.iter().flatten().map(|row| &row.key);
+    let Some((first, last)) = keys.clone().min().zip(keys.max()) else { return Ok(Vec::new()) };
+    let stored = batch.tx.versions_between(first, last).await?;
+    let before = StoredTouches::of(&stored);
     let describe = |key: &V::Key| in_words(&V::key_values(key));
     let show = |value: &V| in_words(&V::values(Some(value)));
-    let changes = changes(batch, stored, given.collect(), describe, show).await?;
+    let changes = changes(batch, stored, given, describe, show).await?;
     add(batch, before, &changes).await?;
     Ok(changes)
 }

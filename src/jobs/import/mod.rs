@@ -16,6 +16,7 @@ mod movements;
 mod moves;
 mod names;
 mod options;
+mod panels;
 mod rates;
 mod refusal;
 mod registration;
@@ -358,7 +359,7 @@ async fn store_records(
     }
     let changed = |batch: &Batch<'_>| batch.verdicts.iter().map(|verdict| verdict.tally.changed).sum::<usize>();
     let before = changed(&batch);
-    let mut derived = rates::store_contributions(&mut batch).await?;
+    let mut derived = panels::store(&mut batch).await?;
     derived.extend(equities::store_stock_trades(&mut batch).await?);
     fixings::store(&mut batch, derived, request.accepts_late).await?;
     market::store_prices(&mut batch).await?;
