@@ -61,6 +61,7 @@ mod offsets;
 mod options;
 mod page;
 mod paying;
+mod price_gaps;
 mod products;
 mod pulls;
 mod quotes;

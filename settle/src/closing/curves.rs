@@ -16,7 +16,6 @@ use crate::basics::source::Sourced;
 use crate::basics::working::Line;
 use crate::day::blocked::Blocked;
 use crate::day::market::Market;
-use crate::day::need::StandIn;
 use crate::terms::curves::{CurveKind, Curves};
 use crate::terms::index::Index;
 use crate::terms::series::Series;
@@ -76,20 +75,20 @@ impl Fitted {
 }
 
 /// Makes the instruments that are quoted on one day.
-struct Quoted<'a> {
-    day: NaiveDate,
-    calendar: &'a Calendar,
-    market: &'a Market,
+pub(super) struct Quoted<'a> {
+    pub day: NaiveDate,
+    pub calendar: &'a Calendar,
+    pub market: &'a Market,
 }
 
 impl Quoted<'_> {
     /// The day's quote with its date. One that is missing takes its previous value, as leaving it out would bend the curve.
-    fn quote(&self, index: &Index) -> Option<(NaiveDate, Sourced)> {
+    pub fn quote(&self, index: &Index) -> Option<(NaiveDate, Sourced)> {
         let oldest = self.calendar.shift(self.day, -CARRIED_FOR);
         self.market.latest(index, self.day).filter(|(dated, _)| *dated >= oldest)
     }
 
-    fn months_out(&self, months: u32) -> NaiveDate {
+    pub fn months_out(&self, months: u32) -> NaiveDate {
         let plain = self.calendar.shift(self.day, SPOT_LAG) + Months::new(months);
         Some(self.calendar.on_or_after(plain))
             .filter(|day| day.month() == plain.month())
@@ -170,27 +169,6 @@ impl Curves {
         let discounting = self.fit(CurveKind::Ois, day, calendar, market)?.map(|ois| ois.curve);
         Fitted::new(day, pillars, discounting.or_else(|| market.latest(&self.overnight, day).map(daily)).as_ref())
             .map(Some)
-    }
-
-    /// The quotes of one curve that are missing on a day, and for which earlier ones stand in.
-    pub(crate) fn carried(
-        &self,
-        which: CurveKind,
-        day: NaiveDate,
-        calendar: &Calendar,
-        market: &Market,
-    ) -> Vec<StandIn> {
-        let quoted = Quoted { day, calendar, market };
-        let quotes: Vec<_> = match which {
-            CurveKind::Ois => self.ois.iter().collect(),
-            CurveKind::ThreeMonth => self.fras.iter().chain(&self.swaps).collect(),
-        };
-        let is_carried = |index: &Index| quoted.quote(index).is_some_and(|(dated, _)| dated != day);
-        quotes
-            .into_iter()
-            .filter(|(_, index)| is_carried(index))
-            .map(|(_, index)| StandIn { index: index.code.clone(), day })
-            .collect()
     }
 
     /// The rate for the series' period, if the day's 3-month curve reaches its end.

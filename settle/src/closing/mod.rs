@@ -3,6 +3,8 @@
 pub(crate) mod curves;
 mod derived;
 mod equity;
+mod gaps;
+mod lone;
 mod model;
 pub(crate) mod option_model;
 mod quotes;
@@ -25,6 +27,9 @@ use crate::terms::series::Series;
 use crate::vocabulary;
 
 pub(crate) use derived::weight;
+pub use gaps::DroppedQuote;
+pub(crate) use gaps::Gaps;
+pub use lone::LoneQuote;
 pub use model::Valuation;
 pub use quotes::{clearing_ends, quotes_needed_from};
 pub use tape::Tape;
@@ -230,16 +235,6 @@ impl<'a> Session<'a> {
     /// The series' price from the market, if it has one: its own, or its part of a strip's.
     pub fn quoted(&self, series: &Series) -> Option<&Priced> {
         self.prices.get(series)
-    }
-
-    /// The bid and the offer that stand in a series that still trades, if the market gives it no price.
-    pub(crate) fn lone_sides(&self, series: &Series) -> (Option<Price>, Option<Price>) {
-        let Some(offered) = self.market.offered.get(series) else { return (None, None) };
-        if self.quoted(series).is_some() || self.day > series.last_trading_day() {
-            return (None, None);
-        }
-        let ends = clearing_ends(series, self.day, self.house);
-        quotes::standing(quotes::up_to(&offered.quotes, self.until.map_or(ends, |time| time.min(ends))))
     }
 
     pub(crate) fn quoted_series(&self) -> impl Iterator<Item = &Series> {

@@ -16,7 +16,7 @@ use crate::terms::series::Series;
 const DRAWN_FROM: TimeDelta = TimeDelta::hours(1);
 
 /// A bid, an offer or a last price, with the quote that showed it.
-type Shown<'a> = (Price, &'a Quote);
+pub(super) type Shown<'a> = (Price, &'a Quote);
 
 /// The last instant of a series' clearing hours. Later quotes do not count.
 pub fn clearing_ends(series: &Series, day: NaiveDate, house: &House) -> DateTime<Utc> {
@@ -115,11 +115,11 @@ pub fn read(quotes: &[Quote], series: &Series, day: NaiveDate, house: &House) ->
 }
 
 /// The bid and the offer that stand after the last of `quotes`.
-pub(super) fn standing(quotes: &[Quote]) -> (Option<Price>, Option<Price>) {
+pub(super) fn standing(quotes: &[Quote]) -> (Option<Shown<'_>>, Option<Shown<'_>>) {
     let latest = Latest::of(quotes);
     let bid = if latest.below_bid.is_some() { None } else { latest.bid };
     let ask = if latest.above_ask.is_some() { None } else { latest.ask };
-    (bid.map(|(price, _)| price), ask.map(|(price, _)| price))
+    (bid, ask)
 }
 
 fn is_median(series: &Series) -> bool {

@@ -9,7 +9,7 @@ use super::lapse::Lapse;
 use super::{Concern, Deal, Dependencies, Exposure, Notice, Outcome, Position};
 use crate::basics::account::AccountId;
 use crate::basics::number::{Lots, Overflow, Price};
-use crate::closing::{Close, Method, Session};
+use crate::closing::{Close, DroppedQuote, LoneQuote, Method, Session};
 use crate::day::blocked::Blocked;
 use crate::day::early_end::{EarlyEnd, last_day};
 use crate::day::need::{Input, Need, StandIn};
@@ -24,9 +24,11 @@ pub struct Book {
     has_settled: bool,
     /// The lowest and highest price of the trades that it was given.
     traded_between: Option<(Price, Price)>,
-    // These four are as of the last day settled.
+    // These are as of the last day settled.
     blocked: Option<Blocked>,
     stand_ins: Vec<StandIn>,
+    lone_quote: Option<LoneQuote>,
+    dropped_quotes: Vec<DroppedQuote>,
     notices: Vec<Notice>,
     lapse: Option<Lapse>,
 }
@@ -41,6 +43,8 @@ impl Book {
             traded_between: None,
             blocked: None,
             stand_ins: Vec::new(),
+            lone_quote: None,
+            dropped_quotes: Vec::new(),
             lapse: None,
             notices: Vec::new(),
         }
@@ -134,9 +138,15 @@ impl Book {
             if series.option().is_some() && !matches!(priced.close.method, Method::Stale | Method::Final) {
                 priced.close.market_price = session.forward(series).ok().map(|future| future.close.price);
             }
+            outcome.lone_quote = session.quote_against(series, &priced.close);
+            if let Some(quote) = outcome.lone_quote {
+                priced.working.push(quote.working());
+            }
             self.stand_ins.clone_from(&priced.stand_ins);
             self.standing.close = Some(priced.close);
         }
+        self.lone_quote = outcome.lone_quote;
+        self.dropped_quotes.clone_from(&outcome.dropped_quotes);
         outcome.finish()
     }
 
@@ -262,6 +272,16 @@ impl Book {
     /// The fixings that the last day had to do without.
     pub fn stand_ins(&self) -> &[StandIn] {
         &self.stand_ins
+    }
+
+    /// The bid or offer that contradicted the last day's close, if that was stale.
+    pub fn lone_quote(&self) -> Option<LoneQuote> {
+        self.lone_quote
+    }
+
+    /// The quotes that had dropped out of the last day's curves.
+    pub fn dropped_quotes(&self) -> &[DroppedQuote] {
+        &self.dropped_quotes
     }
 
     /// What the last day had to tell an operator.

@@ -11,10 +11,10 @@ use crate::basics::money::Money;
 use crate::basics::number::{Exact, Lots, Overflow, Price, Ratio};
 use crate::basics::source::{Origin, SourceId, Sourced};
 use crate::basics::working::{Line, factor};
-use crate::closing::{Close, Method, Priced, Session};
+use crate::closing::{Close, Gaps, Method, Priced, Session};
 use crate::day::blocked::Blocked;
 use crate::day::need::StandIn;
-use crate::terms::curves::{CurveKind, Curves};
+use crate::terms::curves::Curves;
 use crate::terms::ledger::CashKind;
 use crate::terms::series::Series;
 
@@ -112,21 +112,15 @@ impl ContractKind for Fras {
             let yesterday = series.product().calendar.shift(session.day, -1);
             previous_rate = Some(self.overnight_rate(yesterday, session, &mut priced)?);
         }
+        let mut dropped_quotes = Vec::new();
         if !today.is_final() {
             let todays_rate = self.overnight_rate(session.day, session, &mut priced)?;
             let (discount, working) = self.curves.discount(series, session.day, todays_rate, session.market)?;
             priced.close.discount = Some(discount);
             priced.working.extend(working);
-            let calendar = &series.product().calendar;
-            priced.stand_ins.extend(self.curves.carried(CurveKind::Ois, session.day, calendar, session.market));
-            if priced.close.method == Method::Model {
-                priced.stand_ins.extend(self.curves.carried(
-                    CurveKind::ThreeMonth,
-                    session.day,
-                    calendar,
-                    session.market,
-                ));
-            }
+            let gaps = Gaps::of(&self.curves, series, &priced.close, session.market);
+            priced.stand_ins.extend(gaps.carried);
+            dropped_quotes = gaps.dropped;
         }
 
         outcome.whole(|outcome| {
@@ -136,6 +130,7 @@ impl ContractKind for Fras {
             self.deals.clear();
         }
         outcome.priced = Some(priced);
+        outcome.dropped_quotes = dropped_quotes;
         Ok(())
     }
 

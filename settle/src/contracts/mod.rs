@@ -41,4 +41,6 @@ mod equity_price_tests;
 #[cfg(test)]
 mod equity_tests;
 #[cfg(test)]
+mod lacking_tests;
+#[cfg(test)]
 mod tests;

@@ -8,7 +8,7 @@ use crate::basics::account::AccountId;
 use crate::basics::money::{Denomination, Money, grouped};
 use crate::basics::number::{Exact, Overflow, Ratio};
 use crate::basics::working::Line;
-use crate::closing::{Close, Priced};
+use crate::closing::{Close, DroppedQuote, LoneQuote, Priced};
 use crate::day::fails::Leg;
 use crate::terms::ledger::{Cash, CashKind, Entry};
 use crate::vocabulary;
@@ -79,6 +79,8 @@ pub struct Outcome {
     pub(super) previous: Option<Close>,
     pub(super) had_positions: bool,
     pub(super) lapse: Option<Lapse>,
+    pub(super) lone_quote: Option<LoneQuote>,
+    pub(super) dropped_quotes: Vec<DroppedQuote>,
     /// How many times an amount was rounded. Each time moves the sum by at most half a minor unit.
     roundings: i64,
     /// By divisor, the sum of the amounts before rounding.
@@ -101,6 +103,8 @@ impl Outcome {
             previous: None,
             had_positions: false,
             lapse: None,
+            lone_quote: None,
+            dropped_quotes: Vec::new(),
             roundings: 0,
             exact: Vec::new(),
         }
@@ -119,6 +123,16 @@ impl Outcome {
     /// Whether any account held the series that day, or traded it.
     pub fn had_positions(&self) -> bool {
         self.had_positions
+    }
+
+    /// The bid or offer that contradicts the day's close, if that is stale.
+    pub fn lone_quote(&self) -> Option<LoneQuote> {
+        self.lone_quote
+    }
+
+    /// The quotes that have dropped out of the curves that the day's cash rests on.
+    pub fn dropped_quotes(&self) -> &[DroppedQuote] {
+        &self.dropped_quotes
     }
 
     /// The furthest that rounding can have moved the sum of the amounts, in minor units.

@@ -4,8 +4,9 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::Result;
 use chrono::{DateTime, NaiveDate, Utc};
-use settle::book::{Concern, Notice};
+use settle::book::{Concern, Notice, Outcome};
 use settle::catalogue::House;
+use settle::closing::{DroppedQuote, LoneQuote, Method};
 use settle::need::StandIn;
 use settle::{Book, Series};
 use store::Tx;
@@ -22,8 +23,38 @@ const TOPIC: &str = ": ";
 /// What a series lacked on any of a run's days.
 #[derive(Default)]
 pub struct Passing {
-    pub stale: Vec<NaiveDate>,
-    pub stand_ins: BTreeSet<StandIn>,
+    stale: Vec<NaiveDate>,
+    /// The latest quote that contradicted a stale close.
+    lone_quote: Option<LoneQuote>,
+    stand_ins: BTreeSet<StandIn>,
+    dropped_quotes: BTreeSet<DroppedQuote>,
+}
+
+impl Passing {
+    pub fn lacks_anything(outcome: &Outcome) -> bool {
+        let Some(priced) = &outcome.priced else { return false };
+        priced.close.method == Method::Stale || !priced.stand_ins.is_empty() || !outcome.dropped_quotes().is_empty()
+    }
+
+    pub fn add(&mut self, outcome: &Outcome) {
+        let Some(priced) = &outcome.priced else { return };
+        if priced.close.method == Method::Stale {
+            self.stale.push(priced.close.day);
+        }
+        self.lone_quote = outcome.lone_quote().or(self.lone_quote);
+        self.stand_ins.extend(priced.stand_ins.iter().cloned());
+        self.dropped_quotes.extend(outcome.dropped_quotes().iter().cloned());
+    }
+
+    fn alerts(&self, series: &Series) -> Vec<Alert> {
+        let mut alerts = Vec::new();
+        if !self.stale.is_empty() {
+            let message = format!("{series} had no price on {}, and kept its close", listed(&self.stale));
+            alerts.push(stale(series, message, self.lone_quote));
+        }
+        alerts.extend(missing(series, &self.stand_ins, &self.dropped_quotes));
+        alerts
+    }
 }
 
 pub fn needs_a_person(alert: &Alert) -> bool {
@@ -47,15 +78,16 @@ pub async fn update(
         if can_tell(book, old.kind) && !stands(&alerts, old.kind, &old.subject) {
             tx.clear(old.kind, &old.subject, now).await?;
         }
+        if old.kind == SeriesStale && !book.has_settled() {
+            keep_lone_quote(&mut alerts, &old);
+        }
     }
     for alert in &alerts {
         tx.raise(alert, now).await?;
     }
     // What the run has already left behind is still worth a word.
-    for (series, Passing { stale, stand_ins }) in passing {
-        let message = format!("{series} had no price on {}, and kept its close", listed(stale));
-        let stale = (!stale.is_empty()).then(|| Alert::new(SeriesStale, series, message));
-        for alert in stale.into_iter().chain(missing(series, stand_ins)) {
+    for (series, lacked) in passing {
+        for alert in lacked.alerts(series) {
             if !stands(&alerts, alert.kind, &alert.subject) {
                 tx.raise(&alert, now).await?;
                 tx.clear(alert.kind, &alert.subject, now).await?;
@@ -64,6 +96,16 @@ pub async fn update(
         }
     }
     Ok(alerts)
+}
+
+/// A book that is only carried over has not seen its last day's quotes. So where the open alert says the same and goes
+/// on to name a lone quote, its words stay.
+fn keep_lone_quote(alerts: &mut [Alert], open: &Alert) {
+    for alert in alerts {
+        if alert.kind == open.kind && alert.subject == open.subject && open.message.starts_with(&alert.message) {
+            alert.message.clone_from(&open.message);
+        }
+    }
 }
 
 /// Whether a book knows if the cause of such an alert is gone. A run that repeats a day, or falls on the product's
@@ -97,7 +139,7 @@ fn standing(book: &Book, house: &House) -> Vec<Alert> {
         let days = counted(close.stale_days, "clearing day", "clearing days");
         let message =
             format!("{series} is stale: it has kept the close {} for {days}, up to {}", close.price, close.day);
-        alerts.push(Alert::new(SeriesStale, series, message));
+        alerts.push(stale(series, message, book.lone_quote()));
         if close.stale_days > house.stale_limit {
             let message = format!(
                 "{series} is past the limit of {} stale days; import a price or an override",
@@ -109,7 +151,7 @@ fn standing(book: &Book, house: &House) -> Vec<Alert> {
     if book.has_positions() {
         alerts.extend(ahead_of(series));
     }
-    alerts.extend(missing(series, book.stand_ins()));
+    alerts.extend(missing(series, book.stand_ins(), book.dropped_quotes()));
     alerts.extend(book.notices().iter().map(|Notice { concern, topic, text }| {
         let kind = match concern {
             Concern::Unpriced => SeriesUnpriced,
@@ -145,13 +187,37 @@ fn is_priced_daily(book: &Book) -> bool {
         || book.close().is_some_and(|close| series.product().calendar.after(close.day) < series.last_trading_day())
 }
 
-fn missing<'a>(series: &Series, stand_ins: impl IntoIterator<Item = &'a StandIn>) -> Option<Alert> {
+fn stale(series: &Series, message: String, lone_quote: Option<LoneQuote>) -> Alert {
+    match lone_quote {
+        Some(quote) => Alert::new(SeriesStale, series, format!("{message}; that close is {quote}")),
+        None => Alert::new(SeriesStale, series, message),
+    }
+}
+
+fn missing<'a>(
+    series: &Series,
+    stand_ins: impl IntoIterator<Item = &'a StandIn>,
+    dropped_quotes: impl IntoIterator<Item = &'a DroppedQuote>,
+) -> Option<Alert> {
     let mut by_index: BTreeMap<&str, Vec<NaiveDate>> = BTreeMap::new();
-    stand_ins.into_iter().for_each(|missing| by_index.entry(&missing.index).or_default().push(missing.day));
+    for missing in stand_ins {
+        by_index.entry(&missing.index).or_default().push(missing.day);
+    }
     let lacks: Vec<_> = by_index.iter().map(|(index, days)| format!("{index} missing for {}", listed(days))).collect();
-    let message =
-        format!("{series} settled with {}; the previous fixing stands in until it arrives", lacks.join(", and "));
-    (!lacks.is_empty()).then(|| Alert::new(FixingMissing, series, message))
+    let dropped: Vec<_> = dropped_quotes.into_iter().map(ToString::to_string).collect();
+
+    let mut sentences = Vec::new();
+    if !lacks.is_empty() {
+        let lacks = lacks.join(", and ");
+        sentences.push(format!("{series} settled with {lacks}; the previous fixing stands in until it arrives"));
+    }
+    if !dropped.is_empty() {
+        sentences.push(format!("{series} settled on a curve without {}", dropped.join(", and ")));
+    }
+    if sentences.is_empty() {
+        return None;
+    }
+    Some(Alert::new(FixingMissing, series, sentences.join(". ")))
 }
 
 fn listed(days: &[NaiveDate]) -> String {

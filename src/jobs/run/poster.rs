@@ -6,7 +6,7 @@ use anyhow::Result;
 use chrono::NaiveDate;
 use settle::Series;
 use settle::book::{Delivery, Outcome};
-use settle::closing::{Close, Method};
+use settle::closing::Close;
 use settle::ledger::{Cash, CashKind};
 use settle::money::Denomination;
 use store::Tx;
@@ -63,14 +63,8 @@ impl<'a> Poster<'a> {
             for cash in &outcome.cash {
                 postings.push(self.posting(series, day, day, cash.clone())?);
             }
-            if let Some(priced) =
-                outcome.priced.as_ref().filter(|p| p.close.method == Method::Stale || !p.stand_ins.is_empty())
-            {
-                let passing = self.passing.entry(series.clone()).or_default();
-                if priced.close.method == Method::Stale {
-                    passing.stale.push(day);
-                }
-                passing.stand_ins.extend(priced.stand_ins.iter().cloned());
+            if Passing::lacks_anything(outcome) {
+                self.passing.entry(series.clone()).or_default().add(outcome);
             }
         }
         Ok(DatedDay { day, postings, closes, deliveries })

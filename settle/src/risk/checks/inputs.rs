@@ -28,8 +28,8 @@ impl Lacking {
         if let Some(blocked) = book.blocked() {
             return Self { detail: Some(format!("it is blocked: {blocked}")), awaited_by: None };
         }
-        let held = outcome.filter(|outcome| outcome.had_positions());
-        let Some(priced) = held.and_then(|outcome| outcome.priced.as_ref()) else { return Self::default() };
+        let Some(outcome) = outcome.filter(|outcome| outcome.had_positions()) else { return Self::default() };
+        let Some(priced) = &outcome.priced else { return Self::default() };
         // An option or a forward pays nothing on its close until the last one.
         if !book.dependencies().is_marked_daily && priced.close.method != Method::Final {
             return Self::default();
@@ -37,7 +37,14 @@ impl Lacking {
 
         let mut lacks = Vec::new();
         if priced.close.method == Method::Stale {
-            lacks.push(format!("it has no price, so the previous close, {}, stands", priced.close.price));
+            let stale = format!("it has no price, so the previous close, {}, stands", priced.close.price);
+            lacks.push(match outcome.lone_quote() {
+                Some(quote) => format!("{stale} {quote}"),
+                None => stale,
+            });
+        }
+        for dropped in outcome.dropped_quotes() {
+            lacks.push(format!("its curve goes without {dropped}"));
         }
         let mut awaited = BTreeSet::new();
         for stand_in in BTreeSet::from_iter(&priced.stand_ins) {
