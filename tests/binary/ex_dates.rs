@@ -6,12 +6,15 @@ on_both_databases!(
     a_postponed_exercise_follows_a_reverse_split,
     a_postponed_expiry_follows_a_split,
     an_action_that_a_postponed_delivery_cannot_follow_blocks_it,
+    a_ruling_gives_the_dividend_to_those_who_waited_on_its_ex_date,
+    a_ruling_settles_a_merged_stock_in_cash_without_a_readmission,
     contracts_that_are_adjusted_tomorrow_keep_the_price_before_the_ex_date,
     an_exercise_that_a_holiday_moves_past_a_split_needs_a_person,
     two_events_on_one_day_adjust_the_previous_close_once_each,
 );
 
 const ACTIONS: &str = "ex_date,stock,event,shares,shares_after,dividend,vwap";
+const RULINGS: &str = "ex_date,stock,event,ratio,amount";
 const EXERCISES: &str = "date,account,series,lots";
 const DELIVERED: &str = "select series, cast(quantity as integer), amount_minor from deliveries \
                          where account = 'ANNA' order by 1";
@@ -74,6 +77,52 @@ fn an_action_that_a_postponed_delivery_cannot_follow_blocks_it(house: House) {
     }
     assert!(house.sql(DELIVERED).is_empty());
     house.ok("verify");
+}
+
+fn a_ruling_gives_the_dividend_to_those_who_waited_on_its_ex_date(house: House) {
+    let house = with_calls(house);
+    house.import(TRADES, &cross("W", "2025-03-03", "NHYF25O", "10", "48"));
+    house.import(ACTIONS, "2025-03-05,NHY,suspension\n2025-03-24,NHY,dividend,,,1.5,50\n2025-03-26,NHY,readmission");
+    house.import(EXERCISES, "2025-03-06,ANNA,NHY25F40,6\n2025-03-25,ANNA,NHY25F40,4");
+    assert_says(&house.exits(3, "run --date 2025-03-25"), "2025-03-24,NHY,delivery_ruling,SHARES,CASH");
+    assert_says(&house.refuses(RULINGS, "2025-03-24,NHY,delivery_ruling,1,"), "it needs amount");
+
+    house.import(RULINGS, "2025-03-24,NHY,delivery_ruling,1,1.5");
+    house.import(FIXINGS, "NHY,2025-03-27,48.50");
+    house.ok("run --date 2025-03-27");
+    // 600 × (40 − 1.50), then 400 × 40 for what was exercised after the ex-date, and 1,000 × (48 − 1.50).
+    let mut delivered = house.sql(DELIVERED);
+    delivered.sort();
+    assert_eq!(delivered, ["NHY25F40 400 -1600000", "NHY25F40 600 -2310000", "NHYF25O 1000 -4650000"]);
+    assert_says(&house.audited(), "the delivery ruling of NHY on 2025-03-24");
+
+    // Margin counts the dividend once: 2,000 shares are worth 97,000 and cost 85,600. So it is 15% of 97,000, with the
+    // 11,400 added for the seller and taken off for the buyer.
+    assert_eq!(requirements(&house, "2025-03-27"), ["-25950", "-3150"]);
+}
+
+fn a_ruling_settles_a_merged_stock_in_cash_without_a_readmission(house: House) {
+    let house = with_calls(house);
+    house.import(TRADES, &cross("W", "2025-03-03", "NHYF25O", "10", "48"));
+    house.import(TRADES, &cross("F", "2025-03-03", "NHY25O", "10", "49"));
+    house.import(CLOSES, "2025-03-03,NHY25O,50\n2025-03-19,NHY25O,50");
+    house.import("ex_date,stock,event,ratio,successor", "2025-03-05,NHY,suspension\n2025-03-24,NHY,merger,0.2,EQNR");
+    house.import(EXERCISES, "2025-03-06,ANNA,NHY25F40,10");
+    assert_says(&house.exits(3, "run --date 2025-03-24"), "2025-03-24,NHY,delivery_ruling,0,CASH");
+    house.import(RULINGS, "2025-03-24,NHY,delivery_ruling,0.2,0");
+    assert_says(&house.exits(3, "run --date 2025-03-24"), "ratio must be 0");
+
+    house.import(RULINGS, "2025-03-24,NHY,delivery_ruling,0,52");
+    house.ok("run --date 2025-03-25");
+    // 1,000 × (52 − 40), (52 − 50) from the future's last close, and (52 − 48), three trading days after the ruling.
+    let paid = "select series, amount, value_date from settlements \
+                where account = 'ANNA' and kind = 'final' order by 1";
+    assert_eq!(
+        house.sql(paid),
+        ["NHY25F40 12000.00 2025-03-27", "NHY25O 2000.00 2025-03-27", "NHYF25O 4000.00 2025-03-27"]
+    );
+    assert!(house.sql("select series from positions").is_empty());
+    house.audited();
 }
 
 fn contracts_that_are_adjusted_tomorrow_keep_the_price_before_the_ex_date(house: House) {

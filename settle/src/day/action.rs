@@ -47,6 +47,8 @@ vocabulary! {
         Suspension = "suspension",
         /// A suspended stock is traded again from this day on.
         Readmission = "readmission",
+        /// The exchange decides what becomes of each share whose delivery waits for a readmission (A.2.2.13 (2)).
+        DeliveryRuling = "delivery_ruling",
     }
 }
 
@@ -87,6 +89,13 @@ pub struct CorporateAction {
     pub volatility: Option<Decimal>,
     /// The continuous interest rate for a fair value, in percent a year. It is zero unless given.
     pub rate: Option<Decimal>,
+}
+
+/// What a buyer gets in place of each share that was due. A dividend of 2 may be ruled to give 1 share and 2 in cash.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Ruling {
+    pub shares: Decimal,
+    pub cash: Decimal,
 }
 
 /// An action as a day's settlement gets it, with the averages that the stock's trades give.
@@ -215,6 +224,16 @@ impl CorporateAction {
     pub fn counts(&self) -> Result<(Decimal, Decimal), String> {
         let before = need("shares", self.shares)?;
         Ok((need("shares_after or new_shares", self.shares_after.or(self.new_shares.map(|new| before + new)))?, before))
+    }
+
+    /// The figures of a delivery ruling. Neither has a default, as either may rightly be zero.
+    pub(crate) fn ruling(&self) -> Result<Ruling, String> {
+        let shares = self.ratio.ok_or("it needs ratio: the shares that are delivered for each that was due, or 0")?;
+        let cash = self.amount.ok_or("it needs amount: the cash for each share that was due, or 0")?;
+        if shares.is_zero() && cash.is_zero() {
+            return Err("it leaves the buyer nothing; give a ratio or an amount above zero".to_owned());
+        }
+        Ok(Ruling { shares, cash })
     }
 
     /// The stock's theoretical value after a rights issue, from its `price` before.
@@ -393,6 +412,10 @@ impl CorporateAction {
                 if self.amount.is_none() {
                     return Err("it needs amount: the offer, or the fixing value".to_owned());
                 }
+                return Ok(None);
+            }
+            (ActionKind::DeliveryRuling, None) => {
+                self.ruling()?;
                 return Ok(None);
             }
             (ActionKind::Suspension | ActionKind::Readmission, None) => return Ok(None),

@@ -241,7 +241,11 @@ impl Obx {
                     self.stocks.entry(stock.clone()).and_modify(|own| own.shares = own.shares * after / before);
                 }
             }
-            ActionKind::Currency | ActionKind::Redemption | ActionKind::Suspension | ActionKind::Readmission => {}
+            ActionKind::Currency
+            | ActionKind::Redemption
+            | ActionKind::Suspension
+            | ActionKind::Readmission
+            | ActionKind::DeliveryRuling => {}
         }
         Ok(())
     }

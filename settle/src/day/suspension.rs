@@ -3,6 +3,7 @@
 use chrono::NaiveDate;
 use rust_decimal::Decimal;
 
+use crate::basics::number::Exact;
 use crate::day::action::{ActionKind, Announced};
 use crate::terms::series::Series;
 
@@ -20,12 +21,16 @@ pub(crate) struct Suspension<'a> {
     actions: &'a [Announced],
 }
 
-/// A delivery that has waited for the end of a suspension.
-pub(crate) struct Postponed {
+/// When and how one contract is delivered, which a suspension may change.
+pub(crate) struct DeliveryTerms<'a> {
     /// The day on which the stocks change hands.
     pub day: NaiveDate,
-    /// The shares that one contract delivers, after the splits that have come between.
+    /// The shares that one contract delivers, after the splits and rulings that have come between.
     pub shares: Decimal,
+    /// What those rulings give the buyer of one contract in cash.
+    pub cash: Decimal,
+    /// The rulings that it follows, oldest first.
+    pub rulings: Vec<&'a Announced>,
 }
 
 impl<'a> Suspension<'a> {
@@ -39,40 +44,94 @@ impl<'a> Suspension<'a> {
     }
 
     /// When and how stocks that fall due on `due` are delivered, or else why that is not known.
-    pub fn delivery(self, series: &Series, due: NaiveDate) -> Result<Postponed, String> {
-        let Some(ends) = self.ends else {
+    pub fn delivery(self, series: &Series, due: NaiveDate) -> Result<DeliveryTerms<'a>, String> {
+        let mut shares = series.size();
+        let mut cash = Decimal::ZERO;
+        let mut rulings = Vec::new();
+        let mut wait_ends = self.ends;
+        for action in self.actions_after(due).filter(|action| !self.is_overruled(action)) {
+            let cannot_follow = |cause| self.cannot_follow(action, cause);
+            if action.kind == ActionKind::DeliveryRuling {
+                let (left, paid) = self.ruled(action, shares).map_err(cannot_follow)?;
+                shares = left;
+                cash = cash.plus(paid).map_err(|overflow| cannot_follow(overflow.to_string()))?;
+                rulings.push(action);
+            } else {
+                shares = shares_after(action, shares).map_err(cannot_follow)?;
+            }
+            // Cash alone need not wait for a readmission, which after a merger never comes.
+            if shares.is_zero() {
+                wait_ends = Some(action.ex_date);
+                break;
+            }
+        }
+        let Some(wait_ends) = wait_ends else {
             return Err(format!("its stocks cannot be delivered during {}; import the readmission", self.began));
         };
-        let mut shares = series.size();
-        for action in self.actions_after(due) {
-            shares = shares_after(action, shares).map_err(|cause| {
-                format!("its delivery waits for the end of {}, and cannot follow {action}: {cause}", self.began)
-            })?;
-        }
         let calendar = &series.product().calendar;
-        Ok(Postponed { day: calendar.shift(calendar.on_or_after(ends), SETTLED_AFTER), shares })
+        Ok(DeliveryTerms { day: calendar.shift(calendar.on_or_after(wait_ends), SETTLED_AFTER), shares, cash, rulings })
+    }
+
+    /// The shares and the cash that a ruling makes of a number of shares.
+    fn ruled(self, ruling: &Announced, shares: Decimal) -> Result<(Decimal, Decimal), String> {
+        let each = ruling.action.ruling()?;
+        if self.goes_ex_on(ruling.ex_date, ActionKind::Merger) && !each.shares.is_zero() {
+            return Err("the merger leaves no shares of that stock, so ratio must be 0".to_owned());
+        }
+        let left = whole_shares(shares, shares.checked_mul(each.shares))?;
+        let paid = shares.times(each.cash).map_err(|overflow| overflow.to_string())?;
+        Ok((left, paid))
+    }
+
+    /// A ruling takes the place of all the stock's other events of its day.
+    fn is_overruled(self, action: &Announced) -> bool {
+        action.kind != ActionKind::DeliveryRuling && self.goes_ex_on(action.ex_date, ActionKind::DeliveryRuling)
+    }
+
+    fn goes_ex_on(self, day: NaiveDate, kind: ActionKind) -> bool {
+        self.actions
+            .iter()
+            .any(|action| action.stock == self.began.stock && action.ex_date == day && action.kind == kind)
+    }
+
+    /// Why the delivery is blocked, and the input that ends the block.
+    fn cannot_follow(self, action: &Announced, cause: String) -> String {
+        let Announced { ex_date, stock, .. } = action;
+        let ratio = if self.goes_ex_on(*ex_date, ActionKind::Merger) { "0" } else { "SHARES" };
+        let or_readmission = if self.ends.is_none() { ", or import the readmission if that came first" } else { "" };
+        format!(
+            "its delivery waits for the end of {}, and cannot follow {action}: {cause}; import \
+             ex_date,stock,event,ratio,amount as {ex_date},{stock},delivery_ruling,{ratio},CASH with what the exchange \
+             gives the buyer for each share{or_readmission}",
+            self.began
+        )
     }
 
     /// The actions that change what a share is, and go ex after `due` and no later than the suspension ends.
     fn actions_after(self, due: NaiveDate) -> impl Iterator<Item = &'a Announced> {
         self.actions.iter().filter(move |action| {
             let is_of_trading = matches!(action.kind, ActionKind::Suspension | ActionKind::Readmission);
-            let is_meanwhile = self.ends.is_some_and(|ends| action.goes_ex_between(due, ends));
+            let is_meanwhile = action.goes_ex_between(due, self.ends.unwrap_or(NaiveDate::MAX));
             action.stock == self.began.stock && is_meanwhile && !is_of_trading && !action.ends_contracts()
         })
     }
 }
 
-/// What a number of shares becomes. A delivery can follow only an action that gives more or fewer of the same stock.
+/// What a number of shares becomes. Only an action that gives more or fewer of the same stock needs no ruling.
 fn shares_after(action: &Announced, shares: Decimal) -> Result<Decimal, String> {
     let is_split = matches!(action.kind, ActionKind::Split | ActionKind::ReverseSplit | ActionKind::ScripIssue);
     if !is_split || action.action.successor.is_some() {
         return Err("the buyer is owed something else than shares of that stock".to_owned());
     }
     let (after, before) = action.action.counts()?;
-    match shares.checked_mul(after).and_then(|many| many.checked_div(before)) {
+    whole_shares(shares, shares.checked_mul(after).and_then(|many| many.checked_div(before)))
+}
+
+/// Part of a share cannot be delivered. `after` is `None` if it is too large to work out.
+fn whole_shares(before: Decimal, after: Option<Decimal>) -> Result<Decimal, String> {
+    match after {
         Some(whole) if whole.is_integer() => Ok(whole.normalize()),
-        _ => Err(format!("a contract's {shares} shares do not become a whole number")),
+        _ => Err(format!("a contract's {before} shares do not become a whole number")),
     }
 }
 

@@ -1,6 +1,5 @@
 //! Stocks that change hands against payment.
 
-use chrono::NaiveDate;
 use rust_decimal::Decimal;
 
 use super::Equities;
@@ -10,7 +9,7 @@ use crate::basics::working::{Line, factor};
 use crate::contracts::kind::Today;
 use crate::contracts::{Delivery, Outcome, Step};
 use crate::day::blocked::Blocked;
-use crate::day::suspension::{Postponed, Suspension};
+use crate::day::suspension::{DeliveryTerms, Suspension};
 use crate::terms::ledger::CashKind;
 use crate::terms::option::{OptionTerms, Right};
 
@@ -43,14 +42,18 @@ impl Equities {
     pub(super) fn deliver(&self, stocks: Stocks, today: &Today<'_, '_>, outcome: &mut Outcome) -> Result<(), Blocked> {
         let Stocks { account, lots, price, step } = stocks;
         let size = today.series.size();
-        let (date, shares) = self.delivery_terms(today)?;
-        let quantity = lots.times(shares)?.normalize();
-        let amount = -lots.times(size)?.normalize().times(price.get())?;
-        let paid = outcome.pay((CashKind::Delivery, Some(date)), account, amount.into(), || {
-            vec![
+        let terms = self.delivery_terms(today)?;
+        let date = terms.day;
+        let quantity = lots.times(terms.shares)?.normalize();
+        let cost = lots.times(size)?.normalize().times(price.get())?;
+        let amount = lots.times(terms.cash)?.minus(cost)?;
+        let paid = outcome.pay((cash_kind(&terms), Some(date)), account, amount.into(), || {
+            let mut lines = vec![
                 Line::plain(format!("− stocks received × price ({step})")),
                 Line::plain(format!("= − {} × {size} × {price}", factor(lots))),
-            ]
+            ];
+            lines.extend(ruled_working(lots, &terms));
+            lines
         })?;
         outcome.deliveries.push(Delivery { account, trade: None, step, date, quantity, minor: paid.minor });
         Ok(())
@@ -63,16 +66,20 @@ impl Equities {
         outcome: &mut Outcome,
     ) -> Result<(), Blocked> {
         let size = today.series.size();
-        let (date, shares) = self.delivery_terms(today)?;
+        let terms = self.delivery_terms(today)?;
+        let date = terms.day;
         for (account, holding) in self.holdings.iter() {
-            let quantity = holding.position()?.get().times(shares)?.normalize();
+            let lots = holding.position()?.get();
+            let quantity = lots.times(terms.shares)?.normalize();
             let cost = holding.cost.plus(holding.traded_worth)?;
-            let amount = -size.times(cost)?;
-            let paid = outcome.pay((CashKind::Delivery, Some(date)), account, amount.into(), || {
-                vec![
+            let amount = lots.times(terms.cash)?.minus(size.times(cost)?)?;
+            let paid = outcome.pay((cash_kind(&terms), Some(date)), account, amount.into(), || {
+                let mut lines = vec![
                     Line::plain("− size × Σ lots × forward price, as the stock is suspended"),
                     Line::plain(format!("= − {size} × {}", factor(cost))),
-                ]
+                ];
+                lines.extend(ruled_working(lots, &terms));
+                lines
             })?;
             if !quantity.is_zero() {
                 let step = Step::Instructed;
@@ -84,14 +91,31 @@ impl Equities {
 
     /// When stocks that fall due today change hands, and how many for each contract. Those of a suspended stock wait
     /// for its readmission, and a split meanwhile changes their number but not what is paid for them.
-    fn delivery_terms(&self, today: &Today<'_, '_>) -> Result<(NaiveDate, Decimal), Blocked> {
+    fn delivery_terms<'a>(&self, today: &Today<'_, 'a>) -> Result<DeliveryTerms<'a>, Blocked> {
         let Today { series, session, .. } = *today;
         let product = series.product();
         let Some(suspension) = Suspension::on(session.day, series, &session.market.actions) else {
-            let day = product.calendar.shift(session.day, self.rules.delivery_lag.into());
-            return Ok((product.payable_from(day), series.size()));
+            let day = product.payable_from(product.calendar.shift(session.day, self.rules.delivery_lag.into()));
+            return Ok(DeliveryTerms { day, shares: series.size(), cash: Decimal::ZERO, rulings: Vec::new() });
         };
-        let Postponed { day, shares } = suspension.delivery(series, session.day).map_err(Blocked::Unfit)?;
-        Ok((product.payable_from(day), shares))
+        let terms = suspension.delivery(series, session.day).map_err(Blocked::Unfit)?;
+        Ok(DeliveryTerms { day: product.payable_from(terms.day), ..terms })
     }
+}
+
+/// The payment for stocks is made against them, and gets no bank instruction. With no stocks it needs one.
+fn cash_kind(terms: &DeliveryTerms<'_>) -> CashKind {
+    if terms.shares.is_zero() { CashKind::Final } else { CashKind::Delivery }
+}
+
+fn ruled_working(lots: Decimal, terms: &DeliveryTerms<'_>) -> Vec<Line> {
+    let mut lines = Vec::new();
+    if !terms.rulings.is_empty() {
+        let cash = terms.cash.normalize();
+        lines.push(Line::plain(format!("+ {} × {cash}, the cash that is ruled for each contract", factor(lots))));
+    }
+    for ruling in &terms.rulings {
+        lines.push(Line::citing(format!("It follows {ruling} (A.2.2.13 (2))"), ruling.origin));
+    }
+    lines
 }

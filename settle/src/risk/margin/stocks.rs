@@ -11,6 +11,7 @@ use crate::basics::account::AccountId;
 use crate::closing::Method;
 use crate::contracts::buy_in::Claim;
 use crate::contracts::{Delivery, Exposure, Reads};
+use crate::day::action::{ActionKind, Announced, Ruling};
 use crate::day::ex_date::adjusted_spot;
 use crate::day::fails::BuyIn;
 use crate::day::market::Market;
@@ -100,18 +101,26 @@ impl Positions {
 
 impl Stock<'_> {
     fn add_instructed(&mut self, Instructed { series, day, delivery }: &Instructed) {
-        let mut quantity = delivery.quantity.abs();
-        // A postponed delivery is instructed in the shares of the readmission. The claim starts from those of its own
-        // day, so that it follows each split once, and on the same day as the price does.
+        // What is settled in cash alone is an unpaid amount like any other.
+        if delivery.quantity.is_zero() {
+            return;
+        }
+        let mut quantity = delivery.quantity;
+        let mut payment = series.product().denomination.minor(delivery.minor).amount();
+        let mut rulings = Vec::new();
+        // A postponed delivery is instructed in the shares of the readmission, and net of the cash that is ruled. The
+        // claim starts from its own day, so that it follows each event once, and on the same day as the price does.
         if let Some(suspension) = Suspension::on(*day, series, &self.market.actions)
-            && let Ok(postponed) = suspension.delivery(series, *day)
-            && let Some(lots) = quantity.checked_div(postponed.shares)
+            && let Ok(terms) = suspension.delivery(series, *day)
+            && let Some(lots) = quantity.checked_div(terms.shares)
         {
             quantity = lots.saturating_mul(series.size()).normalize();
+            payment = payment.saturating_sub(lots.saturating_mul(terms.cash));
+            rulings = terms.rulings;
         }
-        let mut claim = Claim::new(quantity, Decimal::ZERO);
-        claim.value = series.product().denomination.minor(delivery.minor).amount().abs();
-        let doubt = self.adjust(&mut claim, *day);
+        let mut claim = Claim::new(quantity.abs(), Decimal::ZERO);
+        claim.value = payment.abs();
+        let doubt = self.adjust_as_ruled(&mut claim, *day, &rulings);
         self.note_price(*day, &claim);
         let exposure = side_of(&claim, delivery.account, delivery.quantity.is_sign_positive());
         self.owed.stakes.push(Stake { exposure, counts: Counts::InFull, doubt });
@@ -142,13 +151,26 @@ impl Stock<'_> {
 
     /// Applies the corporate actions that have gone ex since a day. Returns what one of them lacks.
     fn adjust(&self, claim: &mut Claim, since: NaiveDate) -> Option<String> {
+        self.adjust_as_ruled(claim, since, &[])
+    }
+
+    /// The same, but each of the `rulings` takes the place of the other actions of its day.
+    fn adjust_as_ruled(&self, claim: &mut Claim, since: NaiveDate, rulings: &[&Announced]) -> Option<String> {
         let mut doubt = None;
         for action in self.market.actions.iter().filter(|action| action.stock == self.index.code) {
-            if since < action.ex_date && action.ex_date <= self.day {
+            if !action.goes_ex_between(since, self.day) {
+                continue;
+            }
+            let applied = if !rulings.iter().any(|ruling| ruling.ex_date == action.ex_date) {
                 let before = adjusted_spot(self.index, self.market, action.ex_date - Days::new(1));
-                if let Err(cause) = claim.apply(action.kind, &action.action, before.map(|(price, _)| price.get())) {
-                    doubt.get_or_insert(format!("it is not adjusted for {action}: {cause}"));
-                }
+                claim.apply(action.kind, &action.action, before.map(|(price, _)| price.get()))
+            } else if action.kind == ActionKind::DeliveryRuling {
+                action.action.ruling().map(|ruling| follow(claim, ruling))
+            } else {
+                continue;
+            };
+            if let Err(cause) = applied {
+                doubt.get_or_insert(format!("it is not adjusted for {action}: {cause}"));
             }
         }
         doubt
@@ -160,6 +182,11 @@ impl Stock<'_> {
         let doubt = self.adjust(&mut claim, dated);
         (price_of(&claim).unwrap_or(price), doubt)
     }
+}
+
+fn follow(claim: &mut Claim, ruling: Ruling) {
+    claim.compensation = claim.compensation.saturating_add(claim.outstanding.saturating_mul(ruling.cash));
+    claim.outstanding = claim.outstanding.saturating_mul(ruling.shares);
 }
 
 /// What each outstanding share costs, after the dividends and rights that come with it.
