@@ -5,7 +5,8 @@ use crate::harness::*;
 on_both_databases! {
     a_new_tick_and_lot_step_leave_settled_days_alone,
     each_month_settles_on_its_own_index_and_size,
-    a_position_that_outlasts_its_index_has_an_alert_and_takes_no_new_trade,
+    a_position_that_outlasts_its_index_has_an_alert_and_cannot_grow,
+    a_position_that_outlasts_its_index_can_be_closed,
     a_series_past_its_calendar_is_warned_of,
     an_option_across_a_change_of_size_is_for_what_it_delivers,
 }
@@ -56,7 +57,7 @@ fn each_month_settles_on_its_own_index_and_size(house: House) {
     );
 }
 
-fn a_position_that_outlasts_its_index_has_an_alert_and_takes_no_new_trade(house: House) {
+fn a_position_that_outlasts_its_index_has_an_alert_and_cannot_grow(house: House) {
     let house = house.with_accounts();
     let stored = cross("T1", "2019-06-03", "P5TC DEC19", "1", "100");
     house.import(TRADES, &stored);
@@ -75,6 +76,38 @@ fn a_position_that_outlasts_its_index_has_an_alert_and_takes_no_new_trade(house:
     house.write("house.toml", format!("{ends}product.P5TC.change = [{{ from = 2019-12-01, index = 'PM4TC' }}]"));
     house.ok("--config house.toml run --date 2019-06-03");
     assert_eq!(house.standing_alerts(), [""; 0]);
+}
+
+fn a_position_that_outlasts_its_index_can_be_closed(house: House) {
+    let house = house.with_accounts();
+    // ANNA is long 10 lots in each month of the quarter, and December outlasts the index.
+    house.import(TRADES, &cross("T1", "2019-06-03", "P5TC Q419", "30", "100"));
+    house.import(CLOSES, "2019-06-03,P5TC Q419,100\n2019-06-04,P5TC Q419,100\n2019-06-05,P5TC Q419,100");
+    house.write("house.toml", "index.P5TC.ends = 2019-11-29\n");
+    let sale = |id: &str, day: &str, series: &str, lots: &str, buyer: &str| {
+        format!("{id},{day},ANNA,P5TC {series},sell,{lots},110\n{id},{day},{buyer},P5TC {series},buy,{lots},110\n")
+    };
+    let refusal = |trades: String| import_under_config(&house, 1, &trades);
+
+    assert_says(&refusal(sale("T2", "2019-06-04", "DEC19", "4", "CLEO")), "CLEO's from 0 to 4 on 2019-06-04");
+    assert_says(&refusal(sale("T2", "2019-05-31", "DEC19", "4", "BERG")), "ANNA's from 0 to -4 on 2019-05-31");
+    let too_many = sale("T2", "2019-06-04", "DEC19", "6", "BERG") + &sale("T3", "2019-06-04", "DEC19", "5", "BERG");
+    assert_says(&refusal(too_many), "ANNA's from 10 to -1 on 2019-06-04");
+
+    import_under_config(&house, 0, &sale("T2", "2019-06-04", "Q419", "12", "BERG"));
+    let rest = sale("T3", "2019-06-05", "DEC19", "6", "BERG");
+    import_under_config(&house, 0, &rest);
+    // A repeated trade is not a new one, and a late one cannot close what has been closed since.
+    import_under_config(&house, 0, &(rest + &cross("T4", "2019-06-05", "P5TC NOV19", "1", "100")));
+    assert_says(&refusal(sale("T5", "2019-06-04", "DEC19", "1", "BERG")), "ANNA's from 0 to -1 on 2019-06-05");
+
+    house.ok("--config house.toml run --date 2019-06-05");
+    // The 4 lots and then the 6 were bought at 100 and sold at 110.
+    assert_eq!(
+        house.sql("select amount from settlements where account = 'ANNA' and series = 'P5TC DEC19' order by entry_id"),
+        ["40.00", "60.00"]
+    );
+    assert!(!house.standing_alerts().contains(&"index_ends P5TC DEC19".to_owned()));
 }
 
 fn a_series_past_its_calendar_is_warned_of(house: House) {

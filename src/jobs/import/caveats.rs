@@ -5,23 +5,38 @@ use std::collections::{BTreeMap, BTreeSet};
 use foldhash::{HashMap, HashSet};
 use ingest::Problem;
 use settle::Series;
+use settle::book::Booking;
 
 use super::Batch;
 
-/// Why each series takes no new trade, if it does not. It is worked out once, as a million trades may name a few series.
+/// The new trades that a series takes.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Admits {
+    Any,
+    /// Its index ends too soon, so it takes only those that reduce a position.
+    Closing,
+}
+
+/// What each series admits, or why it takes no new trade. It is worked out once, as a million trades may name a few series.
 #[derive(Default)]
-pub struct Bars(HashMap<Series, Option<String>>);
+pub struct Bars(HashMap<Series, Result<Admits, String>>);
 
 impl Bars {
-    pub fn check(&mut self, series: &Series) -> Result<(), Problem> {
-        let bar = self.0.entry(series.clone()).or_insert_with(|| match series.index_ends() {
-            Some(ends) => Some(ends.to_string()),
-            None => series.mixed_terms().map(|mixed| mixed.to_string()),
-        });
-        match bar {
-            Some(cause) => Err(Problem::new(cause.clone()).in_column("series")),
-            None => Ok(()),
-        }
+    pub fn check(&mut self, series: &Series) -> Result<Admits, Problem> {
+        let admits = self.0.entry(series.clone()).or_insert_with(|| admits(series));
+        admits.clone().map_err(|cause| Problem::new(cause).in_column("series"))
+    }
+}
+
+fn admits(series: &Series) -> Result<Admits, String> {
+    if let Some(mixed) = series.mixed_terms() {
+        return Err(mixed.to_string());
+    }
+    match series.index_ends() {
+        None => Ok(Admits::Any),
+        Some(_) if series.booking() == Booking::Netted => Ok(Admits::Closing),
+        // The sum of such a series' trades is not what an account holds.
+        Some(ends) => Err(ends.to_string()),
     }
 }
 

@@ -3,6 +3,7 @@
 mod accounts;
 mod bank_days;
 mod caveats;
+mod closing_trades;
 mod derived;
 mod equities;
 mod fixings;

@@ -15,7 +15,8 @@ use store::series::Directory;
 use store::touches::Touches;
 use store::trades::{Terms, TradeVersion};
 
-use super::caveats::Bars;
+use super::caveats::{Admits, Bars};
+use super::closing_trades::{self, MustClose};
 use super::markets::{TradedAhead, changing_markets};
 use super::{Batch, Rows, Verdict, registration};
 
@@ -75,6 +76,7 @@ pub async fn store(batch: &mut Batch<'_>) -> Result<TradedAhead> {
         next_version,
         found: HashMap::default(),
         bars: Bars::default(),
+        must_close: MustClose::new(),
     };
     let mut trades = given.chunk_by(|a, b| a.key() == b.key()).peekable();
     let mut history = Vec::new();
@@ -105,7 +107,9 @@ pub async fn store(batch: &mut Batch<'_>) -> Result<TradedAhead> {
         tx.add_trades(std::iter::from_fn(next_version).fuse()).await?;
         cx.progress.inc(batch.iter().map(|rows| rows.len() as u64).sum());
     }
-    Ok(register.traded_ahead)
+    let TradeRegister { traded_ahead, must_close, .. } = register;
+    closing_trades::check(batch, &must_close).await?;
+    Ok(traded_ahead)
 }
 
 /// Checks each trade's rows against its history, and numbers the versions that they make.
@@ -123,6 +127,7 @@ struct TradeRegister<'a, 'v> {
     next_version: i64,
     found: HashMap<&'a str, Result<(AccountId, Segment), Unknown>>,
     bars: Bars,
+    must_close: MustClose,
 }
 
 impl<'a> TradeRegister<'a, '_> {
@@ -190,7 +195,9 @@ impl<'a> TradeRegister<'a, '_> {
         if let Some(((_, terms), deal)) = version.zip(row.trade.deal())
             && history.iter().all(|state| state.terms.series != terms.series)
         {
-            self.bars.check(&deal.series)?;
+            if self.bars.check(&deal.series)? == Admits::Closing {
+                self.must_close.insert((row.trade.id.to_string(), row.trade.side), deal.series.clone());
+            }
             let time = self.parts[row.part as usize].records.day_ahead_times.get(&row.line);
             registration::check(deal, time.copied(), self.catalogue)?;
         }
