@@ -62,7 +62,7 @@ fn void_exercises(stored: Equities<'_>, actions: &[Announced], history: &History
         for (account, lots) in instructed {
             let Some(cause) = obstacle(&history.register, actions, option, *day, *account) else { continue };
             let account = stored.accounts.name(*account);
-            let subject = format!("{option}{TOPIC}exercise by {account} on {day}");
+            let subject = subject_of_exercise(option, &account, *day);
             let message = format!(
                 "{account}'s exercise of {lots} {option} on {day} does not count as given: {cause}. \
                  Correct the instruction or the corporate action"
@@ -71,6 +71,10 @@ fn void_exercises(stored: Equities<'_>, actions: &[Announced], history: &History
         }
     }
     alerts
+}
+
+pub(super) fn subject_of_exercise(option: &Series, account: &str, day: NaiveDate) -> String {
+    format!("{option}{TOPIC}exercise by {account} on {day}")
 }
 
 /// How a corporate action stands in the way of an instruction, if one does.

@@ -35,6 +35,7 @@ mod closed_days;
 mod collateral;
 mod corporate_actions;
 mod corrections;
+mod cut_exercises;
 mod daemon;
 mod database;
 mod demo;

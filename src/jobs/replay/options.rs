@@ -87,7 +87,7 @@ impl Inputs {
     }
 
     /// Who exercises a European option, and who is assigned.
-    async fn exercised(&self, tx: &mut Tx, option: &Series) -> Result<Exercised> {
+    pub(crate) async fn exercised(&self, tx: &mut Tx, option: &Series) -> Result<Exercised> {
         let name = option.to_string();
         let expiry = option.final_settlement_day();
         let too_large = |overflow| Error::Corrupt(format!("{name}: {overflow}"));

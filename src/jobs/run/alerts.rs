@@ -11,7 +11,7 @@ use settle::need::StandIn;
 use settle::{Book, Series};
 use store::Tx;
 use store::alerts::AlertKind::{
-    self, DeliveryFailed, ExerciseCut, FixingMissing, SeriesBlocked, SeriesStale, SeriesStaleTooLong, SeriesUnpriced,
+    self, DeliveryFailed, FixingMissing, SeriesBlocked, SeriesStale, SeriesStaleTooLong, SeriesUnpriced,
 };
 use store::alerts::{Alert, OpenAlert};
 
@@ -114,7 +114,7 @@ fn can_tell(book: &Book, kind: AlertKind) -> bool {
     match kind {
         SeriesBlocked | SeriesStale | SeriesStaleTooLong | DeliveryFailed => true,
         AlertKind::IndexEnds | AlertKind::CalendarEnds => true,
-        FixingMissing | SeriesUnpriced | ExerciseCut => book.has_settled(),
+        FixingMissing | SeriesUnpriced => book.has_settled(),
         _ => false,
     }
 }
@@ -152,18 +152,16 @@ fn standing(book: &Book, house: &House) -> Vec<Alert> {
         alerts.extend(ahead_of(series));
     }
     alerts.extend(missing(series, book.stand_ins(), book.dropped_quotes()));
-    alerts.extend(book.notices().iter().map(|Notice { concern, topic, text }| {
+    for Notice { concern, topic, text } in book.notices() {
         let kind = match concern {
             Concern::Unpriced => SeriesUnpriced,
-            Concern::ExerciseCut => ExerciseCut,
             Concern::FailedDelivery => DeliveryFailed,
+            // A book knows only of its last day, so this alert is made from the instructions instead.
+            Concern::ExerciseCut => continue,
         };
-        Alert::new(
-            kind,
-            topic.as_ref().map_or_else(|| series.to_string(), |topic| format!("{series}{TOPIC}{topic}")),
-            text,
-        )
-    }));
+        let subject = topic.as_ref().map_or_else(|| series.to_string(), |topic| format!("{series}{TOPIC}{topic}"));
+        alerts.push(Alert::new(kind, subject, text));
+    }
     alerts
 }
 
@@ -171,7 +169,7 @@ fn standing(book: &Book, house: &House) -> Vec<Alert> {
 fn ahead_of(series: &Series) -> Vec<Alert> {
     let mut alerts = Vec::new();
     if let Some(ends) = series.index_ends() {
-        let message = format!("{ends}; give the product another index from a date");
+        let message = format!("{ends}; give the product another index from a date, or close its positions");
         alerts.push(Alert::new(AlertKind::IndexEnds, series, message));
     }
     if let Some(unknown) = series.unknown_holidays() {

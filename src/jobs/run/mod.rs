@@ -2,6 +2,7 @@
 
 mod alerts;
 mod coupons;
+mod cut_exercises;
 mod equities;
 mod plan;
 mod poster;
@@ -72,6 +73,7 @@ pub async fn run_in(cx: &Context, tx: &mut Tx, request: &Request) -> Result<Opti
     let mut alerts = alerts::update(tx, &replay.books, &poster.passing, &cx.catalogue.house, plan.started_at).await?;
     alerts.extend(unposted::update(tx, &replay.inputs, &plan).await?);
     alerts.extend(equities::follow_new_rules(tx, &plan, &replay.inputs).await?);
+    alerts.extend(cut_exercises::update_alerts(tx, &replay.inputs, &plan).await?);
     alerts.extend(lapses::update_alerts(tx, &replay, plan.through, plan.started_at).await?);
     alerts.extend(coupons::update_alerts(tx, &replay.inputs, plan.through, plan.started_at).await?);
     alerts.extend(margin.alert(tx).await?);
