@@ -1,6 +1,7 @@
 //! The append-only ledger. Entries are written in postings, and each posting is sealed with a
 //! hash of itself and the seal before it, so that any later change shows.
 
+use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 
 use chrono::NaiveDate;
@@ -13,6 +14,11 @@ use crate::series::{Scope, SeriesId};
 use crate::sign_offs::Instruction;
 use crate::sql::{Row, Value, params};
 use crate::{Result, Tx};
+
+/// Reading this many entries costs about as much as a query does. So smaller postings, with smaller gaps between
+/// them, share a query.
+const FEW_ENTRIES: i64 = 100;
+const POSTINGS_A_QUERY: usize = 256;
 
 /// The entries of one series, kind and day, as one run posted them.
 #[derive(Debug, Clone)]
@@ -35,6 +41,13 @@ pub struct Posted {
     pub entry_ids: Vec<i64>,
     range: RangeInclusive<i64>,
     seal: Vec<u8>,
+}
+
+impl Posted {
+    fn set_entries(&mut self, mut entries: Vec<(i64, Entry)>) {
+        entries.sort_by_key(|(id, _)| *id);
+        (self.entry_ids, self.posting.cash.entries) = entries.into_iter().unzip();
+    }
 }
 
 impl Posting {
@@ -232,18 +245,52 @@ impl Tx {
     async fn posted(&mut self, condition: &str, values: &[Value<'_>]) -> Result<Vec<Posted>> {
         let sql = format!("select {COLUMNS} from postings where {condition} order by posting_id");
         let mut postings = self.all(&sql, values, read_posting).await?;
-        for posted in &mut postings {
-            let mut entries: Vec<(i64, Entry)> = Vec::new();
-            let rest = "from entries where entry_id between $1 and $2 and posting_id = $3";
-            let values = params![*posted.range.start(), *posted.range.end(), posted.id];
-            self.each_packed("entry_id, account_id, amount_minor", rest, values, |row| {
-                entries.push((row.take()?, Entry { account: AccountId(row.take()?), minor: row.take()? }));
-                Ok(())
-            })
-            .await?;
-            entries.sort_by_key(|(id, _)| *id);
-            (posted.entry_ids, posted.posting.cash.entries) = entries.into_iter().unzip();
+        let is_small = |posted: &Posted| posted.range.end().saturating_sub(*posted.range.start()) < FEW_ENTRIES;
+        let go_together = |before: &Posted, after: &Posted| {
+            let gap = after.range.start().saturating_sub(*before.range.end());
+            is_small(before) && is_small(after) && (1..FEW_ENTRIES).contains(&gap)
+        };
+        for neighbours in postings.chunk_by_mut(go_together) {
+            for together in neighbours.chunks_mut(POSTINGS_A_QUERY) {
+                match together {
+                    [alone] => self.read_entries(alone).await?,
+                    several => self.read_entries_together(several).await?,
+                }
+            }
         }
         Ok(postings)
+    }
+
+    async fn read_entries(&mut self, posted: &mut Posted) -> Result<()> {
+        let mut entries = Vec::new();
+        let rest = "from entries where entry_id between $1 and $2 and posting_id = $3";
+        let values = params![*posted.range.start(), *posted.range.end(), posted.id];
+        self.each_packed("entry_id, account_id, amount_minor", rest, values, |row| {
+            entries.push((row.take()?, Entry { account: AccountId(row.take()?), minor: row.take()? }));
+            Ok(())
+        })
+        .await?;
+        posted.set_entries(entries);
+        Ok(())
+    }
+
+    /// Gives each posting what `read_entries` would, with one query for them all.
+    async fn read_entries_together(&mut self, postings: &mut [Posted]) -> Result<()> {
+        let first = postings.iter().map(|posted| *posted.range.start()).min().unwrap_or_default();
+        let last = postings.iter().map(|posted| *posted.range.end()).max().unwrap_or_default();
+        let mut by_posting = BTreeMap::<i64, Vec<(i64, Entry)>>::new();
+        let rest = "from entries where entry_id between $1 and $2";
+        self.each_packed("posting_id, entry_id, account_id, amount_minor", rest, params![first, last], |row| {
+            let entries = by_posting.entry(row.take()?).or_default();
+            entries.push((row.take()?, Entry { account: AccountId(row.take()?), minor: row.take()? }));
+            Ok(())
+        })
+        .await?;
+        for posted in postings {
+            let mut entries = by_posting.remove(&posted.id).unwrap_or_default();
+            entries.retain(|(id, _)| posted.range.contains(id));
+            posted.set_entries(entries);
+        }
+        Ok(())
     }
 }
