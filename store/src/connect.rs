@@ -21,6 +21,9 @@ pub(crate) const LOCK_WAIT: Duration = Duration::from_secs(600);
 pub(crate) const CONNECT_WAIT: Duration = Duration::from_secs(10);
 /// The most connections that a process opens. Each of the daemon's jobs needs one, and a page may need two.
 const CONNECTIONS: u32 = 24;
+/// How many prepared statements a SQLite connection keeps. An evening's import, run and sign-off use several hundred,
+/// and with less room each is gone by the time that it is needed again.
+const STATEMENTS_KEPT: usize = 512;
 
 /// Where a database is. It prints without its password.
 #[derive(Clone)]
@@ -150,6 +153,7 @@ async fn open_sqlite(path: &PathBuf) -> sqlx::Result<SqlitePool> {
         .synchronous(SqliteSynchronous::Full)
         .busy_timeout(LOCK_WAIT)
         .pragma("cache_size", "-65536")
+        .statement_cache_capacity(STATEMENTS_KEPT)
         .row_buffer_size(4096)
         .disable_statement_logging();
     let pool =
