@@ -19,10 +19,10 @@ use store::runs::Run;
 use store::series::Directory;
 use store::sources::Source;
 
+use super::Context;
 use super::Mistake;
 use super::corrections::months_of_priced_strips;
 use super::replay::{Reach, Replay};
-use super::{Context, catalogue_of};
 
 #[derive(Debug)]
 pub struct Explanation {
@@ -79,7 +79,7 @@ pub(crate) async fn explain_to(cx: &Context, entry_id: i64, member: Option<&str>
     let amount = posting.cash.denomination.minor(entry.minor);
 
     let run = tx.run(posting.run).await?.with_context(|| format!("the database has no run {}", posting.run))?;
-    let catalogue = catalogue_of(&mut tx, &run).await?;
+    let catalogue = cx.catalogue_of(&mut tx, &run).await?;
     let mut replay = Replay::new(&mut tx, &catalogue, run.as_of).await?;
     let directory = replay.inputs.directory.clone();
     let series = directory.series(posting.series)?;
@@ -168,7 +168,7 @@ pub async fn explain_close(cx: &Context, series: &Series, day: NaiveDate) -> Res
     let mut tx = cx.store.read().await?;
     let none = || Mistake(format!("{series} has no close on {day}"));
     let run = tx.last_run().await?.filter(|run| day <= run.day).with_context(none)?;
-    let catalogue = catalogue_of(&mut tx, &run).await?;
+    let catalogue = cx.catalogue_of(&mut tx, &run).await?;
     let mut replay = Replay::new(&mut tx, &catalogue, run.as_of).await?;
     let series = Series::parse(&series.to_string(), &catalogue)?;
     let id = replay.inputs.directory.id(&series).ok().with_context(none)?;

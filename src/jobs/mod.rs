@@ -68,9 +68,18 @@ impl Context {
         self.progress.set_position(0);
         self.progress.set_length(steps as u64);
     }
+
+    /// The rules that a run had. They are mostly those in force, which need not be built again.
+    async fn catalogue_of(&self, tx: &mut Tx, run: &Run) -> anyhow::Result<Arc<Catalogue>> {
+        let text = tx.catalogue_text(&run.catalogue).await?;
+        if text == self.catalogue.text() {
+            return Ok(self.catalogue.clone());
+        }
+        Ok(Catalogue::recorded(&text)?.into())
+    }
 }
 
-/// The rules that a run had.
+/// The rules that a run had, built from its record alone.
 async fn catalogue_of(tx: &mut Tx, run: &Run) -> anyhow::Result<Arc<Catalogue>> {
     Ok(Catalogue::recorded(&tx.catalogue_text(&run.catalogue).await?)?.into())
 }

@@ -18,7 +18,7 @@ use store::sign_offs::SignOff;
 use super::batch::Batch;
 use super::{Correction, PriceMove, Request, moves, takeover, unchecked};
 use crate::jobs::margin::{DailyCall, DailyCalls};
-use crate::jobs::{Context, Mistake, catalogue_of, corrections};
+use crate::jobs::{Context, Mistake, corrections};
 
 /// What a sign-off of the last settled day would do.
 #[derive(Debug)]
@@ -120,7 +120,7 @@ pub async fn review(cx: &Context, tx: &mut Tx, request: &Request) -> Result<Revi
         tx.last_run().await?.context(Mistake("nothing has been settled yet; run `settled run` first".to_owned()))?;
     let day = run.day;
     // The entries were made under the run's catalogue, so they are paid under it too, whatever config is given now.
-    let catalogue = catalogue_of(tx, &run).await?;
+    let catalogue = cx.catalogue_of(tx, &run).await?;
     if let Some(asked) = request.date {
         if asked < day {
             bail!(Mistake(format!("the last settled day is {day}; sign that off, and it covers {asked} too")));
