@@ -8,7 +8,9 @@ pub use serde;
 /// The form in which names of series, indices and calendars are compared. It ignores case, spaces and underscores:
 /// `fpsa_may19` is `FPSAMAY19`.
 pub fn fold(name: &str) -> String {
-    name.chars().filter(|c| !c.is_whitespace() && *c != '_').flat_map(char::to_uppercase).collect()
+    let mut folded = name.to_uppercase();
+    folded.retain(|c| !c.is_whitespace() && c != '_');
+    folded
 }
 
 /// The error for a name that is not known, with a suggestion if a known name is close to it.

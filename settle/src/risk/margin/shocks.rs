@@ -62,15 +62,20 @@ pub struct Shocks(Vec<(Target, Shock)>);
 impl Shocks {
     /// Supposes a move of `name`, which is `all`, a market, a product, a future or a bond.
     pub fn add(&mut self, name: &str, shock: Shock, catalogue: &Catalogue) -> Result<(), String> {
-        let target = match (name.parse(), catalogue.product(name), Series::parse(name, catalogue)) {
-            _ if name.eq_ignore_ascii_case("all") => Target::All,
-            (Ok(market), ..) => Target::Market(market),
-            (_, Ok(product), _) => Target::Product(product.code.clone()),
-            (.., Ok(series)) if series.option().is_some() => return Err(format!("{series} moves with its future")),
-            (.., Ok(series)) if series.is_strip() => Target::Strip(series),
-            (.., Ok(series)) => Target::Series(series),
-            (.., Err(error)) if name.contains([' ', '_']) => return Err(error.to_string()),
-            (_, Err(unknown), _) => return Err(unknown.to_string()),
+        // The catalogue is asked last, because it searches for a suggestion whenever it does not know a name.
+        let target = if name.eq_ignore_ascii_case("all") {
+            Target::All
+        } else if let Ok(market) = name.parse() {
+            Target::Market(market)
+        } else {
+            match (catalogue.product(name), Series::parse(name, catalogue)) {
+                (Ok(product), _) => Target::Product(product.code.clone()),
+                (_, Ok(series)) if series.option().is_some() => return Err(format!("{series} moves with its future")),
+                (_, Ok(series)) if series.is_strip() => Target::Strip(series),
+                (_, Ok(series)) => Target::Series(series),
+                (_, Err(error)) if name.contains([' ', '_']) => return Err(error.to_string()),
+                (Err(unknown), _) => return Err(unknown.to_string()),
+            }
         };
         self.0.push((target, shock));
         Ok(())
