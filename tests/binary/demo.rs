@@ -8,7 +8,8 @@ on_both_databases!(
 );
 
 fn the_demo_has_a_correction_and_never_touches_an_existing_database(house: House) {
-    assert_says(&house.ok("demo"), "The ledger agrees with a replay");
+    let (house, said) = house.with_demo();
+    assert_says(said, "The ledger agrees with a replay");
     assert_eq!(
         house.sql("select distinct series, kind, corrects_date from settlements where corrects_date is not null"),
         ["BDI JAN25 final 2025-01-31"]
@@ -19,7 +20,7 @@ fn the_demo_has_a_correction_and_never_touches_an_existing_database(house: House
 }
 
 fn the_demo_signs_off_each_day_and_leaves_one_check_to_its_user(house: House) {
-    let said = house.ok("demo");
+    let (house, said) = house.with_demo();
     let unsigned = "select business_date from runs except select business_date from sign_offs";
     assert_eq!(house.sql(unsigned), ["2025-04-30"]);
     assert_eq!(
@@ -42,7 +43,7 @@ fn the_demo_signs_off_each_day_and_leaves_one_check_to_its_user(house: House) {
         ]
     );
     assert_eq!(house.sql("select margin_account, kind from margin_calls"), ["OREMILL-1 intraday"]);
-    assert_says(&said, "price_move of TD3C MAY25 on 2025-04-30");
+    assert_says(said, "price_move of TD3C MAY25 on 2025-04-30");
 
     // What it says to try works as printed. The dry run is refused, and the waiver then passes the day.
     let program = format!("  {} ", env!("CARGO_BIN_EXE_settled"));

@@ -45,7 +45,7 @@ fn filters_narrow_and_unknown_names_are_errors(house: House) {
 }
 
 fn every_report_has_the_columns_of_its_view(house: House) {
-    house.ok("demo");
+    let (house, _) = house.with_demo();
     for report in store::report::REPORTS {
         let csv = house.ok(&format!("report {} --format csv", report.name));
         assert_eq!(house.sql(&format!("select count(*) + 1 from {}", report.view)), [csv.lines().count().to_string()]);

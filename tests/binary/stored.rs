@@ -191,11 +191,12 @@ impl House {
         let mut bytes = Vec::new();
         let packed = std::fs::File::open(fixture(&self, format)).unwrap();
         flate2::read::GzDecoder::new(packed).read_to_end(&mut bytes).unwrap();
-        self.write("house.db", bytes);
-        if self.postgres.is_some() {
-            shell(&self, r#"psql --quiet --set ON_ERROR_STOP=1 --file house.db "$SETTLED_DB""#);
+        let house = self.without_tables();
+        house.write("house.db", bytes);
+        if house.postgres.is_some() {
+            shell(&house, r#"psql --quiet --set ON_ERROR_STOP=1 --file house.db "$SETTLED_DB""#);
         }
-        self
+        house
     }
 
     fn with_a_row_in_every_table(self) -> Self {

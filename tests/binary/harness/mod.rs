@@ -5,6 +5,7 @@ pub mod daemon;
 pub mod http;
 pub mod inside;
 mod postgres;
+mod prepared;
 pub mod server;
 
 use std::path::PathBuf;
@@ -50,8 +51,7 @@ impl House {
         Self { folder, url, postgres: None, files: 0.into() }
     }
 
-    pub fn on_postgres() -> Self {
-        let server = Postgres::start();
+    fn on_server(server: Postgres) -> Self {
         Self { url: server.url("postgres"), postgres: Some(server.into()), ..Self::on_sqlite() }
     }
 

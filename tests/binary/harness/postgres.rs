@@ -1,10 +1,11 @@
 //! A throwaway Postgres server on loopback.
 
+use std::io::Write;
 use std::net::TcpListener;
 use std::os::unix::fs::{MetadataExt, chown};
 use std::os::unix::process::CommandExt;
 use std::path::PathBuf;
-use std::process::Command;
+use std::process::{Command, Stdio};
 
 use tempfile::TempDir;
 
@@ -15,26 +16,57 @@ pub struct Postgres {
     user: Option<u32>,
 }
 
+/// All the files of a server that was stopped, as a tar archive. Held in memory, it leaves nothing to clean up.
+pub struct Image(Vec<u8>);
+
 impl Postgres {
+    /// A server whose database `postgres` has no tables.
     pub fn start() -> Self {
+        let server = Self::without_files();
+        let options =
+            ["--auth=trust", "--username=settled", "--encoding=UTF8", "--locale=C", "--no-sync", "--wal-segsize=1"];
+        server.run("initdb", &options).unwrap();
+        server.listening()
+    }
+
+    /// A copy of an earlier server, which is much quicker to make than a new one.
+    pub fn start_from(image: &Image) -> Self {
+        let server = Self::without_files();
+        let mut tar = server.command("tar").arg("-x").stdin(Stdio::piped()).spawn().unwrap();
+        tar.stdin.take().unwrap().write_all(&image.0).unwrap();
+        assert!(tar.wait().unwrap().success());
+        server.listening()
+    }
+
+    /// Stops the server, and takes its files.
+    pub fn image(&self) -> Image {
+        self.run("pg_ctl", &["stop", "--mode=fast"]).unwrap();
+        let packed = self.command("tar").args(["-c", "data"]).output().unwrap();
+        assert!(packed.status.success(), "{}", String::from_utf8_lossy(&packed.stderr));
+        Image(packed.stdout)
+    }
+
+    fn without_files() -> Self {
         let folder = TempDir::new().unwrap();
         let user = (folder.path().metadata().unwrap().uid() == 0).then_some(65534);
         chown(folder.path(), user, user).unwrap();
-        let mut server = Self { folder, port: 0, user };
-        server
-            .run("initdb", &["--auth=trust", "--username=settled", "--encoding=UTF8", "--locale=C", "--no-sync"])
-            .unwrap();
+        Self { folder, port: 0, user }
+    }
+
+    fn listening(mut self) -> Self {
         // Another test may take the port between our look and the server's start.
-        let started = (0..5).map(|_| {
-            server.port = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
-            server.resume()
-        });
-        started.into_iter().find(Result::is_ok).expect("Postgres did not start").unwrap();
-        server
+        for _ in 0..5 {
+            self.port = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
+            if self.resume().is_ok() {
+                return self;
+            }
+        }
+        panic!("Postgres did not start");
     }
 
     pub fn resume(&self) -> Result<(), String> {
-        let options = format!("-h 127.0.0.1 -p {} -k '' -c fsync=off", self.port);
+        // A test may stop the server at once, but never the machine, so nothing need reach the disk.
+        let options = format!("-h 127.0.0.1 -p {} -k '' -c fsync=off -c full_page_writes=off", self.port);
         self.run("pg_ctl", &["start", "--wait", "--log=log", "--options", &options])
     }
 
@@ -46,13 +78,17 @@ impl Postgres {
         format!("postgres://settled@127.0.0.1:{}/{database}", self.port)
     }
 
-    fn run(&self, program: &str, arguments: &[&str]) -> Result<(), String> {
+    fn command(&self, program: &str) -> Command {
         let mut command = Command::new(find(program));
-        command.args(arguments).env("PGDATA", self.folder.path().join("data")).current_dir(self.folder.path());
+        command.env("PGDATA", self.folder.path().join("data")).current_dir(self.folder.path());
         if let Some(user) = self.user {
             command.uid(user).gid(user);
         }
-        let output = command.output().unwrap();
+        command
+    }
+
+    fn run(&self, program: &str, arguments: &[&str]) -> Result<(), String> {
+        let output = self.command(program).args(arguments).output().unwrap();
         if output.status.success() { Ok(()) } else { Err(String::from_utf8_lossy(&output.stderr).into_owned()) }
     }
 }
