@@ -99,6 +99,8 @@ fn at_once(house: &House, arguments: &str) {
 }
 
 fn runs_at_the_same_time_post_once(house: House) {
+    // The imports also race to make the tables.
+    let house = house.without_tables();
     house.write("accounts.csv", ACCOUNTS);
     let trades = house.file(TRADES, &cross("T1", "2019-06-03", "FPSA AUG19", "10", "60"));
     let closes = house.file(CLOSES, "2019-06-03,FPSA AUG19,61");
