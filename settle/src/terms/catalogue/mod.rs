@@ -2,6 +2,7 @@
 //!
 //! The built-in TOML is merged with the user's, and the merged text is what a run records.
 
+mod aliases;
 mod changes;
 mod merge;
 mod offsets;
@@ -28,6 +29,7 @@ use crate::terms::offset::Offset;
 use crate::terms::product::Product;
 use crate::terms::registration::Registration;
 
+pub use aliases::Exchange;
 pub(crate) use merge::overlay;
 
 const BUILT_IN: [&str; 5] = [
@@ -130,6 +132,8 @@ pub struct Catalogue {
     registrations: BTreeMap<String, Registration>,
     /// By index code, for those that set one.
     panel_ends: BTreeMap<String, NaiveTime>,
+    /// The product that each exchange means by a folded code.
+    product_aliases: BTreeMap<(Exchange, String), String>,
     offsets: Vec<Offset>,
     checks: Checks,
 }

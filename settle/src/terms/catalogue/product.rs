@@ -7,8 +7,8 @@ use chrono::NaiveTime;
 use rust_decimal::Decimal;
 use serde::Deserialize;
 
-use super::Catalogue;
 use super::spec::Checked;
+use super::{Catalogue, Exchange};
 use crate::basics::account::Segment;
 use crate::basics::names::fold;
 use crate::basics::number::{Price, figure, positive, some_figure};
@@ -36,6 +36,8 @@ pub struct ProductSpec {
     index: Option<String>,
     weekend_index: Option<String>,
     twin: Option<String>,
+    #[serde(default)]
+    aliases: BTreeMap<Exchange, Vec<String>>,
     settlement_decimals: Option<u32>,
     correction_days: Option<u8>,
     #[serde(deserialize_with = "positive")]
@@ -114,6 +116,7 @@ impl CurvesSpec {
 impl ProductSpec {
     /// Adds the product as it is before any change, and returns it.
     pub fn add_to(self, catalogue: &mut Catalogue, code: &str) -> Checked<Arc<Product>> {
+        catalogue.add_aliases(code, &self.aliases)?;
         let registration = Registration { strike_step: self.strike_step, day_ahead_closes: self.day_ahead_closes };
         catalogue.registrations.insert(code.to_owned(), registration);
         if let Some(tolerance) = self.price_tolerance {

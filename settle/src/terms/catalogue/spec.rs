@@ -42,6 +42,7 @@ pub fn build(source: Table) -> Result<Catalogue, CatalogueError> {
         price_tolerances: BTreeMap::new(),
         registrations: BTreeMap::new(),
         panel_ends: BTreeMap::new(),
+        product_aliases: BTreeMap::new(),
         offsets: Vec::new(),
         checks: whole(&source, Catalogue::CHECKS_SECTION)?,
     };
