@@ -29,6 +29,7 @@ pub struct Column {
     pub holds: Holds,
     pub required: bool,
     aliases: &'static [&'static str],
+    has_label: bool,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -40,11 +41,16 @@ pub enum Holds {
 
 impl Column {
     pub const fn required(name: &'static str, holds: Holds) -> Self {
-        Self { name, holds, required: true, aliases: &[] }
+        Self { name, holds, required: true, aliases: &[], has_label: false }
     }
 
     pub const fn optional(name: &'static str, holds: Holds) -> Self {
-        Self { name, holds, required: false, aliases: &[] }
+        Self { name, holds, required: false, aliases: &[], has_label: false }
+    }
+
+    /// SDMX may follow a code with its label under the same name, as `TENOR` and `Tenor`.
+    pub const fn before_its_label(self) -> Self {
+        Self { has_label: true, ..self }
     }
 
     pub const fn or(self, aliases: &'static [&'static str]) -> Self {
@@ -88,7 +94,7 @@ impl<'a> Header<'a> {
                 }
                 continue;
             };
-            if headings[at + 1..].contains(&headings[at]) {
+            if !column.has_label && headings[at + 1..].contains(&headings[at]) {
                 header.repeated = Some(column.name);
             }
             let unit = cells.get(at).text.split(|c| BRACKETS.contains(c)).nth(1).unwrap_or("");

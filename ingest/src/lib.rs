@@ -34,6 +34,7 @@ pub use mapping::Mapping;
 pub use options::{Encoding, Options};
 pub use plain::FileKind;
 pub use problem::Problem;
+pub use publishers::is_exchange;
 pub use records::Records;
 pub use secret::Secret;
 use table::{Table, delimited, html, workbook};
@@ -182,7 +183,8 @@ fn name_the_unknown(document: &mut Document) -> Result<(), Problem> {
         names += &format!(" and {} more", unknown.len() - SHOWN);
     }
     if document.parts.iter().all(|part| part.records.is_empty() && part.problems.is_empty() && part.notes.is_empty()) {
-        let cure = "give it as an alias of an index in the config, or for one price area give --index NAME";
+        let cure =
+            "give it as an alias of an index or a product in the config, or for one price area give --index NAME";
         return Err(Problem::new(format!("unknown instrument: the catalogue knows none of {names}; {cure}")));
     }
     document.notes.push(Problem::new(format!("passed over what the catalogue does not know: {names}")).cause);

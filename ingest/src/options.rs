@@ -40,7 +40,7 @@ pub struct Options {
     pub encoding: Option<Encoding>,
     /// The underlying of option quotes that name none.
     pub underlying: Option<String>,
-    /// The day of a Cboe download.
+    /// The day of a Cboe or yfinance download.
     pub date: Option<NaiveDate>,
     pub mapping: Option<Mapping>,
     /// The most bytes that a compressed file may unpack to.

@@ -67,6 +67,11 @@ impl Spelling {
         Self { order: self.order.or(Some(DateOrder::DayFirst)), ..self }
     }
 
+    /// Reads dates month first unless a cell shows otherwise, as American exchanges write them.
+    pub fn or_month_first(self) -> Self {
+        Self { order: self.order.or(Some(DateOrder::MonthFirst)), ..self }
+    }
+
     /// Reads a price from a cell. The caller must add the line to any problem.
     pub fn price(self, cell: Cell<'_>) -> Result<Price, Problem> {
         Price::new(self.of(cell).number(&plain(cell.text))?).map_err(Problem::new)

@@ -39,7 +39,7 @@ pub struct Args {
     /// The underlying of option quotes that name none
     #[arg(long, value_name = "NAME")]
     underlying: Option<String>,
-    /// The day of a Cboe download, in place of the one in the file
+    /// The day of a Cboe or yfinance download, in place of the one in the file
     #[arg(long, value_parser = super::date)]
     date: Option<NaiveDate>,
     /// Read the files as this configured feed's, with its map and index

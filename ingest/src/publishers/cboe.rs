@@ -5,7 +5,7 @@ use rust_decimal::Decimal;
 use settle::option::{ChainKey, Right};
 use settle::{Catalogue, Price};
 
-use super::Reading;
+use super::{Reading, qualifiers};
 use crate::cell::date::Stamp;
 use crate::layout::{Holds, heading};
 use crate::records::OptionQuote;
@@ -34,11 +34,17 @@ pub fn download(table: &Table, options: &Options, catalogue: &Catalogue) -> Opti
         for cells in table.rows().skip(at + 1) {
             cells.require_width_of(header)?;
             for [symbol, bid, ask] in sides {
-                let quote = || {
-                    let key = key_of(cells.get(symbol).text, day).map_err(Problem::new)?;
-                    Ok(quote(key, Some(spelling.price(cells.get(bid))?), Some(spelling.price(cells.get(ask))?)))
+                let symbol = cells.get(symbol).text;
+                // A strike may have a call and no put.
+                if symbol.is_empty() {
+                    continue;
+                }
+                let Some(key) = key_of(symbol, day) else {
+                    reading.part.records.unknown.insert(symbol.to_owned());
+                    continue;
                 };
-                let quote = quote().map_err(|problem: Problem| problem.on_line(cells.line))?;
+                let price = |at| spelling.price(cells.get(at)).map_err(|problem| problem.on_line(cells.line));
+                let quote = quote(key, Some(price(bid)?), Some(price(ask)?));
                 reading.part.records.option_quotes.push((cells.line, quote));
             }
         }
@@ -49,33 +55,34 @@ pub fn download(table: &Table, options: &Options, catalogue: &Catalogue) -> Opti
 pub fn json(reply: Node<'_>, reading: &mut Reading<'_>) -> Result<(), Problem> {
     let day = reply.need("timestamp")?.instant()?.with_timezone(&chrono_tz::America::New_York).date_naive();
     for option in reply.need("data")?.all("options") {
-        let key = key_of(option.need("option")?.text(), reading.options.date.unwrap_or(day));
-        let key = key.map_err(|cause| option.problem(cause))?;
+        let symbol = option.need("option")?.text();
+        let Some(key) = key_of(symbol, reading.options.date.unwrap_or(day)) else {
+            reading.part.records.unknown.insert(symbol.to_owned());
+            continue;
+        };
+        qualifiers::check_fields(option, &key.underlying, "USD/unit")?;
         let quote = quote(key, option.need("bid")?.price()?, option.need("ask")?.price()?);
         reading.part.records.option_quotes.push((option.line(), quote));
     }
     Ok(())
 }
 
-/// Cboe writes zero for a missing bid or ask.
-fn quote(key: ChainKey, bid: Option<Price>, ask: Option<Price>) -> OptionQuote {
+/// Cboe and Yahoo write zero for a missing bid or ask.
+pub fn quote(key: ChainKey, bid: Option<Price>, ask: Option<Price>) -> OptionQuote {
     let [bid, ask] = [bid, ask].map(|side| side.filter(|price| !price.get().is_zero()));
     OptionQuote { key, bid, ask }
 }
 
 /// `SPXW200417C00100000`: the root, the expiry, the type, and the strike in thousandths.
-fn key_of(symbol: &str, day: NaiveDate) -> Result<ChainKey, String> {
-    let read = || {
-        if !symbol.is_ascii() {
-            return None;
-        }
-        let (root, terms) = symbol.split_at_checked(symbol.len().checked_sub(15)?)?;
-        let right = [("C", Right::Call), ("P", Right::Put)].into_iter().find(|(letter, _)| *letter == &terms[6..7])?.1;
-        let expiry = NaiveDate::parse_from_str(&format!("20{}", &terms[..6]), "%Y%m%d").ok()?;
-        let strike = Price::trusted(Decimal::new(terms[7..].parse::<u32>().ok()?.into(), 3));
-        Some(ChainKey { day, underlying: root.trim().to_owned(), expiry, right, strike })
-    };
-    read().ok_or_else(|| format!("\"{symbol}\" is not an option's symbol, as SPX200417C02500000 is"))
+pub fn key_of(symbol: &str, day: NaiveDate) -> Option<ChainKey> {
+    if !symbol.is_ascii() {
+        return None;
+    }
+    let (root, terms) = symbol.split_at_checked(symbol.len().checked_sub(15)?)?;
+    let right = [("C", Right::Call), ("P", Right::Put)].into_iter().find(|(letter, _)| *letter == &terms[6..7])?.1;
+    let expiry = NaiveDate::parse_from_str(&format!("20{}", &terms[..6]), "%Y%m%d").ok()?;
+    let strike = Price::trusted(Decimal::new(terms[7..].parse::<u32>().ok()?.into(), 3));
+    Some(ChainKey { day, underlying: root.trim().to_owned(), expiry, right, strike })
 }
 
 /// The date among the words of a line in the user's language: `Fecha: 5 de febrero de 2022, 20:09`.

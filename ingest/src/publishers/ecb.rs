@@ -2,7 +2,7 @@
 
 use settle::Catalogue;
 
-use super::Reading;
+use super::{Reading, qualifiers};
 use crate::layout::Holds;
 use crate::records::Fixing;
 use crate::row::Spelling;
@@ -16,10 +16,12 @@ pub fn xml(envelope: Node<'_>, reading: &mut Reading<'_>) -> Result<(), Problem>
     for day in envelope.need("Cube")?.all("Cube") {
         let date = day.need("time")?.day()?;
         for rate in day.all("Cube") {
-            let currency = rate.need("currency")?.text();
+            let pair = format!("EUR/{}", rate.need("currency")?.text());
+            let Some(index) = reading.part.records.index(&pair, reading.catalogue) else { continue };
+            qualifiers::check_fields(rate, &index.code, &index.unit)?;
             let value = rate.need("rate")?;
             if !UNPUBLISHED.contains(&value.text()) {
-                reading.add_fixing(&format!("EUR/{currency}"), date, value)?;
+                reading.add_fixing(&pair, date, value)?;
             }
         }
     }

@@ -6,15 +6,21 @@ mod day_ahead;
 mod deribit;
 mod ecb;
 mod entsoe;
+mod exchanges;
 mod fish_pool;
 pub mod fix;
 mod nord_pool;
 mod norges_bank;
+mod qualifiers;
 mod riksbank;
+mod yfinance;
+
+use std::collections::BTreeMap;
 
 use chrono::NaiveDate;
 use settle::{Catalogue, Series};
 
+pub use exchanges::is_exchange;
 pub use riksbank::pair_of;
 
 use crate::layout::Layout;
@@ -25,11 +31,16 @@ use crate::{NO_DATA, Options, Part, Problem, limits};
 
 pub const LAYOUTS: &[Layout] = &[fish_pool::WORKBOOK, norges_bank::CSV];
 
+/// How many causes of passing rows over are spelled out.
+const CAUSES_SHOWN: usize = 20;
+
 /// The state of one reply that is being read. A program wrote the reply, so reading stops at its first fault.
 pub struct Reading<'a> {
     part: Part,
     options: &'a Options,
     catalogue: &'a Catalogue,
+    /// The first line and the number of the rows that were passed over, by cause.
+    passed_over: BTreeMap<String, (u32, usize)>,
 }
 
 impl<'a> Reading<'a> {
@@ -39,8 +50,10 @@ impl<'a> Reading<'a> {
         catalogue: &'a Catalogue,
         read: impl FnOnce(&mut Self) -> Result<(), Problem>,
     ) -> Part {
-        let mut reading = Self { part: Part { format, ..Part::default() }, options, catalogue };
+        let mut reading =
+            Self { part: Part { format, ..Part::default() }, options, catalogue, passed_over: BTreeMap::new() };
         let outcome = read(&mut reading);
+        reading.note_passed_over();
         let mut part = reading.part;
         part.problems.extend(outcome.err());
         if part.records.is_empty() && part.records.unknown.is_empty() && part.notes.is_empty() {
@@ -59,6 +72,13 @@ impl<'a> Reading<'a> {
         Ok(())
     }
 
+    /// Adds the fixing of a record that holds one, unless its code is unknown. The record's other fields must agree.
+    fn add_record(&mut self, code: &str, record: Node<'_>, date: &str, value: &str) -> Result<(), Problem> {
+        let Some(index) = self.part.records.index(code, self.catalogue) else { return Ok(()) };
+        qualifiers::check_fields(record, &index.code, &index.unit)?;
+        self.add_fixing(code, record.need(date)?.day()?, record.need(value)?)
+    }
+
     fn add_price(&mut self, series: Series, day: NaiveDate, value: Node<'_>) -> Result<(), Problem> {
         let day = limits::market_day(day).map_err(|cause| value.problem(cause))?;
         if let Some(price) = value.price()? {
@@ -66,6 +86,28 @@ impl<'a> Reading<'a> {
             self.part.records.prices.push((value.line(), close));
         }
         Ok(())
+    }
+
+    /// A note may quote the file, so it is made printable as a problem's cause is.
+    fn note(&mut self, text: String) {
+        self.part.notes.push(Problem::new(text).cause);
+    }
+
+    /// Has the notes say that a row does not count, and why.
+    fn pass_over(&mut self, line: u32, cause: String) {
+        self.passed_over.entry(cause).or_insert((line, 0)).1 += 1;
+    }
+
+    fn note_passed_over(&mut self) {
+        let mut causes = std::mem::take(&mut self.passed_over).into_iter();
+        for (cause, (line, count)) in causes.by_ref().take(CAUSES_SHOWN) {
+            let more = if count > 1 { format!(" and {} more", count - 1) } else { String::new() };
+            self.note(format!("passed over line {line}{more}: {cause}"));
+        }
+        let rest: usize = causes.map(|(_, (_, count))| count).sum();
+        if rest > 0 {
+            self.note(format!("passed over {rest} more lines for other causes"));
+        }
     }
 
     fn no_data(&mut self, said: &str) {
@@ -76,9 +118,17 @@ impl<'a> Reading<'a> {
 
 /// The tables whose columns are not a fixed set of names.
 pub fn read_table(table: &Table, options: &Options, catalogue: &Catalogue) -> Option<Part> {
-    [baltic::history, ecb::table, nord_pool::export, cboe::download, fish_pool::forward_closes]
-        .iter()
-        .find_map(|read| read(table, options, catalogue))
+    [
+        baltic::history,
+        ecb::table,
+        nord_pool::export,
+        cboe::download,
+        yfinance::chain,
+        exchanges::settlements,
+        fish_pool::forward_closes,
+    ]
+    .iter()
+    .find_map(|read| read(table, options, catalogue))
 }
 
 pub fn read_tree(root: Node<'_>, options: &Options, catalogue: &Catalogue) -> Result<Part, Problem> {
@@ -117,3 +167,8 @@ fn unknown(first: Node<'_>) -> Problem {
 
 #[cfg(test)]
 mod tests;
+
+#[cfg(test)]
+mod chain_tests;
+#[cfg(test)]
+mod unknown_tests;

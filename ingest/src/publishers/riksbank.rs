@@ -10,12 +10,16 @@ pub fn observation(entry: Node<'_>, reading: &mut Reading<'_>) -> Result<(), Pro
         Some(id) => pair_of(id).unwrap_or_else(|| id.to_owned()),
         None => reading.options.named_index(reading.catalogue)?.code.clone(),
     };
-    reading.add_fixing(&code, entry.need("date")?.day()?, entry.need("value")?)
+    reading.add_record(&code, entry, "date", "value")
 }
 
 pub fn swestr(entry: Node<'_>, reading: &mut Reading<'_>) -> Result<(), Problem> {
     let code = reading.options.index.as_deref().unwrap_or("SWESTR");
-    reading.add_fixing(code, entry.need("date")?.day()?, entry.need("rate")?)
+    // The compounded averages come in the same form, but with the day on which their period starts.
+    if !entry.text_of("startDate").is_empty() && code.eq_ignore_ascii_case("SWESTR") {
+        return Err(entry.problem("a rate with a startDate is an average, not SWESTR; name its index with --index"));
+    }
+    reading.add_record(code, entry, "date", "rate")
 }
 
 /// `SEKUSDPMI` is `USD/SEK`.

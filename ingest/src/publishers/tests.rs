@@ -7,7 +7,7 @@ use settle::Catalogue;
 use crate::{Mapping, Options};
 
 /// Each record, note and problem as a line.
-fn read_with(bytes: impl AsRef<[u8]>, options: &Options) -> Vec<String> {
+pub(super) fn read_with(bytes: impl AsRef<[u8]>, options: &Options) -> Vec<String> {
     let document = match crate::read(bytes.as_ref(), options, &Catalogue::built_in().unwrap()) {
         Ok(document) => document,
         Err(problem) => return vec![problem.describe("refused")],
@@ -36,7 +36,7 @@ fn read_with(bytes: impl AsRef<[u8]>, options: &Options) -> Vec<String> {
     lines
 }
 
-fn read(bytes: impl AsRef<[u8]>) -> Vec<String> {
+pub(super) fn read(bytes: impl AsRef<[u8]>) -> Vec<String> {
     read_with(bytes, &Options::default())
 }
 
@@ -45,7 +45,7 @@ fn index(code: &str) -> Options {
 }
 
 #[track_caller]
-fn assert_refused(lines: Vec<String>, says: &str) {
+pub(super) fn assert_refused(lines: Vec<String>, says: &str) {
     assert!(lines.len() == 1 && lines[0].starts_with("refused") && lines[0].contains(says), "{lines:?}");
 }
 

@@ -41,7 +41,7 @@ pub struct Args {
     #[arg(long, value_enum, default_value = "mixture")]
     method: Kind,
 
-    /// Which day's quotes, or the day of a Cboe download [default: the latest]
+    /// Which day's quotes, or the day of a Cboe or yfinance download [default: the latest]
     #[arg(long, value_parser = super::date)]
     date: Option<NaiveDate>,
 
