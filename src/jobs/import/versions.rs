@@ -35,12 +35,17 @@ impl Authority {
     }
 
     /// Only an operator replaces an operator's value. No feed replaces another's, or two that disagree would
-    /// overwrite each other for ever.
+    /// overwrite each other for ever. Nor does one exchange replace another, or the order of their files would set the price.
     fn may_replace(&self, stored: &Self) -> bool {
         match (self, stored) {
             (Self::Operator, _) => true,
             (_, Self::Operator) => false,
             (Self::Feed(own), Self::Feed(other)) => own == other,
+            (Self::Publisher(own), Self::Publisher(other))
+                if ingest::is_exchange(own) && ingest::is_exchange(other) =>
+            {
+                own == other
+            }
             _ => true,
         }
     }
@@ -112,7 +117,9 @@ pub async fn changes<K: Ord + Clone, V: PartialEq + Clone>(
         }
         if !disputes.is_empty() {
             let values = counted(disputes.len(), "value was", "values were");
-            verdict.notes.push(format!("{values} not taken, as an operator or another feed has given another"));
+            verdict.notes.push(format!(
+                "{values} not taken, as an operator, another feed or another exchange has given another"
+            ));
         }
         for alert in disputes.iter().rev().take(ALERTS_AT_MOST) {
             tx.raise(alert, now).await?;
