@@ -7,6 +7,7 @@
 mod archive;
 mod cell;
 mod decode;
+mod ending;
 pub mod feed;
 mod figures;
 pub mod http;
@@ -28,6 +29,7 @@ use settle::Catalogue;
 
 pub use cell::date::DateOrder;
 pub use cell::number::DecimalMark;
+pub use ending::ends_in_mid_row;
 pub use figures::Figures;
 pub use load::{load, load_settings, load_stream};
 pub use mapping::Mapping;
@@ -90,12 +92,6 @@ pub fn instant(text: &str, zone: chrono_tz::Tz) -> Result<chrono::DateTime<chron
 pub fn web_page(bytes: &[u8]) -> Option<Problem> {
     let text = String::from_utf8_lossy(bytes);
     html::is_html(&text).then(|| html::not_data(&text))
-}
-
-/// Whether the bytes are rows of text, the last of which has no line end. Other formats show their own end.
-pub fn ends_in_mid_row(bytes: &[u8]) -> bool {
-    let is_text = !bytes.iter().take(4096).any(|byte| *byte == 0);
-    is_text && bytes.last().is_some_and(|last| !b"\n\r\x01>]}".contains(last))
 }
 
 /// Reads a file of any known format. The content decides which; the name plays no part.
