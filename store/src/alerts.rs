@@ -53,6 +53,8 @@ vocabulary! {
         SignOffLate = "sign_off_late",
         ActionConflict = "action_conflict",
         CouponOwed = "coupon_owed",
+        FileCutOff = "file_cut_off",
+        FileChanged = "file_changed",
     }
 }
 

@@ -48,6 +48,7 @@ mod funds;
 mod harness;
 mod held_corrections;
 mod imports;
+mod inbox;
 mod lapses;
 mod layers;
 mod limits;
