@@ -30,6 +30,11 @@ pub const DENSE_CELLS: Limit = Limit::count(20_000_000, "cells in an xls or ods 
 pub const VALUES: Limit = Limit::count(5_000_000, "values in JSON or XML");
 /// As deep as the JSON parser goes.
 pub const DEPTH: Limit = Limit::count(128, "levels of nesting");
+pub const HTML_NODES: Limit = Limit::count(5_000_000, "elements and texts in an HTML page of its size");
+/// As deep as a browser goes.
+pub const HTML_DEPTH: Limit = Limit::count(512, "levels of nesting in HTML");
+pub const HTML_ATTRIBUTES: Limit = Limit::count(256, "attributes in an HTML tag");
+pub const HTML_TAG_WORDS: Limit = Limit::count(50_000, "words in an HTML tag or comment");
 
 /// A run goes through every day from the first trade or price, so a mistyped year must not get in.
 pub fn market_day(day: NaiveDate) -> Result<NaiveDate, String> {

@@ -1,11 +1,11 @@
 //! The tables of an HTML page, which some publishers serve under the name of a workbook.
 
-use quick_xml::Reader;
-use quick_xml::events::Event;
+use std::collections::BTreeMap;
 
-use super::Table;
+use scraper::ElementRef;
+
+use super::{MAX_COLUMNS, Table, dom, html_text};
 use crate::Problem;
-use crate::tree::entity;
 
 pub fn is_html(text: &str) -> bool {
     let start: String = text.trim_start().chars().take(500).collect::<String>().to_lowercase();
@@ -23,46 +23,60 @@ pub fn not_data(page: &str) -> Problem {
 }
 
 pub fn tables(page: &str) -> Result<Vec<Table>, Problem> {
-    let mut reader = Reader::from_str(page);
-    let config = reader.config_mut();
-    config.check_end_names = false;
-    config.allow_unmatched_ends = true;
-    config.allow_dangling_amp = true;
-    let mut tables = Vec::new();
-    let mut open = None::<Table>;
-    let mut cell = None::<String>;
-    let mut line = 1;
-    let mut row_line = 1;
-    loop {
-        let event = reader.read_event().map_err(|_| not_data(page))?;
-        let tag = match &event {
-            Event::Start(tag) | Event::Empty(tag) => tag.name().0.to_ascii_lowercase(),
-            Event::End(tag) => format!("/{}", tag.name().0.to_ascii_lowercase()),
-            Event::Eof if open.is_some() => return Err(Problem::new("the HTML table is cut off").on_line(line)),
-            Event::Eof => return Ok(tables),
-            _ => String::new(),
-        };
-        match (&event, &mut cell) {
-            (Event::Text(text), Some(cell)) => cell.push_str(text),
-            (Event::GeneralRef(name), Some(cell)) => cell.push(entity(name).unwrap_or(char::REPLACEMENT_CHARACTER)),
-            _ => {}
-        }
-        // End tags may be left out, so a cell ends wherever the next thing begins.
-        if let Some(table) = &mut open
-            && matches!(tag.as_str(), "td" | "th" | "tr" | "/td" | "/th" | "/table")
-        {
-            if let Some(text) = cell.take() {
-                table.push_text(&text);
+    let document = dom::parse(page)?;
+    let mut allowance = page.len().saturating_mul(4).max(1 << 20);
+    let elements = document.root_element().descendent_elements();
+    elements.filter(|element| element.value().name() == "table").map(|element| table(element, &mut allowance)).collect()
+}
+
+/// A cell and the columns that it covers, with the number of rows that it has yet to fill.
+struct Span {
+    text: String,
+    columns: usize,
+    rows: usize,
+}
+
+/// A cell that spans rows is repeated in each. One that spans columns is in the first, as in a workbook. `allowance` is
+/// the bytes and cells that the page may still grow to in this way.
+fn table(element: ElementRef<'_>, allowance: &mut usize) -> Result<Table, Problem> {
+    let mut table = Table::default();
+    for section in children(element, &["thead", "tbody", "tfoot"]) {
+        let mut spans: BTreeMap<usize, Span> = BTreeMap::new();
+        for row in children(section, &["tr"]) {
+            let line = row.descendent_elements().find_map(|element| element.attr(dom::LINE)?.parse().ok()).unwrap_or(0);
+            place_cells(row, &mut spans);
+            for (column, span) in &mut spans {
+                let skipped = column - table.open_cells();
+                let overgrown = || Problem::new("its merged cells repeat more than the page holds").on_line(line);
+                *allowance = allowance.checked_sub(skipped + span.text.len() + 1).ok_or_else(overgrown)?;
+                for _ in 0..skipped {
+                    table.push_text("");
+                }
+                table.push_text(&span.text);
+                span.rows -= 1;
             }
-            cell = ["td", "th"].contains(&tag.as_str()).then(String::new);
-            if ["tr", "/table"].contains(&tag.as_str()) {
-                table.end_row(std::mem::replace(&mut row_line, line))?;
-            }
-        }
-        match tag.as_str() {
-            "table" => open = Some(Table::default()),
-            "/table" => tables.extend(open.take()),
-            _ => line += event.matches('\n').count() as u32,
+            spans.retain(|_, span| span.rows > 0);
+            table.end_row(line)?;
         }
     }
+    Ok(table)
+}
+
+/// Puts each cell of a row in the first column that no cell from above covers.
+fn place_cells(row: ElementRef<'_>, spans: &mut BTreeMap<usize, Span>) {
+    let mut column = 0;
+    for cell in children(row, &["td", "th"]) {
+        while let Some(above) = spans.get(&column) {
+            column += above.columns;
+        }
+        let count = |attribute| cell.attr(attribute).and_then(|count| count.trim().parse::<usize>().ok()).unwrap_or(1);
+        let columns = count("colspan").clamp(1, MAX_COLUMNS as usize);
+        // A span of no rows means all that are left.
+        let rows = if count("rowspan") == 0 { usize::MAX } else { count("rowspan") };
+        spans.insert(column, Span { text: html_text::of(cell), columns, rows });
+    }
+}
+
+fn children<'a>(parent: ElementRef<'a>, names: &'static [&'static str]) -> impl Iterator<Item = ElementRef<'a>> {
+    parent.child_elements().filter(move |child| names.contains(&child.value().name()))
 }

@@ -1,13 +1,18 @@
 //! The one table reader. Delimited text and workbooks become the same rows of trimmed cells.
 
 pub mod delimited;
+mod dom;
 pub mod html;
+mod html_text;
 mod ods;
 pub mod workbook;
 
 use unicode_normalization::UnicodeNormalization;
 
 use crate::{Problem, limits};
+
+/// Far more than any table has. Cells further right are stray notes.
+const MAX_COLUMNS: u32 = 256;
 
 /// The cells lie end to end in one string: a million rows cost little more than their file.
 #[derive(Debug, Default)]
@@ -71,7 +76,7 @@ impl Table {
         self.end_cell(false);
     }
 
-    /// `number` is written plainly, with a decimal point.
+    /// `number` has a decimal point and no separators. A percent cell's ends in `%`.
     pub fn push_number(&mut self, number: &str) {
         self.text.push_str(number);
         self.end_cell(true);
@@ -124,6 +129,11 @@ impl Table {
 impl<'a> Cell<'a> {
     pub fn text(text: &'a str) -> Self {
         Self { text, is_number: false }
+    }
+
+    /// Whether the cell is empty or says `NA`, as R and many publishers write a missing value. It is not for names.
+    pub fn is_blank(self) -> bool {
+        self.text.is_empty() || self.text.eq_ignore_ascii_case("NA") || self.text.eq_ignore_ascii_case("N/A")
     }
 }
 
