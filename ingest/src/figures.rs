@@ -64,7 +64,7 @@ impl Figures {
         let one = |cells: Cells<'_>| {
             let value = if cells.texts().skip(self.headings.len()).any(|text| !text.is_empty()) {
                 Err(Problem::new("more cells than column names; a value with a comma needs quotation marks"))
-            } else if cells.get(at).text.is_empty() {
+            } else if cells.get(at).is_blank() {
                 Err(Problem::new(format!("{} is empty", self.headings[at])))
             } else {
                 read(spelling, cells)
@@ -74,11 +74,30 @@ impl Figures {
         self.rows().map(one).collect()
     }
 
+    /// A spreadsheet's percent cell is the fraction that it holds: 8% is 0.08.
     pub fn numbers(&self, column: &str) -> Result<Vec<f64>, Problem> {
+        self.figures(column, 100.0)
+    }
+
+    /// Reads a column that is in percent. A spreadsheet's percent cell is what it shows: 8% is 8.
+    pub fn percentages(&self, column: &str) -> Result<Vec<f64>, Problem> {
+        self.figures(column, 1.0)
+    }
+
+    fn figures(&self, column: &str, percent_in_one: f64) -> Result<Vec<f64>, Problem> {
         let at = self.headings.iter().position(|name| *name == heading(column)).ok_or_else(|| {
             Problem::new(format!("there is no column {column}; the file has {}", self.columns().join(", ")))
         })?;
-        self.each((at, Holds::Number), |spelling, cells| spelling.figure(cells.get(at)))
+        self.each((at, Holds::Number), |spelling, cells| {
+            let mut cell = cells.get(at);
+            match cell.text.strip_suffix('%') {
+                Some(percent) if cell.is_number => {
+                    cell.text = percent;
+                    Ok(spelling.figure(cell)? / percent_in_one)
+                }
+                _ => spelling.figure(cell),
+            }
+        })
     }
 
     /// None if no column has dates.

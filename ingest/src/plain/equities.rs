@@ -7,7 +7,7 @@ use settle::equity::buy_in::ShareDelivery;
 use settle::equity::obx::Constituent;
 use settle::equity::{Matching, StockTrade};
 
-use super::{STATUS, amount, given};
+use super::{PERCENT, STATUS, amount, given};
 use crate::layout::Holds::{Date, Number, Text};
 use crate::layout::{Column, Layout};
 use crate::row::Row;
@@ -134,6 +134,9 @@ fn action(row: &mut Row<'_, '_>, records: &mut Records) -> Result<(), Problem> {
         let alternative = row.optional("alternative", |row, column| row.whole(column))?;
         let successor =
             row.optional("successor", |row, column| row.check(column, row.catalogue.index(row.name(column)?)))?;
+        let mut percent = |column| row.optional(column, |row, column| Ok(row.price(column, PERCENT)?.get()));
+        let volatility = percent("volatility")?;
+        let rate = percent("rate")?;
         let mut figure = |column| row.optional(column, |row, column| amount(row, column));
         let action = Action {
             alternative,
@@ -147,8 +150,8 @@ fn action(row: &mut Row<'_, '_>, records: &mut Records) -> Result<(), Problem> {
             amount: figure("amount")?,
             ratio: figure("ratio")?,
             successor: successor.map(|index| index.code.clone()),
-            volatility: figure("volatility")?,
-            rate: figure("rate")?,
+            volatility,
+            rate,
         };
         row.check("event", action.check(kind)).map(|()| action)
     })?);

@@ -5,6 +5,7 @@ mod dom;
 pub mod html;
 mod html_text;
 mod ods;
+mod percent;
 pub mod workbook;
 
 use unicode_normalization::UnicodeNormalization;

@@ -16,7 +16,7 @@ use crate::jobs::density::{self, Choice, Fit, density_chart, smile_chart};
 
 fn markets(figures: &Figures) -> Result<BTreeMap<ChainId, Market>, Problem> {
     let percent =
-        |column: &str| Ok::<_, Problem>(Vec::from_iter(figures.numbers(column)?.iter().map(|own| own / 100.0)));
+        |column: &str| Ok::<_, Problem>(Vec::from_iter(figures.percentages(column)?.iter().map(|own| own / 100.0)));
     let forwards = figures.numbers("forward")?;
     let years = figures.numbers("years")?;
     let rates = percent("foreign_rate")?;
