@@ -201,12 +201,12 @@ impl<'a> PlainTable<'a> {
         }
         // A blank value is one that is not published yet.
         let mut figures = cells.iter().filter(|(column, _)| ["value", "bid", "ask", "last"].contains(&column.as_str()));
-        if values.is_empty() && (figures.clone().count() == 0 || figures.any(|(_, cell)| !cell.text.is_empty())) {
+        if values.is_empty() && (figures.clone().count() == 0 || figures.any(|(_, cell)| !cell.is_blank())) {
             self.table.add_row(line, cells.values().copied())?;
         }
         for (index, path) in values {
             let value = get(path)?;
-            if !value.text.is_empty() {
+            if !value.is_blank() {
                 self.table.add_row(line, cells.values().copied().chain([Cell::text(index), value]))?;
             }
         }

@@ -13,18 +13,22 @@ use settle::{Catalogue, Price, Series, trade};
 use crate::cell::date::{DateOrder, Stamp};
 use crate::cell::number::{self, DecimalMark};
 use crate::cell::unit::{self, Unit};
-use crate::cell::{Votes, plain};
+use crate::cell::year::{self, Doubt, Place};
+use crate::cell::{Votes, is_shortened, plain};
 use crate::layout::{Found, Holds};
 use crate::table::{Cell, Cells, Table};
 use crate::{Options, Problem, limits};
 
 const LONGEST_NAME: usize = 200;
+/// The columns of text that hold no name, so that `NA` is a blank there too. An account or a country may be called NA.
+const NAMELESS: [&str; 9] = ["status", "reason", "time", "kind", "matching", "leg", "term", "deficit", "currency"];
 
 /// How one file spells its numbers and dates, where that is known.
 #[derive(Debug, Clone, Copy)]
 pub struct Spelling {
     mark: Option<DecimalMark>,
     order: Option<DateOrder>,
+    doubt: Doubt,
     /// Whether the file has semicolons or dotted dates. In such a file, `1.250` may mean 1250.
     continental: bool,
 }
@@ -38,6 +42,7 @@ impl Spelling {
     ) -> Self {
         let mut marks = Votes::default();
         let mut orders = Votes::default();
+        let mut years = year::Evidence::default();
         let mut continental = table.delimiter == Some(b';');
         for cells in rows {
             for (at, holds) in columns {
@@ -49,22 +54,34 @@ impl Spelling {
                     }
                     Holds::Date if !text.bytes().take(4).all(|byte| byte.is_ascii_digit()) => {
                         continental |= text.bytes().take(3).any(|byte| byte == b'.');
+                        years.count(&plain(text));
                         orders.count(DateOrder::BOTH.map(|order| Stamp::parse(&plain(text), order).is_some()));
                     }
                     _ => {}
                 }
             }
         }
+        let shown = if years.is_year_first() { Some(DateOrder::YearFirst) } else { orders.winner(DateOrder::BOTH) };
         Self {
             mark: options.decimal_mark.or(marks.winner(DecimalMark::BOTH)),
-            order: options.date_order.or(orders.winner(DateOrder::BOTH)),
+            order: options.date_order.or(shown),
+            doubt: if options.date_order.is_some() { Doubt::None } else { years.doubt() },
             continental,
         }
     }
 
     /// Reads dates day first unless a cell shows otherwise. It is for a publisher that is known to write them so.
     pub fn or_day_first(self) -> Self {
-        Self { order: self.order.or(Some(DateOrder::DayFirst)), ..self }
+        Self { order: self.order.or(Some(DateOrder::DayFirst)), doubt: Doubt::None, ..self }
+    }
+
+    /// Follows a pattern above a column of dates, such as `YY-MM-DD`.
+    fn under(self, pattern: &str) -> Self {
+        match year::place_in(pattern) {
+            Some(Place::First) => Self { order: Some(DateOrder::YearFirst), doubt: Doubt::None, ..self },
+            Some(Place::Last) => Self { doubt: Doubt::None, ..self },
+            None => self,
+        }
     }
 
     /// Reads dates month first unless a cell shows otherwise, as American exchanges write them.
@@ -74,7 +91,7 @@ impl Spelling {
 
     /// Reads a price from a cell. The caller must add the line to any problem.
     pub fn price(self, cell: Cell<'_>) -> Result<Price, Problem> {
-        Price::new(self.of(cell).number(&plain(cell.text))?).map_err(Problem::new)
+        Price::new(number::without_noise(self.of(cell).number(&plain(cell.text))?)).map_err(Problem::new)
     }
 
     /// Reads a figure for analysis, which may have any number of digits, or an exponent.
@@ -108,6 +125,13 @@ impl Spelling {
     }
 
     pub fn stamp(self, text: &str) -> Result<Stamp, Problem> {
+        if self.doubt.covers(text) {
+            return Err(Problem::new(format!(
+                "{text} may have the year first or last, and no other date decides; \
+                 give --date-order year-first, day-first or month-first"
+            ))
+            .for_all_rows());
+        }
         if let Some(stamp) = self.order.and_then(|order| Stamp::parse(text, order)) {
             return Ok(stamp);
         }
@@ -130,7 +154,7 @@ pub struct Reader<'a> {
     spelling: Spelling,
     options: &'a Options,
     catalogue: &'a Catalogue,
-    stamps: HashMap<&'a str, Stamp>,
+    stamps: HashMap<(&'static str, &'a str), Stamp>,
     series: HashMap<&'a str, Series>,
     names: HashMap<&'a str, Arc<str>>,
     trading_days: HashSet<(Series, NaiveDate)>,
@@ -184,7 +208,12 @@ impl<'a> Row<'_, 'a> {
     }
 
     fn cell(&self, column: &str) -> Cell<'a> {
-        self.found(column).map(|found| self.cells.get(found.at)).unwrap_or_default()
+        let Some(found) = self.found(column) else { return Cell::default() };
+        let cell = self.cells.get(found.at);
+        if cell.is_blank() && (found.column.holds != Holds::Text || NAMELESS.contains(&column)) {
+            return Cell::default();
+        }
+        cell
     }
 
     pub fn has_column(&self, column: &str) -> bool {
@@ -232,8 +261,20 @@ impl<'a> Row<'_, 'a> {
             text if text.contains(char::is_control) => {
                 Err(self.problem(column, format!("{text} holds a control character")))
             }
+            text if is_shortened(text) && !self.cancels_by(column) => Err(self.problem(
+                column,
+                format!(
+                    "{text} is a long number that a spreadsheet has cut short, so the id is lost; \
+                     export it again with the column as text"
+                ),
+            )),
             text => Ok(text),
         }
+    }
+
+    /// Whether the row cancels a trade by this column. One that was booked under a shortened id must be cancelled by it.
+    fn cancels_by(&self, column: &str) -> bool {
+        column == "trade_id" && self.cell("status").text.eq_ignore_ascii_case("cancel")
     }
 
     pub fn shared_name(&mut self, column: &'static str) -> Read<Arc<str>> {
@@ -251,7 +292,14 @@ impl<'a> Row<'_, 'a> {
     /// Reads a whole number, which a spreadsheet may write as `4.0`.
     pub fn whole<T: TryFrom<i128>>(&self, column: &'static str) -> Read<T> {
         let text = self.text(column)?;
-        let number = self.reader.spelling.of(self.cell(column)).number(&plain(text)).ok().filter(Decimal::is_integer);
+        let number = self
+            .reader
+            .spelling
+            .of(self.cell(column))
+            .number(&plain(text))
+            .ok()
+            .map(number::without_noise)
+            .filter(Decimal::is_integer);
         let whole = number.and_then(|number| number.normalize().mantissa().try_into().ok());
         whole.ok_or_else(|| self.problem(column, format!("{text} is not a whole number in the expected range")))
     }
@@ -285,7 +333,10 @@ impl<'a> Row<'_, 'a> {
             );
         }
         let spelling = self.reader.spelling.of(self.cell(column));
-        spelling.number(digits).map_err(|problem| problem.on_line(self.line).in_column(column))
+        spelling
+            .number(digits)
+            .map(number::without_noise)
+            .map_err(|problem| problem.on_line(self.line).in_column(column))
     }
 
     pub fn price(&self, column: &'static str, expected: Unit<'_>) -> Read<Price> {
@@ -294,12 +345,15 @@ impl<'a> Row<'_, 'a> {
 
     fn stamp(&mut self, column: &'static str) -> Read<Stamp> {
         let text = self.text(column)?;
-        if let Some(stamp) = self.reader.stamps.get(text) {
+        if let Some(stamp) = self.reader.stamps.get(&(column, text)) {
             return Ok(*stamp);
         }
-        let stamp =
-            self.reader.spelling.stamp(&plain(text)).map_err(|problem| problem.on_line(self.line).in_column(column))?;
-        self.reader.stamps.insert(text, stamp);
+        let mut spelling = self.reader.spelling;
+        if let (None, Some(found)) = (self.options.date_order, self.found(column)) {
+            spelling = spelling.under(found.unit);
+        }
+        let stamp = spelling.stamp(&plain(text)).map_err(|problem| problem.on_line(self.line).in_column(column))?;
+        self.reader.stamps.insert((column, text), stamp);
         Ok(stamp)
     }
 

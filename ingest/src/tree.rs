@@ -254,11 +254,13 @@ impl<'a> Node<'a> {
 
     /// None if it is null or blank. Programs write no thousands separators, so a comma is refused.
     pub fn price(self) -> Result<Option<Price>, Problem> {
-        if self.text().is_empty() && self.entry().children.is_empty() {
+        if self.cell().is_blank() && self.entry().children.is_empty() {
             return Ok(None);
         }
         let number = if self.text().contains(',') { None } else { number::parse(self.text(), DecimalMark::Point) };
-        Price::new(number.ok_or_else(|| self.is_not("a number"))?).map(Some).map_err(|error| self.problem(error))
+        Price::new(number.map(number::without_noise).ok_or_else(|| self.is_not("a number"))?)
+            .map(Some)
+            .map_err(|error| self.problem(error))
     }
 
     pub fn day(self) -> Result<NaiveDate, Problem> {

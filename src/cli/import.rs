@@ -27,7 +27,7 @@ pub struct Args {
     /// Read the files as one of the kinds below, with hyphens for spaces: trades, closing-prices
     #[arg(long)]
     kind: Option<FileKind>,
-    /// How to read 01/02/2019: day-first or month-first
+    /// How to read 01/02/2019 or 19-02-01: day-first, month-first or year-first
     #[arg(long, value_name = "ORDER")]
     date_order: Option<DateOrder>,
     /// How to read 1,250: point or comma

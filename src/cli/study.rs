@@ -18,7 +18,7 @@ use crate::report::Format;
 #[derive(clap::Args, Default)]
 #[command(next_help_heading = "Reading a file")]
 pub struct Spelling {
-    /// How to read 01/02/2019: day-first or month-first
+    /// How to read 01/02/2019 or 19-02-01: day-first, month-first or year-first
     #[arg(long, value_name = "ORDER", global = true)]
     date_order: Option<DateOrder>,
 

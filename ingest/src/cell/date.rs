@@ -7,15 +7,19 @@ use chrono_tz::Tz;
 use settle::calendar::YEARS;
 use settle::vocabulary;
 
+use super::year;
+
 vocabulary! {
-    /// How to read `01/02/2019`.
+    /// How to read `01/02/2019` and `19-02-01`.
     pub enum DateOrder {
         DayFirst = "day-first",
         MonthFirst = "month-first",
+        YearFirst = "year-first",
     }
 }
 
 impl DateOrder {
+    /// The two orders that have the year last.
     pub const BOTH: [Self; 2] = [Self::DayFirst, Self::MonthFirst];
 }
 
@@ -53,8 +57,11 @@ impl Stamp {
         self.date
     }
 
-    /// Parses text that has only one reading, whether the day or the month comes first.
+    /// Parses text that has only one reading, whether the day, the month or the year comes first.
     pub fn unambiguous(text: &str) -> Option<Self> {
+        if year::may_be_first(text) {
+            return None;
+        }
         match DateOrder::BOTH.map(|order| Self::parse(text, order)) {
             [Some(a), Some(b)] if a != b => None,
             [a, b] => a.or(b),
@@ -115,9 +122,13 @@ fn date(text: &str, order: DateOrder) -> Option<NaiveDate> {
         (a, b, c)
     } else if is_name(a) {
         (c, a, b)
+    } else if order == DateOrder::YearFirst && c.len() <= 2 {
+        (a, b, c)
     } else if is_name(b) || text.contains('.') || order == DateOrder::DayFirst {
         // Nobody writes the month first with dots.
         (c, b, a)
+    } else if order == DateOrder::YearFirst {
+        return None;
     } else {
         (c, a, b)
     };

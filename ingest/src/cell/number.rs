@@ -1,7 +1,7 @@
-//! Numbers: `1234.5`, `1,234.5`, `1 234,5`, `1'234.5`, `1.2345E+03`, `(12.5)`, `12.5-`.
+//! Numbers: `1234.5`, `1,234.5`, `1 234,5`, `1'234.5`, `1.2345E+03`, `(12.5)`, `12.5-`, `84,-`.
 
 use rust_decimal::Decimal;
-use settle::vocabulary;
+use settle::{Price, vocabulary};
 
 vocabulary! {
     pub enum DecimalMark {
@@ -24,7 +24,41 @@ impl DecimalMark {
 
 /// None unless the whole text is a number with this mark, and every digit fits.
 pub fn parse(text: &str, mark: DecimalMark) -> Option<Decimal> {
-    bare(text, mark).or_else(|| spelled(text, mark))
+    bare(text, mark).or_else(|| if ends_in_dash(text) { whole_kroner(text, mark) } else { spelled(text, mark) })
+}
+
+/// Rounds off what a binary float adds to a decimal number: 0.30000000000000004 is 0.3.
+///
+/// A float is written with 15 to 19 digits, of which 15 count. A number of any other length was meant as it is.
+pub fn without_noise(number: Decimal) -> Decimal {
+    if number.scale() < 6 {
+        return number;
+    }
+    let digits =
+        |number: Decimal| number.normalize().mantissa().unsigned_abs().checked_ilog10().map_or(0, |log| log + 1);
+    if !(15..=19).contains(&digits(number)) {
+        return number;
+    }
+    let decimals = number.normalize().scale();
+    let rounded = number.round_dp(decimals.saturating_sub(digits(number) - 15).min(Price::MAX_DECIMALS)).normalize();
+    // A number that fits as it is may be exact. It is changed only where a run of zeros or nines shows the noise.
+    if decimals > Price::MAX_DECIMALS || digits(rounded) <= 12 { rounded } else { number }
+}
+
+/// Whether a dash ends the text that is no minus, as a trailing minus follows a digit.
+fn ends_in_dash(text: &str) -> bool {
+    text.strip_suffix('-').is_some_and(|rest| !rest.ends_with(|c: char| c.is_ascii_digit()))
+}
+
+/// `84,-`, `84.-` and `84:-` are 84 kroner and no øre.
+fn whole_kroner(text: &str, mark: DecimalMark) -> Option<Decimal> {
+    let before_dash = text.trim_end_matches('-');
+    let kroner = before_dash.strip_suffix([',', '.', ':'])?;
+    let has_decimals = kroner.contains(mark.characters().0) || kroner.contains(&before_dash[kroner.len()..]);
+    if has_decimals || !kroner.ends_with(|c: char| c.is_ascii_digit()) {
+        return None;
+    }
+    spelled(kroner, mark)
 }
 
 /// A fast path for a positive number that has only digits and at most one mark, as nearly all do.

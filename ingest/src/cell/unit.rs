@@ -14,6 +14,15 @@ pub struct Unit<'a> {
 /// Parts `$1,200` or `60.25 NOK/kg` into the number and the unit.
 pub fn split(text: &str) -> (&str, &str) {
     let is_unit = |c: char| c.is_alphabetic() || "$€£%/ ".contains(c);
+    // The point of `kr.` is no decimal point.
+    if let Some((unit, number)) = text.split_at_checked(3)
+        && unit.eq_ignore_ascii_case("kr.")
+    {
+        return (number.trim_start(), "kr");
+    }
+    if let Some(number) = text.strip_suffix("kr.") {
+        return (number.trim_end(), "kr");
+    }
     let after_prefix = text.trim_start_matches(is_unit);
     if after_prefix.len() < text.len() {
         return (after_prefix, text[..text.len() - after_prefix.len()].trim());

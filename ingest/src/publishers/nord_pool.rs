@@ -82,7 +82,7 @@ pub fn export(table: &Table, options: &Options, catalogue: &Catalogue) -> Option
                     let is_repeated = previous.replace(hour) == Some(hour);
                     // The hour that the clocks skip is a blank row.
                     let cell = cells.get(column);
-                    if cell.text.is_empty() {
+                    if cell.is_blank() {
                         return Ok(());
                     }
                     let price = spelling.price(cell)?;
