@@ -5,6 +5,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 
+use rust_decimal::Decimal;
 use serde::Deserialize;
 use settle::{Catalogue, Series};
 
@@ -16,6 +17,11 @@ use crate::row::Row;
 use crate::table::{Cell, Cells, Table};
 use crate::tree::{ITEM, Node};
 use crate::{FileKind, Options, Part, Problem, Records, plain};
+
+pub(crate) const FORMAT: &str = "mapped feed";
+
+/// The columns that a map's `scale` multiplies.
+const SCALED: [&str; 6] = ["value", "price", "bid", "ask", "last", "strike"];
 
 type Names = BTreeMap<String, String>;
 
@@ -32,6 +38,8 @@ pub struct Mapping {
     names: Names,
     /// What every record that is taken must say, such as its currency.
     expect: Names,
+    /// What each price is multiplied by: 1000 turns euros a kilo into euros a tonne.
+    scale: Option<Decimal>,
 }
 
 /// A fixing that is published as a bid and an offer is their mid, as Heren's is.
@@ -75,6 +83,14 @@ impl Mapping {
 
     pub fn check(&self, catalogue: &Catalogue) -> Result<(), String> {
         self.layout()?;
+        if let Some(scale) = self.scale {
+            if scale <= Decimal::ZERO {
+                return Err(format!("scale is {scale}, but must be above zero"));
+            }
+            if !self.headings().iter().any(|heading| SCALED.contains(heading)) {
+                return Err(format!("scale multiplies the columns {}, and the map has none", SCALED.join(", ")));
+            }
+        }
         let mut indices: Vec<_> = self.values.keys().collect();
         if self.columns.contains_key("index") {
             indices.extend(self.names.values());
@@ -83,6 +99,11 @@ impl Mapping {
             catalogue.index(name).map_err(|unknown| unknown.to_string())?;
         }
         Ok(())
+    }
+
+    /// What a column's prices are multiplied by, if by anything.
+    pub(crate) fn scale_of(&self, column: &str) -> Option<Decimal> {
+        if SCALED.contains(&column) { self.scale } else { None }
     }
 
     pub(crate) fn read_table(&self, table: &Table, options: &Options, catalogue: &Catalogue) -> Result<Part, Problem> {
@@ -176,10 +197,16 @@ impl<'a> PlainTable<'a> {
         'a: 'c,
     {
         let Mapping { columns, values, names, expect, .. } = self.mapping;
+        let index;
         let mut cells = BTreeMap::new();
         if let Some((column, path)) = ["index", "series"].iter().find_map(|column| columns.get_key_value(*column)) {
             let theirs = get(path)?.text;
             let ours = names.get(theirs).map_or(theirs, String::as_str);
+            index = self.catalogue.index(ours).ok().or_else(|| self.catalogue.published_as(ours));
+            let ours = match &index {
+                Some(index) if column == "index" => &index.code,
+                _ => ours,
+            };
             // An unknown series in a trade is an error, which the plain checks make.
             let is_known = self.catalogue.index(ours).is_ok() || Series::parse(ours, self.catalogue).is_ok();
             if !is_known && !columns.contains_key("trade_id") {
@@ -220,7 +247,7 @@ impl<'a> PlainTable<'a> {
         if part.rows == 0 && self.unknown.is_empty() {
             part.notes.push("no data".to_owned());
         }
-        part.format = "mapped feed";
+        part.format = FORMAT;
         part.records.unknown = self.unknown;
         Ok(part)
     }
@@ -229,8 +256,14 @@ impl<'a> PlainTable<'a> {
 /// The text that is recorded with each source that the mapping reads.
 impl fmt::Display for Mapping {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { rows, columns, values, names, expect } = self;
+        let Self { rows, columns, values, names, expect, scale } = self;
         write!(f, "rows={rows}")?;
-        [columns, values, names, expect].into_iter().flatten().try_for_each(|(key, value)| write!(f, ",{key}={value}"))
+        for (key, value) in [columns, values, names, expect].into_iter().flatten() {
+            write!(f, ",{key}={value}")?;
+        }
+        if let Some(scale) = scale {
+            write!(f, ",scale={scale}")?;
+        }
+        Ok(())
     }
 }

@@ -8,6 +8,7 @@ use std::sync::Arc;
 use chrono::{DateTime, NaiveDate, NaiveTime, Utc};
 use foldhash::{HashMap, HashSet};
 use rust_decimal::Decimal;
+use settle::number::Exact;
 use settle::{Catalogue, Price, Series, trade};
 
 use crate::cell::date::{DateOrder, Stamp};
@@ -333,14 +334,24 @@ impl<'a> Row<'_, 'a> {
             );
         }
         let spelling = self.reader.spelling.of(self.cell(column));
-        spelling
-            .number(digits)
-            .map(number::without_noise)
-            .map_err(|problem| problem.on_line(self.line).in_column(column))
+        let number = spelling.number(digits).map_err(|problem| problem.on_line(self.line).in_column(column))?;
+        self.scaled(column, number::without_noise(number))
     }
 
     pub fn price(&self, column: &'static str, expected: Unit<'_>) -> Read<Price> {
         self.check(column, Price::new(self.number(column, expected)?))
+    }
+
+    /// Multiplies a price by its mapped feed's scale, if there is one.
+    fn scaled(&self, column: &'static str, number: Decimal) -> Read<Decimal> {
+        let Some(scale) = self.options.mapping.as_ref().and_then(|mapping| mapping.scale_of(column)) else {
+            return Ok(number);
+        };
+        let text = self.cell(column).text;
+        if text.contains(['/', '%']) {
+            return Err(self.problem(column, format!("{text} is in the right unit already, and must not be scaled")));
+        }
+        self.check(column, number.normalize().times(scale.normalize()))
     }
 
     fn stamp(&mut self, column: &'static str) -> Read<Stamp> {
