@@ -20,6 +20,7 @@ mod plain;
 mod problem;
 mod publishers;
 pub mod records;
+mod repeats;
 mod row;
 mod secret;
 mod table;
@@ -108,6 +109,9 @@ pub fn read(bytes: &[u8], options: &Options, catalogue: &Catalogue) -> Result<Do
                 document.parts.extend(parts.into_iter().map(|part| Part { sheet: place(part.sheet), ..part }));
             }
         }
+    }
+    for part in &mut document.parts {
+        repeats::refuse(part);
     }
     name_the_unknown(&mut document)?;
     Ok(document)

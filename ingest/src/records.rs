@@ -24,6 +24,10 @@ macro_rules! define_records {
             pub trades: Vec<(u32, Trade)>,
             pub fixings: Vec<(u32, Fixing)>,
             pub prices: Vec<(u32, ClosingPrice)>,
+            /// The lines of the fixings and closing prices that have the status `amend`.
+            pub amendments: BTreeSet<u32>,
+            /// The lines of the closing prices whose date has a time of day.
+            pub timed_closes: BTreeSet<u32>,
             pub quotes: Vec<(u32, Quote)>,
             pub option_quotes: Vec<(u32, OptionQuote)>,
             pub replacements: Vec<(u32, Replacement)>,

@@ -45,10 +45,14 @@ fn a_file_again_changes_nothing_even_after_a_correction(house: House) {
     house.ok(&format!("import {first} --again"));
     assert_eq!(house.sql("select value from fixings"), ["1100"]);
     assert_says(
-        &house.import(FIXINGS, "BDI,2019-06-03,1\nBDI,2019-06-03,2"),
+        &house.refuses(FIXINGS, "BDI,2019-06-03,1101\nBDI,2019-06-03,1102"),
+        "BDI for 2019-06-03 is both 1101 and 1102, on line 2 and here",
+    );
+    assert_says(
+        &house.import("index,date,value,status", "BDI,2019-06-03,1101,\nBDI,2019-06-03,1102,amend"),
         "overruled by a later one for the same name and day: line 2 by 3",
     );
-    assert_eq!(house.sql("select value from fixings"), ["2"]);
+    assert_eq!(house.sql("select value from fixings"), ["1102"]);
 }
 
 fn a_retry_is_told_from_a_clash(house: House) {

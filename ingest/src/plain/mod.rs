@@ -244,6 +244,9 @@ fn fixing(row: &mut Row<'_, '_>, records: &mut Records) -> Result<(), Problem> {
     let (index, day) = index_and_day(row)?;
     let unit = Unit { name: &index.unit, currency: None };
     let value = if status(row)? == Status::Cancel { None } else { Some(row.price("value", unit)?) };
+    if status(row)? == Status::Amend {
+        records.amendments.insert(row.line);
+    }
     records.fixings.push((row.line, Fixing::new(index, day, value)));
     Ok(())
 }
@@ -272,6 +275,12 @@ fn closing_price(row: &mut Row<'_, '_>, records: &mut Records) -> Result<(), Pro
     let reason = row.optional("reason", |row, column| row.sentence(column))?;
     if let Some(number) = reason.as_ref().filter(|reason| reason.bytes().all(|byte| byte.is_ascii_digit())) {
         return Err(row.problem("reason", format!("{number} is no reason; a price with a comma needs quotation marks")));
+    }
+    if status(row)? == Status::Amend {
+        records.amendments.insert(row.line);
+    }
+    if row.time("date")?.is_some() {
+        records.timed_closes.insert(row.line);
     }
     records.prices.push((row.line, ClosingPrice { day: row.market_day("date")?, series, price, reason }));
     Ok(())

@@ -128,8 +128,7 @@ pub async fn changes<K: Ord + Clone, V: PartialEq + Clone>(
     Ok(changes)
 }
 
-/// Keeps the last row of each key. Published histories do repeat a day with another value, so that gets a note
-/// and is not refused.
+/// Keeps the last row of each key, and names those that it overrules. The readers let only corrections through.
 fn last_of_each_key<K: Ord + Clone, V: PartialEq>(
     rows: Vec<Version<K, V>>,
     verdict: &mut Verdict,
