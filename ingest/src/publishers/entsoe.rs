@@ -1,8 +1,9 @@
 //! ENTSO-E's day-ahead prices (document type A44).
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use chrono::TimeDelta;
+use settle::power;
 
 use super::Reading;
 use super::day_ahead::Area;
@@ -50,6 +51,31 @@ pub fn prices(document: Node<'_>, reading: &mut Reading<'_>) -> Result<(), Probl
         }
         area.finish(reading);
     }
+    // A reply for an unknown area is refused for that, which says more.
+    if reading.part.records.unknown.is_empty() {
+        name_other_auctions(document.all("TimeSeries").filter(|series| !is_first_auction(series)), reading)?;
+    }
+    Ok(())
+}
+
+/// Names the days that have no fixing although the reply has prices for them, from another auction.
+fn name_other_auctions<'a>(others: impl Iterator<Item = Node<'a>>, reading: &mut Reading<'_>) -> Result<(), Problem> {
+    let mut days = BTreeSet::new();
+    for period in others.flat_map(|series| series.all("Period")) {
+        let start = period.need("timeInterval")?.need("start")?.instant()?;
+        days.insert(start.with_timezone(&power::ZONE).date_naive());
+    }
+    for day in reading.part.records.days() {
+        days.remove(&day);
+    }
+    let when = match (days.first(), days.len()) {
+        (None, _) => return Ok(()),
+        (Some(day), 1) => day.to_string(),
+        (Some(first), count) => format!("{count} days from {first}"),
+    };
+    reading.part.notes.push(format!(
+        "no data: passed over a second or an intraday auction for {when}; only the first day-ahead auction gives a fixing"
+    ));
     Ok(())
 }
 
