@@ -1,10 +1,11 @@
-//! What Nord Pool and ENTSO-E share: price areas, and days made from intervals.
+//! What the publishers of power prices share: price areas, and days made from intervals.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 use std::sync::Arc;
 
 use chrono::{DateTime, NaiveDate, Utc};
+use settle::index::Published;
 use settle::power::{self, DayAhead, Load};
 use settle::{Index, Price};
 
@@ -31,6 +32,11 @@ impl Area {
         let names = BTreeSet::from_iter(names);
         let catalogue = reading.catalogue;
         let named = reading.options.index.as_ref().map(|_| reading.options.named_index(catalogue)).transpose()?;
+        if let Some(named) = &named
+            && matches!(named.published, Published::Power(Load::Peak))
+        {
+            return Err(Problem::new(format!("{} is for peak load; give --index the base-load index", named.code)));
+        }
         let mut areas = Vec::new();
         for name in &names {
             let base = match (catalogue.published_as(name), &named) {

@@ -5,6 +5,7 @@ mod cboe;
 mod day_ahead;
 mod deribit;
 mod ecb;
+mod energi_data;
 mod entsoe;
 mod exchanges;
 mod fish_pool;
@@ -122,6 +123,7 @@ pub fn read_table(table: &Table, options: &Options, catalogue: &Catalogue) -> Op
         baltic::history,
         ecb::table,
         nord_pool::export,
+        energi_data::download,
         cboe::download,
         yfinance::chain,
         exchanges::settlements,
@@ -133,6 +135,9 @@ pub fn read_table(table: &Table, options: &Options, catalogue: &Catalogue) -> Op
 
 pub fn read_tree(root: Node<'_>, options: &Options, catalogue: &Catalogue) -> Result<Part, Problem> {
     type Read = fn(Node<'_>, &mut Reading<'_>) -> Result<(), Problem>;
+    if let Some(part) = energi_data::reply(root, options, catalogue) {
+        return Ok(part);
+    }
     let items: Vec<_> = if root.has(ITEM) { root.all(ITEM).collect() } else { vec![root] };
     let has = |names: &[&str]| items.iter().any(|item| names.iter().all(|name| item.has(name)));
     let (format, read): (_, Read) = match root.name() {
@@ -144,6 +149,7 @@ pub fn read_tree(root: Node<'_>, options: &Options, catalogue: &Catalogue) -> Re
         "Acknowledgement_MarketDocument" => ("ENTSO-E acknowledgement", entsoe::acknowledgement),
         "" if root.children().next().is_none() && !root.has("errors") => ("empty reply", |_, _| Ok(())),
         "" if has(&["deliveryDateCET"]) => ("Nord Pool day-ahead prices", nord_pool::day),
+        "" if has(&[nord_pool::DAILY_MEANS]) => ("Nord Pool aggregates", nord_pool::aggregates),
         "" if has(&["indexDataSetName"]) => ("Baltic ticker", baltic::ticker),
         "" if has(&["shortCode"]) || has(&["fixtures"]) || has(&["groupedTrades"]) => ("Baltic feed", baltic::feed),
         "" if has(&["year", "months"]) => ("Fish Pool averages", fish_pool::averages),
@@ -165,6 +171,8 @@ fn unknown(first: Node<'_>) -> Problem {
     Problem::new(format!("not a known layout, or one that has changed; it begins \"{}\"; {cure}", fields.join(", ")))
 }
 
+#[cfg(test)]
+mod power_tests;
 #[cfg(test)]
 mod tests;
 

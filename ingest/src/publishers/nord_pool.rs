@@ -1,4 +1,6 @@
-//! Nord Pool's day-ahead prices: the portal's and subscribers' JSON, and the older exports.
+//! Nord Pool's day-ahead prices: the portal's and subscribers' JSON, the daily means of a year, and the older exports.
+
+use std::collections::BTreeMap;
 
 use chrono::{DateTime, NaiveDate, TimeDelta, Utc};
 use settle::{Catalogue, power};
@@ -13,15 +15,13 @@ use crate::tree::Node;
 use crate::{Options, Part, Problem};
 
 const LISTS: [&str; 4] = ["multiAreaEntries", "multiIndexEntries", "multiDataEntries", "prices"];
+pub const DAILY_MEANS: &str = "multiAreaDailyAggregates";
 
 pub fn day(reply: Node<'_>, reading: &mut Reading<'_>) -> Result<(), Problem> {
     let list = LISTS.into_iter().find(|name| reply.has(name));
     let list = list.ok_or_else(|| reply.problem("there is no list of prices; the layout may have changed"))?;
     let date = reply.text_of("deliveryDateCET");
-    let market = reply.text_of("market");
-    if !market.is_empty() && !market.ends_with("DayAhead") {
-        return Err(reply.problem(format!("the market is {market}, not DayAhead")));
-    }
+    check_market(reply)?;
     // Each price with its area and its interval. Only the system price comes without an area.
     let mut prices = Vec::new();
     for entry in reply.all(list) {
@@ -50,6 +50,58 @@ pub fn day(reply: Node<'_>, reading: &mut Reading<'_>) -> Result<(), Problem> {
             }
         }
         area.finish(reading);
+    }
+    Ok(())
+}
+
+/// Reads a year of daily means, which are base load. The reply's weekly and monthly means are no fixings: settlement
+/// works those out from the days.
+pub fn aggregates(reply: Node<'_>, reading: &mut Reading<'_>) -> Result<(), Problem> {
+    check_market(reply)?;
+    let mut by_area: BTreeMap<&str, Vec<(NaiveDate, Node<'_>)>> = BTreeMap::new();
+    for entry in reply.all(DAILY_MEANS) {
+        let day = entry.need("deliveryStart")?.day()?;
+        let last = entry.need("deliveryEnd")?.day()?;
+        if last != day {
+            return Err(entry.problem(format!("{day} to {last} is not one day")));
+        }
+        for mean in entry.need("averagePerArea")?.children() {
+            by_area.entry(mean.name()).or_default().push((day, mean));
+        }
+    }
+    for area in Area::among(by_area.keys().copied(), reading)? {
+        let mut currency = reply.text_of("currency");
+        if currency.is_empty() {
+            // Only the request says which currency it is. The auction's own is the euro, and the preset asks for that.
+            currency = "EUR";
+            let name = &area.name;
+            reading
+                .part
+                .notes
+                .push(format!("the reply names no currency; {name} is read as asked for with currency=EUR"));
+        }
+        area.check_unit(&format!("{currency}/MWh")).map_err(|cause| reply.problem(cause))?;
+        if let Some(state) = state_of(reply, &area.name).filter(|state| *state != "Final") {
+            reading.part.notes.push(format!("no data: {} is {state}, not Final", area.name));
+            continue;
+        }
+        for (day, mean) in by_area.get(area.name.as_str()).into_iter().flatten() {
+            match mean.price()? {
+                Some(price) => {
+                    let fixing = Fixing::new(area.base.clone(), *day, Some(price));
+                    reading.part.records.fixings.push((mean.line(), fixing));
+                }
+                None => reading.part.notes.push(format!("no data: {} has no mean for {day}", area.name)),
+            }
+        }
+    }
+    Ok(())
+}
+
+fn check_market(reply: Node<'_>) -> Result<(), Problem> {
+    let market = reply.text_of("market");
+    if !market.is_empty() && !market.ends_with("DayAhead") {
+        return Err(reply.problem(format!("the market is {market}, not DayAhead")));
     }
     Ok(())
 }
