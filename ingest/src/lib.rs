@@ -25,6 +25,7 @@ mod row;
 mod secret;
 mod table;
 mod tree;
+mod unused;
 
 use settle::Catalogue;
 
@@ -42,6 +43,7 @@ pub use records::Records;
 pub use secret::Secret;
 use table::{Table, delimited, html, workbook};
 use tree::Tree;
+pub use unused::Unused;
 
 /// What was read from one file.
 #[derive(Debug, Default)]
@@ -49,6 +51,8 @@ pub struct Document {
     pub parts: Vec<Part>,
     /// What was assumed or passed over.
     pub notes: Vec<String>,
+    /// The options that were given and do not apply to this file. The caller refuses one that applies to no file.
+    pub unused: Vec<Unused>,
 }
 
 /// A whole file, one sheet of a workbook, or one file of an archive.
@@ -99,8 +103,13 @@ pub fn web_page(bytes: &[u8]) -> Option<Problem> {
 pub fn read(bytes: &[u8], options: &Options, catalogue: &Catalogue) -> Result<Document, Problem> {
     let mut document = Document::default();
     match archive::unpack(bytes, options.max_bytes)? {
-        None => document.parts = read_file(bytes, options, catalogue, &mut document.notes)?,
+        None => {
+            document.unused = unused::by_spelling(&[bytes], options);
+            document.parts = read_file(bytes, options, catalogue, &mut document.notes)?;
+        }
         Some(members) => {
+            let files: Vec<_> = members.iter().map(|(_, bytes)| bytes.as_slice()).collect();
+            document.unused = unused::by_spelling(&files, options);
             for (name, bytes) in members {
                 let parts = read_file(&bytes, options, catalogue, &mut document.notes)
                     .unwrap_or_else(|problem| vec![Part { problems: vec![problem], ..Part::default() }]);
@@ -114,6 +123,7 @@ pub fn read(bytes: &[u8], options: &Options, catalogue: &Catalogue) -> Result<Do
         repeats::refuse(part);
     }
     name_the_unknown(&mut document)?;
+    unused::apply(&mut document, options, catalogue);
     Ok(document)
 }
 

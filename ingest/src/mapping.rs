@@ -81,6 +81,10 @@ impl Mapping {
         layout.ok_or_else(|| format!("no kind of input has just the columns {}; {cure}", headings.join(", ")))
     }
 
+    pub(crate) fn kind(&self) -> Option<FileKind> {
+        Some(self.layout().ok()?.first()?.kind)
+    }
+
     pub fn check(&self, catalogue: &Catalogue) -> Result<(), String> {
         self.layout()?;
         if let Some(scale) = self.scale {

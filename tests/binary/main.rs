@@ -47,6 +47,7 @@ mod faults;
 mod funds;
 mod harness;
 mod held_corrections;
+mod import_options;
 mod imports;
 mod inbox;
 mod lapses;

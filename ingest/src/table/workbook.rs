@@ -14,7 +14,11 @@ const COMPOUND_FILE: &[u8] = b"\xd0\xcf\x11\xe0";
 
 /// None if the bytes are not a workbook.
 pub fn read(bytes: &[u8], notes: &mut Vec<String>) -> Option<Result<Vec<Table>, Problem>> {
-    (bytes.starts_with(ZIP) || bytes.starts_with(COMPOUND_FILE)).then(|| sheets(bytes, notes))
+    is_workbook(bytes).then(|| sheets(bytes, notes))
+}
+
+pub fn is_workbook(bytes: &[u8]) -> bool {
+    bytes.starts_with(ZIP) || bytes.starts_with(COMPOUND_FILE)
 }
 
 fn damaged(cause: impl std::fmt::Display) -> Problem {

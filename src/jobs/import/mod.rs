@@ -25,6 +25,7 @@ mod reports;
 mod repos;
 mod sharing;
 mod trades;
+mod unused;
 mod versions;
 
 use std::collections::BTreeSet;
@@ -185,7 +186,8 @@ pub async fn import(cx: &Context, files: Vec<File>, request: Request) -> Result<
     Ok(import)
 }
 
-pub async fn import_in(cx: &Context, tx: &mut Tx, files: Vec<Parsed>, request: Request) -> Result<Import> {
+pub async fn import_in(cx: &Context, tx: &mut Tx, mut files: Vec<Parsed>, request: Request) -> Result<Import> {
+    unused::refuse_or_note(&mut files);
     let mut imported = Vec::new();
     let mut parts = Vec::new();
     let mut verdicts = Vec::new();
