@@ -122,6 +122,7 @@ pub fn read(bytes: &[u8], options: &Options, catalogue: &Catalogue) -> Result<Do
     for part in &mut document.parts {
         repeats::refuse(part);
     }
+    name_the_ignored_once(&mut document);
     name_the_unknown(&mut document)?;
     unused::apply(&mut document, options, catalogue);
     Ok(document)
@@ -177,6 +178,13 @@ fn read_tables(
         }
     }
     if parts.is_empty() { Err(unknown.unwrap_or_else(|| Problem::new("the file is empty"))) } else { Ok(parts) }
+}
+
+/// A workbook's sheets tend to have the same columns, so those that were ignored are named once for the whole file.
+fn name_the_ignored_once(document: &mut Document) {
+    let notes =
+        document.parts.iter_mut().flat_map(|part| part.notes.extract_if(.., |note| note.starts_with(layout::IGNORED)));
+    document.notes.extend(std::collections::BTreeSet::from_iter(notes));
 }
 
 /// Notes the series and indices that were skipped because the catalogue does not know them. A file that holds nothing

@@ -11,7 +11,7 @@ use settle::{Catalogue, Series};
 
 use crate::cell::unit::Unit;
 use crate::layout::Holds::{Date, Number, Text};
-use crate::layout::{self, Column, HEADER_WITHIN, Layout};
+use crate::layout::{self, Column, HEADER_WITHIN, Layout, Unread};
 use crate::records::Fixing;
 use crate::row::Row;
 use crate::table::{Cell, Cells, Table};
@@ -123,8 +123,10 @@ impl Mapping {
             );
         }
         let mut table_copy = PlainTable::new(self, table.delimiter, catalogue);
+        let unread = Unread::of(header, None, |at| wanted().any(|name| header.get(at).text.eq_ignore_ascii_case(name)));
         for cells in table.rows().skip(at + 1) {
             cells.require_width_of(header)?;
+            unread.check_stands(cells)?;
             table_copy
                 .add(cells.line, |name| Ok(position(header, name).map(|at| cells.get(at)).unwrap_or_default()))?;
         }

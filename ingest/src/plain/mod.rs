@@ -20,7 +20,7 @@ use crate::cell::date::iso_week;
 use crate::cell::plain;
 use crate::cell::unit::Unit;
 use crate::layout::Holds::{Date, Number, Text};
-use crate::layout::{Column, Layout};
+use crate::layout::{Column, Layout, nordic};
 use crate::records::{Action, ClosingPrice, Deal, Fixing, Given, Quote, Trade};
 use crate::row::Row;
 use crate::{Problem, Records};
@@ -99,7 +99,17 @@ pub const LAYOUTS: &[Layout] = &[
         columns: &[
             Column::optional("index", Text).or(&["index_name"]),
             Column::required("date", Date).or(&["week"]),
-            Column::required("value", Number).or(&["fixing", "rate", "price", "close"]),
+            Column::required("value", Number).or(&[
+                "fixing",
+                "rate",
+                "price",
+                "close",
+                "closing_price",
+                "settle",
+                "settle_price",
+                "settlement_price",
+                "settlement",
+            ]),
             STATUS,
         ],
         read: fixing,
@@ -110,7 +120,14 @@ pub const LAYOUTS: &[Layout] = &[
         columns: &[
             Column::required("date", Date).or(&["business_date"]),
             SERIES,
-            Column::required("price", Number).or(&["closing_price", "close"]),
+            Column::required("price", Number).or(&[
+                "closing_price",
+                "close",
+                "settle",
+                "settle_price",
+                "settlement_price",
+                "settlement",
+            ]),
             Column::optional("reason", Text),
             STATUS,
         ],
@@ -154,7 +171,14 @@ pub const LAYOUTS: &[Layout] = &[
 ];
 
 fn status(row: &mut Row<'_, '_>) -> Result<Status, Problem> {
-    Ok(row.optional("status", |row, column| row.word(column))?.unwrap_or(Status::New))
+    let read = |row: &mut Row<'_, '_>, column: &'static str| {
+        row.word(column).or_else(|unknown| nordic::status(row.text(column)?).ok_or(unknown))
+    };
+    Ok(row.optional("status", read)?.unwrap_or(Status::New))
+}
+
+pub fn is_cancelled(row: &mut Row<'_, '_>) -> bool {
+    status(row) == Ok(Status::Cancel)
 }
 
 /// Reads a row of a declared kind. One that is cancelled needs only its key.
@@ -172,7 +196,7 @@ fn side(row: &Row<'_, '_>) -> Result<Side, Problem> {
     match row.text("side")? {
         "B" | "b" => Ok(Side::Buy),
         "S" | "s" => Ok(Side::Sell),
-        _ => row.word("side"),
+        word => row.word("side").or_else(|unknown| nordic::side(word).ok_or(unknown)),
     }
 }
 

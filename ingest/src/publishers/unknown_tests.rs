@@ -64,7 +64,7 @@ fn norges_banks_averages_forwards_and_estimates_are_not_the_days_rate() {
         B,USD,NOK,SP,Spot,0,2025-03-03,11,A\nM,USD,NOK,SP,Spot,0,2025-03,12,A\n\
         B,USD,NOK,3M,Forward,0,2025-03-03,13,A\nB,USD,NOK,SP,Spot,0,2025-03-04,14,E\n";
     let others = unknown("USD/NOK as an average (FREQ M), USD/NOK with OBS_STATUS E, USD/NOK with TENOR 3M");
-    assert_eq!(read(csv), ["USD/NOK 2025-03-03 11", &others]);
+    assert_eq!(read(csv), ["USD/NOK 2025-03-03 11", "ignored the column Tenor", &others]);
 }
 
 #[test]
