@@ -41,7 +41,7 @@ pub use terms::history::ProductHistory;
 pub use terms::index::Index;
 pub use terms::product::Product;
 pub use terms::series::Series;
-pub use terms::{bond, catalogue, index, ledger, product, registration, series, trade};
+pub use terms::{bond, catalogue, index, ledger, product, range, registration, series, trade};
 
 /// The revision of the rules in this crate. Raise it with any change that may give another result for the same inputs.
 ///

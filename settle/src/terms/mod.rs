@@ -12,6 +12,7 @@ pub mod limits;
 pub mod offset;
 pub mod option;
 pub mod product;
+pub mod range;
 pub mod registration;
 pub mod repo;
 pub mod risk;

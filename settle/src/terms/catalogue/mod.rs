@@ -7,6 +7,7 @@ mod changes;
 mod merge;
 mod offsets;
 mod product;
+mod ranges;
 mod spec;
 
 use std::collections::BTreeMap;
@@ -27,6 +28,7 @@ use crate::terms::index::{Index, Published, Tolerance};
 use crate::terms::limits::Limits;
 use crate::terms::offset::Offset;
 use crate::terms::product::Product;
+use crate::terms::range::{Range, SecondUnit};
 use crate::terms::registration::Registration;
 
 pub use aliases::Exchange;
@@ -134,6 +136,12 @@ pub struct Catalogue {
     panel_ends: BTreeMap<String, NaiveTime>,
     /// The product that each exchange means by a folded code.
     product_aliases: BTreeMap<(Exchange, String), String>,
+    /// By folded index code, for those that have one.
+    index_ranges: BTreeMap<String, Range>,
+    /// By product code, for those that have one.
+    product_ranges: BTreeMap<String, Range>,
+    /// By index code, for those that set `also_in`.
+    second_units: BTreeMap<String, SecondUnit>,
     offsets: Vec<Offset>,
     checks: Checks,
 }
@@ -161,8 +169,11 @@ impl Catalogue {
     /// The built-in catalogue, with the user's additions and overrides.
     pub fn extended(user: Table) -> Result<Self, CatalogueError> {
         let mut merged = parse(&BUILT_IN.join("\n"))?;
-        merge::overlay(&mut merged, user);
-        spec::build(merged)
+        merge::overlay(&mut merged, user.clone());
+        ranges::add_built_in(&mut merged)?;
+        let catalogue = spec::build(merged)?;
+        ranges::check_names(&catalogue, &user)?;
+        Ok(catalogue)
     }
 
     /// Rebuilds a catalogue from its [`text`](Self::text) alone, whatever is built in today.

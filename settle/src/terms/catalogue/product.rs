@@ -20,6 +20,7 @@ use crate::terms::index::Tolerance;
 use crate::terms::product::{
     Contract, FinalDayRule, ForwardRules, MonthRule, OptionRules, Per, Product, Split, Tick, TradingEnds,
 };
+use crate::terms::range::Range;
 use crate::terms::registration::Registration;
 use crate::terms::repo::RepoRules;
 use crate::terms::risk::Risk;
@@ -58,6 +59,7 @@ pub struct ProductSpec {
     months: Vec<u32>,
     split: Option<Split>,
     price_tolerance: Option<Tolerance>,
+    range: Option<Range>,
     options: Option<OptionRules>,
     strike_step: Option<Tick>,
     day_ahead_closes: Option<NaiveTime>,
@@ -119,6 +121,9 @@ impl ProductSpec {
         catalogue.add_aliases(code, &self.aliases)?;
         let registration = Registration { strike_step: self.strike_step, day_ahead_closes: self.day_ahead_closes };
         catalogue.registrations.insert(code.to_owned(), registration);
+        if let Some(range) = self.range {
+            catalogue.product_ranges.insert(code.to_owned(), range);
+        }
         if let Some(tolerance) = self.price_tolerance {
             catalogue.price_tolerances.insert(code.to_owned(), tolerance);
         }

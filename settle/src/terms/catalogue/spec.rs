@@ -13,17 +13,20 @@ use toml::{Table, Value};
 use super::changes::add_product;
 use super::offsets::add_offsets;
 use super::product::ProductSpec;
-use super::{Catalogue, CatalogueError, Payments};
+use super::{Catalogue, CatalogueError, Payments, ranges};
 use crate::basics::calendar::{Calendar, Falls, Holiday, Moves, YEARS};
 use crate::basics::money::Denomination;
 use crate::basics::names::{Unknown, fold};
 use crate::basics::power::Load;
 use crate::terms::index::{Index, Published, Tolerance};
 use crate::terms::limits::Limits;
+use crate::terms::range::SecondUnit;
 
 pub type Checked<T> = Result<T, Box<dyn Error>>;
 
-pub fn build(source: Table) -> Result<Catalogue, CatalogueError> {
+pub fn build(mut source: Table) -> Result<Catalogue, CatalogueError> {
+    let text = source.to_string();
+    let index_ranges = ranges::take_from_indices(&mut source)?;
     let mut margin: Table = whole(&source, "margin")?;
     let offsets = margin.remove("offset");
     let daily_call_due = margin.remove("daily_call_due");
@@ -38,7 +41,10 @@ pub fn build(source: Table) -> Result<Catalogue, CatalogueError> {
         index_ends: Arc::default(),
         currencies: BTreeMap::new(),
         rough_euros: BTreeMap::new(),
-        text: source.to_string(),
+        text,
+        index_ranges,
+        product_ranges: BTreeMap::new(),
+        second_units: BTreeMap::new(),
         price_tolerances: BTreeMap::new(),
         registrations: BTreeMap::new(),
         panel_ends: BTreeMap::new(),
@@ -92,7 +98,7 @@ fn whole<T: DeserializeOwned>(source: &Table, name: &str) -> Result<T, Catalogue
     table.try_into().map_err(|error| CatalogueError::at(name, error))
 }
 
-fn section(source: &Table, name: &str) -> Result<Table, CatalogueError> {
+pub fn section(source: &Table, name: &str) -> Result<Table, CatalogueError> {
     match source.get(name) {
         None => Ok(Table::new()),
         Some(Value::Table(entries)) => Ok(entries.clone()),
@@ -117,7 +123,7 @@ fn each<T: DeserializeOwned>(
     Ok(())
 }
 
-fn with_family(mut terms: Table, families: &Table) -> Checked<Table> {
+pub fn with_family(mut terms: Table, families: &Table) -> Checked<Table> {
     for _ in 0..=families.len() {
         let Some(name) = terms.remove("family") else { return Ok(terms) };
         let name = name.as_str().ok_or("family must be a name")?;
@@ -253,6 +259,7 @@ struct IndexSpec {
     aliases: Vec<String>,
     peak: Option<String>,
     ends: Option<NaiveDate>,
+    also_in: Option<SecondUnit>,
     tolerance: Option<Tolerance>,
     #[serde(default)]
     worldscale: bool,
@@ -276,6 +283,10 @@ impl IndexSpec {
         let Self { name, unit, aliases, peak, tolerance, .. } = self;
         if let Some((alias, other)) = aliases.iter().find_map(|alias| Some((alias, catalogue.published_as(alias)?))) {
             return Err(format!("{alias} is a name of {} already", other.code).into());
+        }
+        // A house may have chosen to keep the index in the second unit, and then nothing is converted.
+        if let Some(second) = self.also_in.filter(|second| !second.name().eq_ignore_ascii_case(&unit)) {
+            catalogue.second_units.insert(code.to_owned(), second);
         }
         if let Some(time) = self.panel_ends {
             if !self.panel {
