@@ -109,9 +109,12 @@ fn each_product_and_period_pays_the_settlement_price_less_the_trade_price(house:
         index.flat_rate.iter().for_each(|flat| writeln!(fixings, "{},2019-01-01,20", flat.code).unwrap());
     }
     house.import("account,member,market,currency", &accounts);
-    house.import(TRADES, &trades);
-    house.import(FIXINGS, &fixings);
-    house.import(CLOSES, &closes.iter().map(|(key, price)| format!("{key},{price}\n")).collect::<String>());
+    house.import_without_ranges(TRADES, &trades);
+    house.import_without_ranges(FIXINGS, &fixings);
+    house.import_without_ranges(
+        CLOSES,
+        &closes.iter().map(|(key, price)| format!("{key},{price}\n")).collect::<String>(),
+    );
     house.import("date,account,series,lots", &exercises);
     house.ok("run --date 2021-01-15");
     house.ok("verify");

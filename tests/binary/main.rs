@@ -68,6 +68,7 @@ mod price_gaps;
 mod products;
 mod pulls;
 mod quotes;
+mod ranges;
 mod rates;
 mod registration;
 mod replay;

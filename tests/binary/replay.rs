@@ -226,7 +226,10 @@ fn file_of(event: &Event, theme: Theme, inputs: &mut Inputs, catalogue: &Catalog
 }
 
 async fn open(house: &House, theme: Theme) -> Context {
-    let cx = house.context().await;
+    let mut cx = house.context().await;
+    // The events' prices lie about zero, where signs and rounding go wrong.
+    let config = format!("{}index.DK0007770010.range = 'any'", without_ranges());
+    cx.catalogue = Catalogue::extended(config.parse().unwrap()).unwrap().into();
     for file in [ACCOUNTS.replace("commodities", theme.market).as_str()].iter().chain(theme.base) {
         load(&cx, file, true).await.unwrap();
     }

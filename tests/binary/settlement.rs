@@ -68,7 +68,7 @@ fn a_strip_is_held_as_months_and_paid_on_a_dollar_day(house: House) {
 fn a_close_comes_from_an_override_the_provider_or_quotes(house: House) {
     let house = house.with_accounts();
     house.import(CLOSES, "2019-06-03,BDI JUL19,1001\n2019-06-03,BDI JUL19,1002,Off market\n2019-06-04,BDI JUL19,1003");
-    let quotes = "2019-06-04 12:00,BDI JUL19,1,2,\n2019-06-05 00:00,BDI JUL19,,,990\n2019-06-05T16:30Z,BDI JUL19,1004,1010,\n\
+    let quotes = "2019-06-04 12:00,BDI JUL19,901,902,\n2019-06-05 00:00,BDI JUL19,,,990\n2019-06-05T16:30Z,BDI JUL19,1004,1010,\n\
         2019-06-05 18:31,BDI JUL19,,,1200\n2019-06-06 12:00,BDI JUL19,1005,1006,";
     house.import(QUOTES, quotes);
     house.ok("run --date 2019-06-07");
@@ -151,8 +151,8 @@ fn a_dry_run_shows_and_posts_nothing(house: House) {
 
 fn an_amount_too_large_blocks_only_its_series(house: House) {
     let house = house.with_two_days();
-    house.import(TRADES, &cross("T2", "2019-06-05", "FPSA SEP19", "1000000000", "1"));
-    house.import(CLOSES, "2019-06-05,FPSA AUG19,60.60\n2019-06-05,FPSA SEP19,1000000000000");
+    house.import_without_ranges(TRADES, &cross("T2", "2019-06-05", "FPSA SEP19", "1000000000", "1"));
+    house.import_without_ranges(CLOSES, "2019-06-05,FPSA AUG19,60.60\n2019-06-05,FPSA SEP19,1000000000000");
     assert_says(&house.exits(3, "run --date 2019-06-05"), "FPSA SEP19 is blocked: an amount is too large");
     assert_eq!(house.ledger().len(), 3);
     house.ok("verify");

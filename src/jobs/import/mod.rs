@@ -18,6 +18,7 @@ mod moves;
 mod names;
 mod options;
 mod panels;
+mod ranges;
 mod rates;
 mod refusal;
 mod registration;
@@ -257,6 +258,7 @@ pub async fn import_in(cx: &Context, tx: &mut Tx, mut files: Vec<Parsed>, reques
         imported.push(outcome);
     }
 
+    ranges::check(&mut parts, &mut verdicts, &cx.catalogue);
     reports::trace(tx, &mut parts, &mut verdicts).await?;
     let overrides = store_records(cx, tx, &mut parts, &mut verdicts, request, last_before).await?;
     if let Some(refusal) = Refusal::of(&mut verdicts) {

@@ -39,6 +39,18 @@ pub fn block_on<T>(work: impl Future<Output = T>) -> T {
     tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap().block_on(work)
 }
 
+/// A config that takes any price or fixing as it is given, for tests whose figures are chosen for their arithmetic.
+pub fn without_ranges() -> String {
+    let built_in: toml::Table = settle::Catalogue::built_in().unwrap().text().parse().unwrap();
+    let mut config = "index.SISALMONI.also_in.factor = 1\n".to_owned();
+    for section in ["index", "product"] {
+        for code in built_in[section].as_table().unwrap().keys() {
+            config += &format!("{section}.'{code}'.range = 'any'\n");
+        }
+    }
+    config
+}
+
 /// Both sides of a trade: ANNA buys from BERG.
 pub fn cross(id: &str, date: &str, series: &str, lots: &str, price: &str) -> String {
     format!("{id},{date},ANNA,{series},buy,{lots},{price}\n{id},{date},BERG,{series},sell,{lots},{price}\n")
@@ -103,6 +115,12 @@ impl House {
     #[track_caller]
     pub fn import(&self, header: &str, rows: &str) -> String {
         self.ok(&format!("import {}", self.file(header, rows)))
+    }
+
+    #[track_caller]
+    pub fn import_without_ranges(&self, header: &str, rows: &str) -> String {
+        self.write("without-ranges.toml", without_ranges());
+        self.ok(&format!("--config without-ranges.toml import {}", self.file(header, rows)))
     }
 
     #[track_caller]

@@ -294,7 +294,11 @@ fn traded(product: &Arc<Product>, catalogue: &Catalogue, rng: &mut Rng) -> BTree
 }
 
 fn level_of(product: &Product) -> i64 {
-    if matches!(product.contract, Contract::Fra(_) | Contract::SwapFuture { .. }) { 2 } else { 50 }
+    match product.contract {
+        Contract::Fra(_) | Contract::SwapFuture { .. } => 2,
+        _ if product.code == "ESF" => 5000,
+        _ => 50,
+    }
 }
 
 /// Within a twentieth of the level.
