@@ -266,13 +266,24 @@ fn deal(row: &mut Row<'_, '_>) -> Result<Deal, Problem> {
 
 fn fixing(row: &mut Row<'_, '_>, records: &mut Records) -> Result<(), Problem> {
     let (index, day) = index_and_day(row)?;
-    let unit = Unit { name: &index.unit, currency: None };
-    let value = if status(row)? == Status::Cancel { None } else { Some(row.price("value", unit)?) };
+    let value = if status(row)? == Status::Cancel { None } else { Some(fixing_value(row, &index)?) };
     if status(row)? == Status::Amend {
         records.amendments.insert(row.line);
     }
     records.fixings.push((row.line, Fixing::new(index, day, value)));
     Ok(())
+}
+
+/// The value in the index's own unit, also where the cell or its heading names the index's second unit.
+fn fixing_value(row: &Row<'_, '_>, index: &Index) -> Result<settle::Price, Problem> {
+    let in_own_unit = row.price("value", Unit { name: &index.unit, currency: None });
+    if in_own_unit.is_err()
+        && let Some(second) = row.catalogue.second_unit(index)
+        && let Ok(value) = row.price("value", Unit { name: second.name(), currency: None })
+    {
+        return row.check("value", second.convert(value));
+    }
+    in_own_unit
 }
 
 pub fn index_and_day(row: &mut Row<'_, '_>) -> Result<(Arc<Index>, NaiveDate), Problem> {

@@ -1,8 +1,9 @@
 //! Fish Pool: the salmon index, and closing prices of salmon futures.
 
 use chrono::NaiveDate;
+use rust_decimal::Decimal;
 use settle::period::{Period, Tenor};
-use settle::{Catalogue, Currency, Series};
+use settle::{Catalogue, Currency, Price, Series};
 
 use super::Reading;
 use crate::cell::date::{month_named, week_of};
@@ -14,6 +15,17 @@ use crate::row::Row;
 use crate::table::Table;
 use crate::tree::Node;
 use crate::{FileKind, Options, Part, Problem, Records};
+
+/// The Monday of 2024-W32, from which Fish Pool's index in euros is the Sitagri index that ESF settles on.
+const SITAGRI_FROM: NaiveDate = NaiveDate::from_ymd_opt(2024, 8, 5).unwrap();
+
+/// The first day on which the forward download is in euros a tonne. Its layout did not change.
+const EUROS_A_TONNE_FROM: NaiveDate = NaiveDate::from_ymd_opt(2024, 9, 2).unwrap();
+
+/// Salmon has cost 19 to 139 kroner a kilo, 2.4 to 13 euros a kilo, and 2,400 to 13,000 euros a tonne. These two
+/// figures lie in the gaps.
+const LEAST_KRONER_A_KILO: Decimal = Decimal::from_parts(15, 0, 0, false, 0);
+const LEAST_EUROS_A_TONNE: Decimal = Decimal::ONE_THOUSAND;
 
 /// A sheet a year. `Year` is the ISO year. `Month` is not read: before 2013 it strays from the Wednesday rule.
 pub const WORKBOOK: Layout = Layout {
@@ -39,9 +51,29 @@ fn week(row: &mut Row<'_, '_>, records: &mut Records) -> Result<(), Problem> {
         {
             let index = row.check(column, row.catalogue.index(code))?;
             records.fixings.push((row.line, Fixing::new(index, monday, Some(value))));
+            if code == "FPIEUR"
+                && let Some(fixing) = row.check(column, sitagri(monday, value, row.catalogue))?
+            {
+                records.fixings.push((row.line, fixing));
+            }
         }
     }
     Ok(())
+}
+
+/// The fixing of ESF's index that a week's price in euros a kilo is, if it is one.
+fn sitagri(monday: NaiveDate, euros_a_kilo: Price, catalogue: &Catalogue) -> Result<Option<Fixing>, String> {
+    const UNIT: &str = "EUR/kg";
+    if monday < SITAGRI_FROM {
+        return Ok(None);
+    }
+    let index = catalogue.index("SISALMONI").map_err(|error| error.to_string())?;
+    let value = match catalogue.second_unit(&index) {
+        Some(second) if second.name() == UNIT => second.convert(euros_a_kilo)?,
+        _ if index.unit.eq_ignore_ascii_case(UNIT) => euros_a_kilo,
+        _ => return Err(format!("{} is in {}, and its `also_in` is not {UNIT}", index.code, index.unit)),
+    };
+    Ok(Some(Fixing::new(index, monday, Some(value))))
 }
 
 const FORWARD_CLOSES: &[Layout] = &[Layout {
@@ -56,20 +88,51 @@ const FORWARD_CLOSES: &[Layout] = &[Layout {
     read: forward_close,
 }];
 
-/// The older download: date, year, month and price. With any other column or `--index`, it is another file.
+/// The forward download: date, year, month and price, under any title. With any other column or `--index`, it is
+/// another file.
 pub fn forward_closes(table: &Table, options: &Options, catalogue: &Catalogue) -> Option<Part> {
-    let headings: Vec<_> = table.rows().next()?.texts().filter(|text| !text.is_empty()).map(heading).collect();
+    let mut rows = table.rows().take(layout::HEADER_WITHIN);
+    let header = rows.find(|cells| cells.texts().filter(|text| !text.is_empty()).count() > 2)?;
+    let headings: Vec<_> = header.texts().filter(|text| !text.is_empty()).map(heading).collect();
     let fits = matches!(&headings[..], [_, year, month, _] if year == "year" && month == "month");
     if !fits || options.index.is_some() {
         return None;
     }
-    layout::read(table, &[FORWARD_CLOSES], options, catalogue)
+    let mut part = layout::read(table, &[FORWARD_CLOSES], options, catalogue)?;
+    if let Some((line, close)) = part.records.prices.iter().find(|(_, close)| close.series.product().code == "ESF") {
+        let series = &close.series;
+        let note = format!("prices in euros a tonne are closes of ESF, by its expiry month: line {line} is {series}");
+        part.notes.push(note);
+    }
+    Some(part)
 }
 
 fn forward_close(row: &mut Row<'_, '_>, records: &mut Records) -> Result<(), Problem> {
-    let series = row.check("month", future("FPSA", row.whole("year")?, row.text("month")?, row.catalogue))?;
-    let price = Some(row.price("price", Unit { name: &series.product().unit, currency: None })?);
-    records.prices.push((row.line, ClosingPrice { day: row.market_day("date")?, series, price, reason: None }));
+    let day = row.market_day("date")?;
+    let in_kroner = row.price("price", Unit { name: "NOK/kg", currency: None });
+    let in_euros = row.price("price", Unit { name: "EUR/mt", currency: None });
+    let (product, price) = match (in_kroner, in_euros) {
+        (_, Ok(price)) if day >= EUROS_A_TONNE_FROM && price.get() >= LEAST_EUROS_A_TONNE => ("ESF", price),
+        (Ok(price), _) if (LEAST_KRONER_A_KILO..LEAST_EUROS_A_TONNE).contains(&price.get()) => ("FPSA", price),
+        (Err(problem), _) => return Err(problem),
+        (Ok(price), _) => {
+            let cause = format!(
+                "{price} on {day} fits neither of Fish Pool's units: NOK/kg, and EUR/mt from {EUROS_A_TONNE_FROM}. \
+                 If it is right, give it in a file with the columns date, series and price"
+            );
+            return Err(row.problem("price", cause));
+        }
+    };
+    let series = row.check("month", future(product, row.whole("year")?, row.text("month")?, row.catalogue))?;
+    // ESF settles the weeks of the month before its own. A file by month of delivery would put each close a month off.
+    if product == "ESF" && day > series.final_settlement_day() {
+        let cause = format!(
+            "{series} had expired by {day}, so this file's months cannot be ESF's expiry months. \
+             Give its prices in a file with the columns date, series and price"
+        );
+        return Err(row.problem("month", cause));
+    }
+    records.prices.push((row.line, ClosingPrice { day, series, price: Some(price), reason: None }));
     Ok(())
 }
 
@@ -99,6 +162,11 @@ pub fn averages(reply: Node<'_>, reading: &mut Reading<'_>) -> Result<(), Proble
             for (field, code) in [("fpiNOK", "FPI"), ("fpiEUR", "FPIEUR")] {
                 reading.add_fixing(code, monday, entry.need(field)?)?;
             }
+            let euros = entry.need("fpiEUR")?;
+            if let Some(value) = euros.price()? {
+                let fixing = sitagri(monday, value, reading.catalogue).map_err(|cause| euros.problem(cause))?;
+                reading.part.records.fixings.extend(fixing.map(|fixing| (euros.line(), fixing)));
+            }
         }
     }
     Ok(())
@@ -120,3 +188,7 @@ pub fn closing_prices(reply: Node<'_>, reading: &mut Reading<'_>) -> Result<(), 
     }
     Ok(())
 }
+
+#[cfg(test)]
+#[path = "fish_pool_tests.rs"]
+mod tests;
