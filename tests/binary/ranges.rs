@@ -15,7 +15,7 @@ fn a_first_figure_in_the_wrong_unit_is_refused(house: House) {
         (CLOSES, "2019-06-03,FPSA AUG19,6100", "line 2: FPSA AUG19 on 2019-06-03: 6100 is outside"),
         (CLOSES, "2019-06-03,FPSA AUG19,6100,By hand", "for a tonne, not a kilo"),
         ("time,series,bid,ask,last", "2019-06-03 12:00,ESF AUG19,6.1,6200,", "240 to 130000 EUR/mt"),
-        ("time,series,bid,ask,source", "2019-06-03 11:00,SEKSWAP2Y,240,242,A", "basis points"),
+        ("time,series,bid,ask,last,source", "2019-06-03 11:00,SEKSWAP2Y,240,242,,A", "basis points"),
         (TRADES, "T1,2019-06-03,ANNA,FPSA AUG19,buy,1,6100", "trade T1 in FPSA AUG19: 6100"),
         (TRADES, "T1,2019-06-03,ANNA,FPSA AUG19 AP6100,buy,1,2", "the strike 6100"),
     ] {
