@@ -192,6 +192,21 @@ create table proposal_effects (
 -- An exercise follows its option's expiry, whatever its own date.
 create index exercise_versions_by_series on exercise_versions (series);
 
+-- FIX. The ids under which reports have spoken of each side of a trade, as `17=E900`. Senders use their ids again.
+
+create table report_names (
+    name_id integer primary key,
+    name text not null,
+    trade_id text not null,
+    side text not null,
+    sender text,
+    trade_date text,
+    -- How many legs a spread is booked as, and the series of a leg that was reported on its own.
+    legs integer not null,
+    leg text
+) strict;
+create index report_names_by_name on report_names (name);
+
 -- PANEL QUOTES. A quote's time is part of its key, so that a market maker's latest is known whichever came first.
 -- The quotes of format 1 have no time, and stay in `contribution_versions`.
 

@@ -26,6 +26,7 @@ mod migrate;
 mod priority;
 mod quotes;
 pub mod report;
+pub mod report_names;
 pub mod runs;
 mod schema;
 pub mod seals;

@@ -24,6 +24,7 @@ const NUMBERED: &[(&str, &str)] = &[
     ("instruction_parts", "part_id"),
     ("instruction_steps", "step_id"),
     ("postings", "posting_id"),
+    ("report_names", "name_id"),
     ("run_log", "run_id"),
     ("run_revisions", "run_id"),
     ("series_names", "series_id"),
