@@ -142,13 +142,27 @@ fn read_file(
         let tables = html::tables(&text)?;
         return read_tables(tables, options, catalogue, notes).map_err(|_| html::not_data(&text));
     }
-    if publishers::fix::is_fix(&text) {
-        return Ok(vec![publishers::fix::messages(bytes, options, catalogue)?]);
+    if !publishers::fix::is_fix(&text) {
+        let parts = read_text(&text, options, catalogue, notes);
+        // A log may open with lines of events, which can look like anything.
+        if parts.is_ok() || options.mapping.is_some() || !publishers::fix::holds_messages(&text) {
+            return parts;
+        }
     }
-    match (Tree::parse(&text), &options.mapping) {
+    Ok(vec![publishers::fix::messages(bytes, &text, options, catalogue)?])
+}
+
+/// Reads JSON, XML or a delimited table.
+fn read_text(
+    text: &str,
+    options: &Options,
+    catalogue: &Catalogue,
+    notes: &mut Vec<String>,
+) -> Result<Vec<Part>, Problem> {
+    match (Tree::parse(text), &options.mapping) {
         (Some(tree), Some(mapping)) => Ok(vec![mapping.read_tree(tree?.root(), options, catalogue)?]),
         (Some(tree), None) => Ok(vec![publishers::read_tree(tree?.root(), options, catalogue)?]),
-        (None, _) => read_tables(vec![delimited::read(&text)?], options, catalogue, notes),
+        (None, _) => read_tables(vec![delimited::read(text)?], options, catalogue, notes),
     }
 }
 

@@ -31,6 +31,8 @@ macro_rules! define_records {
             pub quotes: Vec<(u32, Quote)>,
             pub option_quotes: Vec<(u32, OptionQuote)>,
             pub replacements: Vec<(u32, Replacement)>,
+            /// The FIX reports that `trades` came from. If none was refused, each has the next of the rows in turn.
+            pub trade_reports: Vec<TradeReport>,
             $($(pub $records: Vec<Given<$kind>>,)?)+
             /// The currency that a requirement says it is in, with its line and margin account.
             pub stated_currencies: Vec<(u32, String, settle::Currency)>,
@@ -81,6 +83,60 @@ impl Records {
 pub struct Replacement {
     pub report: String,
     pub refers_to: String,
+}
+
+/// What a FIX report does to its trade.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum ReportEvent {
+    New,
+    Replace,
+    Cancel,
+}
+
+/// What tells which trade a FIX report is about. A name is an id after its tag, as in `17=E900`.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct TradeReport {
+    pub line: u32,
+    /// The report's own id (571).
+    pub id: String,
+    pub event: ReportEvent,
+    /// The id of the report that it replaces or cancels (572).
+    pub refers_to: Option<String>,
+    /// The sender's names for the trade (1003 and 17).
+    pub names: Vec<String>,
+    /// The report's second name (818), by which a later one may refer to it.
+    pub secondary_id: Option<String>,
+    /// The names of what it replaces or cancels (1126, 19 and 881).
+    pub references: Vec<String>,
+    /// Who sent it (49). It is empty if the report does not say.
+    pub sender: String,
+    /// The trade date (75).
+    pub day: Option<NaiveDate>,
+    /// The trade date that the trade had before (1125).
+    pub original_day: Option<NaiveDate>,
+    /// Whether it says that it may have been sent before (570, 43 or 97).
+    pub is_marked_as_replay: bool,
+    /// Whether it is a replace by its transaction type (487), which may come before the report that it replaces.
+    pub may_come_first: bool,
+    /// Each side, with its account. A cancel's account may be empty.
+    pub sides: Vec<(Side, String)>,
+    /// How many legs it books, which is zero unless it is a whole spread.
+    pub legs: usize,
+    /// The series, if the report is of one leg of a spread, and otherwise empty.
+    pub leg: String,
+}
+
+impl TradeReport {
+    /// The trade id of a spread's leg, counted from one: `R1/2`.
+    pub fn leg_id(spread: &str, number: usize) -> String {
+        format!("{spread}/{number}")
+    }
+
+    /// How many rows it has: one for each side of each leg, leg by leg.
+    pub fn rows(&self) -> usize {
+        self.sides.len() * self.legs.max(1)
+    }
 }
 
 /// With neither a bid nor an ask, it withdraws the quote.
