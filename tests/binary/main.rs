@@ -44,6 +44,7 @@ mod equities;
 mod equity_prices;
 mod ex_dates;
 mod faults;
+mod fix_reports;
 mod funds;
 mod harness;
 mod held_corrections;

@@ -133,6 +133,8 @@ struct Rows {
     /// Whether an operator wrote it, whatever authority `--again` lends it.
     is_entered: bool,
     records: Records,
+    /// For each of the trades from FIX, its report's place among all that the import has. It is empty for other files.
+    trade_order: Vec<u32>,
 }
 
 impl Rows {
@@ -215,6 +217,7 @@ pub async fn import_in(cx: &Context, tx: &mut Tx, mut files: Vec<Parsed>, reques
                     authority: Authority::Operator,
                     is_entered: true,
                     records: Records::default(),
+                    trade_order: Vec::new(),
                 });
                 verdicts.push(Verdict { file, place: name, problems: vec![problem], ..Verdict::default() });
             }
@@ -243,6 +246,7 @@ pub async fn import_in(cx: &Context, tx: &mut Tx, mut files: Vec<Parsed>, reques
                         authority,
                         is_entered: Authority::of(&source) == Authority::Operator,
                         records: part.records,
+                        trade_order: Vec::new(),
                     });
                     verdicts.push(Verdict {
                         file,
@@ -259,7 +263,7 @@ pub async fn import_in(cx: &Context, tx: &mut Tx, mut files: Vec<Parsed>, reques
     }
 
     ranges::check(&mut parts, &mut verdicts, &cx.catalogue);
-    reports::trace(tx, &mut parts, &mut verdicts).await?;
+    reports::trace(tx, &mut parts, &mut verdicts, &cx.catalogue).await?;
     let overrides = store_records(cx, tx, &mut parts, &mut verdicts, request, last_before).await?;
     if let Some(refusal) = Refusal::of(&mut verdicts) {
         return Err(refusal.into());

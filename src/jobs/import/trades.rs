@@ -54,10 +54,7 @@ impl State {
 pub async fn store(batch: &mut Batch<'_>) -> Result<TradedAhead> {
     let Batch { cx, tx, parts, verdicts, accounts, account_changes, directory, touches, .. } = batch;
     let parts = *parts;
-    let of_part = |(part, rows): (u32, _)| std::iter::repeat(part).zip(rows);
-    let all = (0..).zip(parts.iter().map(|part| &part.records.trades)).flat_map(of_part);
-    let mut given: Vec<Given<'_>> =
-        all.map(|(part, (line, trade)): (_, &(u32, Trade))| Given { part, line: *line, trade }).collect();
+    let mut given = in_order(parts);
     // Each trade's rows come together, the new one first, whichever files they are in.
     given.sort_by_key(|row| (row.key(), !matches!(row.trade.action, Action::New(_))));
     cx.begin_stage("Storing trades", given.len());
@@ -110,6 +107,27 @@ pub async fn store(batch: &mut Batch<'_>) -> Result<TradedAhead> {
     let TradeRegister { traded_ahead, must_close, .. } = register;
     closing_trades::check(batch, &must_close).await?;
     Ok(traded_ahead)
+}
+
+/// The import's rows as the files have them, but with those from FIX in the order of their reports.
+fn in_order(parts: &[Rows]) -> Vec<Given<'_>> {
+    let mut given = Vec::with_capacity(parts.iter().map(|rows| rows.records.trades.len()).sum());
+    let mut reported = Vec::new();
+    for (part, rows) in (0..).zip(parts) {
+        for (at, (line, trade)) in rows.records.trades.iter().enumerate() {
+            let row = Given { part, line: *line, trade };
+            if let Some(place) = rows.trade_order.get(at) {
+                reported.push((*place, given.len(), row));
+            }
+            given.push(row);
+        }
+    }
+    let slots: Vec<usize> = reported.iter().map(|(_, slot, _)| *slot).collect();
+    reported.sort_by_key(|(place, ..)| *place);
+    for (slot, (.., row)) in slots.into_iter().zip(reported) {
+        given[slot] = row;
+    }
+    given
 }
 
 /// Checks each trade's rows against its history, and numbers the versions that they make.
