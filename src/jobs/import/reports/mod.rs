@@ -46,6 +46,7 @@ pub async fn trace(tx: &mut Tx, parts: &mut [Rows], verdicts: &mut [Verdict], ca
     names.save(tx).await?;
     remarks.tell(verdicts);
     refuse_turned(tx, &mut reports, verdicts).await?;
+    let mut reports = without_doubles(reports, verdicts);
     mark_overtaken(&mut reports);
 
     for (place, report) in (0..).zip(reports) {
@@ -249,6 +250,29 @@ async fn refuse_turned(tx: &mut Tx, reports: &mut [Report], verdicts: &mut [Verd
         }
     }
     Ok(())
+}
+
+/// Leaves out what tells again of a change that this very import makes, as no stored version can vouch for that.
+fn without_doubles(reports: Vec<Report>, verdicts: &mut [Verdict]) -> Vec<Report> {
+    let key = |row: &Trade| {
+        let terms = row.deal().map(|deal| (deal.day, deal.account.clone(), deal.series.clone(), deal.lots, deal.price));
+        (row.id.clone(), row.side, terms)
+    };
+    let mut changes = BTreeSet::new();
+    let mut kept = Vec::new();
+    for report in reports {
+        let is_new = report.about.event == ReportEvent::New;
+        let tells_again = report.is_repeat || (is_new && report.about.id != report.trade);
+        if tells_again && report.rows.iter().all(|row| changes.contains(&key(row))) {
+            verdicts[report.part].tally.unchanged += report.rows.len();
+            continue;
+        }
+        if !is_new && !report.is_repeat {
+            changes.extend(report.rows.iter().map(key));
+        }
+        kept.push(report);
+    }
+    kept
 }
 
 /// A replace under its trade's own id is a repeat if a change that follows it is one, as in a log that has grown.
