@@ -55,7 +55,12 @@ pub fn is_fix(text: &str) -> bool {
 
 /// Whether there is a message anywhere in the text. A table may quote one too, so this is asked only of what is no table.
 pub fn holds_messages(text: &str) -> bool {
-    text.lines().any(|line| line.contains("35=") && message_start(line.as_bytes()).is_some())
+    // A table that failed to be read is no log: its other cells may say that the trade is cancelled.
+    const CELLS_OF_A_TABLE: usize = 5;
+    text.lines().filter(|line| line.contains("35=")).map(str::as_bytes).any(|line| {
+        let Some((start, _)) = message_start(line) else { return false };
+        line[..start].iter().filter(|byte| b",;\t".contains(byte)).count() < CELLS_OF_A_TABLE
+    })
 }
 
 pub fn read(bytes: &[u8]) -> Result<Log, Problem> {

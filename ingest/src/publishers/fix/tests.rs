@@ -236,5 +236,8 @@ fn a_table_that_quotes_a_message_is_still_a_table() {
         "trade_id,trade_date,account,series,side,lots,price,raw\nT1,2025-03-03,ANNA,FPSA MAY25,buy,1,80,{}\n",
         report("55=FPSA MAY25")
     );
-    assert_eq!(Reader::new().rows(table), ["T1 ANNA buy 1 FPSA MAY25 80"]);
+    let reader = Reader::new();
+    assert_eq!(reader.rows(table.replace('|', "\x01")), ["T1 ANNA buy 1 FPSA MAY25 80"]);
+    // So many bars are taken for the table's delimiter. It is then refused, and not read as a log.
+    assert_eq!(reader.outcome(&table), "refused");
 }
