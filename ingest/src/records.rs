@@ -91,6 +91,33 @@ pub enum ReportEvent {
     New,
     Replace,
     Cancel,
+    /// It books nothing: the trade is alleged, unmatched or waiting to be accepted.
+    Pending,
+    /// It books nothing: the trade is declined or rejected.
+    Rejected,
+}
+
+impl ReportEvent {
+    /// Whether a report of it makes or changes a trade.
+    pub fn has_rows(self) -> bool {
+        matches!(self, Self::New | Self::Replace | Self::Cancel)
+    }
+}
+
+/// What tells which of a sender's reports on a trade is the newer.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct ReportStamps {
+    /// The trade's version (2302).
+    pub version: Option<u64>,
+    /// When the trade was last changed (779).
+    pub updated: Option<chrono::DateTime<chrono::Utc>>,
+    /// The time of the transaction (60), which may be the trade's or the change's.
+    pub transacted: Option<chrono::DateTime<chrono::Utc>>,
+    /// When it was first sent (122, or 52 unless it is sent again).
+    pub sent: Option<chrono::DateTime<chrono::Utc>>,
+    /// Its number in the session (34).
+    pub message_number: Option<u64>,
 }
 
 /// What tells which trade a FIX report is about. A name is an id after its tag, as in `17=E900`.
@@ -103,11 +130,14 @@ pub struct TradeReport {
     pub event: ReportEvent,
     /// The id of the report that it replaces or cancels (572).
     pub refers_to: Option<String>,
+    /// The id of the report that a new one accepts or otherwise follows (572).
+    pub follows: Option<String>,
+    pub stamps: ReportStamps,
     /// The sender's names for the trade (1003 and 17).
     pub names: Vec<String>,
     /// The report's second name (818), by which a later one may refer to it.
     pub secondary_id: Option<String>,
-    /// The names of what it replaces or cancels (1126, 19 and 881).
+    /// The names of what it replaces or cancels (1126, 1507, 19 and 881).
     pub references: Vec<String>,
     /// Who sent it (49). It is empty if the report does not say.
     pub sender: String,
@@ -135,7 +165,7 @@ impl TradeReport {
 
     /// How many rows it has: one for each side of each leg, leg by leg.
     pub fn rows(&self) -> usize {
-        self.sides.len() * self.legs.max(1)
+        if self.event.has_rows() { self.sides.len() * self.legs.max(1) } else { 0 }
     }
 }
 

@@ -203,7 +203,9 @@ create table report_names (
     trade_date text,
     -- How many legs a spread is booked as, and the series of a leg that was reported on its own.
     legs integer not null,
-    leg text
+    leg text,
+    -- What later reports are compared with: the other ids of a new report, or the stamps of a replace.
+    details text
 ) strict;
 create index report_names_by_name on report_names (name);
 

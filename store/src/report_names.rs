@@ -7,7 +7,7 @@ use settle::trade::Side;
 use crate::sql::{Row, Value, params};
 use crate::{Result, Tx};
 
-const COLUMNS: &str = "name, trade_id, side, sender, trade_date, legs, leg";
+const COLUMNS: &str = "name, trade_id, side, sender, trade_date, legs, leg, details";
 
 /// One name for one side of a trade. Senders use their ids again, so a name may stand for several trades.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -22,6 +22,8 @@ pub struct ReportName {
     pub legs: u32,
     /// The series, if the trade is a leg that was reported on its own.
     pub leg: Option<String>,
+    /// What later reports are compared with: a new report's other ids, or what tells a replace's place in time.
+    pub details: Option<String>,
 }
 
 impl ReportName {
@@ -34,6 +36,7 @@ impl ReportName {
             day: row.take()?,
             legs: row.take()?,
             leg: row.take()?,
+            details: row.take()?,
         })
     }
 }
@@ -57,8 +60,8 @@ impl Tx {
     }
 
     pub async fn add_report_names(&mut self, names: &[ReportName]) -> Result<()> {
-        let rows = names.iter().map(|ReportName { name, trade_id, side, sender, day, legs, leg }| {
-            *params![name, trade_id, side.as_str(), sender.as_ref(), *day, *legs, leg.as_ref()]
+        let rows = names.iter().map(|ReportName { name, trade_id, side, sender, day, legs, leg, details }| {
+            *params![name, trade_id, side.as_str(), sender.as_ref(), *day, *legs, leg.as_ref(), details.as_ref()]
         });
         self.append("report_names", "name_id", COLUMNS, rows).await
     }

@@ -36,6 +36,7 @@ pub fn bookings<'a>(report: &'a Report, event: ReportEvent, catalogue: &Catalogu
     let is_spread = !report.booked_legs().is_empty();
     let legs = match event {
         ReportEvent::Cancel => cancelled_legs(report)?,
+        ReportEvent::Pending | ReportEvent::Rejected => Vec::new(),
         ReportEvent::New | ReportEvent::Replace => {
             event::check_trade_type(report)?;
             check_sides(report)?;
@@ -177,7 +178,7 @@ fn time_of_trade(fields: &Fields, catalogue: &Catalogue) -> Result<Option<NaiveT
     })
 }
 
-fn instant(text: &str) -> Option<DateTime<Utc>> {
+pub fn instant(text: &str) -> Option<DateTime<Utc>> {
     match NaiveDateTime::parse_from_str(text, "%Y%m%d-%H:%M:%S%.f") {
         Ok(time) => Some(time.and_utc()),
         Err(_) => Stamp::unambiguous(text)?.instant(chrono_tz::UTC).ok(),

@@ -19,6 +19,15 @@ const REPORT: &[(&str, Tag)] = &[
     ("ExecTyp", tag::EXEC_TYPE),
     ("TrdRptStat", tag::REPORT_STATUS),
     ("MtchStat", tag::MATCH_STATUS),
+    ("RejRsn", tag::REJECT_REASON),
+    ("Clrd", tag::CLEARED_INDICATOR),
+    ("ClrIntn", tag::CLEARING_INTENTION),
+    ("RegRptTyp", tag::REGULATORY_REPORT_TYPE),
+    ("TrdContntn", tag::TRADE_CONTINUATION),
+    ("RiskLmtChkStat", tag::RISK_CHECK_STATUS),
+    ("TrdVer", tag::TRADE_VERSION),
+    ("LastUpdateTm", tag::LAST_UPDATE_TIME),
+    ("TrdTyp3", tag::TERTIARY_TRD_TYPE),
     ("PrevlyRpted", tag::PREVIOUSLY_REPORTED),
     ("TrdTyp", tag::TRD_TYPE),
     ("TrdSubTyp", tag::TRD_SUB_TYPE),
@@ -36,8 +45,14 @@ const REPORT: &[(&str, Tag)] = &[
     ("TxnTm", tag::TRANSACT_TIME),
 ];
 
-const HEADER: &[(&str, Tag)] =
-    &[("SID", tag::SENDER_COMP_ID), ("PosDup", tag::POSS_DUP_FLAG), ("PosRsnd", tag::POSS_RESEND)];
+const HEADER: &[(&str, Tag)] = &[
+    ("SID", tag::SENDER_COMP_ID),
+    ("PosDup", tag::POSS_DUP_FLAG),
+    ("PosRsnd", tag::POSS_RESEND),
+    ("SeqNum", tag::MSG_SEQ_NUM),
+    ("Snt", tag::SENDING_TIME),
+    ("OrigSnt", tag::ORIG_SENDING_TIME),
+];
 
 const INSTRUMENT: &[(&str, Tag)] = &[
     ("Sym", tag::SYMBOL),
@@ -74,6 +89,8 @@ const SIDE: &[(&str, Tag)] = &[
     ("ClrTrdPx", tag::SIDE_CLEARING_TRADE_PRICE),
     ("SideExecID", tag::SIDE_EXEC_ID),
     ("TrdID", tag::SIDE_TRADE_ID),
+    ("OrigTrdID", tag::SIDE_ORIG_TRADE_ID),
+    ("RiskLmtChkStat", tag::SIDE_RISK_CHECK_STATUS),
     ("MLegRptTyp", tag::SIDE_MULTI_LEG_REPORTING_TYPE),
 ];
 
@@ -116,6 +133,9 @@ fn report(node: Node<'_>, batch_header: Option<Node<'_>>) -> Report {
     copy(node, REPORT, &mut report.fields);
     for header in node.all("Hdr").chain(batch_header) {
         copy(header, HEADER, &mut report.fields);
+    }
+    for condition in node.all("TrdPxConds") {
+        report.fields.push(tag::TRADE_PRICE_CONDITION, condition.text_of("TrdPxCond"));
     }
     for instrument in node.all("Instrmt") {
         copy(instrument, INSTRUMENT, &mut report.fields);

@@ -49,7 +49,15 @@ fn trades(format: &'static str, reports: &[Report], options: &Options, catalogue
     for report in reports {
         let outcome = match event::meaning(report) {
             Ok(Meaning::Event(event)) => sheet.add(report, event, catalogue),
-            Ok(Meaning::NoTrade(reason)) => {
+            Ok(Meaning::NoTrade(event, reason)) => {
+                // A report may have been rejected for the very ids that it lacks.
+                if let Ok(identity) = report.identity(event, catalogue) {
+                    sheet.reports.push(identity);
+                }
+                passed_over.entry(reason).or_default().push(report);
+                Ok(())
+            }
+            Ok(Meaning::NoChange(reason)) => {
                 passed_over.entry(reason).or_default().push(report);
                 Ok(())
             }
@@ -67,7 +75,7 @@ fn trades(format: &'static str, reports: &[Report], options: &Options, catalogue
         let first = reports[0];
         let more = if reports.len() > 1 { format!(" and {} more", reports.len() - 1) } else { String::new() };
         let note = format!(
-            "passed over report {} on line {}{more} as {reason}; a trade that is booked already stays booked",
+            "passed over report {} on line {}{more} as {reason}, which changes no trade",
             first.id(),
             first.line
         );
@@ -100,6 +108,7 @@ impl Sheet {
             ReportEvent::New => "new",
             ReportEvent::Replace => "amend",
             ReportEvent::Cancel => "cancel",
+            ReportEvent::Pending | ReportEvent::Rejected => return Ok(()),
         };
         for Booking { id, account, series, side, lots, price, time } in booking::bookings(report, event, catalogue)? {
             let date = report.fields.get(tag::TRADE_DATE);
@@ -124,7 +133,7 @@ impl Sheet {
                 trade.action = Action::Replace(deal.clone());
             }
         }
-        for report in &self.reports {
+        for report in self.reports.iter().filter(|report| report.event.has_rows()) {
             if let Some(refers_to) = report.refers_to.clone() {
                 records.replacements.push((report.line, Replacement { report: report.id.clone(), refers_to }));
             }

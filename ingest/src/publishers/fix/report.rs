@@ -5,11 +5,11 @@ use rust_decimal::Decimal;
 use settle::Catalogue;
 use settle::trade::Side;
 
-use super::instrument;
+use super::{booking, instrument};
 use crate::DecimalMark;
 use crate::cell::date::Stamp;
 use crate::cell::number;
-use crate::records::{ReportEvent, TradeReport};
+use crate::records::{ReportEvent, ReportStamps, TradeReport};
 
 pub type Tag = u32;
 
@@ -24,10 +24,12 @@ pub mod tag {
     pub const SECURITY_ID_SOURCE: Tag = 22;
     pub const LAST_PX: Tag = 31;
     pub const LAST_QTY: Tag = 32;
+    pub const MSG_SEQ_NUM: Tag = 34;
     pub const MSG_TYPE: Tag = 35;
     pub const POSS_DUP_FLAG: Tag = 43;
     pub const SECURITY_ID: Tag = 48;
     pub const SENDER_COMP_ID: Tag = 49;
+    pub const SENDING_TIME: Tag = 52;
     pub const SIDE: Tag = 54;
     pub const SYMBOL: Tag = 55;
     pub const TRANSACT_TIME: Tag = 60;
@@ -36,6 +38,7 @@ pub mod tag {
     pub const ALLOC_ACCOUNT: Tag = 79;
     pub const POSS_RESEND: Tag = 97;
     pub const SETTL_CURRENCY: Tag = 120;
+    pub const ORIG_SENDING_TIME: Tag = 122;
     pub const EXEC_TYPE: Tag = 150;
     pub const SECURITY_TYPE: Tag = 167;
     pub const MATURITY_MONTH_YEAR: Tag = 200;
@@ -58,7 +61,9 @@ pub mod tag {
     pub const MATCH_STATUS: Tag = 573;
     pub const LEG_RATIO_QTY: Tag = 623;
     pub const LEG_QTY: Tag = 687;
+    pub const REJECT_REASON: Tag = 751;
     pub const SIDE_MULTI_LEG_REPORTING_TYPE: Tag = 752;
+    pub const LAST_UPDATE_TIME: Tag = 779;
     pub const SECONDARY_REPORT_ID: Tag = 818;
     pub const TRD_TYPE: Tag = 828;
     pub const TRD_SUB_TYPE: Tag = 829;
@@ -83,9 +88,19 @@ pub mod tag {
     pub const APPL_RESEND_FLAG: Tag = 1352;
     pub const SIDE_EXEC_ID: Tag = 1427;
     pub const SIDE_TRADE_ID: Tag = 1506;
+    pub const SIDE_ORIG_TRADE_ID: Tag = 1507;
     pub const PRICE_QUOTE_CURRENCY: Tag = 1524;
     pub const CLEARING_TRADE_PRICE: Tag = 1596;
     pub const SIDE_CLEARING_TRADE_PRICE: Tag = 1597;
+    pub const CLEARED_INDICATOR: Tag = 1832;
+    pub const TRADE_PRICE_CONDITION: Tag = 1839;
+    pub const CLEARING_INTENTION: Tag = 1924;
+    pub const REGULATORY_REPORT_TYPE: Tag = 1934;
+    pub const TRADE_CONTINUATION: Tag = 1937;
+    pub const TRADE_VERSION: Tag = 2302;
+    pub const RISK_CHECK_STATUS: Tag = 2343;
+    pub const SIDE_RISK_CHECK_STATUS: Tag = 2344;
+    pub const TERTIARY_TRD_TYPE: Tag = 2896;
 }
 
 /// The party role of a customer's account.
@@ -192,13 +207,13 @@ impl Report {
             }
             sides.push((side, own.get(tag::ACCOUNT).to_owned()));
         }
-        if sides.is_empty() {
+        if sides.is_empty() && event.has_rows() {
             return Err("it has no side".to_owned());
         }
 
         let is_new = event == ReportEvent::New;
         let refers_to = fields.one(tag::REPORT_REF_ID)?;
-        let is_reference = !is_new && !refers_to.is_empty() && refers_to != self.id();
+        let is_reference = !refers_to.is_empty() && refers_to != self.id();
         let names = self.names(&[
             (tag::TRADE_ID, tag::TRADE_ID),
             (tag::SIDE_TRADE_ID, tag::TRADE_ID),
@@ -207,6 +222,7 @@ impl Report {
         ]);
         let references = self.names(&[
             (tag::ORIG_TRADE_ID, tag::TRADE_ID),
+            (tag::SIDE_ORIG_TRADE_ID, tag::TRADE_ID),
             (tag::EXEC_REF_ID, tag::EXEC_ID),
             (tag::SECONDARY_REPORT_REF_ID, tag::SECONDARY_REPORT_ID),
         ]);
@@ -219,23 +235,38 @@ impl Report {
             leg = instrument::series(fields, catalogue).map(|series| series.to_string()).unwrap_or_default();
         }
         let flags = [tag::PREVIOUSLY_REPORTED, tag::POSS_DUP_FLAG, tag::POSS_RESEND, tag::APPL_RESEND_FLAG];
+        let is_marked_as_replay = flags.into_iter().any(|flag| matches!(fields.get(flag), "Y" | "true"));
         Ok(TradeReport {
             line: self.line,
             id: self.id().to_owned(),
             event,
-            refers_to: is_reference.then(|| refers_to.to_owned()),
+            refers_to: (is_reference && !is_new).then(|| refers_to.to_owned()),
+            follows: (is_reference && is_new).then(|| refers_to.to_owned()),
+            stamps: self.stamps(is_marked_as_replay),
             names,
             secondary_id: self.names(&[(tag::SECONDARY_REPORT_ID, tag::SECONDARY_REPORT_ID)]).pop(),
             references,
             sender: fields.get(tag::SENDER_COMP_ID).to_owned(),
             day: fields.day(tag::TRADE_DATE),
             original_day: fields.day(tag::ORIG_TRADE_DATE),
-            is_marked_as_replay: flags.into_iter().any(|flag| matches!(fields.get(flag), "Y" | "true")),
+            is_marked_as_replay,
             may_come_first: fields.get(tag::TRANS_TYPE) == "2",
             sides,
             legs: self.booked_legs().len(),
             leg,
         })
+    }
+
+    fn stamps(&self, is_sent_again: bool) -> ReportStamps {
+        let time = |tag| booking::instant(self.fields.get(tag));
+        let sent_now = if is_sent_again { None } else { time(tag::SENDING_TIME) };
+        ReportStamps {
+            version: self.fields.get(tag::TRADE_VERSION).parse().ok(),
+            updated: time(tag::LAST_UPDATE_TIME),
+            transacted: time(tag::TRANSACT_TIME),
+            sent: time(tag::ORIG_SENDING_TIME).or(sent_now),
+            message_number: self.fields.get(tag::MSG_SEQ_NUM).parse().ok(),
+        }
     }
 
     /// The ids in the first tag of each pair, written as ids of the second: `17=E900`.

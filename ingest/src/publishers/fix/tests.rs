@@ -76,6 +76,11 @@ fn no_value_of_the_fields_that_say_what_happened_books_a_trade_by_default() {
         (150, "ExecTyp", "0 F K", "5 G", "4 H", "6 8 A E J"),
         (939, "TrdRptStat", "0 9 10", "", "2", "1 4 5 6 8"),
         (573, "MtchStat", "0", "", "", "1 3"),
+        (1832, "Clrd", "0 1 2", "", "", "3"),
+        (1924, "ClrIntn", "1", "", "", ""),
+        (1934, "RegRptTyp", "0 1 3 4 5 6 25 28", "29 30", "33", ""),
+        (1937, "TrdContntn", "", "8 30", "16", ""),
+        (2343, "RiskLmtChkStat", "0 3 5 7 10 13", "", "", "1 2 4 6 8 9 11 12 14"),
     ] {
         for value in &values {
             let listed = [("new", new), ("replace", replace), ("cancel", cancel), ("named", named)];
@@ -101,6 +106,10 @@ fn the_fields_that_say_what_happened_are_read_together() {
         ("487=1|573=1", "cancel"),
         ("487=2|150=H", "refused"),
         ("487=0|487=1", "refused"),
+        ("487=1|1832=3", "cancel"),
+        ("2344=7|2344=8", "named"),
+        ("751=1", "named"),
+        ("1839=17", "refused"),
         ("828=1", "new"),
         ("828=15", "refused"),
         ("829=5", "refused"),

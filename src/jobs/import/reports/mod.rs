@@ -1,6 +1,8 @@
 //! Follows FIX reports that repeat, replace or cancel one another back to their trade, which keeps its first id.
 
 mod names;
+mod order;
+mod unbooked;
 
 use std::collections::BTreeSet;
 
@@ -14,10 +16,13 @@ use store::Tx;
 
 use super::{Rows, Verdict};
 use names::{Found, Names};
+use order::{Applied, Retold};
 
 /// A report with its rows.
 struct Report {
     part: usize,
+    /// Its place among the import's reports, as the files have them.
+    place: usize,
     about: TradeReport,
     rows: Vec<Trade>,
     /// The name of what a replace changes the trade to, by which it is known under another id.
@@ -32,17 +37,29 @@ struct Report {
 pub async fn trace(tx: &mut Tx, parts: &mut [Rows], verdicts: &mut [Verdict], catalogue: &Catalogue) -> Result<()> {
     let Some(first) = parts.iter().find(|part| !part.records.trade_reports.is_empty()) else { return Ok(()) };
     names::recover(tx, first.source, catalogue).await?;
-    let mut reports = in_order(take_reports(parts, verdicts), verdicts);
+    let reports = take_reports(parts, verdicts);
     let mut names = load_names(tx, &reports, parts).await?;
+    let (reports, mut passed_over): (Vec<_>, Vec<_>) =
+        reports.into_iter().partition(|report| report.about.event.has_rows());
+    for report in &passed_over {
+        unbooked::remember(&report.about, &mut names);
+    }
+    let mut reports = in_order(reports, &names, verdicts);
 
     let mut remarks = Remarks::default();
+    let mut retold = Retold::default();
     for report in &mut reports {
-        if let Err(cause) = find_trade(report, &mut names, &mut remarks) {
+        if let Err(cause) = find_trade(report, &mut names, &mut retold, &mut remarks) {
             report.refuse(&cause, verdicts);
+            continue;
+        }
+        if report.rows.is_empty() {
+            verdicts[report.part].tally.unchanged += report.about.rows();
         } else if report.about.refers_to.is_some() && tx.trade_of_report(&report.about.id).await?.is_none() {
             tx.add_trade_report(&report.about.id, &report.trade).await?;
         }
     }
+    unbooked::refuse_rejections(tx, &mut passed_over, &reports, &names, verdicts).await?;
     names.save(tx).await?;
     remarks.tell(verdicts);
     refuse_turned(tx, &mut reports, verdicts).await?;
@@ -89,7 +106,8 @@ fn take_reports(parts: &mut [Rows], verdicts: &[Verdict]) -> Vec<Report> {
         for about in std::mem::take(&mut records.trade_reports) {
             let rows: Vec<Trade> = trades.by_ref().take(about.rows()).collect();
             let outcome = outcome(&about, &rows);
-            reports.push(Report { part, about, rows, outcome, trade: String::new(), is_repeat: false });
+            let place = reports.len();
+            reports.push(Report { part, place, about, rows, outcome, trade: String::new(), is_repeat: false });
         }
     }
     reports
@@ -108,13 +126,17 @@ fn outcome(about: &TradeReport, rows: &[Trade]) -> Option<String> {
 }
 
 /// New trades come first, and each other report after the one that it refers to, whichever files they are in.
-fn in_order(reports: Vec<Report>, verdicts: &mut [Verdict]) -> Vec<Report> {
+fn in_order(reports: Vec<Report>, names: &Names, verdicts: &mut [Verdict]) -> Vec<Report> {
     let replaces = reports.iter().filter(|report| report.about.event == ReportEvent::Replace);
     let of_replaces: HashSet<String> = replaces.flat_map(|report| report.about.names.clone()).collect();
+    let changes = reports.iter().filter(|report| report.about.event != ReportEvent::New);
+    let of_changes: HashSet<String> = changes.map(|report| report.about.id.clone()).collect();
+    let rebookings = rebookings(&reports, names);
     // The replay of a corrected trade may have the correction's ids, and so waits its turn.
-    let (mut ordered, changes): (Vec<_>, Vec<_>) = reports.into_iter().partition(|Report { about, .. }| {
+    let (mut ordered, changes): (Vec<_>, Vec<_>) = reports.into_iter().partition(|Report { about, place, .. }| {
         let may_repeat_replace = about.is_marked_as_replay && about.names.iter().any(|name| of_replaces.contains(name));
-        about.event == ReportEvent::New && !may_repeat_replace
+        let follows_change = about.follows.as_ref().is_some_and(|id| of_changes.contains(id));
+        about.event == ReportEvent::New && !may_repeat_replace && !follows_change && !rebookings.contains(place)
     });
 
     let mut places = HashMap::<String, Vec<usize>>::default();
@@ -141,31 +163,77 @@ fn in_order(reports: Vec<Report>, verdicts: &mut [Verdict]) -> Vec<Report> {
     ordered
 }
 
+/// The places of the new reports that follow a cancel and use an id again. The cancel may be what frees the id.
+fn rebookings(reports: &[Report], names: &Names) -> HashSet<usize> {
+    let mut places = HashSet::default();
+    let Some(first_cancel) = reports.iter().position(|report| report.about.event == ReportEvent::Cancel) else {
+        return places;
+    };
+    let mut used = HashSet::default();
+    let mut ids = HashSet::default();
+    for (at, Report { about, place, .. }) in reports.iter().enumerate() {
+        if about.event != ReportEvent::New {
+            continue;
+        }
+        let is_known = !ids.insert(&about.id) || names.by_id(&about.id).is_some();
+        let mut is_used = false;
+        for name in &about.names {
+            is_used |= !names.trades_of_day(name, about).is_empty();
+            for (side, _) in &about.sides {
+                is_used |= !used.insert((name, &about.sender, about.day, &about.leg, *side));
+            }
+        }
+        if at > first_cancel && is_used && !is_known {
+            places.insert(*place);
+        }
+    }
+    places
+}
+
 async fn load_names(tx: &mut Tx, reports: &[Report], parts: &[Rows]) -> Result<Names> {
     let mut wanted = BTreeSet::new();
     let mut ids = BTreeSet::new();
     for Report { about, outcome, .. } in reports {
         wanted.extend(names::given_by(about));
         wanted.extend(outcome.clone());
+        wanted.extend(unbooked::sought_by(about));
+        wanted.extend([names::as_replaced(&about.id), names::as_followed(&about.id), names::of_change(about)]);
+        wanted.extend(about.refers_to.iter().chain(&about.follows).map(|id| names::as_followed(id)));
         ids.insert(about.id.as_str());
         ids.extend(about.refers_to.as_deref());
+        ids.extend(about.follows.as_deref());
+        ids.extend(names::trade_ids(about));
     }
-    let plain = parts.iter().flat_map(|part| &part.records.trades).map(|(_, trade)| &*trade.id);
-    let beside = plain.filter(|id| ids.contains(id)).map(str::to_owned).collect();
-    Names::load(tx, &wanted, &Vec::from_iter(ids), beside).await
+    wanted.extend(ids.iter().map(|id| names::of_report(id)));
+    let plain = parts.iter().flat_map(|part| &part.records.trades).map(|(_, trade)| trade);
+    let beside: Vec<&Trade> = plain.filter(|trade| ids.contains(&*trade.id)).collect();
+    Names::load(tx, &wanted, &Vec::from_iter(ids), &beside).await
 }
 
-fn find_trade(report: &mut Report, names: &mut Names, remarks: &mut Remarks) -> Result<(), String> {
+/// Leaves the report without rows if it changes nothing.
+fn find_trade(
+    report: &mut Report,
+    names: &mut Names,
+    retold: &mut Retold,
+    remarks: &mut Remarks,
+) -> Result<(), String> {
     let about = &report.about;
     let is_known = names.by_id(&about.id).is_some();
-    let found = match about.event {
-        ReportEvent::New if is_known => names.by_id(&about.id),
-        ReportEvent::New => names.replayed_by(about)?,
-        ReportEvent::Replace | ReportEvent::Cancel => names.changed_by(about)?,
-    };
+    let found = if about.event == ReportEvent::New { names.told_by(about)? } else { names.changed_by(about)? };
+    let is_ahead = about.refers_to.iter().chain(&about.follows).any(|id| names.by_id(id).is_none());
+    let follows_gap = is_ahead && found.is_some();
     match (about.event, &found, &about.refers_to) {
         (ReportEvent::New, Some(Found { trade, .. }), _) if !is_known => {
             remarks.add(report, "replay", format!("tells again of {trade}, and books nothing more"));
+        }
+        (ReportEvent::New, Some(Found { trade, .. }), _) => retold.begin(about, trade),
+        (ReportEvent::Cancel, None, _) if unbooked::is_named_by(about, names) => {
+            remarks.add(report, "unbooked", "cancels a report that was never booked, and is passed over".to_owned());
+            report.rows.clear();
+            return Ok(());
+        }
+        (ReportEvent::New, None, _) if about.names.iter().any(|name| !names.trades_of_day(name, about).is_empty()) => {
+            remarks.add(report, "rebooked", "has an id of a cancelled trade, and is booked in its place".to_owned());
         }
         (ReportEvent::New, None, _) if about.is_marked_as_replay && about.names.is_empty() => {
             let remark = "is marked as sent before, but has no 17 or 1003 to tell by, and is booked as a new trade";
@@ -197,9 +265,30 @@ fn find_trade(report: &mut Report, names: &mut Names, remarks: &mut Remarks) -> 
         }
     }
     report.rows = rows_of_trade(about, std::mem::take(&mut report.rows), &trade, legs)?;
-    for name in names::given_by(about).into_iter().chain(report.outcome.clone()) {
-        names.add(name, about, &trade, legs);
+    if let Some(outcome) = &report.outcome
+        && !report.is_repeat
+    {
+        let replace = Applied::new(about, outcome, follows_gap);
+        if order::is_overtaken(about, &replace, &trade, names, retold)? {
+            remarks.add(
+                report,
+                "overtaken",
+                format!("is no newer than the last change to {trade}, and changes nothing"),
+            );
+            report.rows.clear();
+        } else {
+            replace.save(about, &trade, legs, names);
+            names.add(outcome.clone(), about, &trade, legs);
+        }
     }
+    names.add_ids(about, &trade, legs);
+    if about.event != ReportEvent::New && !report.rows.is_empty() {
+        names.add_change(about, &trade, legs);
+    }
+    if is_ahead && let Some(id) = &about.follows {
+        names.add(names::as_followed(id), about, &trade, legs);
+    }
+    unbooked::link(about, &trade, legs, names);
     report.trade = trade;
     Ok(())
 }
