@@ -88,6 +88,13 @@ fn a_date_that_may_be_year_first_is_refused() {
 }
 
 #[test]
+fn two_dotted_dates_raise_the_doubt_but_year_ends_do_not() {
+    assert_says(days("date", "25.03.13 25.03.14", None), "give --date-order year-first");
+    assert_eq!(days("date", "31.12.21 31.12.22 31.12.23", None), "2021-12-31 2022-12-31 2023-12-31");
+    assert_eq!(days("date", "24.03.25 25.03.25", None), "2025-03-24 2025-03-25");
+}
+
+#[test]
 fn the_file_or_the_option_says_that_the_year_is_first() {
     for date in ["25-03-13", "25/03/13", "25.03.13", "2025-03-13"] {
         assert_eq!(days("date", date, Some(DateOrder::YearFirst)), "2025-03-13");

@@ -69,13 +69,14 @@ pub enum Doubt {
     None,
     /// Those that [`may_be_first`].
     Usual,
-    /// Also any that would be recent with the year first, as the file's dates then lie much closer together.
+    /// Also any that would be in the 2020s with the year first, as the file's dates then lie much closer together.
     Recent,
 }
 
 impl Doubt {
     pub fn covers(self, text: &str) -> bool {
-        let is_recent = |fields: Fields| fields.fits_year_first() && fields.first >= 20;
+        // A 30 or a 31 is a month's end, as in a list of year-end values, and not a year that is still to come.
+        let is_recent = |fields: Fields| fields.fits_year_first() && (20..=29).contains(&fields.first);
         match self {
             Self::None => false,
             Self::Usual => may_be_first(text),
@@ -98,7 +99,7 @@ pub struct Evidence {
 }
 
 impl Evidence {
-    /// With fewer dates than this, it says nothing that they lie close together.
+    /// With fewer dates than this, that they lie close together does not confirm the year's place. It may raise a doubt.
     const ENOUGH: usize = 3;
 
     pub fn count(&mut self, text: &str) {
@@ -126,8 +127,9 @@ impl Evidence {
     /// Dates that lie close together confirm that the year is last. They never prove that it is first, as bonds that
     /// mature on one day of several years would look the same.
     pub fn doubt(&self) -> Doubt {
-        let is_closer = |days: u64, other: u64| self.different.len() == Self::ENOUGH && days * 10 < other;
-        if self.shows_first || self.shows_last || is_closer(self.days_if_last, self.days_if_first) {
+        let is_closer = |days: u64, other: u64| days * 10 < other;
+        let confirms_last = self.different.len() == Self::ENOUGH && is_closer(self.days_if_last, self.days_if_first);
+        if self.shows_first || self.shows_last || confirms_last {
             Doubt::None
         } else if is_closer(self.days_if_first, self.days_if_last) {
             Doubt::Recent
