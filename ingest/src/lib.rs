@@ -106,21 +106,20 @@ pub fn read(bytes: &[u8], options: &Options, catalogue: &Catalogue) -> Result<Do
         None => {
             document.unused = unused::by_spelling(&[bytes], options);
             document.parts = read_file(bytes, options, catalogue, &mut document.notes)?;
+            repeats::refuse(&mut document.parts);
         }
         Some(members) => {
             let files: Vec<_> = members.iter().map(|(_, bytes)| bytes.as_slice()).collect();
             document.unused = unused::by_spelling(&files, options);
             for (name, bytes) in members {
-                let parts = read_file(&bytes, options, catalogue, &mut document.notes)
+                let mut parts = read_file(&bytes, options, catalogue, &mut document.notes)
                     .unwrap_or_else(|problem| vec![Part { problems: vec![problem], ..Part::default() }]);
+                repeats::refuse(&mut parts);
                 let place =
                     |sheet: Option<String>| name.iter().cloned().chain(sheet).reduce(|a, b| format!("{a}, {b}"));
                 document.parts.extend(parts.into_iter().map(|part| Part { sheet: place(part.sheet), ..part }));
             }
         }
-    }
-    for part in &mut document.parts {
-        repeats::refuse(part);
     }
     name_the_ignored_once(&mut document);
     name_the_unknown(&mut document)?;

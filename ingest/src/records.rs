@@ -28,6 +28,8 @@ macro_rules! define_records {
             pub amendments: BTreeSet<u32>,
             /// The lines of the closing prices whose date has a time of day.
             pub timed_closes: BTreeSet<u32>,
+            /// By line, what the ignored columns say in each row of closing prices that has such a column.
+            pub ignored_in_closes: BTreeMap<u32, String>,
             pub quotes: Vec<(u32, Quote)>,
             pub option_quotes: Vec<(u32, OptionQuote)>,
             pub replacements: Vec<(u32, Replacement)>,

@@ -17,9 +17,16 @@ const CURE_FOR_HOURS: &str = "hours must be averaged first, and a correction nee
 /// The import holds these kinds' rows against the stored ones and each other, with more to say than there is here.
 const CHECKED_WHEN_STORED: [&str; 2] = ["movements", "repos"];
 
+/// Where a row is: in which of a file's tables, and on which line.
+#[derive(Clone, Copy)]
+struct Place {
+    part: usize,
+    line: u32,
+}
+
 /// What one row says.
 struct Statement<K, V> {
-    line: u32,
+    place: Place,
     key: K,
     /// `None` withdraws the key.
     value: Option<V>,
@@ -28,22 +35,27 @@ struct Statement<K, V> {
 
 /// The first two rows that disagree about a key.
 struct Clash<V> {
-    earlier_line: u32,
+    earlier_place: Place,
     earlier: V,
-    line: u32,
+    place: Place,
     later: V,
     /// How often the key's value changes in the file.
     changes: usize,
 }
 
+/// A problem, after the number of the table that it belongs to.
+type Placed = (usize, Problem);
+
 impl<V> Clash<V> {
-    fn problem(&self, subject: impl Display, cure: &str) -> Problem {
-        // A record of JSON has no line.
-        let place = match self.earlier_line {
-            0 => String::new(),
-            line => format!(", on line {line} and here"),
+    fn problem(&self, parts: &[Part], subject: impl Display, cure: &str) -> Placed {
+        let Place { part, line } = self.earlier_place;
+        let place = match &parts[part].sheet {
+            // A record of JSON has no line.
+            _ if line == 0 => String::new(),
+            Some(sheet) if part != self.place.part => format!(", on line {line} of sheet {sheet} and here"),
+            _ => format!(", on line {line} and here"),
         };
-        Problem::new(format!("{subject}{place}; {cure}")).on_line(self.line)
+        (self.place.part, Problem::new(format!("{subject}{place}; {cure}")).on_line(self.place.line))
     }
 }
 
@@ -51,100 +63,124 @@ impl<V> Clash<V> {
 fn clashes<K: Ord + Clone, V: PartialEq + Copy>(rows: impl Iterator<Item = Statement<K, V>>) -> BTreeMap<K, Clash<V>> {
     let mut standing = BTreeMap::new();
     let mut clashes = BTreeMap::new();
-    for Statement { line, key, value, is_amendment } in rows {
+    for Statement { place, key, value, is_amendment } in rows {
         let Some(later) = value else {
             standing.remove(&key);
             continue;
         };
-        if let Some((earlier_line, earlier)) = standing.insert(key.clone(), (line, later))
+        if let Some((earlier_place, earlier)) = standing.insert(key.clone(), (place, later))
             && earlier != later
             && !is_amendment
         {
-            clashes.entry(key).or_insert(Clash { earlier_line, earlier, line, later, changes: 0 }).changes += 1;
+            clashes.entry(key).or_insert(Clash { earlier_place, earlier, place, later, changes: 0 }).changes += 1;
         }
     }
     clashes
 }
 
-/// Adds a problem for each key that the part's rows disagree about. Trades have a check of their own, and quotes that
-/// share an instant are a market's ticks.
-pub fn refuse(part: &mut Part) {
-    let records = &part.records;
-    let mut problems = of_fixings(records);
-    problems.extend(of_closes(records, part.format == mapping::FORMAT));
-    problems.extend(of_option_quotes(records));
-    problems.extend(of_declared_kinds(records));
-    problems.sort_by_key(|problem| problem.line);
-    part.problems.extend(problems);
+/// Adds a problem for each key that the tables of one file disagree about. Trades have a check of their own, and quotes
+/// that share an instant are a market's ticks.
+pub fn refuse(parts: &mut [Part]) {
+    let mut problems = of_fixings(parts);
+    problems.extend(of_closes(parts));
+    problems.extend(of_option_quotes(parts));
+    problems.extend(of_declared_kinds(parts));
+    problems.sort_by_key(|(_, problem)| problem.line);
+    for (part, problem) in problems {
+        parts[part].problems.push(problem);
+    }
 }
 
-fn of_fixings(records: &Records) -> Vec<Problem> {
-    let rows = records.fixings.iter().map(|(line, fixing)| Statement {
-        line: *line,
+/// The rows of one kind in all the tables, each after its table's number.
+fn rows_of<'a, T: 'a>(parts: &'a [Part], kind: fn(&Records) -> &Vec<T>) -> impl Iterator<Item = (usize, &'a T)> {
+    parts.iter().enumerate().flat_map(move |(at, part)| kind(&part.records).iter().map(move |row| (at, row)))
+}
+
+fn of_fixings(parts: &[Part]) -> Vec<Placed> {
+    let rows = rows_of(parts, |records| &records.fixings).map(|(part, (line, fixing))| Statement {
+        place: Place { part, line: *line },
         key: (&fixing.index.code, fixing.day),
         value: fixing.value,
-        is_amendment: records.amendments.contains(line),
+        is_amendment: parts[part].records.amendments.contains(line),
     });
     let mut problems = Vec::new();
     for ((index, day), clash) in clashes(rows) {
         let subject = format!("{index} for {day} is both {} and {}", clash.earlier, clash.later);
-        problems.push(clash.problem(subject, CURE_FOR_HOURS));
+        problems.push(clash.problem(parts, subject, CURE_FOR_HOURS));
     }
     problems
 }
 
-/// Fish Pool's history of closes has days with a second price for a series, and must be read as it is. So one such
-/// price passes as a correction, which the import names. It does not if it has a time of day or comes through a map.
-fn of_closes(records: &Records, is_mapped: bool) -> Vec<Problem> {
-    let rows = records.prices.iter().map(|(line, close)| Statement {
-        line: *line,
+fn of_closes(parts: &[Part]) -> Vec<Placed> {
+    let rows = rows_of(parts, |records| &records.prices).map(|(part, (line, close))| Statement {
+        place: Place { part, line: *line },
         key: (&close.series, close.day, close.reason.is_some()),
         value: close.price,
-        is_amendment: records.amendments.contains(line),
+        is_amendment: parts[part].records.amendments.contains(line),
     });
     let mut problems = Vec::new();
     for ((series, day, is_override), clash) in clashes(rows) {
-        let is_timed = records.timed_closes.contains(&clash.earlier_line) || records.timed_closes.contains(&clash.line);
-        if clash.changes > 1 || is_timed || is_mapped || is_override {
+        if is_override || !passes_as_correction(&clash, parts) {
             let subject = format!("{series} on {day} closes at both {} and {}", clash.earlier, clash.later);
-            problems.push(clash.problem(subject, "keep the day's close alone, or give a correction the status amend"));
+            problems.push(clash.problem(
+                parts,
+                subject,
+                "keep the day's close alone, or give a correction the status amend",
+            ));
         }
     }
     problems
 }
 
-fn of_option_quotes(records: &Records) -> Vec<Problem> {
-    let rows = records.option_quotes.iter().map(|(line, quote)| {
+/// Fish Pool's history of closes has days with a second price for a series, and must be read as it is. So one such
+/// price passes, and the import raises an alert. It does not if anything else tells the two rows apart: a sheet, a time of
+/// day or an ignored column. A map may have dropped such a column.
+fn passes_as_correction<V>(clash: &Clash<V>, parts: &[Part]) -> bool {
+    let Part { format, records, .. } = &parts[clash.place.part];
+    let earlier = clash.earlier_place.line;
+    let later = clash.place.line;
+    let is_timed = records.timed_closes.contains(&earlier) || records.timed_closes.contains(&later);
+    let is_alike = clash.earlier_place.part == clash.place.part
+        && records.ignored_in_closes.get(&earlier) == records.ignored_in_closes.get(&later);
+    clash.changes == 1 && is_alike && !is_timed && *format != mapping::FORMAT
+}
+
+fn of_option_quotes(parts: &[Part]) -> Vec<Placed> {
+    let rows = rows_of(parts, |records| &records.option_quotes).map(|(part, (line, quote))| {
         let is_quoted = quote.bid.is_some() || quote.ask.is_some();
         let value = is_quoted.then_some((quote.bid, quote.ask));
-        Statement { line: *line, key: &quote.key, value, is_amendment: false }
+        Statement { place: Place { part, line: *line }, key: &quote.key, value, is_amendment: false }
     });
     let mut problems = Vec::new();
     for (key, clash) in clashes(rows) {
         let subject = format!("the {} {} of {} has two quotes on {}", key.strike, key.right, key.expiry, key.day);
-        problems.push(clash.problem(subject, "keep one of them, or tell them apart by a column underlying"));
+        problems.push(clash.problem(parts, subject, "keep one of them, or tell them apart by a column underlying"));
     }
     problems
 }
 
-fn of_kind<V: Keyed>(rows: &[Given<V>], records: &Records) -> Vec<Problem> {
+fn of_kind<V: Keyed>(parts: &[Part], kind: fn(&Records) -> &Vec<Given<V>>) -> Vec<Placed> {
     // A market maker quotes many times a day, and the time tells those rows apart.
-    let untimed = rows.iter().filter(|row| !records.contribution_times.contains_key(&row.line));
-    let rows = untimed.map(|row| Statement {
-        line: row.line,
+    let untimed =
+        rows_of(parts, kind).filter(|(part, row)| !parts[*part].records.contribution_times.contains_key(&row.line));
+    let rows = untimed.map(|(part, row)| Statement {
+        place: Place { part, line: row.line },
         key: &row.key,
         value: row.value.as_ref(),
         is_amendment: row.status == Status::Amend,
     });
-    clashes(rows).values().map(|clash| clash.problem("two rows have the same key and other values", CURE)).collect()
+    clashes(rows)
+        .values()
+        .map(|clash| clash.problem(parts, "two rows have the same key and other values", CURE))
+        .collect()
 }
 
 macro_rules! define_of_declared_kinds {
     ($($(#[$doc:meta])* $kind:ty { $(records: $records:ident,)? table: $($rest:tt)+ })+) => {
-        fn of_declared_kinds(records: &Records) -> Vec<Problem> {
+        fn of_declared_kinds(parts: &[Part]) -> Vec<Placed> {
             let mut problems = Vec::new();
             $($(if !CHECKED_WHEN_STORED.contains(&stringify!($records)) {
-                problems.extend(of_kind(&records.$records, records));
+                problems.extend(of_kind(parts, |records| &records.$records));
             })?)+
             problems
         }
@@ -205,6 +241,36 @@ mod tests {
 
         let mapping = toml::from_str("columns = { date = 'date', series = 'series', price = 'price' }").unwrap();
         assert_one(&problems_with(twice, &Options { mapping: Some(mapping), ..Options::default() }), says);
+    }
+
+    #[test]
+    fn a_second_close_is_refused_if_an_ignored_column_tells_it_apart() {
+        let file =
+            |hour| format!("date,hour,series,price\n2025-03-12,1,NSPB APR25,30\n2025-03-12,{hour},NSPB APR25,31");
+        assert_one(&problems(&file("2")), "closes at both 30 and 31");
+        assert_one(&problems(&file("")), "closes at both 30 and 31");
+        assert_eq!(problems(&file("1")), [""; 0]);
+    }
+
+    #[test]
+    fn the_sheets_of_a_workbook_must_agree() {
+        let problems = |header: [&str; 4], name: &str, second: [&str; 2]| {
+            let mut workbook = rust_xlsxwriter::Workbook::new();
+            for [value, status] in [["30", ""], second] {
+                let sheet = workbook.add_worksheet();
+                sheet.write_row(0, 0, header).unwrap().write_row(1, 0, ["2025-03-12", name, value, status]).unwrap();
+            }
+            let bytes = workbook.save_to_buffer().unwrap();
+            let document = crate::read(&bytes, &Options::default(), &Catalogue::built_in().unwrap()).unwrap();
+            document.parts[1].problems.iter().map(|problem| problem.describe("file")).collect::<Vec<_>>()
+        };
+        for (header, name) in
+            [(["date", "series", "price", "status"], "NSPB APR25"), (["date", "index", "value", "status"], "NSPB")]
+        {
+            assert_one(&problems(header, name, ["31", ""]), "30 and 31, on line 2 of sheet Sheet1 and here");
+            assert_eq!(problems(header, name, ["30", ""]), [""; 0]);
+            assert_eq!(problems(header, name, ["31", "amend"]), [""; 0]);
+        }
     }
 
     #[test]

@@ -1,5 +1,7 @@
 //! Finds a table's header, and tells from it what the table holds and in which columns.
 
+use rust_decimal::Decimal;
+
 use super::{Column, Found, HEADER_WITHIN, Holds, Layout, nordic};
 use crate::cell::{number, plain, unit};
 use crate::table::{Cells, Table};
@@ -7,10 +9,10 @@ use crate::{DecimalMark, FileKind, Problem};
 
 /// The brackets that may enclose a unit in a heading.
 const BRACKETS: &str = "()[]（）［］";
-/// Where a table has one of the first headings, the second ones mean something else. Beside a settlement price the
-/// close is the last trade, and beside lots a quantity is in tonnes or the like.
-const OUTRANKS: [(&[&str], &[&str]); 2] =
-    [(&["settle", "settleprice", "settlementprice"], &["close", "closingprice"]), (&["lots"], &["quantity", "qty"])];
+/// Beside a settlement price, these are the last trade.
+const LAST_TRADE: [&str; 4] = ["close", "closingprice", "last", "lastprice"];
+/// Beside lots, these are in tonnes or the like.
+const QUANTITY: [&str; 2] = ["quantity", "qty"];
 /// Subheadings that show a price to be something other than the day's close or fixing.
 const NOT_THE_VALUE: [&str; 7] = ["open", "high", "low", "bid", "ask", "change", "previous"];
 
@@ -22,6 +24,8 @@ pub struct Header<'a> {
     pub found: Vec<Found<'a>>,
     /// The other columns that could hold a figure, each with the place in `found` of the one that was taken.
     rivals: Vec<(usize, usize)>,
+    /// Each column of last trades, with the column of settlement prices that was taken before it.
+    last_trades: Vec<(usize, usize)>,
     missing: Vec<&'static str>,
     repeated: Option<&'static str>,
 }
@@ -45,17 +49,46 @@ fn candidates(column: &Column, headings: &[String]) -> Vec<usize> {
     let names = [column.name].into_iter().chain(column.aliases.iter().copied());
     let mut places: Vec<_> =
         names.filter_map(|name| headings.iter().position(|heading| heading.chars().eq(letters(name)))).collect();
-    for (better, worse) in OUTRANKS {
-        if places.iter().any(|at| better.contains(&headings[*at].as_str())) {
-            places.retain(|at| !worse.contains(&headings[*at].as_str()));
+    if column.aliases.contains(&"settle") {
+        for (at, heading) in headings.iter().enumerate() {
+            if is_settlement_price(heading) && !places.iter().any(|taken| headings[*taken] == *heading) {
+                places.push(at);
+            }
         }
+    }
+    if places.iter().any(|at| is_settlement_price(&headings[*at])) {
+        places.retain(|at| !LAST_TRADE.contains(&headings[*at].as_str()));
+    }
+    if places.iter().any(|at| headings[*at] == "lots") {
+        places.retain(|at| !QUANTITY.contains(&headings[*at].as_str()));
     }
     places
 }
 
-fn is_figure(text: &str) -> bool {
+/// Whether a heading is some spelling of the day's settlement price. `Settlement` alone may be a date or a method.
+fn is_settlement_price(heading: &str) -> bool {
+    let mut word = heading;
+    for before in ["todays", "official", "exchange", "daily", "eod", "closing"] {
+        word = word.strip_prefix(before).unwrap_or(word);
+    }
+    for after in ["price", "prc", "px"] {
+        word = word.strip_suffix(after).unwrap_or(word);
+    }
+    heading != "settlement" && matches!(word, "settlement" | "settle" | "settl" | "sett" | "stl" | "dsp")
+}
+
+/// The places of the last trades, if the column that is `taken` has settlement prices.
+fn last_trades(taken: usize, headings: &[String]) -> Vec<usize> {
+    if !is_settlement_price(&headings[taken]) {
+        return Vec::new();
+    }
+    LAST_TRADE.iter().filter_map(|name| headings.iter().position(|heading| heading == name)).collect()
+}
+
+/// The numbers that a cell may be, with either decimal mark.
+pub fn figures(text: &str) -> Vec<Decimal> {
     let text = plain(text);
-    DecimalMark::BOTH.iter().any(|mark| number::parse(unit::split(&text).0, *mark).is_some())
+    DecimalMark::BOTH.iter().filter_map(|mark| number::parse(unit::split(&text).0, *mark)).collect()
 }
 
 impl<'a> Header<'a> {
@@ -66,6 +99,7 @@ impl<'a> Header<'a> {
             second_row: None,
             found: Vec::new(),
             rivals: Vec::new(),
+            last_trades: Vec::new(),
             missing: Vec::new(),
             repeated: None,
         };
@@ -83,6 +117,7 @@ impl<'a> Header<'a> {
             if column.holds == Holds::Number {
                 header.rivals.extend(others.iter().map(|other| (*other, header.found.len())));
             }
+            header.last_trades.extend(last_trades(at, headings).into_iter().map(|last| (last, at)));
             header.found.push(Found { column, at, unit: unit_in(cells.get(at).text) });
         }
         header
@@ -114,6 +149,9 @@ impl<'a> Header<'a> {
                         return Err(Problem::new(cause).on_line(second.line));
                     }
                 };
+                for last in last_trades(place, &headings) {
+                    self.last_trades.push((found.at + last, found.at + place));
+                }
                 found.at += place;
                 unit_in(subheadings[place])
             } else {
@@ -132,7 +170,7 @@ impl<'a> Header<'a> {
             let Found { column, at, .. } = self.found[taken];
             let differs = |cells: &Cells<'a>| {
                 let text = cells.get(rival).text;
-                text != cells.get(at).text && is_figure(text)
+                text != cells.get(at).text && !figures(text).is_empty()
             };
             let cells = rows.clone().find(differs)?;
             let [one, other] = [at, rival].map(|at| self.cells.get(at).text);
@@ -140,6 +178,30 @@ impl<'a> Header<'a> {
                 format!("{one} and {other} differ, and either could be the {}; remove or rename one", column.name);
             Some(Problem::new(cause).on_line(cells.line))
         })
+    }
+
+    /// The problem if a settlement price is zero and the last trade is not. Some exchanges write 0 where there is none.
+    pub fn zero_for_none(&self, rows: impl Iterator<Item = Cells<'a>> + Clone) -> Option<Problem> {
+        self.last_trades.iter().find_map(|&(last, settlement)| {
+            let is_doubtful = |cells: &Cells<'a>| {
+                figures(cells.get(settlement).text).contains(&Decimal::ZERO)
+                    && figures(cells.get(last).text).iter().any(|figure| !figure.is_zero())
+            };
+            let cells = rows.clone().find(is_doubtful)?;
+            let cause = format!(
+                "the settlement price is 0 beside a last trade of {}, and may stand for none; remove the row, or the \
+                 column that is not the price",
+                cells.get(last).text
+            );
+            Some(Problem::new(cause).on_line(cells.line))
+        })
+    }
+
+    /// Whether a column of figures names its own unit, which then goes before a title's.
+    pub fn names_unit(&self) -> bool {
+        let mut of_figures = self.found.iter().filter(|found| found.column.holds == Holds::Number);
+        of_figures
+            .any(|found| !unit::named_in(&format!("{} ({})", self.cells.get(found.at).text, found.unit)).is_empty())
     }
 
     /// The best fit wins even if it lacks a column or two, so that a trades file without its

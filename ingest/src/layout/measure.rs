@@ -2,7 +2,7 @@
 
 use settle::{Currency, Index, Product, Series};
 
-use crate::cell::unit::Unit;
+use crate::cell::unit::{self, Unit};
 use crate::row::Row;
 use crate::{FileKind, Records};
 
@@ -14,6 +14,8 @@ const COUNTS: &[&str] =
 pub struct Measure {
     /// The unit of the row's prices or amounts, such as `NOK/kg`.
     unit: String,
+    /// Another unit that an index is published in, and that the import converts.
+    second_unit: Option<String>,
     /// The currencies that agree with it. With none, no currency would change a figure, as with a rate in percent.
     currencies: Vec<Currency>,
     /// Whose currency the amounts are in, if the catalogue cannot tell which that is.
@@ -31,7 +33,10 @@ impl Measure {
             FileKind::Trades => on_line(&records.trades, row)
                 .and_then(|trade| trade.deal())
                 .map(|deal| Self { has_lots: true, ..Self::of_product(deal.series.product()) }),
-            FileKind::Fixings => on_line(&records.fixings, row).map(|fixing| Self::of_index(&fixing.index)),
+            FileKind::Fixings => on_line(&records.fixings, row).map(|fixing| Self {
+                second_unit: row.catalogue.second_unit(&fixing.index).map(|second| second.name().to_owned()),
+                ..Self::of_index(&fixing.index)
+            }),
             FileKind::ClosingPrices => {
                 on_line(&records.prices, row).map(|close| Self::of_product(close.series.product()))
             }
@@ -126,7 +131,6 @@ impl Measure {
             return self.check_currency(text);
         }
         let spelled = match text.to_lowercase().as_str() {
-            "percent" | "per cent" | "pct" | "prosent" | "procent" => "%",
             "point" | "pts" | "index" | "index points" | "poeng" => "points",
             "worldscale" => "WS",
             _ => text,
@@ -140,6 +144,24 @@ impl Measure {
         Err(format!("but {expected} is expected; convert the figures, or remove the column if they need no converting"))
     }
 
+    /// Checks the units that a title or a remark names. A list of several markets may name several, so one that fits will do.
+    pub fn check_named(&self, units: &[String]) -> Result<(), String> {
+        let is_in_money = !self.currencies.is_empty();
+        let is_in_points = matches!(self.unit.as_str(), "WS" | "points");
+        let is_comparable = is_in_money || (is_in_points && units.iter().any(|unit| unit.contains('/')));
+        let is_second =
+            |text: &str| self.second_unit.as_deref().is_some_and(|name| Unit { name, currency: None }.is(text));
+        let fits = units.iter().any(|unit| self.is_written(unit) || is_second(unit));
+        let is_scaled = units.iter().any(|unit| unit::is_scale(unit));
+        if units.is_empty() || !is_comparable || (fits && !is_scaled) {
+            return Ok(());
+        }
+        Err(format!(
+            "but {} is expected; convert the figures, or remove those words if they are about something else",
+            self.unit
+        ))
+    }
+
     pub fn check_count(text: &str) -> Result<(), String> {
         if COUNTS.iter().any(|word| word.eq_ignore_ascii_case(text)) {
             return Ok(());
@@ -149,7 +171,7 @@ impl Measure {
 }
 
 /// The record that the row gave, if it gave one.
-fn on_line<'a, T>(records: &'a [(u32, T)], row: &Row<'_, '_>) -> Option<&'a T> {
+pub fn on_line<'a, T>(records: &'a [(u32, T)], row: &Row<'_, '_>) -> Option<&'a T> {
     let (line, record) = records.last()?;
     (*line == row.line).then_some(record)
 }

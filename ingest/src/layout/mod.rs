@@ -1,16 +1,22 @@
 //! Reads a table's rows with the layout that fits its header.
 
 mod header;
+mod instrument;
+#[cfg(test)]
+mod meaning_tests;
 mod measure;
 pub mod nordic;
 #[cfg(test)]
 mod tests;
+mod title;
 mod unread;
 
 use settle::Catalogue;
 
 use header::Header;
 pub use header::heading;
+use measure::Measure;
+use title::Title;
 pub use unread::{IGNORED, Unread};
 
 use crate::row::{Reader, Row, Spelling};
@@ -91,12 +97,16 @@ pub fn read(table: &Table, layouts: &[&'static [Layout]], options: &Options, cat
     }
     let asides: Vec<_> = rows.clone().map(|cells| header.aside(cells).is_some()).collect();
     let data = rows.clone().zip(&asides).filter(|(_, is_aside)| !**is_aside).map(|(cells, _)| cells);
-    if let Some(problem) = header.rivalry(data.clone()) {
+    if let Some(problem) = header.rivalry(data.clone()).or_else(|| header.zero_for_none(data.clone())) {
         part.problems.push(problem);
         return Some(part);
     }
-    let unread = Unread::of(header.cells, header.second_row, |at| header.found.iter().any(|found| found.at == at));
+    let mut unread = Unread::of(header.cells, header.second_row, |at| header.found.iter().any(|found| found.at == at));
     part.notes.extend(unread.note(data.clone()));
+    if matches!(header.layout.kind, FileKind::FundDeposits | FileKind::RiskCapital | FileKind::Fails) {
+        part.notes.extend(unread.trust_sole_currency(data.clone()));
+    }
+    let title = if header.names_unit() { None } else { Title::above(header_line, table) };
     let narrowest = data.clone().map(|cells| cells.len).min().unwrap_or(0);
     let columns: Vec<_> = header.found.iter().map(|found| (found.at, found.column.holds)).collect();
     let spelling = Spelling::infer(data.clone(), &columns, table, options);
@@ -108,7 +118,7 @@ pub fn read(table: &Table, layouts: &[&'static [Layout]], options: &Options, cat
         part.notes.push(format!("passed over {more} more such lines"));
     }
 
-    let body = Body { header: &header, unread, table, narrowest, spelling, options, catalogue };
+    let body = Body { header: &header, title, unread, table, narrowest, spelling, options, catalogue };
     let count = asides.iter().filter(|is_aside| !**is_aside).count();
     if header.layout.kind != FileKind::Trades || count < ROWS_FOR_TWO_THREADS {
         body.read(data, &mut part);
@@ -133,6 +143,7 @@ pub fn read(table: &Table, layouts: &[&'static [Layout]], options: &Options, cat
 /// What is known of a table once all its rows have been looked over.
 struct Body<'a> {
     header: &'a Header<'a>,
+    title: Option<Title>,
     unread: Unread<'a>,
     table: &'a Table,
     narrowest: usize,
@@ -162,11 +173,26 @@ impl<'a> Body<'a> {
     fn read_row(&self, row: &mut Row<'_, '_>, cells: Cells<'_>, records: &mut Records) -> Result<(), Problem> {
         let Layout { kind, read, .. } = self.header.layout;
         read(row, records)?;
-        if self.unread.is_blank_in(cells) || crate::plain::is_cancelled(row) {
+        let says_no_more = self.title.is_none() && self.unread.is_blank_in(cells);
+        if says_no_more || crate::plain::is_cancelled(row) {
             return Ok(());
         }
+        if let Some(title) = &self.title {
+            title.check(&Measure::of(*kind, row, records))?;
+        }
         self.unread.check_stands(cells)?;
-        self.unread.check_measure(cells, || measure::Measure::of(*kind, row, records))
+        self.unread.check_measure(cells, *kind, || Measure::of(*kind, row, records))?;
+        self.unread.check_series(cells, row)?;
+        // A publisher's own layout takes its indices from its own columns, and may give several a row.
+        if row.has_column("value")
+            && let Some(fixing) = measure::on_line(&records.fixings, row)
+        {
+            self.unread.check_index(cells, &fixing.index, self.catalogue)?;
+        }
+        if *kind == FileKind::ClosingPrices {
+            records.ignored_in_closes.insert(row.line, self.unread.text_of(cells));
+        }
+        Ok(())
     }
 }
 

@@ -5,7 +5,7 @@ use settle::Catalogue;
 use crate::{DecimalMark, FileKind, Options};
 
 /// The records, notes and unused options on one line, or else the first problem.
-fn read_with(file: &str, options: &Options) -> String {
+pub fn read_with(file: &str, options: &Options) -> String {
     let document = crate::read(file.as_bytes(), options, &Catalogue::built_in().unwrap()).unwrap();
     let mut said = Vec::new();
     for part in document.parts {
@@ -25,22 +25,22 @@ fn read_with(file: &str, options: &Options) -> String {
     said.join("; ")
 }
 
-fn read(file: &str) -> String {
+pub fn read(file: &str) -> String {
     read_with(file, &Options::default())
 }
 
-fn index(code: &str) -> Options {
+pub fn index(code: &str) -> Options {
     Options { index: Some(code.to_owned()), ..Options::default() }
 }
 
-fn trade_with(heading: &str, cell: &str) -> String {
+pub fn trade_with(heading: &str, cell: &str) -> String {
     read(&format!(
         "trade_id,date,account,series,side,lots,price,{heading}\nT1,2019-03-13,A,FPSA MAY19,buy,2,60,{cell}\n"
     ))
 }
 
 #[track_caller]
-fn assert_refused(said: String, cause: &str) {
+pub fn assert_refused(said: String, cause: &str) {
     assert!(said.starts_with("refused") && said.contains(cause), "{said}");
 }
 
@@ -113,7 +113,7 @@ fn a_currency_or_unit_must_be_the_catalogues() {
         "time,margin_account,asset,quantity,currency\n2019-03-13 10:00,A,NOK,100,EUR\n",
         "time,margin_account,asset,quantity,unit\n2019-03-13 10:00,A,NOK,100,thousands\n",
         "trade_id,time,stock,price,volume,currency\n1,2019-03-13 10:00,EQNR,22,100,USD\n",
-        "date,member,service,deposit,currency\n2019-03-13,M,seafood,100,USD\n",
+        "date,member,service,deposit,currency\n2019-03-13,M,seafood,100,USD\n2019-03-13,N,seafood,100,NOK\n",
         "Year,Week,NOK/kg,Currency\n2019,5,60,EUR\n",
     ] {
         assert_refused(read(file), "the column ");
