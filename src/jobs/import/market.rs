@@ -6,11 +6,12 @@ use anyhow::Result;
 use chrono::NaiveDate;
 use ingest::records::ClosingPrice;
 use settle::closing::clearing_ends;
+use store::alerts::{Alert, AlertKind};
 use store::market::{GivenPrice, PriceKey, QuoteKey, Sides, Version};
 use store::series::{Scope, SeriesId};
 
 use super::Batch;
-use super::versions::changes;
+use super::versions::{ALERTS_AT_MOST, changes};
 use crate::jobs::counted;
 use crate::jobs::replay::instants_of;
 
@@ -21,12 +22,23 @@ pub fn span<T: Ord + Copy>(items: impl Iterator<Item = T> + Clone) -> Option<(T,
 pub async fn store_prices(batch: &mut Batch<'_>) -> Result<()> {
     let mut given = Vec::new();
     let mut names = BTreeMap::<SeriesId, _>::new();
+    let mut second_closes = BTreeMap::new();
     for (part, verdict) in batch.parts.iter().zip(&mut *batch.verdicts) {
         let mut rows = Vec::new();
+        let mut standing = BTreeMap::new();
         for (line, row) in &part.records.prices {
             let key =
                 PriceKey { series: batch.directory.id(&row.series)?, day: row.day, is_override: row.reason.is_some() };
             names.insert(key.series, &row.series);
+            let earlier = standing.insert(key.clone(), row.price).flatten();
+            if row.price.is_none() || part.records.amendments.contains(line) {
+                second_closes.remove(&key);
+            } else if let (Some(earlier), Some(later)) = (earlier, row.price)
+                && earlier != later
+            {
+                let message = format!("{} gives both {earlier} and {later}, and the later stands", verdict.place);
+                second_closes.insert(key.clone(), message);
+            }
             let value = row.price.map(|price| GivenPrice { price, reason: row.reason.clone() });
             rows.push(Version { key, value, origin: part.origin(*line) });
         }
@@ -40,6 +52,19 @@ pub async fn store_prices(batch: &mut Batch<'_>) -> Result<()> {
     let changes = changes(batch, stored, given, describe, |given| given.price.to_string()).await?;
     for change in &changes {
         batch.touches.touch_price(change.key.series, change.key.day);
+    }
+    // Nothing shows that a second close corrects the first, so someone must look at it.
+    let doubtful = changes.iter().filter_map(|change| Some((describe(&change.key), second_closes.get(&change.key)?)));
+    let mut alerts = Vec::new();
+    for (key, message) in doubtful.rev().take(ALERTS_AT_MOST) {
+        alerts.push(Alert::new(
+            AlertKind::ValueDisputed,
+            format!("{key} by its own file"),
+            format!("{key}: {message}"),
+        ));
+    }
+    for alert in &alerts {
+        batch.tx.raise(alert, batch.cx.clock.now()).await?;
     }
     Ok(batch.tx.add_prices(&changes).await?)
 }
