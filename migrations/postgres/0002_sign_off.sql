@@ -102,7 +102,9 @@ create table instruction_log (
     currency text collate "C" not null,
     decimals bigint not null,
     amount_minor bigint not null,
-    reference text collate "C" not null unique
+    reference text collate "C" not null unique,
+    -- The margin account that was netted apart, as it has a bank account of its own.
+    margin_account text collate "C"
 );
 create index instruction_log_by_sign_off on instruction_log (sign_off_id);
 
@@ -110,7 +112,10 @@ create table instruction_steps (
     step_id bigint primary key,
     instruction_id bigint not null references instruction_log,
     status text collate "C" not null,
-    happened_at timestamptz not null
+    happened_at timestamptz not null,
+    -- Who or what took the step, and why. An instruction's first step has neither.
+    taken_by text collate "C",
+    detail text collate "C"
 );
 create index instruction_steps_by_instruction on instruction_steps (instruction_id, step_id);
 
@@ -224,3 +229,67 @@ create table panel_quote_versions (
     mid numeric
 );
 create index panel_quote_versions_by_key on panel_quote_versions (date, index_name, quoted_by, time);
+
+-- BANK ACCOUNTS. The margin account is empty for a member's own.
+
+create table bank_account_versions (
+    version_id bigint primary key,
+    source_id bigint not null references source_log,
+    line bigint not null,
+    withdrawn bigint not null,
+    member text collate "C" not null,
+    currency text collate "C" not null,
+    margin_account text collate "C" not null,
+    number text collate "C",
+    bic text collate "C",
+    name text collate "C",
+    town text collate "C",
+    country text collate "C",
+    mandate text collate "C",
+    mandate_date date
+);
+create index bank_account_versions_by_key on bank_account_versions (member, currency, margin_account);
+create index bank_account_versions_by_source on bank_account_versions (source_id);
+
+-- NEW REFERENCES. A rejected instruction goes out again under a new reference. Its latest one is in force.
+
+create table instruction_resends (
+    resend_id bigint primary key,
+    instruction_id bigint not null references instruction_log,
+    reference text collate "C" not null unique
+);
+create index instruction_resends_by_instruction on instruction_resends (instruction_id, resend_id);
+
+-- FILES FOR THE BANK. Their bytes are in `files`.
+
+create table bank_file_log (
+    bank_file_id bigint primary key,
+    message_id text collate "C" not null unique,
+    -- The message and its version, as in pain.001.001.09.
+    format text collate "C" not null,
+    name text collate "C" not null,
+    bank_account text collate "C" not null,
+    currency text collate "C" not null,
+    decimals bigint not null,
+    -- The day that the bank is asked for. It is later than an instruction's own where that has passed.
+    value_date date not null,
+    sha256 text collate "C" not null,
+    created_at timestamptz not null,
+    created_by text collate "C" not null
+);
+
+-- The payments in each file. The unique reference keeps any from going out twice.
+create table bank_file_items (
+    item_id bigint primary key,
+    bank_file_id bigint not null references bank_file_log,
+    batch_id text collate "C" not null,
+    instruction_id bigint not null references instruction_log,
+    reference text collate "C" not null unique,
+    member_account text collate "C" not null
+);
+create index bank_file_items_by_file on bank_file_items (bank_file_id);
+create index bank_file_items_by_instruction on bank_file_items (instruction_id);
+
+-- STATEMENTS AND THEIR ENTRIES.
+
+-- REJECTIONS.

@@ -102,7 +102,9 @@ create table instruction_log (
     currency text not null,
     decimals integer not null,
     amount_minor integer not null,
-    reference text not null unique
+    reference text not null unique,
+    -- The margin account that was netted apart, as it has a bank account of its own.
+    margin_account text
 ) strict;
 create index instruction_log_by_sign_off on instruction_log (sign_off_id);
 
@@ -110,7 +112,10 @@ create table instruction_steps (
     step_id integer primary key,
     instruction_id integer not null references instruction_log,
     status text not null,
-    happened_at text not null
+    happened_at text not null,
+    -- Who or what took the step, and why. An instruction's first step has neither.
+    taken_by text,
+    detail text
 ) strict;
 create index instruction_steps_by_instruction on instruction_steps (instruction_id, step_id);
 
@@ -224,3 +229,67 @@ create table panel_quote_versions (
     mid text
 ) strict;
 create index panel_quote_versions_by_key on panel_quote_versions (date, index_name, quoted_by, time);
+
+-- BANK ACCOUNTS. The margin account is empty for a member's own.
+
+create table bank_account_versions (
+    version_id integer primary key,
+    source_id integer not null references source_log,
+    line integer not null,
+    withdrawn integer not null,
+    member text not null,
+    currency text not null,
+    margin_account text not null,
+    number text,
+    bic text,
+    name text,
+    town text,
+    country text,
+    mandate text,
+    mandate_date text
+) strict;
+create index bank_account_versions_by_key on bank_account_versions (member, currency, margin_account);
+create index bank_account_versions_by_source on bank_account_versions (source_id);
+
+-- NEW REFERENCES. A rejected instruction goes out again under a new reference. Its latest one is in force.
+
+create table instruction_resends (
+    resend_id integer primary key,
+    instruction_id integer not null references instruction_log,
+    reference text not null unique
+) strict;
+create index instruction_resends_by_instruction on instruction_resends (instruction_id, resend_id);
+
+-- FILES FOR THE BANK. Their bytes are in `files`.
+
+create table bank_file_log (
+    bank_file_id integer primary key,
+    message_id text not null unique,
+    -- The message and its version, as in pain.001.001.09.
+    format text not null,
+    name text not null,
+    bank_account text not null,
+    currency text not null,
+    decimals integer not null,
+    -- The day that the bank is asked for. It is later than an instruction's own where that has passed.
+    value_date text not null,
+    sha256 text not null,
+    created_at text not null,
+    created_by text not null
+) strict;
+
+-- The payments in each file. The unique reference keeps any from going out twice.
+create table bank_file_items (
+    item_id integer primary key,
+    bank_file_id integer not null references bank_file_log,
+    batch_id text not null,
+    instruction_id integer not null references instruction_log,
+    reference text not null unique,
+    member_account text not null
+) strict;
+create index bank_file_items_by_file on bank_file_items (bank_file_id);
+create index bank_file_items_by_instruction on bank_file_items (instruction_id);
+
+-- STATEMENTS AND THEIR ENTRIES.
+
+-- REJECTIONS.

@@ -185,6 +185,16 @@ macro_rules! input_kinds {
                 // It bears on margin only.
                 touches: [],
             }
+            /// A member's bank account in a currency. With a margin account, it is that margin account's own.
+            $crate::bank::BankAccount {
+                records: bank_accounts,
+                table: "bank_account_versions",
+                key: (member: String, currency: Currency, margin_account: String),
+                fields: (number, bic, name, town, country, mandate, mandate_date),
+                names: [member: Member, margin_account: MarginAccount],
+                // It decides where cash goes, and not how much.
+                touches: [],
+            }
             /// A member's deposit in a service's default fund from a day on.
             $crate::fund::Deposit {
                 records: deposits,
@@ -281,7 +291,7 @@ pub enum NameKind {
     Account,
     /// A clearing member.
     Member,
-    /// A margin account.
+    /// A margin account. An empty name means that the row has none.
     MarginAccount,
 }
 

@@ -35,7 +35,7 @@ pub use contracts::{Book, netting};
 pub use day::market::Market;
 pub use day::{need, spot};
 pub use risk::{checks, instructions};
-pub use subjects::{book, curves, equity, fail, fund, margin, market, option, repo};
+pub use subjects::{bank, book, curves, equity, fail, fund, margin, market, option, repo};
 pub use terms::catalogue::Catalogue;
 pub use terms::history::ProductHistory;
 pub use terms::index::Index;

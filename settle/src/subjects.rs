@@ -1,5 +1,13 @@
 //! The public modules of the subjects that span several layers.
 
+/// Bank accounts, the files that go to the bank, and what comes back.
+pub mod bank {
+    pub use crate::risk::bank::*;
+    pub use crate::terms::bank::house::{HouseAccount, HouseBank};
+    pub use crate::terms::bank::member::BankAccount;
+    pub use crate::terms::bank::number::{AccountNumber, BadNumber, Bic, compact};
+}
+
 /// What is held in one series, and the cash that each day makes of it.
 pub mod book {
     pub use crate::contracts::{

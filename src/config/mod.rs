@@ -95,7 +95,8 @@ impl Settings {
             anyhow!("line {}: {}", before.matches('\n').count() + 1, error.message())
         })?;
         let known = || {
-            Catalogue::SECTIONS.into_iter().chain([Catalogue::CHECKS_SECTION]).chain(Funds::SECTIONS).chain(SECTIONS)
+            let later = [Catalogue::CHECKS_SECTION, Catalogue::BANK_SECTION];
+            Catalogue::SECTIONS.into_iter().chain(later).chain(Funds::SECTIONS).chain(SECTIONS)
         };
         if let Some(key) = tables.keys().find(|key| known().all(|known| known != *key)) {
             return Err(Unknown::among("key", key, known()).into());

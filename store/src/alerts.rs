@@ -55,6 +55,12 @@ vocabulary! {
         CouponOwed = "coupon_owed",
         FileCutOff = "file_cut_off",
         FileChanged = "file_changed",
+        BankAccountChanged = "bank_account_changed",
+        InstructionUnsent = "instruction_unsent",
+        CollectionOverdue = "collection_overdue",
+        PaymentRejected = "payment_rejected",
+        StatementGap = "statement_gap",
+        BankEntryUnmatched = "bank_entry_unmatched",
     }
 }
 

@@ -4,6 +4,7 @@ use std::ops::RangeInclusive;
 
 use chrono::{DateTime, NaiveDate, Utc};
 use rust_decimal::Decimal;
+use settle::bank::{AccountNumber, Bic};
 use settle::bond::{BondKind, Isin};
 use settle::equity::{Matching, action};
 use settle::fail::{Event, Leg};
@@ -66,7 +67,7 @@ macro_rules! words {
     )+};
 }
 
-words!(String, Currency, Isin, BondKind, Side, Leg, Event, Layer, Matching, action::ActionKind);
+words!(AccountNumber, Bic, String, Currency, Isin, BondKind, Side, Leg, Event, Layer, Matching, action::ActionKind);
 
 impl Field for Option<String> {
     const NULL: Value<'static> = Value::Text(None);

@@ -7,6 +7,7 @@ pub mod accounts;
 pub mod actions;
 pub mod alerts;
 mod backup;
+pub mod bank;
 mod calls;
 pub mod changes;
 pub mod checks;

@@ -34,11 +34,13 @@ pub struct Instruction {
     /// Positive is paid to the member.
     pub amount: Money,
     pub reference: String,
+    /// The margin account that was netted apart, as it has a bank account of its own.
+    pub margin_account: Option<String>,
 }
 
 const SIGN_OFF: &str = "sign_off_id, business_date, run_id, last_entry_id, from_date, signed_at, signed_by";
-const INSTRUCTION: &str =
-    "instruction_id, sign_off_id, value_date, member, currency, decimals, amount_minor, reference";
+pub(crate) const INSTRUCTION: &str =
+    "instruction_id, sign_off_id, value_date, member, currency, decimals, amount_minor, reference, margin_account";
 
 impl SignOff {
     fn read(row: &mut Row<'_>) -> Result<Self> {
@@ -55,7 +57,7 @@ impl SignOff {
 }
 
 impl Instruction {
-    fn read(row: &mut Row<'_>) -> Result<Self> {
+    pub(crate) fn read(row: &mut Row<'_>) -> Result<Self> {
         Ok(Self {
             id: row.take()?,
             sign_off: row.take()?,
@@ -63,6 +65,7 @@ impl Instruction {
             member: row.take()?,
             amount: row.denomination()?.minor(row.take()?),
             reference: row.take()?,
+            margin_account: row.take()?,
         })
     }
 }
@@ -138,6 +141,7 @@ impl Tx {
                     member: member.clone(),
                     amount: *amount,
                     reference: reference.clone(),
+                    margin_account: None,
                 });
                 next_id += 1;
             }
@@ -158,10 +162,21 @@ impl Tx {
             }
         }
 
-        let rows = instructions.iter().map(|Instruction { id, sign_off, value_date, member, amount, reference }| {
+        let rows = instructions.iter().map(|instruction| {
+            let Instruction { id, sign_off, value_date, member, amount, reference, margin_account } = instruction;
             let currency = amount.denomination.currency.as_str();
             let decimals = i64::from(amount.denomination.decimals);
-            *params![*id, *sign_off, *value_date, member, currency, decimals, amount.minor, reference]
+            *params![
+                *id,
+                *sign_off,
+                *value_date,
+                member,
+                currency,
+                decimals,
+                amount.minor,
+                reference,
+                margin_account.as_ref()
+            ]
         });
         self.insert(&format!("instruction_log ({INSTRUCTION})"), rows).await?;
         let issued = InstructionStatus::Issued.as_str();

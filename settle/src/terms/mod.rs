@@ -1,5 +1,6 @@
 //! Layer 2: what can be traded, and on which terms. Most of it is read from the catalogue.
 
+pub mod bank;
 pub mod bond;
 pub mod catalogue;
 pub mod curves;

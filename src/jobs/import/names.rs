@@ -61,7 +61,7 @@ impl<'a> Spellings<'a> {
 
     fn respell(&self, kind: NameKind, name: &mut String) -> Result<(), Problem> {
         let (known, what, column) = match kind {
-            NameKind::Account if name.is_empty() => return Ok(()),
+            NameKind::Account | NameKind::MarginAccount if name.is_empty() => return Ok(()),
             NameKind::Account => (&self.accounts, "account", "account"),
             NameKind::Member => (&self.members, "member", "member"),
             NameKind::MarginAccount => (&self.margin_accounts, "margin account", "margin_account"),

@@ -22,6 +22,7 @@ use toml::Table;
 use crate::basics::calendar::Calendar;
 use crate::basics::money::{Currency, Denomination};
 use crate::basics::names::{Unknown, fold};
+use crate::terms::bank::house::HouseBank;
 use crate::terms::bond::Isin;
 use crate::terms::history::ProductHistory;
 use crate::terms::index::{Index, Published, Tolerance};
@@ -144,6 +145,7 @@ pub struct Catalogue {
     second_units: BTreeMap<String, SecondUnit>,
     offsets: Vec<Offset>,
     checks: Checks,
+    bank: Option<HouseBank>,
 }
 
 /// `[checks]` in the catalogue.
@@ -161,19 +163,24 @@ impl Catalogue {
     /// The table of a config file that sets up the checks. It belongs to the catalogue too.
     pub const CHECKS_SECTION: &str = "checks";
 
+    /// The table of a config file that has the house's bank accounts. No result depends on it, so a run does not record it.
+    pub const BANK_SECTION: &str = "bank";
+
     /// The catalogue that ships with the program, with nothing of a user's.
     pub fn built_in() -> Result<Self, CatalogueError> {
         Self::extended(Table::new())
     }
 
     /// The built-in catalogue, with the user's additions and overrides.
-    pub fn extended(user: Table) -> Result<Self, CatalogueError> {
+    pub fn extended(mut user: Table) -> Result<Self, CatalogueError> {
+        let bank = user.remove(Self::BANK_SECTION).map(toml::Value::try_into).transpose();
+        let bank = bank.map_err(|error| CatalogueError::at(Self::BANK_SECTION, error))?;
         let mut merged = parse(&BUILT_IN.join("\n"))?;
         merge::overlay(&mut merged, user.clone());
         ranges::add_built_in(&mut merged)?;
         let catalogue = spec::build(merged)?;
         ranges::check_names(&catalogue, &user)?;
-        Ok(catalogue)
+        Ok(Self { bank, ..catalogue })
     }
 
     /// Rebuilds a catalogue from its [`text`](Self::text) alone, whatever is built in today.
@@ -190,6 +197,11 @@ impl Catalogue {
     /// its own side sets `[checks] matched = false`.
     pub fn is_matched(&self) -> bool {
         self.checks.matched.unwrap_or(true)
+    }
+
+    /// The house's bank accounts. A house that pays by other means has none, nor has a [recorded](Self::recorded) catalogue.
+    pub fn bank(&self) -> Option<&HouseBank> {
+        self.bank.as_ref()
     }
 
     /// A product's limits on new trades.

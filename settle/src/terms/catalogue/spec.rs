@@ -51,6 +51,7 @@ pub fn build(mut source: Table) -> Result<Catalogue, CatalogueError> {
         product_aliases: BTreeMap::new(),
         offsets: Vec::new(),
         checks: whole(&source, Catalogue::CHECKS_SECTION)?,
+        bank: None,
     };
     if let Some(time) = daily_call_due {
         let time = time.try_into().map_err(|error| CatalogueError::at("margin.daily_call_due", error))?;

@@ -1,0 +1,5 @@
+//! What went to the bank and what came back. No row ever changes.
+
+mod progress;
+
+pub use progress::{InstructionStep, Progress};
