@@ -3,6 +3,7 @@
 mod action_conflicts;
 pub mod alerts;
 mod audit;
+pub(crate) mod bank;
 mod checks;
 pub(crate) mod collateral;
 pub(crate) mod corrections;

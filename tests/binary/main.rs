@@ -26,6 +26,7 @@ macro_rules! on_both_databases {
 mod accounts;
 mod analytics;
 mod approvals;
+mod bank;
 mod calls;
 mod calls_undone;
 mod catalogue;

@@ -1,0 +1,1 @@
+//! Sends instructions to the bank, and follows them until they are paid.
