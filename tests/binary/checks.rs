@@ -204,12 +204,12 @@ fn a_wrong_fixing_cannot_hide_in_a_mean_or_a_flat_rate() {
     house.import(CLOSES, "2019-05-29,CS4TC MAY19,12000\n2019-05-29,TD3 JUL19,50\n2019-05-31,TD3 JUL19,51");
     house.import(
         FIXINGS,
-        "CS4TC,2019-05-01,12000\nCS4TC,2019-05-31,1200\nTD3FLAT,2019-01-01,20\nTD3FLAT,2019-05-31,2000",
+        "CS4TC,2019-05-01,12000\nCS4TC,2019-05-31,1200\nTD3FLAT,2019-01-01,20\nTD3FLAT,2019-05-31,200",
     );
     house.ok("run --date 2019-05-31");
     let details = house.sql("select detail from checks where kind = 'price_move' order by subject");
     assert_says(&details[0], "CS4TC of 2019-05-31 is 1200, more than");
-    assert_says(&details[1], "TD3FLAT of 2019-05-31 is 2000, more than");
+    assert_says(&details[1], "TD3FLAT of 2019-05-31 is 200, more than");
 }
 
 #[test]

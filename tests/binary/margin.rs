@@ -121,7 +121,7 @@ fn what_cannot_be_valued_is_told(house: House) {
 
     house.import(QUOTES, "2019-06-04T10:10,BDI OCT19,,,1000");
     house.import(RULES, &format!("{BOND},EUR,0,25"));
-    house.import(FIXINGS, &format!("{BOND},2019-06-03,100\n{BOND},2019-06-04,1"));
+    house.import(FIXINGS, &format!("{BOND},2019-06-03,100\n{BOND},2019-06-04,10"));
     house.ok("intraday --at 2019-06-04T10:15");
     // USD 200 more at risk. The bond is worth 50 million, and counts for a quarter of the requirement.
     assert_eq!(house.margin("ANNA"), "-12001600.00 15000400.00 0.00 complete");

@@ -78,7 +78,7 @@ fn late_corrected_withdrawn_and_early_quotes_give_what_a_fresh_load_does(house: 
     house.ok("run --date 2019-06-04");
     let next_morning = || house.ok("intraday --at 2019-06-05T07:00 --dry-run");
     let on_the_runs_closes = next_morning();
-    house.import(QUOTES, &SERIES.map(|series| format!("2019-06-04T09:00,{series},,,1")).join("\n"));
+    house.import(QUOTES, &SERIES.map(|series| format!("2019-06-04T09:00,{series},,,2")).join("\n"));
     assert_eq!(next_morning(), on_the_runs_closes);
 }
 
