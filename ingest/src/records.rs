@@ -40,6 +40,10 @@ macro_rules! define_records {
             pub stated_currencies: Vec<(u32, String, settle::Currency)>,
             /// The lines of the withdrawals that are to be stored even if they leave a deficit.
             pub accepted_deficits: BTreeSet<u32>,
+            /// A bank's statements and notifications. Each that has balances has been checked against them.
+            pub statements: Vec<settle::bank::Statement>,
+            /// What a bank's status report refuses.
+            pub rejections: Vec<settle::bank::Rejection>,
             /// The names in a publisher's file that the catalogue does not know.
             pub unknown: BTreeSet<String>,
         }
