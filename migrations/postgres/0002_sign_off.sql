@@ -292,4 +292,70 @@ create index bank_file_items_by_instruction on bank_file_items (instruction_id);
 
 -- STATEMENTS AND THEIR ENTRIES.
 
+-- A notification has no balances. The first and last dates span the balances and the entries.
+create table bank_statement_log (
+    statement_id bigint primary key,
+    source_id bigint not null references source_log,
+    name text collate "C" not null,
+    bank_account text collate "C" not null,
+    currency text collate "C" not null,
+    decimals bigint not null,
+    first_date date not null,
+    last_date date not null,
+    opening_date date,
+    opening_minor bigint,
+    closing_date date,
+    closing_minor bigint
+);
+create index bank_statement_log_by_date on bank_statement_log (last_date);
+
+-- Each entry once, from the statement that first told of it. A list of ids has one on each line.
+create table bank_entry_log (
+    bank_entry_id bigint primary key,
+    statement_id bigint not null references bank_statement_log,
+    -- An entry that told less of the same money, such as a batch in one sum. That one no longer counts.
+    replaces bigint references bank_entry_log,
+    bank_account text collate "C" not null,
+    booking_date date not null,
+    value_date date not null,
+    currency text collate "C" not null,
+    decimals bigint not null,
+    amount_minor bigint not null,
+    is_reversal bigint not null,
+    bank_reference text collate "C",
+    batch_ids text collate "C" not null,
+    end_to_end_ids text collate "C" not null,
+    text text collate "C" not null,
+    counterparty_account text collate "C",
+    counterparty_name text collate "C"
+);
+create index bank_entry_log_by_replaced on bank_entry_log (replaces);
+
+-- Every statement that holds an entry: in which of its bookings, counted from zero, and under what reference.
+create table bank_listing_log (
+    listing_id bigint primary key,
+    statement_id bigint not null references bank_statement_log,
+    bank_entry_id bigint not null references bank_entry_log,
+    booking bigint not null,
+    bank_reference text collate "C",
+    unique (statement_id, bank_entry_id)
+);
+create index bank_listing_log_by_entry on bank_listing_log (bank_entry_id);
+
+-- The latest row for an entry and an instruction, or an entry and a call, says whether they are matched.
+create table bank_match_log (
+    match_id bigint primary key,
+    bank_entry_id bigint not null references bank_entry_log,
+    instruction_id bigint references instruction_log,
+    call_id bigint references call_log,
+    is_matched bigint not null,
+    happened_at timestamptz not null,
+    taken_by text collate "C" not null,
+    reason text collate "C" not null,
+    check ((instruction_id is null) <> (call_id is null))
+);
+create index bank_match_log_by_entry on bank_match_log (bank_entry_id, match_id);
+create index bank_match_log_by_instruction on bank_match_log (instruction_id);
+create index bank_match_log_by_call on bank_match_log (call_id);
+
 -- REJECTIONS.

@@ -292,4 +292,70 @@ create index bank_file_items_by_instruction on bank_file_items (instruction_id);
 
 -- STATEMENTS AND THEIR ENTRIES.
 
+-- A notification has no balances. The first and last dates span the balances and the entries.
+create table bank_statement_log (
+    statement_id integer primary key,
+    source_id integer not null references source_log,
+    name text not null,
+    bank_account text not null,
+    currency text not null,
+    decimals integer not null,
+    first_date text not null,
+    last_date text not null,
+    opening_date text,
+    opening_minor integer,
+    closing_date text,
+    closing_minor integer
+) strict;
+create index bank_statement_log_by_date on bank_statement_log (last_date);
+
+-- Each entry once, from the statement that first told of it. A list of ids has one on each line.
+create table bank_entry_log (
+    bank_entry_id integer primary key,
+    statement_id integer not null references bank_statement_log,
+    -- An entry that told less of the same money, such as a batch in one sum. That one no longer counts.
+    replaces integer references bank_entry_log,
+    bank_account text not null,
+    booking_date text not null,
+    value_date text not null,
+    currency text not null,
+    decimals integer not null,
+    amount_minor integer not null,
+    is_reversal integer not null,
+    bank_reference text,
+    batch_ids text not null,
+    end_to_end_ids text not null,
+    text text not null,
+    counterparty_account text,
+    counterparty_name text
+) strict;
+create index bank_entry_log_by_replaced on bank_entry_log (replaces);
+
+-- Every statement that holds an entry: in which of its bookings, counted from zero, and under what reference.
+create table bank_listing_log (
+    listing_id integer primary key,
+    statement_id integer not null references bank_statement_log,
+    bank_entry_id integer not null references bank_entry_log,
+    booking integer not null,
+    bank_reference text,
+    unique (statement_id, bank_entry_id)
+) strict;
+create index bank_listing_log_by_entry on bank_listing_log (bank_entry_id);
+
+-- The latest row for an entry and an instruction, or an entry and a call, says whether they are matched.
+create table bank_match_log (
+    match_id integer primary key,
+    bank_entry_id integer not null references bank_entry_log,
+    instruction_id integer references instruction_log,
+    call_id integer references call_log,
+    is_matched integer not null,
+    happened_at text not null,
+    taken_by text not null,
+    reason text not null,
+    check ((instruction_id is null) <> (call_id is null))
+) strict;
+create index bank_match_log_by_entry on bank_match_log (bank_entry_id, match_id);
+create index bank_match_log_by_instruction on bank_match_log (instruction_id);
+create index bank_match_log_by_call on bank_match_log (call_id);
+
 -- REJECTIONS.

@@ -1,5 +1,7 @@
 //! What the house sends to its bank, and what it makes of the answers.
 
+mod entry;
 mod report;
 
+pub use entry::{BankEntry, is_same_account};
 pub use report::{Balance, Balances, Booking, Rejected, Rejection, Statement, Transaction};

@@ -8,6 +8,7 @@ mod margin;
 mod market;
 mod operations;
 mod sign_off;
+mod statements;
 
 pub use contracts::PositionRow;
 pub use ledger::{RunRow, RunTotalRow, SettlementRow};
@@ -61,6 +62,8 @@ pub const REPORTS: &[Report] = &[
     sign_off::SEALS,
     sign_off::INSTRUCTIONS,
     sign_off::INSTRUCTION_ENTRIES,
+    statements::BANK_ENTRIES,
+    statements::BANK_STATEMENTS,
 ];
 
 /// The views that other views read. Postgres needs them in place first.

@@ -1,0 +1,70 @@
+//! An entry on one of the house's bank accounts, as the house keeps it.
+
+use chrono::NaiveDate;
+
+use crate::basics::money::Money;
+
+/// One movement on a bank account. A batch whose payments add up to it gives an entry for each, and any other gives one.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct BankEntry {
+    /// Its id, or zero until it is stored.
+    pub id: i64,
+    /// The house's account, as the config named it when the entry came. Compare it by [`is_same_account`].
+    pub account: String,
+    /// The day on which the bank booked it.
+    pub booking_date: NaiveDate,
+    /// The day from which the money counts.
+    pub value_date: NaiveDate,
+    /// Positive is a credit to the house. Paying an instruction of 100 gives an entry of -100.
+    pub amount: Money,
+    /// Whether it takes back an earlier entry, or returns a payment.
+    pub is_reversal: bool,
+    /// The bank's own reference. The entries of one batch share it.
+    pub bank_reference: Option<String>,
+    /// The ids of the house's message and batch that it books, or is a part of.
+    pub batch_ids: Vec<String>,
+    /// The ids that its senders gave it. It has several if it is a batch that could not be split.
+    pub end_to_end_ids: Vec<String>,
+    /// What the sender and the bank say of it.
+    pub text: String,
+    /// The other party's account, if there is just one.
+    pub counterparty_account: Option<String>,
+    /// The other party's name, if there is just one.
+    pub counterparty_name: Option<String>,
+}
+
+/// Whether two compact numbers name one account, though one may be an IBAN and the other a BBAN.
+pub fn is_same_account(one: &str, other: &str) -> bool {
+    one == other || is_iban_of(one, other) || is_iban_of(other, one)
+}
+
+fn is_iban_of(iban: &str, bban: &str) -> bool {
+    let is_same = |one: Option<&str>, other: Option<&str>| match (one, other) {
+        (Some(one), Some(other)) => !one.is_empty() && one.trim_start_matches('0') == other.trim_start_matches('0'),
+        _ => false,
+    };
+    match iban.get(..2) {
+        // Three digits name the bank. Some banks leave the clearing number, of four digits, out of the rest.
+        Some("SE") => is_same(iban.get(7..), Some(bban)) || is_same(iban.get(7..), bban.get(4..)),
+        // A Danish statement may leave out the four digits of the branch.
+        Some("DK") => is_same(iban.get(4..), Some(bban)) || is_same(iban.get(8..), Some(bban)),
+        Some(country) if country.bytes().all(|byte| byte.is_ascii_uppercase()) => is_same(iban.get(4..), Some(bban)),
+        _ => false,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_iban_and_its_bban_are_one_account() {
+        // These are the IBAN registry's examples.
+        assert!(is_same_account("NO9386011117947", "86011117947"));
+        assert!(is_same_account("58398257466", "SE4550000000058398257466"));
+        assert!(is_same_account("DK5000400440116243", "00400440116243"));
+        assert!(is_same_account("DK5000400440116243", "0440116243"));
+        assert!(!is_same_account("NO9386011117947", "11117947"));
+        assert!(!is_same_account("123486011117947", "86011117947"));
+    }
+}
