@@ -225,6 +225,11 @@ impl<'a> Row<'_, 'a> {
         self.cell(column).text.is_empty()
     }
 
+    /// Whether a workbook holds the cell as a number, which has no leading zeros.
+    pub(crate) fn is_stored_as_number(&self, column: &str) -> bool {
+        self.cell(column).is_number
+    }
+
     pub fn problem(&self, column: &'static str, cause: impl ToString) -> Problem {
         Problem::new(cause).on_line(self.line).in_column(column)
     }

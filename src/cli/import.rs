@@ -56,6 +56,8 @@ pub struct Args {
 const AFTER_HELP: &str = "\
 Columns ([x] is optional):
   accounts        account, member, market, currency, [margin_account]
+  bank accounts   member, currency, iban or bban, bic, name, town, country, [margin_account],
+                  [mandate], [mandate_date], [status]
   trades          trade_id, trade_date, account, series, side, lots, price, [status]
   fixings         index, date, value, [status]
   closing prices  date, series, price, [reason], [status]

@@ -74,7 +74,7 @@ impl Measure {
             | FileKind::RiskParameters
             | FileKind::CollateralRules => Some(Self::of_unit("%")),
             FileKind::Exercises | FileKind::Fails | FileKind::Constituents => Some(Self::of_unit("a plain count")),
-            FileKind::Accounts | FileKind::Nettings | FileKind::Eligibility => None,
+            FileKind::Accounts | FileKind::BankAccounts | FileKind::Nettings | FileKind::Eligibility => None,
         };
         measure.unwrap_or_default()
     }

@@ -1,5 +1,6 @@
 //! The plain form of each kind of input.
 
+mod bank_accounts;
 mod equities;
 mod funds;
 mod margin;
@@ -54,6 +55,7 @@ vocabulary! {
         Constituents = "constituents",
         ShareDeliveries = "share-deliveries",
         CollateralMovements = "collateral-movements",
+ BankAccounts = "bank-accounts",
     }
 }
 
@@ -168,6 +170,7 @@ pub const LAYOUTS: &[Layout] = &[
     equities::ACTIONS,
     equities::CONSTITUENTS,
     equities::SHARE_DELIVERIES,
+    bank_accounts::BANK_ACCOUNTS,
 ];
 
 fn status(row: &mut Row<'_, '_>) -> Result<Status, Problem> {

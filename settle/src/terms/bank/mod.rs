@@ -3,3 +3,4 @@
 pub mod house;
 pub mod member;
 pub mod number;
+mod swedish;

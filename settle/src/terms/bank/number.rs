@@ -5,6 +5,8 @@ use std::str::FromStr;
 
 use iban::IbanLike;
 
+use super::swedish;
+
 /// Why text is not an account number or a BIC.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[error("{text} is not {expected}: {cause}")]
@@ -65,6 +67,17 @@ impl AccountNumber {
             "SE" if !(8..=15).contains(&digits.len()) => refused("a Swedish account has 8 to 15 digits"),
             "NO" | "SE" => Ok(Self::Bban(digits)),
             _ => refused("only a bank in Sweden or Norway takes one; give the IBAN"),
+        }
+    }
+
+    /// Whether a domestic number names this account.
+    pub fn is_known_at_home_as(&self, bban: &str) -> bool {
+        let bban = compact(bban);
+        match self {
+            Self::Bban(own) => *own == bban,
+            // A Swedish IBAN has three digits for the bank before the account.
+            Self::Iban(iban) if iban.starts_with("SE") => iban.get(7..).is_some_and(|own| swedish::is_same(own, &bban)),
+            Self::Iban(iban) => iban.get(4..) == Some(&bban),
         }
     }
 

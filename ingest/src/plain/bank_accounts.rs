@@ -1,0 +1,107 @@
+//! The plain form of members' bank accounts. A wrong digit here sends money astray, so nothing is mended or guessed.
+
+use settle::bank::{AccountNumber, BankAccount, Bic};
+
+use super::{STATUS, given};
+use crate::cell::plain;
+use crate::layout::Holds::{Date, Text};
+use crate::layout::{Column, Layout};
+use crate::row::Row;
+use crate::{FileKind, Problem, Records};
+
+/// ISO 20022's limit on an identifier.
+const LONGEST_MANDATE: usize = 35;
+
+pub const BANK_ACCOUNTS: Layout = Layout {
+    format: "bank accounts",
+    kind: FileKind::BankAccounts,
+    columns: &[
+        Column::required("member", Text),
+        Column::required("currency", Text),
+        Column::optional("iban", Text),
+        Column::optional("bban", Text),
+        Column::required("bic", Text).or(&["swift"]),
+        Column::required("name", Text),
+        Column::required("town", Text).or(&["city"]),
+        Column::required("country", Text),
+        Column::optional("margin_account", Text),
+        Column::optional("mandate", Text).or(&["mandate_id"]),
+        Column::optional("mandate_date", Date),
+        STATUS,
+    ],
+    read,
+};
+
+fn read(row: &mut Row<'_, '_>, records: &mut Records) -> Result<(), Problem> {
+    let member = row.name("member")?.to_owned();
+    let currency = row.check("currency", row.catalogue.currency(row.name("currency")?))?.denomination.currency;
+    let margin_account = row.optional("margin_account", |row, column| row.name(column))?.unwrap_or_default();
+    records.bank_accounts.push(given(row, (member, currency, margin_account.to_owned()), bank_account)?);
+    Ok(())
+}
+
+fn bank_account(row: &mut Row<'_, '_>) -> Result<BankAccount, Problem> {
+    let bic = row.word("bic")?;
+    let number = number(row, &bic)?;
+    let mandate = row.optional("mandate", |row, _| mandate(row))?;
+    let mandate_date = row.optional("mandate_date", Row::day)?;
+    if mandate.is_some() && mandate_date.is_none() {
+        return Err(row.problem("mandate_date", "is blank; a mandate needs the day on which it was signed"));
+    }
+    if mandate.is_none() && mandate_date.is_some() {
+        return Err(row.problem("mandate", "is blank, but there is a mandate_date; give both or neither"));
+    }
+    let name = row.name("name")?.to_owned();
+    let town = row.name("town")?.to_owned();
+    Ok(BankAccount { number, bic, name, town, country: country(row)?, mandate, mandate_date })
+}
+
+/// Where a row has both an IBAN and a BBAN, the IBAN is kept, as its check digits vouch for it.
+fn number(row: &mut Row<'_, '_>, bic: &Bic) -> Result<AccountNumber, Problem> {
+    let iban = row.optional("iban", |row, column| row.check(column, AccountNumber::iban(&plain(row.name(column)?))))?;
+    let bban = row.optional("bban", |row, column| row.name(column))?.map(plain);
+    match (iban, bban) {
+        (None, None) => Err(row.problem("iban", "is blank, and so is bban; give one of them")),
+        (Some(iban), Some(bban)) if !iban.is_known_at_home_as(&bban) => {
+            Err(row.problem("bban", format!("{bban} is not the account in the IBAN {iban}; give the right one alone")))
+        }
+        (Some(iban), _) => Ok(iban),
+        (None, Some(bban)) => {
+            // A Norwegian number has a fixed length and a check digit, which show whether it is whole.
+            let may_lack_zeros = row.is_stored_as_number("bban") && bic.country() == "SE";
+            let has_decimals = [".0", ".00", ",0", ",00"].iter().any(|decimals| bban.ends_with(decimals));
+            if may_lack_zeros || has_decimals {
+                let cause = format!(
+                    "{bban} has been kept as a number, so it may have lost or gained zeros; \
+                     enter it again with the column as text"
+                );
+                return Err(row.problem("bban", cause));
+            }
+            row.check("bban", AccountNumber::bban(&bban, bic))
+        }
+    }
+}
+
+/// The member's bank knows a mandate by its exact id, so it cannot be made to fit as a name can.
+fn mandate(row: &Row<'_, '_>) -> Result<String, Problem> {
+    let id = row.name("mandate")?;
+    let refused = |cause: String| Err(row.problem("mandate", format!("{id} {cause}")));
+    if let Some(odd) = id.chars().find(|c| !c.is_ascii_alphanumeric() && !"/-?:().,'+ ".contains(*c)) {
+        return refused(format!("holds {odd}; banks take only A to Z, digits, spaces and / - ? : ( ) . , ' +"));
+    }
+    if id.len() > LONGEST_MANDATE {
+        return refused(format!("has {} characters, and banks take {LONGEST_MANDATE}", id.len()));
+    }
+    if id.starts_with('/') || id.ends_with('/') || id.contains("//") {
+        return refused("has a slash at an end, or two together, which banks do not take".to_owned());
+    }
+    Ok(id.to_owned())
+}
+
+fn country(row: &Row<'_, '_>) -> Result<String, Problem> {
+    let code = row.code("country")?;
+    if code.len() != 2 || !code.bytes().all(|byte| byte.is_ascii_uppercase()) {
+        return Err(row.problem("country", format!("{code} is not a country's two letters, as NO is")));
+    }
+    Ok(code)
+}
