@@ -4,6 +4,7 @@ mod accept;
 mod adjust;
 mod alert;
 mod backup;
+mod bank;
 mod buy_in;
 mod calendar;
 mod call;
@@ -96,6 +97,7 @@ enum Command {
     Pull(pull::Args),
     Run(run::Args),
     SignOff(sign_off::Args),
+    Bank(bank::Args),
     Status(status::Args),
     Intraday(intraday::Args),
     Call(call::Args),
@@ -182,6 +184,7 @@ impl Command {
             Self::Config(args) => args.run(globals),
             Self::Run(args) => globals.with_any_house(async |cx, _| args.run(cx).await).await,
             Self::SignOff(args) => globals.with_house(async |cx| args.run(cx).await).await,
+            Self::Bank(args) => globals.with_house(async |cx| args.run(cx).await).await,
             Self::Report(args) => globals.with_house(async |cx| args.run(cx).await).await,
             Self::Explain(args) => globals.with_house(async |cx| args.run(cx).await).await,
             Self::Verify(args) => globals.with_house(async |cx| args.run(cx).await).await,
