@@ -1,5 +1,6 @@
 //! Margin calls as they stand, and each change in their lives.
 
+use std::collections::BTreeMap;
 use std::fmt;
 
 use chrono::{DateTime, NaiveDate, Utc};
@@ -91,6 +92,19 @@ impl Tx {
         found.ok_or_else(|| Error::corrupt(format!("call {call_id} is missing from margin_calls")))
     }
 
+    /// A call as it stands. It takes no lock.
+    pub async fn call(&mut self, call_id: i64) -> Result<Call> {
+        let sql = format!("select {COLUMNS} from call_log where call_id = $1");
+        let found = self.first(&sql, params![call_id], read).await?;
+        found.ok_or_else(|| Error::corrupt(format!("call {call_id} is missing")))
+    }
+
+    /// The number of every call, by its reference.
+    pub async fn call_references(&mut self) -> Result<BTreeMap<String, i64>> {
+        let sql = "select reference, call_id from margin_calls";
+        Ok(self.all(sql, params![], |row| Ok((row.take()?, row.take()?))).await?.into_iter().collect())
+    }
+
     /// The numbers of the daily calls that are outstanding.
     pub async fn outstanding_daily_calls(&mut self) -> Result<Vec<i64>> {
         let sql = "select call_id from call_log where closed_at is null and deficit_date is not null";
@@ -104,7 +118,8 @@ impl Tx {
         self.all(&sql, params![day], read).await
     }
 
-    /// The met calls whose account has since had collateral stored or corrected for a time before they were met.
+    /// The met calls whose account has since had collateral stored or corrected for a time before they were met,
+    /// and those whose money the bank has taken back.
     pub async fn met_calls_with_corrections(&mut self) -> Result<Vec<MetCall>> {
         let sql = format!(
             "select {COLUMNS}, closed_at, met_source_id from call_log c where status = 'met' and (
@@ -115,6 +130,9 @@ impl Tx {
                     select 1 from collateral_movement_versions v
                     join collateral_movement_versions o using (margin_account, asset, reference)
                     where v.margin_account = c.margin_account and v.source_id > c.met_source_id and o.time <= c.closed_at
+                ) or exists (
+                    select 1 from bank_match_log m join bank_entry_log e using (bank_entry_id)
+                    where m.call_id = c.call_id and (m.is_matched = 0 or e.amount_minor < 0)
                 )
             ) order by call_id"
         );

@@ -1,9 +1,12 @@
 //! What staff do about calls, and how each change of a call is stored and told.
 
+use std::collections::BTreeSet;
+
 use anyhow::{Result, anyhow, bail, ensure};
-use chrono::{DateTime, NaiveDate, Utc};
+use chrono::{DateTime, NaiveDate, TimeDelta, Utc};
 use rust_decimal::Decimal;
 use settle::SourceId;
+use settle::bank::HouseBank;
 use settle::instructions::RANDOM_BYTES;
 use settle::margin::calls::{self, Call, Change};
 use store::Tx;
@@ -157,7 +160,60 @@ pub(super) async fn in_full(
 ) -> Result<String> {
     let words = alerts::in_words(call, change, &cx.catalogue.house);
     let note = note.map(|note| format!(": {note}")).unwrap_or_default();
-    Ok(format!("{words}{note} ({})", tx.call_particulars(call.id).await?))
+    let particulars = tx.call_particulars(call.id).await?;
+    let mut words = format!("{words}{note} ({particulars})");
+    let asks_for_money = matches!(change, Change::Issued | Change::Reopened | Change::Overdue);
+    if asks_for_money && let Some(bank) = cx.catalogue.bank() {
+        words += &how_to_pay(bank, call, &particulars.reference);
+    }
+    Ok(words)
+}
+
+/// Names the house's account in the call's currency, or all of them if it has none in that.
+fn how_to_pay(bank: &HouseBank, call: &Call, reference: &str) -> String {
+    let mut accounts = Vec::new();
+    for (currency, account) in &bank.accounts {
+        if *currency == call.currency || !bank.accounts.contains_key(&call.currency) {
+            accounts.push(format!("{currency} account {} at {}", account.number, account.bic));
+        }
+    }
+    if accounts.is_empty() {
+        return String::new();
+    }
+    format!(". Pay to {}, {}, and quote {reference}", bank.name, accounts.join(" or "))
+}
+
+/// Applies new or vanished collateral to the calls of these margin accounts, and issues none. `moved_at` is the latest
+/// time that the collateral bears. Returns the changes in words.
+pub(crate) async fn follow_collateral(
+    cx: &Context,
+    tx: &mut Tx,
+    names: &BTreeSet<String>,
+    moved_at: DateTime<Utc>,
+) -> Result<Vec<String>> {
+    let mut latest = tx.last_call_change().await?.map_or(moved_at, |changed| changed.max(moved_at));
+    if let Some(run) = tx.last_run().await? {
+        latest = latest.max(cx.catalogue.house.start_of(run.day));
+    }
+    // A house that is replaying old days could not go on with them if a call changed today.
+    let is_replay = latest < cx.clock.now() - TimeDelta::weeks(1);
+    let (watch, mut recorder) = open(cx, tx, is_replay.then_some(latest)).await?;
+    if overtaken(cx, tx, &watch).await?.is_some() {
+        return Ok(Vec::new());
+    }
+    let mut register = recorder.register(&watch);
+    register.review();
+    let mut changes = register.into_changes();
+    changes.retain(|(call, change)| *change != Change::Issued && names.contains(&call.margin_account));
+    let accounts = names.iter().filter_map(|name| watch.house.roster().find(name));
+    let decisions = recorder.with_figures(&watch, changes, accounts, Keep::Changes);
+    let mut told = Vec::new();
+    if recorder.store(cx, tx, &watch, &decisions).await? {
+        for (call, change) in &decisions.changes {
+            told.push(alerts::in_words(call, *change, &cx.catalogue.house));
+        }
+    }
+    Ok(told)
 }
 
 fn new_reference(day: NaiveDate) -> Result<String> {

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use anyhow::Result;
+use chrono::TimeDelta;
 use settle::margin::CallRegister;
 use settle::margin::calls::Call;
 use settle::margin::collateral::Balances;
@@ -32,7 +33,9 @@ pub async fn unpaid_calls(tx: &mut Tx, catalogue: &Arc<Catalogue>, as_of: Source
 
 async fn held_when_met(tx: &mut Tx, met: &MetCall, as_of: SourceId) -> Result<Balances> {
     let name = &met.call.margin_account;
-    Ok(load::balances(tx, Some(name), met.met_at, as_of).await?.remove(name).unwrap_or_default())
+    // A reversed credit leaves a balance just after that balance's time, at which the call may have been met.
+    let time = met.met_at + TimeDelta::microseconds(1);
+    Ok(load::balances(tx, Some(name), time, as_of).await?.remove(name).unwrap_or_default())
 }
 
 /// Whether there is less of any asset.

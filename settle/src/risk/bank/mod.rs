@@ -1,5 +1,6 @@
 //! What the house sends to its bank, and what it makes of the answers.
 
+pub mod credits;
 mod entry;
 mod report;
 

@@ -71,6 +71,25 @@ impl Holding {
         self.balances.range(time..).next().map(|(time, _)| *time)
     }
 
+    /// The times and origins of the balances that are stated for `from` or later.
+    pub fn stated_from(&self, from: DateTime<Utc>) -> Vec<(DateTime<Utc>, Origin)> {
+        self.balances.range(from..).map(|(time, (_, origin))| (*time, *origin)).collect()
+    }
+
+    /// How much more the balance of a time states than the balance before it and the movements between them explain.
+    /// It is zero if no balance is stated for that time.
+    pub fn unexplained_at(&self, time: DateTime<Utc>) -> Decimal {
+        let Some((stated, _)) = self.balances.get(&time) else { return Decimal::ZERO };
+        let before = self.balances.range(..time).next_back();
+        let mut explained = before.map_or(Decimal::ZERO, |(_, (balance, _))| balance.quantity);
+        for ((moved_at, _), (amount, _)) in &self.movements {
+            if *moved_at <= time && before.is_none_or(|(stated_at, _)| moved_at > stated_at) {
+                explained += amount;
+            }
+        }
+        stated.quantity - explained
+    }
+
     /// The first time, from `from` until the next balance, at which more has been withdrawn than was held, and by how
     /// much.
     pub fn overdraft(&self, from: DateTime<Utc>) -> Option<(DateTime<Utc>, Decimal)> {

@@ -1,0 +1,142 @@
+//! Matches the credits that quote a margin call, and their reversals, with that call.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use anyhow::Result;
+use settle::SourceId;
+use settle::bank::credits::{could_take_back, quoted, with_reversals};
+use settle::bank::{BankEntry, HouseBank, is_same_account};
+use settle::margin::calls::Call;
+use settle::margin::collateral::{Balance, Movement};
+use settle::money::grouped;
+use store::Tx;
+use store::bank::{BankMatch, Matched};
+
+use super::collateral;
+use crate::jobs::Context;
+
+/// Matches what it can, and brings collateral and calls into line with every match. Returns what it has to say.
+pub(crate) async fn apply(cx: &Context, tx: &mut Tx) -> Result<Vec<String>> {
+    let since = tx.last_source().await?;
+    let mut notes = match_entries(cx, tx).await?;
+    notes.extend(collateral::update(cx, tx, None, since).await?);
+    Ok(notes)
+}
+
+/// Times the credits anew beside the balances and movements that came after a source.
+pub(crate) async fn follow_import(cx: &Context, tx: &mut Tx, since: SourceId) -> Result<Vec<String>> {
+    let mut names = BTreeSet::new();
+    names.extend(tx.versions_since::<Balance>(since).await?.into_iter().map(|version| version.key.0));
+    names.extend(tx.versions_since::<Movement>(since).await?.into_iter().map(|version| version.key.0));
+    if names.is_empty() {
+        return Ok(Vec::new());
+    }
+    collateral::update(cx, tx, Some(&names), since).await
+}
+
+async fn match_entries(cx: &Context, tx: &mut Tx) -> Result<Vec<String>> {
+    let Some(bank) = cx.catalogue.bank() else { return Ok(Vec::new()) };
+    // What an operator has unmatched is left to an operator.
+    let undone = BTreeSet::from_iter(tx.undone_bank_matches().await?.iter().map(|undone| undone.entry));
+    let mut entries = tx.unmatched_bank_entries().await?;
+    entries.retain(|entry| is_on_own_account(bank, entry) && !undone.contains(&entry.id));
+    if entries.is_empty() {
+        return Ok(Vec::new());
+    }
+    let calls = tx.call_references().await?;
+    let instructions = tx.unsettled_instructions().await?;
+
+    // Credits go first, so that a reversal finds its credit whichever of them was imported first.
+    entries.sort_by_key(|entry| entry.amount.minor < 0);
+    let mut notes = Vec::new();
+    for entry in &entries {
+        let called = Vec::from_iter(quoted(entry, calls.keys().map(String::as_str)).iter().map(|own| calls[*own]));
+        let instructed = quoted(entry, instructions.iter().map(|progress| progress.reference.as_str()));
+        let is_mixed = called.len() > 1 || !instructed.is_empty() || entry.end_to_end_ids.len() > 1;
+        let left = |why: &str| format!("bank entry {} quotes a call, but is left unmatched: {why}", entry.id);
+        let call_id = called.first().copied();
+
+        if is_mixed {
+            if call_id.is_some() {
+                notes.push(left("it is for other things too"));
+            }
+        } else if entry.amount.minor < 0 {
+            if let Some(call_id) = call_taken_from(tx, entry, call_id).await? {
+                record(cx, tx, entry, call_id, "it takes back a credit for the call").await?;
+            } else if call_id.is_some() {
+                notes.push(left("it is a debit, and no credit of its amount is matched with that call"));
+            }
+        } else if let Some(call_id) = call_id {
+            let call = tx.call(call_id).await?;
+            match doubt(tx, entry, &call).await? {
+                Some(doubt) => notes.push(left(&doubt)),
+                None => record(cx, tx, entry, call_id, "it quotes the call's reference").await?,
+            }
+        }
+    }
+    Ok(notes)
+}
+
+fn is_on_own_account(bank: &HouseBank, entry: &BankEntry) -> bool {
+    bank.accounts.values().any(|account| is_same_account(account.number.as_str(), &entry.account))
+}
+
+/// Why a credit that quotes a call may not be new money for it.
+async fn doubt(tx: &mut Tx, entry: &BankEntry, call: &Call) -> Result<Option<String>> {
+    if entry.is_reversal || entry.amount.minor == 0 {
+        return Ok(Some("it is no new payment".to_owned()));
+    }
+    let currency = entry.amount.denomination.currency;
+    let as_of = tx.last_source().await?;
+    let movements = tx.current_with::<Movement>("margin_account", &call.margin_account, as_of).await?;
+    for ((_, asset, reference), (movement, origin)) in movements {
+        let is_typed_deposit = movement.amount.is_sign_positive() && !collateral::is_from_bank(&reference);
+        if is_typed_deposit && asset == currency.as_str() && origin.source > call.as_of {
+            return Ok(Some(format!(
+                "the deposit {reference} of {currency} {} was entered after call {}, and may be the same money. \
+                 If it is, cancel that deposit; if not, match the entry with the call by hand",
+                grouped(movement.amount),
+                call.id
+            )));
+        }
+    }
+    Ok(None)
+}
+
+/// The call whose credit a debit takes back. `quoted` is the call that the debit quotes.
+async fn call_taken_from(tx: &mut Tx, debit: &BankEntry, quoted: Option<i64>) -> Result<Option<i64>> {
+    if quoted.is_none() && !debit.is_reversal {
+        return Ok(None);
+    }
+    let matched = tx.call_entries().await?;
+    let mut by_call = BTreeMap::<_, Vec<_>>::new();
+    for own in matched.iter().filter(|own| own.unmatched_at.is_none() && !own.is_replaced) {
+        by_call.entry(own.call).or_default().push(&own.entry);
+    }
+    let mut named = BTreeSet::new();
+    for (call_id, entries) in by_call {
+        for (credit, reversal) in with_reversals(&entries) {
+            if reversal.is_some() || !could_take_back(debit, credit) || quoted.is_some_and(|id| id != call_id) {
+                continue;
+            }
+            let shares_id = debit.end_to_end_ids.iter().any(|id| credit.end_to_end_ids.contains(id));
+            let shares_reference = debit.bank_reference.is_some() && debit.bank_reference == credit.bank_reference;
+            if quoted.is_some() || shares_id || shares_reference {
+                named.insert(call_id);
+            }
+        }
+    }
+    Ok(if named.len() == 1 { named.first().copied() } else { None })
+}
+
+async fn record(cx: &Context, tx: &mut Tx, entry: &BankEntry, call_id: i64, reason: &str) -> Result<()> {
+    let matched = BankMatch {
+        entry: entry.id,
+        with: Matched::Call(call_id),
+        is_matched: true,
+        time: cx.clock.now(),
+        taken_by: cx.author.clone(),
+        reason: reason.to_owned(),
+    };
+    Ok(tx.add_bank_matches(&[matched]).await?)
+}
