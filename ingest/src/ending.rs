@@ -7,8 +7,8 @@ const SAMPLE: usize = 4096;
 /// Old DOS programs end a file with this.
 const END_OF_FILE: char = '\x1a';
 
-/// Whether the bytes are text that stops short of a line end, a document's closing bracket or a FIX checksum.
-/// Workbooks and archives show their own end.
+/// Whether the bytes are text that stops short of a line end, a document's closing bracket, a FIX checksum or the
+/// dash that ends an MT940. Workbooks and archives show their own end.
 ///
 /// Only the first and the last 4 KiB count, so an even number of bytes between them may be left out.
 pub fn ends_in_mid_row(bytes: &[u8]) -> bool {
@@ -26,7 +26,15 @@ pub fn ends_in_mid_row(bytes: &[u8]) -> bool {
     let tail = tail.trim_end_matches([' ', '\t', END_OF_FILE]);
     // In a table, a bracket is only part of a field.
     let is_closed_document = head.trim_start().starts_with(['<', '[', '{']) && tail.ends_with(['>', ']', '}']);
-    !(tail.ends_with(['\n', '\r']) || is_closed_document || ends_in_checksum(tail))
+    let is_closed_statement = crate::bank::mt940::is_mt940(&head) && ends_in_dash(tail);
+    !(tail.ends_with(['\n', '\r']) || is_closed_document || is_closed_statement || ends_in_checksum(tail))
+}
+
+/// An MT940 ends in a dash on a line of its own. In SWIFT's envelope a brace follows, and perhaps a trailer.
+fn ends_in_dash(text: &str) -> bool {
+    const END_OF_TEXT: char = '\x03';
+    let last_line = text.trim_end_matches(END_OF_TEXT).rsplit(['\n', '\r']).next().unwrap_or_default();
+    last_line == "-" || (last_line.starts_with("-}") && last_line.ends_with('}'))
 }
 
 /// A FIX message ends in its tag 10, which has three digits.

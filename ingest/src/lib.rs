@@ -5,6 +5,7 @@
 //! needs the database is left to the caller. [`feed`] and [`http`] fetch the bytes.
 
 mod archive;
+mod bank;
 mod cell;
 mod decode;
 mod ending;
@@ -151,7 +152,7 @@ fn read_file(
     Ok(vec![publishers::fix::messages(bytes, &text, options, catalogue)?])
 }
 
-/// Reads JSON, XML or a delimited table.
+/// Reads JSON, XML, MT940 or a delimited table.
 fn read_text(
     text: &str,
     options: &Options,
@@ -160,7 +161,12 @@ fn read_text(
 ) -> Result<Vec<Part>, Problem> {
     match (Tree::parse(text), &options.mapping) {
         (Some(tree), Some(mapping)) => Ok(vec![mapping.read_tree(tree?.root(), options, catalogue)?]),
-        (Some(tree), None) => Ok(vec![publishers::read_tree(tree?.root(), options, catalogue)?]),
+        (Some(tree), None) => {
+            let tree = tree?;
+            let from_bank = bank::read_xml(tree.root());
+            Ok(vec![from_bank.unwrap_or_else(|| publishers::read_tree(tree.root(), options, catalogue))?])
+        }
+        (None, None) if bank::mt940::is_mt940(text) => Ok(vec![bank::mt940::read(text)?]),
         (None, _) => read_tables(vec![delimited::read(text)?], options, catalogue, notes),
     }
 }

@@ -62,9 +62,14 @@ pub struct Given<V: Keyed> {
 }
 
 impl Records {
-    /// Whether it has no row of any kind that a publisher's format can hold.
+    /// Whether it has no row of any kind that a publisher's or a bank's format can hold.
     pub(crate) fn is_empty(&self) -> bool {
-        self.trades.is_empty() && self.quotes.is_empty() && self.volatilities.is_empty() && self.days().next().is_none()
+        self.statements.is_empty()
+            && self.rejections.is_empty()
+            && self.trades.is_empty()
+            && self.quotes.is_empty()
+            && self.volatilities.is_empty()
+            && self.days().next().is_none()
     }
 
     /// The day of each fixing, closing price and option quote.

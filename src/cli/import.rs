@@ -11,10 +11,10 @@ use crate::config::Config;
 use crate::jobs::Context;
 use crate::jobs::import::{File, Import, Request, import};
 
-/// Load accounts, trades, fixings, prices, quotes and publishers' files
+/// Load accounts, trades, fixings, prices, quotes, and publishers' and banks' files
 ///
-/// The files are CSV, workbooks, JSON, XML or FIX, in any order, and are told apart by their content. They
-/// are taken together or not at all. Importing a file again changes nothing.
+/// The files are CSV, workbooks, JSON, XML, FIX or MT940, in any order, and are told apart by their content.
+/// They are taken together or not at all. Importing a file again changes nothing.
 #[derive(clap::Args)]
 #[command(after_help = AFTER_HELP)]
 pub struct Args {
@@ -84,6 +84,11 @@ Columns ([x] is optional):
                   [series], [status]
   fund deposits   date, member, service, deposit, [status]
   risk capital    date, member, service, risk_capital, [status]
+
+From the bank:
+  statements      camt.053 (versions 2 and 8) and MT940
+  notifications   camt.054 (versions 2 and 8)
+  status reports  pain.002 (versions 3 and 10)
 
 Examples:
   settled import accounts.csv trades.xlsx closes.csv
