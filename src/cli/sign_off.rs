@@ -15,6 +15,7 @@ use crate::jobs::{Context, counted};
 /// Pass the last settled day, and issue its payment instructions
 ///
 /// It covers every day that is not yet signed off, and nets their entries by member, currency and value date.
+/// A margin account that has a bank account of its own is netted apart.
 /// An instruction never changes. A later correction is paid by a later instruction.
 /// It also issues a daily margin call for each end-of-day deficit that is not yet covered.
 ///
@@ -168,7 +169,7 @@ fn show_nets(cx: &Context, review: &Review, most: usize) -> Result<()> {
         }
         let rows = nets.iter().take(most).map(|net| {
             let currency = text(net.amount.denomination.currency);
-            [Cell::Date(net.value_date), currency, text(&net.member), Cell::Number(net.amount.amount())]
+            [Cell::Date(net.value_date), currency, text(net.payee()), Cell::Number(net.amount.amount())]
         });
         Output::default().write(COLUMNS, cx.catalogue.house.zone, rows)?;
         show_rest(nets.len(), most)?;
@@ -284,7 +285,7 @@ fn show_signed(cx: &Context, SignedOff { sign_off, instructions, calls, review, 
             [
                 Cell::Integer(own.id),
                 Cell::Date(own.value_date),
-                text(&own.member),
+                text(own.payee()),
                 currency,
                 amount,
                 text(&own.reference),

@@ -114,7 +114,13 @@ fn sign_off() -> Value {
     let id = json!({ "type": ["integer", "null"] });
     let list = |items: &Value| json!({ "type": "array", "items": items });
     let amount = json!({ "type": "string", "format": "decimal", "description": "Positive is paid to the member" });
-    let net = object(json!({ "value_date": date, "member": text, "currency": text, "amount": amount }));
+    let net = object(json!({
+        "value_date": date,
+        "member": text,
+        "margin_account": { "type": ["string", "null"], "description": "One that has a bank account of its own" },
+        "currency": text,
+        "amount": amount,
+    }));
     let mut instruction = net.clone();
     instruction["properties"]["instruction_id"] = integer.clone();
     instruction["properties"]["reference"] = text.clone();

@@ -7,6 +7,7 @@ use chrono::Datelike;
 use serde_json::{Value, json};
 use settle::Money;
 use settle::calendar::YEARS;
+use settle::instructions::Payee;
 
 use super::actions::ask_for_sign_off;
 use super::api::reply;
@@ -32,7 +33,7 @@ pub async fn get(visit: &Visit) -> Result<Response> {
             "cure": failure.kind.cure(),
         })
     });
-    let nets = review.nets.iter().map(|net| payment(&net.member, net.value_date, net.amount));
+    let nets = review.nets.iter().map(|net| payment(net.payee(), net.value_date, net.amount));
     let body = json!({
         "business_date": review.day,
         "run": review.run.id,
@@ -72,7 +73,7 @@ pub async fn post(visit: &Visit) -> Result<Response> {
     };
     let mut instructions = Vec::new();
     for instruction in &signed.instructions {
-        let mut object = payment(&instruction.member, instruction.value_date, instruction.amount);
+        let mut object = payment(instruction.payee(), instruction.value_date, instruction.amount);
         object["instruction_id"] = instruction.id.into();
         object["reference"] = instruction.reference.as_str().into();
         instructions.push(object);
@@ -85,9 +86,15 @@ pub async fn post(visit: &Visit) -> Result<Response> {
     ))
 }
 
-fn payment(member: &str, value_date: chrono::NaiveDate, amount: Money) -> Value {
+fn payment(payee: Payee<'_>, value_date: chrono::NaiveDate, amount: Money) -> Value {
     let currency = amount.denomination.currency.to_string();
-    json!({ "value_date": value_date, "member": member, "currency": currency, "amount": amount.amount().to_string() })
+    json!({
+        "value_date": value_date,
+        "member": payee.member,
+        "margin_account": payee.margin_account,
+        "currency": currency,
+        "amount": amount.amount().to_string(),
+    })
 }
 
 fn daily_calls(review: &Review) -> Vec<Value> {

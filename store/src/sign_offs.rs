@@ -2,7 +2,7 @@
 
 use chrono::{DateTime, NaiveDate, Utc};
 use settle::calendar::EARLIEST_DAY;
-use settle::instructions::{InstructionStatus, Net, Part};
+use settle::instructions::{InstructionStatus, Net, Part, Payee};
 use settle::{Money, SourceId};
 
 use crate::sql::{Row, Value, params};
@@ -57,6 +57,11 @@ impl SignOff {
 }
 
 impl Instruction {
+    /// Whose cash it is.
+    pub fn payee(&self) -> Payee<'_> {
+        Payee { member: &self.member, margin_account: self.margin_account.as_deref() }
+    }
+
     pub(crate) fn read(row: &mut Row<'_>) -> Result<Self> {
         Ok(Self {
             id: row.take()?,
@@ -141,7 +146,7 @@ impl Tx {
                     member: member.clone(),
                     amount: *amount,
                     reference: reference.clone(),
-                    margin_account: None,
+                    margin_account: net.margin_account.clone(),
                 });
                 next_id += 1;
             }

@@ -1,11 +1,12 @@
 //! Nets ledger entries into the payments that the house and its members make through the bank.
 
 use std::collections::BTreeMap;
+use std::fmt;
 
 use chrono::NaiveDate;
 
-use crate::basics::account::AccountId;
-use crate::basics::money::{Denomination, Money};
+use crate::basics::account::{Account, AccountId};
+use crate::basics::money::{Currency, Denomination, Money};
 use crate::basics::number::Overflow;
 use crate::terms::ledger::{Cash, CashKind};
 use crate::terms::product::Product;
@@ -73,18 +74,45 @@ pub(crate) fn reference_with(prefix: &str, day: NaiveDate, random: [u8; RANDOM_B
     format!("{prefix}{}{tail}", day.format("%y%m%d"))
 }
 
+/// Whose cash is netted together, and goes through one bank account.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Payee<'a> {
+    /// The member that pays or is paid.
+    pub member: &'a str,
+    /// The margin account, if it has a bank account of its own.
+    pub margin_account: Option<&'a str>,
+}
+
+impl fmt::Display for Payee<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.margin_account {
+            Some(margin_account) => write!(f, "{} (margin account {margin_account})", self.member),
+            None => f.write_str(self.member),
+        }
+    }
+}
+
 /// One payment between the house and a member.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Net {
     /// The member that pays or is paid.
     pub member: String,
+    /// The margin account that is netted apart, as it has a bank account of its own.
+    pub margin_account: Option<String>,
     /// The day on which it is paid.
     pub value_date: NaiveDate,
     /// Positive is paid to the member. It may be zero, and then gives no instruction.
     pub amount: Money,
     /// What it is the sum of.
     pub parts: Vec<Part>,
+}
+
+impl Net {
+    /// Whose net it is.
+    pub fn payee(&self) -> Payee<'_> {
+        Payee { member: &self.member, margin_account: self.margin_account.as_deref() }
+    }
 }
 
 /// The sum of one account's entries of one business date, within a [`Net`].
@@ -129,14 +157,23 @@ impl Netter {
         }
     }
 
-    /// Nets by value date, currency and member, in that order. `member_on` says who held an account on a day.
-    pub fn finish<'a>(self, member_on: impl Fn(AccountId, NaiveDate) -> Option<&'a str>) -> Result<Vec<Net>, NetError> {
-        let mut parts = BTreeMap::<(NaiveDate, Denomination, &str), Vec<Part>>::new();
+    /// Nets by value date, currency and payee, in that order. `account_on` gives an account's details on a day.
+    /// `is_apart` says whether its member has a bank account in a currency for its margin account.
+    pub fn finish<'a>(
+        self,
+        account_on: impl Fn(AccountId, NaiveDate) -> Option<&'a Account>,
+        is_apart: impl Fn(&Account, Currency) -> bool,
+    ) -> Result<Vec<Net>, NetError> {
+        let mut parts = BTreeMap::<(NaiveDate, Denomination, Payee<'_>), Vec<Part>>::new();
         for (Batch { value_date, denomination, business_date }, sums) in self.0 {
             for (account, sum) in BTreeMap::from_iter(sums) {
-                let member = member_on(account, business_date).ok_or(NetError::NoMember(account, business_date))?;
+                let details = account_on(account, business_date).ok_or(NetError::NoMember(account, business_date))?;
+                let mut payee = Payee { member: &details.member, margin_account: None };
+                if is_apart(details, denomination.currency) {
+                    payee.margin_account = Some(&details.margin_account);
+                }
                 let minor = sum.try_into().map_err(|_| Overflow)?;
-                parts.entry((value_date, denomination, member)).or_default().push(Part {
+                parts.entry((value_date, denomination, payee)).or_default().push(Part {
                     account,
                     business_date,
                     minor,
@@ -144,10 +181,11 @@ impl Netter {
             }
         }
         let mut nets = Vec::new();
-        for ((value_date, denomination, member), parts) in parts {
+        for ((value_date, denomination, payee), parts) in parts {
             let sum: i128 = parts.iter().map(|part| i128::from(part.minor)).sum();
             let amount = denomination.minor(sum.try_into().map_err(|_| Overflow)?);
-            nets.push(Net { member: member.to_owned(), value_date, amount, parts });
+            let margin_account = payee.margin_account.map(str::to_owned);
+            nets.push(Net { member: payee.member.to_owned(), margin_account, value_date, amount, parts });
         }
         Ok(nets)
     }
@@ -167,28 +205,58 @@ mod tests {
         assert_eq!(value_date(bdi.product(), day("2019-07-10"), day("2019-07-03")), day("2019-07-10"));
     }
 
-    #[test]
-    fn an_entry_is_netted_with_the_member_of_its_business_date() {
-        let cash = |amounts: [i64; 3]| Cash {
+    fn dollars(amounts: [i64; 3]) -> Cash {
+        Cash {
             kind: CashKind::MarkToMarket,
             denomination: series("BDI AUG19").product().denomination,
             due: None,
             entries: (1..).zip(amounts).map(|(account, minor)| Entry { account: AccountId(account), minor }).collect(),
-        };
+        }
+    }
+
+    fn account(member: &str, margin_account: &str) -> Account {
+        Account {
+            name: String::new(),
+            member: member.to_owned(),
+            segment: "freight".parse().unwrap(),
+            currency: "USD".parse().unwrap(),
+            margin_account: margin_account.to_owned(),
+        }
+    }
+
+    fn in_words(nets: &[Net]) -> Vec<String> {
+        nets.iter().map(|net| format!("{} {}", net.payee(), net.amount.minor)).collect()
+    }
+
+    #[test]
+    fn an_entry_is_netted_with_the_member_of_its_business_date() {
         let mut netter = Netter::default();
-        netter.add(day("2019-07-01"), day("2019-07-03"), &cash([500, -200, -300]));
-        netter.add(day("2019-07-02"), day("2019-07-03"), &cash([70, 10, -80]));
+        netter.add(day("2019-07-01"), day("2019-07-03"), &dollars([500, -200, -300]));
+        netter.add(day("2019-07-02"), day("2019-07-03"), &dollars([70, 10, -80]));
+        let of_a = account("A", "A1");
+        let of_b = account("B", "B1");
         // Account 1 moves from A to B on the 2nd. So A gets 500 − 200 + 10, and B gets −300 + 70 − 80.
-        let member_on = |account: AccountId, on| match account.0 {
-            1 if on < day("2019-07-02") => Some("A"),
-            2 => Some("A"),
-            _ => Some("B"),
+        let account_on = |account: AccountId, on| match account.0 {
+            1 if on < day("2019-07-02") => Some(&of_a),
+            2 => Some(&of_a),
+            _ => Some(&of_b),
         };
-        let nets = netter.finish(member_on).unwrap();
-        assert_eq!(
-            Vec::from_iter(nets.iter().map(|net| (net.member.as_str(), net.amount.minor))),
-            [("A", 310), ("B", -310)]
-        );
+        assert_eq!(in_words(&netter.finish(account_on, |_, _| false).unwrap()), ["A 310", "B -310"]);
+    }
+
+    #[test]
+    fn a_margin_account_is_netted_apart_only_in_the_currency_of_its_bank_account() {
+        let accounts = [account("A", "CLIENTS"), account("A", "CLIENTS"), account("A", "OWN")];
+        let nets_with_a_bank_account_in = |code: &str| {
+            let mut netter = Netter::default();
+            netter.add(day("2019-07-01"), day("2019-07-03"), &dollars([500, -200, -300]));
+            let is_apart = |account: &Account, currency: Currency| {
+                account.margin_account == "CLIENTS" && currency.as_str() == code
+            };
+            in_words(&netter.finish(|account, _| accounts.get(account.0 as usize - 1), is_apart).unwrap())
+        };
+        assert_eq!(nets_with_a_bank_account_in("USD"), ["A -300", "A (margin account CLIENTS) 300"]);
+        assert_eq!(nets_with_a_bank_account_in("NOK"), ["A 0"]);
     }
 
     #[test]

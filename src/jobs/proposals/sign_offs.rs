@@ -128,7 +128,7 @@ pub async fn shown(tx: &mut Tx, review: &Review) -> Result<Effect> {
     let mut nets = Vec::new();
     for net in &review.nets {
         let currency = net.amount.denomination.currency.to_string();
-        nets.push([net.value_date.to_string(), net.member.clone(), currency, grouped(net.amount.amount())]);
+        nets.push([net.value_date.to_string(), net.payee().to_string(), currency, grouped(net.amount.amount())]);
     }
     effect.list("Each member's net", ["Paid on", "Member", "Currency", "#To the member"], nets);
 

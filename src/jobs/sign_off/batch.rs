@@ -4,9 +4,10 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::{Context as _, Result};
 use chrono::NaiveDate;
-use settle::Series;
+use settle::bank::BankAccount;
 use settle::instructions::{Net, Netter, is_paid_by_bank, value_date};
 use settle::money::Denomination;
+use settle::{Account, Series};
 use store::Tx;
 use store::ledger::{Posted, Posting};
 use store::series::{Directory, SeriesId};
@@ -77,7 +78,12 @@ impl Batch {
         for business_date in business_dates {
             accounts.insert(business_date, tx.accounts_on(business_date).await?);
         }
-        batch.nets = netter.finish(|account, day| Some(accounts.get(&day)?.get(account)?.member.as_str()))?;
+        let now = tx.last_source().await?;
+        let bank_accounts = tx.current::<BankAccount>(now).await?;
+        let is_apart = |account: &Account, currency| {
+            bank_accounts.contains_key(&(account.member.clone(), currency, account.margin_account.clone()))
+        };
+        batch.nets = netter.finish(|account, day| accounts.get(&day)?.get(account), is_apart)?;
         batch.corrections = corrections.into_values().collect();
         Ok(batch)
     }

@@ -82,6 +82,6 @@ pub async fn explain_instruction(cx: &Context, name: &str) -> Result<Explanation
     let verb = if instruction.amount.minor > 0 { "receives" } else { "pays" };
     let size = Money { minor: instruction.amount.minor.saturating_abs(), ..instruction.amount };
     let headline =
-        format!("Instruction {}: {} {verb} {size} on {}", instruction.id, instruction.member, instruction.value_date);
+        format!("Instruction {}: {} {verb} {size} on {}", instruction.id, instruction.payee(), instruction.value_date);
     Explanation::new(&mut tx, headline, sections, total == i128::from(instruction.amount.minor)).await
 }

@@ -6,10 +6,11 @@ use std::collections::BTreeMap;
 
 use anyhow::Result;
 use chrono::NaiveDate;
-use settle::AccountId;
+use settle::bank::BankAccount;
 use settle::calendar::EARLIEST_DAY;
 use settle::instructions::is_paid_by_bank;
 use settle::money::Denomination;
+use settle::{AccountId, SourceId};
 use store::Tx;
 use store::instructed::InstructedPart;
 use store::ledger::Posted;
@@ -36,6 +37,7 @@ pub async fn check(tx: &mut Tx, directory: &Directory, findings: &mut Findings) 
         let parts = tx.instructed_parts(id).await?;
         check_parts(tx, due, &parts, &mut faults).await?;
         check_instructions(tx, id, &parts, &mut faults).await?;
+        check_netted_apart(tx, id, &parts, &mut faults).await?;
         for fault in faults {
             findings.add(|| format!("sign-off {id}: {fault}"));
         }
@@ -145,6 +147,47 @@ async fn check_instructions(
     for ((instruction, member, value_date, denomination), net) in nets {
         if instruction.is_some() || net != 0 {
             faults.push(format!("{member}'s {} for {value_date} is in no instruction", denomination.currency));
+        }
+    }
+    Ok(())
+}
+
+/// A margin account's cash must be netted apart if it had a bank account of its own at the sign-off, and only then.
+async fn check_netted_apart(
+    tx: &mut Tx,
+    sign_off: i64,
+    parts: &[InstructedPart],
+    faults: &mut Vec<String>,
+) -> Result<()> {
+    // The seal says which inputs had come by then. The check of the seals reports one that is missing.
+    let Some(seal) = tx.seal_of_sign_off(sign_off).await? else { return Ok(()) };
+    let bank_accounts = tx.current::<BankAccount>(SourceId(seal.last_source)).await?;
+    let history = tx.account_history().await?;
+    let instructions = tx.instructions_of(sign_off).await?;
+    let instructions = BTreeMap::from_iter(instructions.iter().map(|instruction| (instruction.id, instruction)));
+
+    let mut uninstructed = BTreeMap::<_, i128>::new();
+    for part in parts {
+        let Some(account) = history.get(part.account, part.business_date) else { continue };
+        let currency = part.amount.denomination.currency;
+        let key = (part.member.clone(), currency, account.margin_account.clone());
+        let apart = bank_accounts.contains_key(&key).then_some(&account.margin_account);
+        if let Some(instruction) = part.instruction.and_then(|id| instructions.get(&id)) {
+            if instruction.margin_account.as_ref() != apart {
+                faults.push(format!(
+                    "{}'s cash of {} is in instruction {}, which is for another bank account than its own",
+                    account.name, part.business_date, instruction.id
+                ));
+            }
+        } else if let Some(margin_account) = apart {
+            let net = uninstructed.entry((&part.member, margin_account, part.value_date, currency)).or_default();
+            *net += i128::from(part.amount.minor);
+        }
+    }
+    for ((member, margin_account, value_date, currency), net) in uninstructed {
+        if net != 0 {
+            faults
+                .push(format!("{margin_account}'s {currency} for {value_date} was netted with {member}'s other cash"));
         }
     }
     Ok(())

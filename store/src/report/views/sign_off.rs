@@ -93,6 +93,7 @@ pub(super) const INSTRUCTIONS: Report = Report {
         ("amount_minor", Integer),
         ("reference", Text),
         ("status", Text),
+        ("margin_account", Text),
     ],
     dated_by: Some("value_date"),
     order: &["instruction_id"],
@@ -104,7 +105,7 @@ pub(super) const INSTRUCTIONS: Report = Report {
                 (
                     select t.status from instruction_steps t where t.instruction_id = i.instruction_id
                     order by t.step_id desc limit 1
-                ) as status
+                ) as status, i.margin_account
             from instruction_log i
             join sign_off_log s on s.sign_off_id = i.sign_off_id"
         )
