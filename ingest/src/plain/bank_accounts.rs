@@ -105,3 +105,63 @@ fn country(row: &Row<'_, '_>) -> Result<String, Problem> {
     }
     Ok(code)
 }
+
+#[cfg(test)]
+mod tests {
+    use settle::Catalogue;
+
+    use crate::Options;
+
+    const HEADER: &str = "member,currency,name,town,country,iban,bban,bic,mandate,mandate_date";
+
+    /// The number that is read, or the first problem.
+    fn outcome(bytes: &[u8]) -> String {
+        let document = crate::read(bytes, &Options::default(), &Catalogue::built_in().unwrap()).unwrap();
+        let part = &document.parts[0];
+        match part.problems.first() {
+            Some(problem) => problem.describe("f"),
+            None => part.records.bank_accounts[0].value.as_ref().unwrap().number.to_string(),
+        }
+    }
+
+    fn of_row(cells: &str) -> String {
+        outcome(format!("{HEADER}\nNORD,NOK,Nord AS,Bodø,no,{cells}\n").as_bytes())
+    }
+
+    #[test]
+    fn a_number_is_read_as_people_write_it() {
+        // The numbers are the IBAN registry's examples.
+        assert_eq!(of_row(",8601.11.17947,DNBANOKK,,"), "86011117947");
+        assert_eq!(of_row("NO93 8601 1117 947,8601.11.17947,DNBANOKK,M-1,2019-01-02"), "NO9386011117947");
+        assert_eq!(of_row("SE4550000000058398257466,5839-8257466,ESSESESS,,"), "SE4550000000058398257466");
+    }
+
+    #[test]
+    fn a_row_that_could_send_money_astray_is_refused() {
+        let long_mandate = format!("NO9386011117947,,DNBANOKK,{},2019-01-02", "M".repeat(36));
+        for (cells, cause) in [
+            (",,DNBANOKK,,", "iban: is blank, and so is bban"),
+            (",8.60111E+10,DNBANOKK,,", "a spreadsheet has cut short"),
+            (",123456789.0,HANDSESS,,", "has been kept as a number"),
+            (",58398257646,ESSESESS,,", "its check digit is wrong"),
+            ("NO9386011117947,99990000138,DNBANOKK,,", "is not the account in the IBAN"),
+            ("NO9386011117947,,DNBANOKK,M-1,", "a mandate needs the day"),
+            ("NO9386011117947,,DNBANOKK,,2019-01-02", "give both or neither"),
+            ("NO9386011117947,,DNBANOKK,BODØ-1,2019-01-02", "holds Ø"),
+            (&long_mandate, "has 36 characters"),
+        ] {
+            let said = of_row(cells);
+            assert!(said.contains(cause), "{cells}: {said}");
+        }
+    }
+
+    #[test]
+    fn a_swedish_number_in_a_workbook_must_be_text() {
+        let mut workbook = rust_xlsxwriter::Workbook::new();
+        let sheet = workbook.add_worksheet();
+        sheet.write_row(0, 0, HEADER.split(',')).unwrap();
+        sheet.write_row(1, 0, "NORD,SEK,Nord AB,Luleå,SE,,,HANDSESS".split(',')).unwrap();
+        sheet.write_number(1, 6, 123_456_789).unwrap();
+        assert!(outcome(&workbook.save_to_buffer().unwrap()).contains("has been kept as a number"));
+    }
+}

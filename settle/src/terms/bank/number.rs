@@ -65,6 +65,7 @@ impl AccountNumber {
             "NO" if digits.len() != 11 => refused("a Norwegian account has 11 digits"),
             "NO" if !passes_modulus_11(&digits) => refused("its check digit is wrong"),
             "SE" if !(8..=15).contains(&digits.len()) => refused("a Swedish account has 8 to 15 digits"),
+            "SE" if swedish::fails_its_check(&digits) => refused("its check digit is wrong"),
             "NO" | "SE" => Ok(Self::Bban(digits)),
             _ => refused("only a bank in Sweden or Norway takes one; give the IBAN"),
         }
