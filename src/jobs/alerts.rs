@@ -2,6 +2,7 @@
 
 use anyhow::{Context as _, Result};
 use store::Tx;
+use store::alerts::AlertKind;
 
 use super::{Context, Mistake};
 
@@ -23,6 +24,10 @@ pub(crate) async fn acknowledge_in(cx: &Context, tx: &mut Tx, ids: &[i64]) -> Re
         match &open.acknowledged_by {
             Some(by) => notes.push(format!("alert {id} was acknowledged before, by {by}")),
             None => tx.acknowledge(&open, &cx.author, cx.clock.now()).await?,
+        }
+        // Only a person can tell that the change was meant, so their word ends the alert.
+        if open.alert.kind == AlertKind::BankAccountChanged {
+            tx.clear(open.alert.kind, &open.alert.subject, cx.clock.now()).await?;
         }
     }
     Ok(notes)

@@ -1,4 +1,4 @@
-//! `/api/v1`: every report a page at a time, and five kinds of input.
+//! `/api/v1`: every report a page at a time, and six kinds of input.
 
 use anyhow::Result;
 use axum::http::StatusCode;
@@ -21,8 +21,14 @@ use crate::report::{Query, json_object};
 
 pub const PAGE: u32 = 1000;
 pub const LARGEST_PAGE: u32 = 10_000;
-pub const POSTED: [FileKind; 5] =
-    [FileKind::Trades, FileKind::Quotes, FileKind::Fixings, FileKind::Collateral, FileKind::CollateralMovements];
+pub const POSTED: [FileKind; 6] = [
+    FileKind::Trades,
+    FileKind::Quotes,
+    FileKind::Fixings,
+    FileKind::Collateral,
+    FileKind::CollateralMovements,
+    FileKind::BankAccounts,
+];
 const PARAMETERS: [&str; 10] = ["date", "from", "to", "account", "member", "series", "index", "run", "after", "limit"];
 
 pub fn reply(status: StatusCode, body: &Value) -> Response {
@@ -116,7 +122,7 @@ pub async fn post(visit: &Visit) -> Result<Response> {
     let kind = kind.ok_or_else(|| {
         refuse(
             StatusCode::METHOD_NOT_ALLOWED,
-            "trades, quotes, fixings, collateral and collateral-movements can be posted",
+            "trades, quotes, fixings, collateral, collateral-movements and bank-accounts can be posted",
         )
     })?;
     let mut options = vec![("kind", kind.as_str()), ("channel", "api")];

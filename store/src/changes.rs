@@ -2,6 +2,7 @@
 
 use chrono::{DateTime, NaiveDate, Utc};
 use settle::SourceId;
+use settle::bank::BankAccount;
 use settle::bond::Bond;
 use settle::catalogue::House;
 use settle::inputs::Coupon;
@@ -91,6 +92,7 @@ impl InputTable {
         is_replayed: true,
     };
 
+    pub const BANK_ACCOUNTS: Self = Self::declared::<BankAccount>(&[]);
     pub const RISKS: Self = Self::declared::<Risk>(&[]);
     pub const ASSET_RULES: Self = Self::declared::<AssetRule>(&[]);
 

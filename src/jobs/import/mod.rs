@@ -1,6 +1,7 @@
 //! Imports files: all of them in one transaction, or none.
 
 mod accounts;
+mod bank_accounts;
 mod bank_days;
 mod caveats;
 mod closing_trades;
@@ -384,6 +385,7 @@ async fn store_records(
     repos::store(&mut batch, last_before).await?;
     margin::store(&mut batch).await?;
     funds::store_drawings(&mut batch).await?;
+    bank_accounts::store(&mut batch, last_before, request.channel).await?;
     inputs::store_remaining(&mut batch).await?;
     batch.tx.add_touches(&batch.touches).await?;
     markets::check(&mut batch, traded_ahead).await?;

@@ -58,7 +58,8 @@ fn joinings(old: &AccountHistory, new: &AccountHistory) -> BTreeSet<String> {
 async fn back_dated(cx: &Context, tx: &mut Tx, last: &Run, before: SourceId) -> Result<Vec<String>> {
     let mut grounds = Vec::new();
     for table in InputTable::ALL {
-        let is_judged = *table == InputTable::ACCOUNTS || PARAMETERS.iter().any(|(parameters, _)| parameters == table);
+        let is_judged = [InputTable::ACCOUNTS, InputTable::BANK_ACCOUNTS].contains(table)
+            || PARAMETERS.iter().any(|(parameters, _)| parameters == table);
         let is_market_data = *table == InputTable::FIXINGS || table.has_bond_terms();
         if is_judged || (table.is_replayed && !is_market_data) {
             continue;

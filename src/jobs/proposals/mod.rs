@@ -92,7 +92,7 @@ pub(crate) enum Confirm {
 }
 
 /// Imports a file at once, unless it is only to be previewed, or `needs_approval` and it overrides a value, changes
-/// a settled day or a parameter of margin, or moves an account.
+/// a settled day or a parameter of margin, or changes an account or a bank account.
 pub async fn submit(cx: &Context, file: &Submission, is_preview: bool, needs_approval: bool) -> Result<Submitted> {
     let mut tx = cx.store.write().await?;
     let confirm = if is_preview { Confirm::Always } else { Confirm::Never };

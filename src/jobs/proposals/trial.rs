@@ -44,6 +44,11 @@ pub async fn try_out(cx: &Context, tx: &mut Tx, file: &Submission) -> Result<Tri
     if !moved.is_empty() {
         effect.grounds.push(format!("It changes {}.", counted(moved.len(), "account", "accounts")));
     }
+    let bank_accounts = tx.changes_after(before, &InputTable::BANK_ACCOUNTS, &cx.catalogue.house).await?;
+    if !bank_accounts.is_empty() {
+        let count = counted(bank_accounts.len(), "bank account", "bank accounts");
+        effect.grounds.push(format!("It adds, changes or withdraws {count}, and so decides where money goes."));
+    }
     let mut shift = Shift::default();
     if let Some(last) = &last {
         shift = Shift::find(cx, tx, last, before, &touches).await?;

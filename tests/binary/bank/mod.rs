@@ -1,5 +1,7 @@
 //! The bank: payment files out, statements in, and what becomes of each instruction. All is made up.
 
+mod accounts;
+
 use crate::harness::*;
 
 const HOUSE_IBAN: &str = "NO9799990000014";

@@ -1,5 +1,7 @@
 //! Where a member is paid, and collected from.
 
+use std::fmt;
+
 use chrono::NaiveDate;
 
 use super::number::{AccountNumber, Bic};
@@ -21,4 +23,15 @@ pub struct BankAccount {
     pub mandate: Option<String>,
     /// The day on which the mandate was signed.
     pub mandate_date: Option<NaiveDate>,
+}
+
+impl fmt::Display for BankAccount {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { number, bic, name, town, country, mandate, mandate_date } = self;
+        write!(f, "{number} at {bic}, {name}, {town}, {country}")?;
+        if let (Some(mandate), Some(signed)) = (mandate, mandate_date) {
+            write!(f, ", mandate {mandate} of {signed}")?;
+        }
+        Ok(())
+    }
 }

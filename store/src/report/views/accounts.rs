@@ -1,7 +1,9 @@
 //! The accounts, as they stand and through time.
 
+use settle::bank::BankAccount;
 use settle::calendar::EARLIEST_DAY;
 
+use super::current_versions;
 use crate::report::Type::{Date, Integer, Text};
 use crate::report::{Audience, Report};
 
@@ -58,6 +60,39 @@ pub(super) const ACCOUNT_HISTORY: Report = Report {
             from account_versions v
             join account_names n on n.account_id = v.account_id
             where {STANDS}"
+        )
+    },
+};
+
+pub(super) const BANK_ACCOUNTS: Report = Report {
+    name: "bank-accounts",
+    view: "bank_accounts",
+    about: "Where each member is paid, and collected from",
+    audience: Audience::OwnRows,
+    columns: &[
+        ("member", Text),
+        ("currency", Text),
+        ("iban", Text),
+        ("bban", Text),
+        ("bic", Text),
+        ("name", Text),
+        ("town", Text),
+        ("country", Text),
+        ("margin_account", Text),
+        ("mandate", Text),
+        ("mandate_date", Date),
+        ("source_id", Integer),
+        ("line", Integer),
+    ],
+    dated_by: None,
+    // The two databases sort nulls to different ends.
+    order: &["member", "currency", "coalesce(margin_account, '')"],
+    // An IBAN begins with a letter, and a BBAN with a digit.
+    select: |_| {
+        current_versions::<BankAccount>(
+            "member, currency, case when number >= 'A' then number end as iban,
+            case when number < 'A' then number end as bban, bic, name, town, country,
+            nullif(margin_account, '') as margin_account, mandate, mandate_date, source_id, line",
         )
     },
 };

@@ -62,6 +62,7 @@ pub const REPORTS: &[Report] = &[
     sign_off::SEALS,
     sign_off::INSTRUCTIONS,
     sign_off::INSTRUCTION_ENTRIES,
+    accounts::BANK_ACCOUNTS,
     statements::BANK_ENTRIES,
     statements::BANK_STATEMENTS,
 ];
