@@ -256,7 +256,9 @@ create index bank_account_versions_by_source on bank_account_versions (source_id
 create table instruction_resends (
     resend_id bigint primary key,
     instruction_id bigint not null references instruction_log,
-    reference text collate "C" not null unique
+    reference text collate "C" not null unique,
+    -- The step that records who asked, and why. Earlier steps are of earlier references.
+    step_id bigint not null references instruction_steps
 );
 create index instruction_resends_by_instruction on instruction_resends (instruction_id, resend_id);
 
@@ -358,4 +360,21 @@ create index bank_match_log_by_entry on bank_match_log (bank_entry_id, match_id)
 create index bank_match_log_by_instruction on bank_match_log (instruction_id);
 create index bank_match_log_by_call on bank_match_log (call_id);
 
--- REJECTIONS.
+-- REJECTIONS. The scope is `file`, `batch` or `payment`. The target is the batch's or the payment's id, and else empty.
+
+create table bank_rejection_log (
+    rejection_id bigint primary key,
+    source_id bigint not null references source_log,
+    line bigint not null,
+    message_id text collate "C" not null,
+    scope text collate "C" not null,
+    target text collate "C" not null,
+    reason text collate "C" not null
+);
+create index bank_rejection_log_by_message on bank_rejection_log (message_id, scope, target);
+
+-- UNCOLLECTED CASH. What a margin knew of instructions: the latest step, and the last value date whose deadline had
+-- passed. Both are null in a house with no bank.
+
+alter table margin_log add column last_step_id bigint;
+alter table margin_log add column overdue_through date;

@@ -59,6 +59,7 @@ vocabulary! {
         InstructionUnsent = "instruction_unsent",
         CollectionOverdue = "collection_overdue",
         PaymentRejected = "payment_rejected",
+        PaymentUnbooked = "payment_unbooked",
         StatementGap = "statement_gap",
         BankEntryUnmatched = "bank_entry_unmatched",
     }

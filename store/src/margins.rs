@@ -7,6 +7,7 @@ use settle::margin::Part;
 use settle::margin::limits::State;
 use settle::{Currency, SourceId, vocabulary};
 
+use crate::bank::Collecting;
 use crate::sql::{Row, params};
 use crate::tables::{END_OF_DAY_MARGINS, MARGIN_PARTS};
 use crate::{Result, Tx};
@@ -93,6 +94,16 @@ fn read(row: &mut Row<'_>) -> Result<(String, Evaluated, Figures)> {
 impl Tx {
     /// Stores figures, which replace any of the same margin account, time and occasion.
     pub async fn add_margins(&mut self, at: Evaluated, margins: &[(&str, Figures)]) -> Result<()> {
+        self.add_margins_with(at, None, margins).await
+    }
+
+    /// As [`add_margins`](Self::add_margins), with what the figures knew of collections.
+    pub async fn add_margins_with(
+        &mut self,
+        at: Evaluated,
+        collecting: Option<Collecting>,
+        margins: &[(&str, Figures)],
+    ) -> Result<()> {
         if at.occasion == Occasion::EndOfDay {
             self.will_change(END_OF_DAY_MARGINS, &at.day.to_string()).await?;
         }
@@ -124,9 +135,15 @@ impl Tx {
                 f.state.as_str(),
                 f.basis(),
                 f.valuation(),
+                collecting.map(|known| known.last_step),
+                collecting.map(|known| known.overdue_through),
             ]
         });
-        self.insert(&format!("margin_log (margin_account, {EVALUATED}, {FIGURES})"), rows).await
+        self.insert(
+            &format!("margin_log (margin_account, {EVALUATED}, {FIGURES}, last_step_id, overdue_through)"),
+            rows,
+        )
+        .await
     }
 
     /// As [`replace_end_of_day`](Self::replace_end_of_day), for parts with no offsets. Each comes with its margin
@@ -141,13 +158,14 @@ impl Tx {
         for &(margin_account, product, part) in parts {
             products.push(ProductMargin { margin_account, product, part, offset_credit: Decimal::ZERO });
         }
-        self.replace_end_of_day(at, margins, &products).await
+        self.replace_end_of_day(at, None, margins, &products).await
     }
 
     /// Replaces a day's end-of-day figures, and their parts.
     pub async fn replace_end_of_day(
         &mut self,
         at: Evaluated,
+        collecting: Option<Collecting>,
         margins: &[(&str, Figures)],
         parts: &[ProductMargin<'_>],
     ) -> Result<()> {
@@ -156,7 +174,7 @@ impl Tx {
         self.execute("delete from margin_log where business_date = $1 and occasion = 'end_of_day'", params![at.day])
             .await?;
         self.execute("delete from margin_parts where business_date = $1", params![at.day]).await?;
-        self.add_margins(at, margins).await?;
+        self.add_margins_with(at, collecting, margins).await?;
         let rows = parts.iter().map(|&ProductMargin { margin_account, product, part, mut offset_credit }| {
             offset_credit.rescale(part.scan_risk.denomination.decimals.into());
             let Part { scan_risk, spread_charge, unsettled, option_value, .. } = part;

@@ -23,6 +23,7 @@ const NUMBERED: &[(&str, &str)] = &[
     ("bank_listing_log", "listing_id"),
     ("bank_match_log", "match_id"),
     ("bank_statement_log", "statement_id"),
+    ("bank_rejection_log", "rejection_id"),
     ("call_changes", "change_id"),
     ("check_log", "check_id"),
     ("instructed_postings", "posting_id"),

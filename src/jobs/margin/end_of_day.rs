@@ -11,6 +11,7 @@ use settle::margin::limits::State;
 use settle::margin::{HouseMargin, Positions, Roster};
 use store::Tx;
 use store::alerts::{Alert, AlertKind};
+use store::bank::Collecting;
 use store::ledger::Posting;
 use store::margins::{Evaluated, Figures, Occasion, ProductMargin};
 
@@ -25,6 +26,7 @@ pub struct EndOfDay {
     run: i64,
     started_at: DateTime<Utc>,
     pub unpaid: Vec<Posting>,
+    collecting: Option<Collecting>,
     /// The margin accounts whose latest figures are not nil, with their currencies. None before the first day.
     open: Option<BTreeMap<String, Currency>>,
 }
@@ -41,7 +43,15 @@ impl EndOfDay {
         replay.open_rest(tx, first, Positions::needs_close_of).await?;
         let posted = tx.posted_unpaid(first - Days::new(1), settle::calendar::LATEST_DAY, run).await?.into_iter();
         let unpaid = posted.map(|posted| posted.posting).collect();
-        Ok(Self { house: HouseMargin::new(Roster::default()), roster_since: None, run, started_at, unpaid, open: None })
+        Ok(Self {
+            house: HouseMargin::new(Roster::default()),
+            roster_since: None,
+            run,
+            started_at,
+            unpaid,
+            collecting: None,
+            open: None,
+        })
     }
 
     /// Reads all that the day's margin needs, so that it can be computed while the database writes.
@@ -59,6 +69,8 @@ impl EndOfDay {
         }
         load::repos(&mut self.house, tx, inputs, day).await?;
         let time = self.time(inputs);
+        self.collecting = load::collecting(tx, &inputs.catalogue, time).await?;
+        load::uncollected(&mut self.house, tx, self.collecting).await?;
         load::accounts(&mut self.house, tx, inputs, time, None).await
     }
 
@@ -110,7 +122,7 @@ impl EndOfDay {
         let at = Evaluated { time, day, occasion: Occasion::EndOfDay, as_of: inputs.as_of, run: self.run };
         let still_open = figures.iter().filter(|(_, own)| !own.is_nil());
         self.open = Some(still_open.map(|(name, own)| ((*name).to_owned(), own.currency)).collect());
-        Ok(tx.replace_end_of_day(at, &figures, &parts).await?)
+        Ok(tx.replace_end_of_day(at, self.collecting, &figures, &parts).await?)
     }
 
     /// The margin accounts that fail their check on the last day. A house that takes no collateral has none.

@@ -5,14 +5,14 @@ use chrono::{DateTime, Utc};
 use rust_decimal::Decimal;
 use settle::SourceId;
 use settle::account::spelled;
-use settle::margin::{Credit, MarginAccountId, Part};
+use settle::margin::{Credit, MarginAccountId, Part, Uncollected};
 use settle::money::grouped;
 use settle::working::Line;
 use store::Tx;
 use store::tips::Tips;
 
 use super::Watch;
-use super::collateral;
+use super::{collateral, load};
 use crate::jobs::explain::{Explanation, Section};
 use crate::jobs::{Context, Mistake};
 
@@ -36,7 +36,11 @@ pub(crate) async fn explain_to(
     let now = tx.tips().await?;
     let tips = stored.as_ref().map_or(now, |(at, _)| Tips { source: at.as_of, run: at.run, ..now });
     let is_end_of_day = stored.as_ref().is_some_and(|(at, _)| at.occasion == store::margins::Occasion::EndOfDay);
-    let watch = Watch::load_known(cx, &mut tx, time, tips, is_end_of_day).await?;
+    let collecting = match &stored {
+        Some((at, _)) => tx.collecting_at(&name, time, at.occasion).await?,
+        None => load::collecting(&mut tx, &cx.catalogue, time).await?,
+    };
+    let watch = Watch::load_with(cx, &mut tx, time, tips, is_end_of_day, collecting).await?;
 
     let house = &watch.house;
     let id = house.roster().find(&name).with_context(|| Mistake(format!("no account is in {name} on {day}")))?;
@@ -201,6 +205,17 @@ fn requirement(watch: &Watch, id: MarginAccountId) -> Section {
             let amount = grouped(amount);
             lines.push(Line::plain(format!("The cash is after {own} {amount} that the estimates of {code} withhold")));
         }
+    }
+    for Uncollected { reference, value_date, share, whole, is_overdue, .. } in house.uncollected(id) {
+        let is_on_top = *is_overdue && house.margin(id).is_imported;
+        if portfolio.imported.is_some() && !is_on_top {
+            continue;
+        }
+        let counted = if is_on_top { "On top of that comes" } else { "The cash includes" };
+        let state = if *is_overdue { "is overdue since" } else { "is due today," };
+        lines.push(Line::plain(format!(
+            "{counted} {share}: its share of instruction {reference} of {whole}, which {state} {value_date}"
+        )));
     }
     Section { title: format!("Requirement: {currency} {}", grouped(house.margin(id).requirement)), lines }
 }

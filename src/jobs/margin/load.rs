@@ -6,6 +6,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use anyhow::Result;
 use chrono::{DateTime, Days, NaiveDate, Utc};
 use rust_decimal::Decimal;
+use settle::bank::overdue_through;
 use settle::bond::Bond;
 use settle::book::Reads;
 use settle::calendar::{ALL_TIMES, EARLIEST_DAY};
@@ -15,8 +16,9 @@ use settle::margin::{Ageing, EarlierRequirement, Overdue};
 use settle::margin::{HouseMargin, MarginAccountId, Requirement, Risk, Roster, Terms};
 use settle::market::FIXINGS_READ;
 use settle::repo::Repo;
-use settle::{Currency, Market, Price, Series};
+use settle::{Catalogue, Currency, Market, Price, Series};
 use store::Tx;
+use store::bank::Collecting;
 use store::ledger::Posting;
 use store::series::Scope;
 
@@ -44,6 +46,21 @@ pub fn unpaid(house: &mut HouseMargin, inputs: &Inputs, posting: &Posting) -> Re
     let mut cash = posting.cash.clone();
     cash.entries.retain(|entry| entry.minor < 0 || !has_moved(entry.account));
     house.add_unpaid(series, &cash);
+    Ok(())
+}
+
+/// How far instructions have come by now, and which are overdue at a time. A house with no bank follows none.
+pub async fn collecting(tx: &mut Tx, catalogue: &Catalogue, time: DateTime<Utc>) -> Result<Option<Collecting>> {
+    let Some(bank) = catalogue.bank() else { return Ok(None) };
+    let overdue_through = overdue_through(catalogue.house.local(time), bank.collect_by);
+    Ok(Some(Collecting { last_step: tx.last_instruction_step().await?, overdue_through }))
+}
+
+/// Reads the collections that are due and have not come.
+pub async fn uncollected(house: &mut HouseMargin, tx: &mut Tx, collecting: Option<Collecting>) -> Result<()> {
+    if let Some(Collecting { last_step, overdue_through }) = collecting {
+        house.set_uncollected(&tx.awaited_collections(house.day(), last_step).await?, overdue_through);
+    }
     Ok(())
 }
 

@@ -204,7 +204,7 @@ impl MarginRecorder {
         let roster = watch.house.roster();
         let named: Vec<_> =
             decisions.figures.iter().map(|(id, figures)| (roster[*id].name.as_str(), figures.clone())).collect();
-        tx.add_margins(evaluated, &named).await?;
+        tx.add_margins_with(evaluated, watch.collecting, &named).await?;
         let stored = self.stored.get_or_insert_default();
         for (name, figures) in named {
             stored.insert(name.to_owned(), StoredFigures { time, figures });

@@ -16,6 +16,7 @@ use settle::margin::collateral::Balance;
 use settle::margin::{HouseMargin, Marker, Requirement, Shocks};
 use settle::{AccountId, Book, Catalogue, Lots, Origin, Price, Series};
 use store::Tx;
+use store::bank::Collecting;
 use store::margins::Figures;
 use store::market::QuoteKey;
 use store::runs::Run;
@@ -37,6 +38,8 @@ pub struct Watch {
     pub time: DateTime<Utc>,
     /// The newest stored things that it has taken in.
     pub tips: Tips,
+    /// What it has taken in of instructions.
+    pub(super) collecting: Option<Collecting>,
     /// Its books are as they stood before the day's trades.
     replay: Replay,
     quotes: DayQuotes,
@@ -70,6 +73,19 @@ impl Watch {
         tips: Tips,
         is_settled: bool,
     ) -> Result<Self> {
+        let collecting = load::collecting(tx, &cx.catalogue, time).await?;
+        Self::load_with(cx, tx, time, tips, is_settled, collecting).await
+    }
+
+    /// As [`load_known`](Self::load_known), on what was once known of instructions.
+    pub(super) async fn load_with(
+        cx: &Context,
+        tx: &mut Tx,
+        time: DateTime<Utc>,
+        tips: Tips,
+        is_settled: bool,
+        collecting: Option<Collecting>,
+    ) -> Result<Self> {
         let day = cx.catalogue.house.day_of(time);
         let last_run = tx.run(tips.run).await?;
         let opens =
@@ -86,6 +102,7 @@ impl Watch {
         for posted in tx.owed_after(day, opens - Days::new(1), tips.run).await? {
             load::unpaid(&mut house, &replay.inputs, &posted.posting)?;
         }
+        load::uncollected(&mut house, tx, collecting).await?;
         load::accounts(&mut house, tx, &replay.inputs, time, None).await?;
         load::repos(&mut house, tx, &mut replay.inputs, opens - Days::new(1)).await?;
         replay.inputs.quotes_read = QuotesRead::None;
@@ -96,7 +113,7 @@ impl Watch {
         let last_run_day = last_run.as_ref().map(|run| run.day.min(opens - Days::new(1)));
         house.set_last_stored_day(last_run_day.map(|day| cx.catalogue.clearing_day_on_or_before(day)));
         let signed_off = tx.last_sign_off().await?.map(|sign_off| sign_off.day);
-        let mut watch = Self { house, time, tips, replay, quotes, signed_off, last_run, opens };
+        let mut watch = Self { house, time, tips, collecting, replay, quotes, signed_off, last_run, opens };
         watch.read_for_books(tx).await?;
         watch.book_trades(tx, watch.replay.books.clone()).await?;
         load::stocks(&mut watch.house, tx, &mut watch.replay, opens - Days::new(1)).await?;
@@ -205,6 +222,12 @@ impl Watch {
         if !touched.is_empty() {
             self.scan(|code| touched.contains(code));
         }
+        let collecting = load::collecting(tx, &cx.catalogue, time).await?;
+        if collecting != self.collecting {
+            self.collecting = collecting;
+            load::uncollected(&mut self.house, tx, collecting).await?;
+        }
+
         let mut moved = tx.moved::<Balance>(known.balances, since, time).await?;
         moved.extend(collateral::moved(tx, known.source, since, time).await?);
         moved.extend(tx.moved::<Requirement>(known.requirements, since, time).await?);

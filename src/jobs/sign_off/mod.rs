@@ -111,7 +111,7 @@ async fn record_waivers(tx: &mut Tx, review: &Review, request: &Request, sign_of
     checks::update_alerts(tx, sign_off.signed_at).await
 }
 
-fn new_reference(day: NaiveDate) -> Result<String> {
+pub(crate) fn new_reference(day: NaiveDate) -> Result<String> {
     let mut random = [0; RANDOM_BYTES];
     getrandom::fill(&mut random)
         .map_err(|error| anyhow!("the system gave no random bytes for a reference: {error}"))?;

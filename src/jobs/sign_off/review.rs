@@ -196,7 +196,10 @@ pub async fn review(cx: &Context, tx: &mut Tx, request: &Request) -> Result<Revi
 /// Whether inputs have come since a run that change the margin of its day.
 pub(crate) async fn margin_waits(tx: &mut Tx, catalogue: &Catalogue, run: &Run) -> Result<bool> {
     let margined_at = catalogue.end_of(run.day).min(run.started_at);
-    Ok(tx.tips().await?.uses_margin() && tx.has_margin_inputs(run.as_of, run.day, margined_at).await?)
+    if !tx.tips().await?.uses_margin() {
+        return Ok(false);
+    }
+    Ok(tx.has_margin_inputs(run.as_of, run.day, margined_at).await? || tx.has_collection_news().await?)
 }
 
 /// The day before which entries are left out. Only a house's first sign-off has one.

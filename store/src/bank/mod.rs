@@ -1,12 +1,16 @@
 //! What went to the bank and what came back. No row ever changes.
 
 mod credits;
+mod collections;
 mod entries;
 mod files;
 mod progress;
+mod rejections;
 
 pub use credits::CallEntry;
+pub use collections::Collecting;
 pub use entries::{BankMatch, Matched};
 pub(crate) use entries::{ENTRY_COUNTS, MATCH_STANDS};
 pub use files::{BankFile, FileItem};
+pub(crate) use progress::REFERENCE_IN_FORCE;
 pub use progress::{InstructionStep, Progress};

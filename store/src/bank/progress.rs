@@ -30,7 +30,7 @@ pub struct InstructionStep {
 }
 
 const STATUS: &str = "(select t.status from instruction_steps t where t.instruction_id = i.instruction_id order by t.step_id desc limit 1)";
-const REFERENCE_IN_FORCE: &str = "coalesce(
+pub(crate) const REFERENCE_IN_FORCE: &str = "coalesce(
     (select r.reference from instruction_resends r where r.instruction_id = i.instruction_id order by r.resend_id desc limit 1),
     i.reference
 )";

@@ -13,13 +13,14 @@ use super::estimates::Appraiser;
 use super::offsets::Directions;
 use super::overdue::{Charge, Overdue};
 use super::scan::Scanned;
+use super::uncollected::{Collection, Uncollected, on_top_of_imported};
 use super::{
     Credits, Direction, Gap, Instructed, Margin, MarginAccountId, Mark, Marker, Part, Participant, Portfolio,
     Positions, Requirement, Roster, Shocks, Terms,
 };
 use crate::basics::calendar::EARLIEST_DAY;
 use crate::basics::fx::NoRate;
-use crate::basics::money::{Currency, Denomination};
+use crate::basics::money::{Currency, Denomination, Money};
 use crate::basics::source::Origin;
 use crate::closing::Session;
 use crate::contracts::Book;
@@ -75,6 +76,8 @@ struct AccountMargin {
     directions: Directions,
     /// By product code, what estimates have taken out of the portfolio's cash.
     withheld: BTreeMap<Arc<str>, (Currency, Decimal)>,
+    /// Its shares of collections that have not come. The portfolio's cash includes them.
+    uncollected: Vec<Uncollected>,
     credits: Credits,
     margin: Margin,
     /// Whether `margin` was added up after the last change to `portfolio`.
@@ -90,13 +93,18 @@ impl AccountMargin {
     /// Amends figures that have just been added up for the age of their inputs. `limit_in` is the limit's currency.
     fn age(&mut self, ageing: &Ageing, terms: &Terms, held_in: Denomination, limit_in: Currency) {
         let mut converted = Vec::new();
+        let overdue = Vec::from_iter(self.uncollected.iter().filter(|own| own.is_overdue).map(|own| own.share));
         self.is_carried = false;
         if let Some(earlier) = &self.earlier
-            && let Some(carried) = earlier.carry(&self.portfolio, &self.margin, terms, held_in)
+            && let Some(carried) = self.carry(earlier, &overdue, terms, held_in)
         {
             self.margin = carried;
             self.is_carried = true;
             converted.push(earlier.currency);
+        }
+        if self.margin.is_imported && !overdue.is_empty() {
+            on_top_of_imported(&mut self.margin, &overdue, &self.portfolio, terms, held_in);
+            converted.extend(overdue.iter().map(|share| share.denomination.currency));
         }
         if !self.margin.deficit.is_zero() {
             converted.push(limit_in);
@@ -108,6 +116,24 @@ impl AccountMargin {
         gaps.extend(doubtful);
         gaps.sort();
         gaps.dedup();
+    }
+
+    /// The figures on an earlier requirement, without the overdue cash that is to come on top of them.
+    fn carry(
+        &self,
+        earlier: &EarlierRequirement,
+        overdue: &[Money],
+        terms: &Terms,
+        held_in: Denomination,
+    ) -> Option<Margin> {
+        if overdue.is_empty() {
+            return earlier.carry(&self.portfolio, &self.margin, terms, held_in);
+        }
+        let mut rest = self.portfolio.clone();
+        for share in overdue {
+            *rest.cash.entry(share.denomination.currency).or_default() -= share.amount();
+        }
+        earlier.carry(&rest, &rest.margin(terms, held_in), terms, held_in)
     }
 
     fn set_part(&mut self, product: &Arc<str>, part: Option<Part>) {
@@ -267,6 +293,25 @@ impl HouseMargin {
         }
     }
 
+    /// Counts the collections that are awaited on the day, in place of any earlier ones. Those with a value date up to
+    /// `overdue_through` are past their deadline.
+    pub fn set_uncollected(&mut self, collections: &[Collection], overdue_through: NaiveDate) {
+        for account in &mut self.accounts {
+            for Uncollected { share, .. } in account.uncollected.drain(..) {
+                *account.portfolio.cash.entry(share.denomination.currency).or_default() -= share.amount();
+                account.is_current = false;
+            }
+        }
+        let day = self.day;
+        for collection in collections.iter().filter(|collection| collection.is_awaited_on(day)) {
+            for (id, uncollected) in collection.shares(&self.roster, overdue_through) {
+                let share = uncollected.share;
+                *self.change(id).cash.entry(share.denomination.currency).or_default() += share.amount();
+                self.accounts[id.0].uncollected.push(uncollected);
+            }
+        }
+    }
+
     /// Replaces all of an account's collateral.
     pub fn set_collateral(&mut self, id: MarginAccountId, balances: Balances) {
         self.change(id).balances = balances;
@@ -415,6 +460,11 @@ impl HouseMargin {
     /// What estimates withhold from an account's unpaid cash: each product's code, currency and amount.
     pub fn withheld(&self, id: MarginAccountId) -> impl Iterator<Item = (&str, Currency, Decimal)> {
         self.accounts[id.0].withheld.iter().map(|(code, &(currency, amount))| (&**code, currency, amount))
+    }
+
+    /// An account's shares of the collections that have not come.
+    pub fn uncollected(&self, id: MarginAccountId) -> &[Uncollected] {
+        &self.accounts[id.0].uncollected
     }
 
     /// What offsets take off an account's initial margin, as of the last [`total`](Self::total).

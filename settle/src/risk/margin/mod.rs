@@ -26,6 +26,7 @@ mod scan;
 mod securities;
 mod shocks;
 mod stocks;
+mod uncollected;
 
 pub use ageing::{Ageing, EarlierRequirement};
 pub use feed::FarQuote;
@@ -43,6 +44,7 @@ pub use roster::{MarginAccount, MarginAccountId, Participant, Roster};
 pub use scan::{Direction, Held, Part, SCENARIOS, Scenario, parts};
 pub use shocks::{Shock, Shocks};
 pub use stocks::Instructed;
+pub use uncollected::{Collection, Uncollected};
 
 /// Something that could not be valued, so that a figure has an estimate in its place.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]

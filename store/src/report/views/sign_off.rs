@@ -1,5 +1,6 @@
 //! From a run to money: checks, sign-offs and payment instructions.
 
+use crate::bank::REFERENCE_IN_FORCE;
 use crate::checks::IS_LATEST;
 use crate::report::Type::{Amount, Date, Integer, Text, Time};
 use crate::report::{Audience, Report};
@@ -94,6 +95,8 @@ pub(super) const INSTRUCTIONS: Report = Report {
         ("reference", Text),
         ("status", Text),
         ("margin_account", Text),
+        ("current_reference", Text),
+        ("status_detail", Text),
     ],
     dated_by: Some("value_date"),
     order: &["instruction_id"],
@@ -105,7 +108,12 @@ pub(super) const INSTRUCTIONS: Report = Report {
                 (
                     select t.status from instruction_steps t where t.instruction_id = i.instruction_id
                     order by t.step_id desc limit 1
-                ) as status, i.margin_account
+                ) as status, i.margin_account,
+                {REFERENCE_IN_FORCE} as current_reference,
+                (
+                    select t.detail from instruction_steps t where t.instruction_id = i.instruction_id
+                    order by t.step_id desc limit 1
+                ) as status_detail
             from instruction_log i
             join sign_off_log s on s.sign_off_id = i.sign_off_id"
         )
