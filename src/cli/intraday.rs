@@ -10,6 +10,7 @@ use store::report::{Cell, Type};
 
 use super::output::{Output, text};
 use super::{Exit, Usage, after_commit, tell, time};
+use crate::jobs::bank::overdue;
 use crate::jobs::margin::{Evaluation, WhatIf, intraday, what_if};
 use crate::jobs::{Context, counted};
 use crate::report::Format;
@@ -19,8 +20,8 @@ const TABLE_ROWS: usize = 25;
 
 /// Evaluate the limits on what is known up to a time, and issue calls
 ///
-/// Evaluating twice issues nothing twice. Exit status 3 means that a call is open or overdue, or with
-/// --dry-run that one would be issued or that something cannot be valued.
+/// Evaluating twice issues nothing twice. Exit status 3 means that a call is open or overdue, that a
+/// collection is overdue, or with --dry-run that a call would be issued or that something cannot be valued.
 #[derive(clap::Args)]
 #[command(after_help = AFTER_HELP)]
 pub struct Args {
@@ -53,7 +54,7 @@ Examples:
 impl Args {
     pub async fn run(self, cx: &Context) -> Result<Exit> {
         let at = time(self.at.as_deref(), cx)?;
-        let evaluation = if self.dry_run {
+        let mut evaluation = if self.dry_run {
             let mut supposed = WhatIf::default();
             for given in &self.shock {
                 let (name, shock) = given.split_once('=').unwrap_or(("all", given));
@@ -69,9 +70,15 @@ impl Args {
         } else {
             intraday(cx, at).await?
         };
+        // This comes after the calls, as it may have to wait for a run.
+        let at = at.unwrap_or_else(|| cx.clock.now());
+        let arrears = if self.dry_run { overdue::arrears(cx, at).await? } else { overdue::mark(cx, at).await? };
+        let has_overdue = arrears.has_overdue();
+        evaluation.alerts.extend(arrears.alerts);
+
         let has =
             |what: fn(&Figures) -> bool| self.dry_run && evaluation.figures.iter().any(|(_, figures)| what(figures));
-        let exit = if has(|f| !f.is_complete) { Exit::NeedsAPerson } else { exit(&evaluation) };
+        let exit = if has_overdue || has(|f| !f.is_complete) { Exit::NeedsAPerson } else { exit(&evaluation) };
         let has_imported = has(|f| f.is_imported);
         after_commit(show(cx, evaluation, &self.output));
         if self.dry_run {

@@ -12,6 +12,7 @@ mod metrics;
 pub mod nightly;
 mod notify;
 mod outbox;
+mod overdue;
 mod readers;
 mod sign_off;
 mod state;

@@ -19,6 +19,7 @@ use super::job::{Health, Job, set_alert, spawn_thread};
 use super::nightly::RunJob;
 use super::notify::Notifier;
 use super::outbox::sign_offs::SignOffOutbox;
+use super::overdue::OverdueJob;
 use super::sign_off::SignOffJob;
 use super::unstored::Unstored;
 use crate::config::{Config, SignOffPolicy, Target};
@@ -85,6 +86,7 @@ impl Workers {
         }
         all.spawn(cx, "sign-off".to_owned(), SignOffJob::new(config.clone(), policy.clone()));
         all.spawn(cx, "intraday".to_owned(), IntradayJob::new(unstored, heartbeat.clone()));
+        all.spawn(cx, "overdue".to_owned(), OverdueJob::default());
         all.spawn(cx, "fund".to_owned(), FundJob::new(config.clone()));
         all.spawn(cx, "densities".to_owned(), DensityJob::default());
         all.spawn(cx, "run".to_owned(), RunJob::new(config.clone(), inputs, run_waits));
@@ -148,7 +150,7 @@ fn events_job(target: &Target) -> String {
 /// Clears the alerts of feeds and jobs that are no longer in the config, since nothing else would.
 async fn clear_stale_alerts(cx: &Context, config: &Config) -> store::Result<()> {
     let feeds: Vec<_> = config.pulled_feeds().map(|(feed, _)| feed.name.clone()).collect();
-    let mut jobs = Vec::from(["run", "sign-off", "intraday", "fund", "densities"].map(str::to_owned));
+    let mut jobs = Vec::from(["run", "sign-off", "intraday", "overdue", "fund", "densities"].map(str::to_owned));
     jobs.extend(feeds.iter().map(|feed| format!("feed {feed}")));
     for target in &config.targets {
         if target.gets_alerts() {

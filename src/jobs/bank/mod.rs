@@ -2,3 +2,6 @@
 
 mod collateral;
 pub(crate) mod credits;
+pub(crate) mod overdue;
+pub(crate) mod rejections;
+pub(crate) mod resend;

@@ -23,6 +23,7 @@ mod ranges;
 mod rates;
 mod refusal;
 mod registration;
+mod rejections;
 mod reports;
 mod repos;
 mod sharing;
@@ -386,6 +387,7 @@ async fn store_records(
     margin::store(&mut batch).await?;
     funds::store_drawings(&mut batch).await?;
     bank_accounts::store(&mut batch, last_before, request.channel).await?;
+    rejections::store(&mut batch).await?;
     inputs::store_remaining(&mut batch).await?;
     batch.tx.add_touches(&batch.touches).await?;
     markets::check(&mut batch, traded_ahead).await?;
