@@ -10,14 +10,16 @@ use settle::margin::calls::{Call, Change, Status, daily_deadline};
 use settle::margin::collateral::Balances;
 use settle::margin::{CallRegister, DailyDeficit, Requirement};
 use settle::money::grouped;
-use settle::{Catalogue, SourceId};
+use settle::{Catalogue, Origin, SourceId};
 use store::Tx;
 use store::alerts::{Alert, AlertKind};
+use store::bank::Collecting;
+use store::margins::Occasion;
 use store::runs::Run;
 
 use super::calls::{Extra, record};
 use super::{load, reopening};
-use crate::jobs::replay::Replay;
+use crate::jobs::replay::{Inputs, Replay};
 use crate::jobs::{Context, catalogue_of};
 
 /// A call that a sign-off issues.
@@ -89,7 +91,13 @@ impl DailyCalls {
         let collateral = load::balances(tx, None, margined_at, margined_as_of).await?;
         let evening = margined_at..=last_moment_of(margined_on, catalogue).min(now);
         let later = tx.holding::<Requirement, _>("time", evening, None, tips.source).await?;
-        let later = BTreeMap::from_iter(later.into_iter().map(|((name, _), (row, _))| (name, row.requirement)));
+        let mut later = BTreeMap::from_iter(later.into_iter().map(|((name, _), row)| (name, row)));
+        if !later.is_empty()
+            && let Some(name) = stored.keys().next()
+            && let Some(collecting) = tx.collecting_at(name, margined_at, Occasion::EndOfDay).await?
+        {
+            add_overdue_cash(&mut later, tx, &mut inputs, margined_on, collecting).await?;
+        }
         let none = Balances::new();
         let due_at = daily_deadline(day, now, catalogue);
         for id in roster.ids() {
@@ -102,7 +110,7 @@ impl DailyCalls {
                 requirement = figures.requirement;
                 deficit = -requirement - figures.collateral;
             }
-            if let Some(&imported) = later.get(name)
+            if let Some(&(Requirement { requirement: imported }, _)) = later.get(name)
                 && imported < requirement
             {
                 requirement = held_in.round(imported)?.amount();
@@ -171,6 +179,26 @@ pub(super) async fn alert_if_uncalled(tx: &mut Tx, name: &str, now: DateTime<Utc
     let words = format!("{amount} of {name}'s deficit at the end of {} is now uncalled; {cure}", due.day);
     tx.raise(&Alert::new(AlertKind::DeficitUncalled, name, &words), now).await?;
     Ok(Some(words))
+}
+
+/// Adds to imported requirements, by margin account, the cash that was overdue at the end of their day.
+async fn add_overdue_cash(
+    imported: &mut BTreeMap<String, (Requirement, Origin)>,
+    tx: &mut Tx,
+    inputs: &mut Inputs,
+    day: NaiveDate,
+    collecting: Collecting,
+) -> Result<()> {
+    let mut house = load::house(inputs, day)?;
+    load::day(&mut house, tx, inputs, day).await?;
+    load::uncollected(&mut house, tx, Some(collecting)).await?;
+    for (name, row) in imported {
+        let Some(id) = house.roster().find(name) else { continue };
+        house.set_imported(id, Some(*row));
+        house.total();
+        row.0.requirement = house.margin(id).requirement;
+    }
+    Ok(())
 }
 
 /// Whether a change asks the member for collateral, so that the sign-off must tell of it.

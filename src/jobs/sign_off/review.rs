@@ -57,7 +57,7 @@ pub struct Review {
 pub enum Obstacle {
     /// Inputs for settled days have come since the last run. Each series has the first day that they change.
     InputsWait(BTreeMap<Series, NaiveDate>),
-    /// Collateral, parameters or accounts have come since the last run that change the settled day's margin.
+    /// Collateral, parameters, accounts or payments have come since the last run that change the settled day's margin.
     MarginWaits,
     /// The house has never signed off, and has not said which of its entries are paid already.
     HistoryUnclaimed { first: NaiveDate, day: NaiveDate },
