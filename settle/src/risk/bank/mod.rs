@@ -3,8 +3,14 @@
 pub mod credits;
 mod deadlines;
 mod entry;
+mod gaps;
+mod kept;
+mod repeats;
 mod report;
 
 pub use deadlines::{overdue_through, should_be_booked};
 pub use entry::{BankEntry, is_same_account};
+pub use gaps::{Gap, gaps};
+pub use kept::{BadAmount, KeptStatement, Listing};
+pub use repeats::{Comparison, MAX_BOOKING_DELAY, Novelty, compare};
 pub use report::{Balance, Balances, Booking, Rejected, Rejection, Statement, Transaction};
