@@ -333,12 +333,13 @@ create table bank_entry_log (
 ) strict;
 create index bank_entry_log_by_replaced on bank_entry_log (replaces);
 
--- Every statement that holds an entry: in which of its bookings, counted from zero, and under what reference.
+-- Every statement that holds an entry: in which of its bookings, counted from zero, on what day and under what reference.
 create table bank_listing_log (
     listing_id integer primary key,
     statement_id integer not null references bank_statement_log,
     bank_entry_id integer not null references bank_entry_log,
     booking integer not null,
+    booking_date text not null,
     bank_reference text,
     unique (statement_id, bank_entry_id)
 ) strict;

@@ -61,6 +61,8 @@ vocabulary! {
         PaymentRejected = "payment_rejected",
         PaymentUnbooked = "payment_unbooked",
         StatementGap = "statement_gap",
+        StatementConflict = "statement_conflict",
+        BankEntryUnconfirmed = "bank_entry_unconfirmed",
         BankEntryUnmatched = "bank_entry_unmatched",
     }
 }

@@ -27,6 +27,7 @@ mod rejections;
 mod reports;
 mod repos;
 mod sharing;
+mod statements;
 mod trades;
 mod unused;
 mod versions;
@@ -389,6 +390,7 @@ async fn store_records(
     bank_accounts::store(&mut batch, last_before, request.channel).await?;
     rejections::store(&mut batch).await?;
     inputs::store_remaining(&mut batch).await?;
+    statements::store(&mut batch, request.again).await?;
     batch.tx.add_touches(&batch.touches).await?;
     markets::check(&mut batch, traded_ahead).await?;
     moves::check(&mut batch).await?;

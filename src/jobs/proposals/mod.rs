@@ -7,6 +7,7 @@ mod margin;
 mod shift;
 pub(crate) mod sign_offs;
 mod stakes;
+mod statements;
 mod trial;
 pub(crate) mod withdrawals;
 

@@ -18,7 +18,7 @@ use store::series::Scope;
 use store::touches::Touches;
 
 use super::shift::Shift;
-use super::{Effect, Submission, margin, stakes};
+use super::{Effect, Submission, margin, stakes, statements};
 use crate::jobs::import::Import;
 use crate::jobs::{Context, counted};
 
@@ -58,6 +58,7 @@ pub async fn try_out(cx: &Context, tx: &mut Tx, file: &Submission) -> Result<Tri
         }
     }
     effect.grounds.extend(margin::grounds(cx, tx, last.as_ref(), before).await?);
+    statements::list(tx, before, &mut effect).await?;
     if effect.grounds.is_empty() {
         return Ok(Trial::Ordinary(import));
     }

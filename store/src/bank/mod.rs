@@ -6,6 +6,7 @@ mod entries;
 mod files;
 mod progress;
 mod rejections;
+mod statements;
 
 pub use collections::Collecting;
 pub use credits::CallEntry;

@@ -2,6 +2,7 @@
 
 mod accounts;
 mod overdue;
+mod statements;
 
 use crate::harness::*;
 
