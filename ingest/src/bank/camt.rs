@@ -231,15 +231,15 @@ fn transaction(details: Node<'_>, owner: &Owner<'_>) -> Result<Transaction, Prob
 fn message_of(details: Node<'_>) -> String {
     let mut pieces = Vec::new();
     for remittance in details.all("RmtInf") {
-        pieces.push(text::join_lines(&remittance.all("Ustrd").map(Node::text).collect::<Vec<_>>()));
+        pieces.extend(remittance.all("Ustrd").map(Node::text));
         for structured in remittance.all("Strd") {
-            pieces.push(text_at(structured, "CdtrRefInf/Ref").to_owned());
-            pieces.extend(structured.all("RfrdDocInf").map(|document| document.text_of("Nb").to_owned()));
-            pieces.extend(structured.all("AddtlRmtInf").map(|line| line.text().to_owned()));
+            pieces.push(text_at(structured, "CdtrRefInf/Ref"));
+            pieces.extend(structured.all("RfrdDocInf").map(|document| document.text_of("Nb")));
+            pieces.extend(structured.all("AddtlRmtInf").map(Node::text));
         }
     }
     for path in ["AddtlTxInf", "RtrInf/Rsn/Cd", "RtrInf/Rsn/Prtry", "RtrInf/AddtlInf"] {
-        pieces.push(text_at(details, path).to_owned());
+        pieces.push(text_at(details, path));
     }
     text::tidy(&pieces.join(" "))
 }

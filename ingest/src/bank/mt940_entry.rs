@@ -49,29 +49,20 @@ pub fn booking(field: &Field<'_>, information: &[&str], currency: Currency) -> R
     }
 
     let information = without_subfield_marks(information);
-    let information: Vec<&str> = information.iter().map(String::as_str).collect();
     let unbroken = information.concat();
     let (owners, banks) = references.split_once("//").unwrap_or((references, ""));
     let runs_on = runs_on(owners, banks, &unbroken);
-    let mut reference_lines = Vec::new();
-    if text::reference(owners).is_some() {
-        reference_lines.push(owners);
-    }
-    let mut pieces = Vec::new();
-    if owners.chars().count() >= REFERENCE_WIDTH {
-        // What did not fit is in the bank's place, on the next line, or in both.
-        if runs_on || field.rest.is_empty() {
-            reference_lines.push(banks);
+    // The parts of a broken reference stay side by side, since matching reads across spaces. The owner's reference is
+    // often cut short, so it comes last, where it cannot run into a whole one, and only if it says something new.
+    let mut pieces: Vec<&str> = information.iter().map(String::as_str).collect();
+    if text::reference(owners).is_some() && !unbroken.replace(' ', "").contains(&owners.replace(' ', "")) {
+        pieces.push(owners);
+        let may_run_on = owners.chars().count() >= REFERENCE_WIDTH && field.rest.is_empty();
+        if runs_on || may_run_on {
+            pieces.push(banks);
         }
-        reference_lines.extend(&field.rest);
-    } else {
-        if runs_on {
-            pieces.push(banks.to_owned());
-        }
-        pieces.push(text::join_lines(&field.rest));
     }
-    pieces.insert(0, text::join_lines(&reference_lines));
-    pieces.push(text::join_lines(&information));
+    pieces.extend(&field.rest);
 
     let mut transactions = Vec::new();
     if let Some(id) = coded(&unbroken, "EREF") {

@@ -95,7 +95,7 @@ fn a_batch_is_one_booking_and_a_pending_entry_is_named() {
     assert_eq!(in_kroner.amount.unwrap().to_string(), "-200.00");
     assert_eq!(in_kroner.counterparty_account.as_deref(), Some("NO4799990000138"));
     assert_eq!((in_euros.amount, &in_euros.end_to_end_id), (None, &None));
-    assert_eq!(in_euros.text, "for REF-2019 0604-7 thanks [REF-20190604-7]");
+    assert_eq!(in_euros.text, "for REF-2019 0604-7 thanks");
     assert_eq!(part.notes, ["line 12: passed over an entry of NOK 7.00: its status is PDNG, and only BOOK is booked"]);
 }
 
@@ -182,12 +182,13 @@ fn the_pages_of_an_mt940_are_one_statement() {
 fn a_broken_reference_is_put_together() {
     let entries = bookings(MT940);
     assert_eq!(entries[0].bank_reference, None, "123 is the end of the owner's reference");
+    assert_eq!(entries[0].text, "REF-20191231-000123");
     assert_eq!(entries[1].bank_reference.as_deref(), Some("B2"));
     assert_eq!(entries[1].transactions[0].end_to_end_id.as_deref(), Some("REF-20191230-000007"));
     assert_eq!(entries[3].transactions[0].end_to_end_id.as_deref(), Some("REF-20200102-000009"));
     for broken in ["//123\n", "//B1\n123\n"] {
         let text = MT940.replace("//123\n:86:REF-20191231-000123\n", broken);
-        assert_eq!(bookings(&text)[0].text, "REF-20191231-000 123 [REF-20191231-000123]");
+        assert_eq!(bookings(&text)[0].text, "REF-20191231-000 123");
     }
 }
 
