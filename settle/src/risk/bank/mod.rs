@@ -5,6 +5,7 @@ mod deadlines;
 mod entry;
 mod gaps;
 mod kept;
+mod matching;
 mod repeats;
 mod report;
 
@@ -12,5 +13,9 @@ pub use deadlines::{overdue_through, should_be_booked};
 pub use entry::{BankEntry, is_same_account};
 pub use gaps::{Gap, gaps};
 pub use kept::{BadAmount, KeptStatement, Listing};
+pub use matching::{
+    Cause, Doubt, Match, MatchRule, Misfit, Payable, Reconciled, Reconciliation, Sending, Share, StatusChange,
+    Unmatched,
+};
 pub use repeats::{Comparison, MAX_BOOKING_DELAY, Novelty, compare};
 pub use report::{Balance, Balances, Booking, Rejected, Rejection, Statement, Transaction};
