@@ -361,6 +361,17 @@ create index bank_match_log_by_entry on bank_match_log (bank_entry_id, match_id)
 create index bank_match_log_by_instruction on bank_match_log (instruction_id);
 create index bank_match_log_by_call on bank_match_log (call_id);
 
+-- The latest row for an entry says whether an operator has set it aside, as none of the clearing's.
+create table bank_aside_log (
+    aside_id bigint primary key,
+    bank_entry_id bigint not null references bank_entry_log,
+    is_set_aside bigint not null,
+    happened_at timestamptz not null,
+    taken_by text collate "C" not null,
+    reason text collate "C" not null
+);
+create index bank_aside_log_by_entry on bank_aside_log (bank_entry_id);
+
 -- REJECTIONS. The scope is `file`, `batch` or `payment`. The target is the batch's or the payment's id, and else empty.
 
 create table bank_rejection_log (

@@ -4,17 +4,54 @@ use anyhow::Result;
 
 use super::{Exit, after_commit};
 use crate::jobs::Context;
+use crate::jobs::bank::by_hand;
 use crate::jobs::bank::resend::resend;
 
 /// See to what the bank has booked or refused
 #[derive(clap::Args)]
+#[command(after_help = AFTER_HELP)]
 pub struct Args {
     #[command(subcommand)]
     verb: Verb,
 }
 
+const AFTER_HELP: &str = "\
+Examples:
+  settled bank match 7 8 --instruction 2 --reason 'Paid in two parts'
+  settled bank unmatch 7 --reason 'It was the rent'
+  settled bank set-aside 9 --reason 'The monthly fee'";
+
 #[derive(clap::Subcommand)]
 enum Verb {
+    /// Match bank entries to an instruction. They must add up to its amount exactly, or return all of it
+    Match {
+        /// Their bank_entry_id
+        #[arg(required = true, value_name = "ENTRY")]
+        entries: Vec<i64>,
+        /// Its instruction_id or reference. Repeat it for one entry that pays several
+        #[arg(long = "instruction", required = true, value_name = "ID")]
+        instructions: Vec<String>,
+        /// It is kept with the match
+        #[arg(long, value_name = "TEXT")]
+        reason: String,
+    },
+    /// Undo a bank entry's match, so that no rule matches it again, or take up one that was set aside
+    Unmatch {
+        /// Its bank_entry_id
+        entry: i64,
+        /// It is kept on the record
+        #[arg(long, value_name = "TEXT")]
+        reason: String,
+    },
+    /// Record that bank entries are none of the clearing's, such as a fee
+    SetAside {
+        /// Their bank_entry_id
+        #[arg(required = true, value_name = "ENTRY")]
+        entries: Vec<i64>,
+        /// It is kept on the record
+        #[arg(long, value_name = "TEXT")]
+        reason: String,
+    },
     /// Give a rejected or returned instruction a new reference, which the next `pay` sends
     Resend {
         /// Its instruction_id or reference
@@ -27,12 +64,15 @@ enum Verb {
 
 impl Args {
     pub async fn run(self, cx: &Context) -> Result<Exit> {
-        match self.verb {
-            Verb::Resend { instruction, reason } => {
-                let done = resend(cx, &instruction, &reason).await?;
-                after_commit(writeln!(stdout(), "{done}").map_err(Into::into));
-                Ok(Exit::Done)
+        let told = match self.verb {
+            Verb::Match { entries, instructions, reason } => {
+                by_hand::match_by_hand(cx, &entries, &instructions, &reason).await?
             }
-        }
+            Verb::Unmatch { entry, reason } => by_hand::unmatch(cx, entry, &reason).await?,
+            Verb::SetAside { entries, reason } => by_hand::set_aside(cx, &entries, &reason).await?,
+            Verb::Resend { instruction, reason } => vec![resend(cx, &instruction, &reason).await?],
+        };
+        after_commit(writeln!(stdout(), "{}", told.join("\n")).map_err(Into::into));
+        Ok(Exit::Done)
     }
 }

@@ -11,7 +11,7 @@ use crate::config::Config;
 use crate::daemon::nightly::{Plan, next_day};
 use crate::jobs::needs::{Outlook, outlook};
 use crate::jobs::sign_off;
-use crate::jobs::{Context, counted};
+use crate::jobs::{Context, bank, counted};
 use crate::report::Format;
 
 /// Show what the next run lacks, whether the last day is safe to sign off, the feeds, and the open alerts
@@ -101,6 +101,11 @@ impl Args {
             writeln!(stdout())?;
             let review = sign_off::review(cx, &mut tx, &sign_off::Request::default()).await?;
             super::sign_off::show(cx, &review, ROWS_SHOWN)?;
+        }
+
+        let at_the_bank = bank::standing::summary(cx, &mut tx).await?;
+        if !at_the_bank.is_empty() {
+            writeln!(stdout(), "\n{}", at_the_bank.join("\n"))?;
         }
 
         let mut feeds = Vec::new();

@@ -64,6 +64,8 @@ vocabulary! {
         StatementConflict = "statement_conflict",
         BankEntryUnconfirmed = "bank_entry_unconfirmed",
         BankEntryUnmatched = "bank_entry_unmatched",
+        PaymentReversed = "payment_reversed",
+        PaymentMayDouble = "payment_may_double",
     }
 }
 

@@ -1,7 +1,10 @@
 //! Sends instructions to the bank, and follows them until they are paid.
 
+pub(crate) mod by_hand;
 mod collateral;
 pub(crate) mod credits;
+pub(crate) mod matching;
 pub(crate) mod overdue;
 pub(crate) mod rejections;
 pub(crate) mod resend;
+pub(crate) mod standing;

@@ -3,6 +3,7 @@
 mod accounts;
 mod bank_accounts;
 mod bank_days;
+mod bank_matches;
 mod caveats;
 mod closing_trades;
 mod derived;
@@ -391,6 +392,7 @@ async fn store_records(
     rejections::store(&mut batch).await?;
     inputs::store_remaining(&mut batch).await?;
     statements::store(&mut batch, request.again).await?;
+    bank_matches::follow(&mut batch).await?;
     batch.tx.add_touches(&batch.touches).await?;
     markets::check(&mut batch, traded_ahead).await?;
     moves::check(&mut batch).await?;

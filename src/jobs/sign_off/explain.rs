@@ -10,7 +10,7 @@ use settle::{AccountId, Money};
 use store::ledger::Posted;
 
 use crate::jobs::explain::{Explanation, Section};
-use crate::jobs::{Context, catalogue_of, counted};
+use crate::jobs::{Context, bank, catalogue_of, counted};
 
 /// An account's smaller entries are summed in one line.
 const ENTRIES_SHOWN: usize = 100;
@@ -19,7 +19,7 @@ const ENTRIES_SHOWN: usize = 100;
 pub async fn explain_instruction(cx: &Context, name: &str) -> Result<Explanation> {
     let mut tx = cx.store.read().await?;
     let unknown = || format!("there is no instruction {name}; `settled report instructions` lists them");
-    let instruction = tx.instruction_named(name).await?.with_context(unknown)?;
+    let instruction = tx.progress_of(name).await?.with_context(unknown)?.instruction;
     let sign_off = tx.sign_off(instruction.sign_off).await?.context("the instruction's sign-off is missing")?;
     let run = tx.run(sign_off.run).await?.context("the sign-off's run is missing")?;
     let catalogue = catalogue_of(&mut tx, &run).await?;
@@ -61,6 +61,7 @@ pub async fn explain_instruction(cx: &Context, name: &str) -> Result<Explanation
     ];
     let mut sections =
         vec![Section { title: format!("Reference {}", instruction.reference), lines: about.map(Line::plain).into() }];
+    sections.extend(bank::standing::explain(cx, &mut tx, instruction.id).await?);
     for (account, mut entries) in by_size {
         let title = format!(
             "{}: {} {}",

@@ -19,7 +19,7 @@ use store::alerts::AlertKind;
 use store::checks::Check;
 use store::sign_offs::{Instruction, SignOff};
 
-use super::{Context, checks};
+use super::{Context, bank, checks};
 
 pub use batch::Correction;
 pub use explain::explain_instruction;
@@ -93,6 +93,8 @@ pub async fn sign_off_in(cx: &Context, tx: &mut Tx, request: &Request) -> Result
     if let Some(view) = tx.edited_views().await?.first() {
         bail!("the view {view} does not show what is stored, so payers would be misled; run `settled verify`");
     }
+    // A member may have paid before its instruction was issued.
+    bank::matching::match_entries(cx, tx).await?;
     let calls = review.daily.store(cx, tx).await?;
     Ok(SignedOff { sign_off: Some(sign_off), instructions, calls, review })
 }

@@ -1,5 +1,6 @@
 //! Checks that the history is what was written, that the ledger is what the inputs say, and that the house is whole.
 
+mod bank;
 mod instructions;
 mod whole;
 
@@ -150,6 +151,7 @@ async fn replay(
     findings.append(differences);
     let directory = tx.directory(&catalogue).await?;
     instructions::check(tx, &directory, findings).await?;
+    bank::check(tx, findings).await?;
 
     let mut wholeness = Wholeness { signs_off: tx.last_sign_off().await?.is_some(), ..Wholeness::default() };
     // A member that keeps only its own side may have said so since the last run.

@@ -3,6 +3,7 @@
 use chrono::{DateTime, Utc};
 use settle::bank::BankEntry;
 
+use super::IS_SET_ASIDE;
 use crate::sql::{Row, Value, params};
 use crate::{Error, Result, Tx};
 
@@ -75,10 +76,11 @@ impl Tx {
         Ok(self.bank_entries_where("e.bank_entry_id = $1", params![id]).await?.pop())
     }
 
-    /// The entries that pay nothing yet, in the order in which they came.
+    /// The entries that pay nothing yet and are not set aside, in the order in which they came.
     pub async fn unmatched_bank_entries(&mut self) -> Result<Vec<BankEntry>> {
         let condition = format!(
-            "not exists (select 1 from bank_match_log m where m.bank_entry_id = e.bank_entry_id and {MATCH_STANDS})"
+            "not exists (select 1 from bank_match_log m where m.bank_entry_id = e.bank_entry_id and {MATCH_STANDS})
+            and not {IS_SET_ASIDE}"
         );
         self.bank_entries_where(&condition, params![]).await
     }

@@ -50,7 +50,7 @@ impl Tx {
         Ok(self.progress_where(condition, params![id, &reference]).await?.pop())
     }
 
-    async fn progress_where(&mut self, condition: &str, values: &[Value<'_>]) -> Result<Vec<Progress>> {
+    pub(super) async fn progress_where(&mut self, condition: &str, values: &[Value<'_>]) -> Result<Vec<Progress>> {
         let sql = format!(
             "select {INSTRUCTION}, {REFERENCE_IN_FORCE}, {STATUS} from instruction_log i
             where {condition} order by instruction_id"

@@ -1,6 +1,7 @@
 //! The bank: payment files out, statements in, and what becomes of each instruction. All is made up.
 
 mod accounts;
+mod matching;
 mod overdue;
 mod statements;
 

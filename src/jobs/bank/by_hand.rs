@@ -1,0 +1,135 @@
+//! What an operator decides about bank entries. Each decision is recorded with its author and its reason.
+
+use anyhow::{Context as _, Result, bail};
+use settle::bank::{BankEntry, HouseBank};
+use store::Tx;
+use store::bank::{BankMatch, Matched, SetAside};
+
+use super::credits;
+use super::matching::{entry_in_words, is_on_house_account, load, record};
+use crate::jobs::{Context, Mistake};
+
+/// Matches entries to an instruction, or one entry to several. Instructions are named by id or by reference.
+pub(crate) async fn match_by_hand(
+    cx: &Context,
+    entries: &[i64],
+    names: &[String],
+    reason: &str,
+) -> Result<Vec<String>> {
+    let bank = house_bank(cx)?;
+    let reason = given(reason)?;
+    let mut tx = cx.store.write().await?;
+    let mut told = Vec::new();
+    for id in entries {
+        let entry = open_entry(&mut tx, *id).await?;
+        if !is_on_house_account(&entry, bank) {
+            let currency = entry.amount.denomination.currency;
+            bail!(Mistake(format!(
+                "bank entry {id} is on {}, which is not the house's account for {currency}",
+                entry.account
+            )));
+        }
+        told.push(format!("{} is matched", entry_in_words(&entry)));
+    }
+    let mut instructions = Vec::new();
+    for name in names {
+        let unknown = || Mistake(format!("there is no instruction {name}; `settled report instructions` lists them"));
+        instructions.push(tx.progress_of(name).await?.with_context(unknown)?.instruction.id);
+    }
+
+    let open = load(&mut tx, bank, &instructions).await?;
+    let found = open.clone().reconcile_by_hand(entries, &instructions).map_err(|misfit| Mistake(misfit.to_string()))?;
+    told.extend(record(cx, &mut tx, &open, &found, Some(reason)).await?);
+    tx.commit().await?;
+    Ok(told)
+}
+
+/// Undoes an entry's matches, or takes up an entry that was set aside.
+pub(crate) async fn unmatch(cx: &Context, id: i64, reason: &str) -> Result<Vec<String>> {
+    let bank = house_bank(cx)?;
+    let reason = given(reason)?;
+    let mut tx = cx.store.write().await?;
+    let entry = entry_in_words(&known_entry(&mut tx, id).await?);
+    let time = cx.clock.now();
+
+    let mut instructions = Vec::new();
+    let mut undone = Vec::new();
+    for standing in tx.bank_matches_of(id).await? {
+        if let Matched::Instruction(instruction) = standing.with {
+            instructions.push(instruction);
+        }
+        let taken_by = cx.author.clone();
+        undone.push(BankMatch { is_matched: false, time, taken_by, reason: reason.to_owned(), ..standing });
+    }
+    let mut told = Vec::new();
+    if !undone.is_empty() {
+        tx.add_bank_matches(&undone).await?;
+        told.push(format!("{entry} is unmatched, and stays so until it is matched by hand or set aside"));
+    } else if tx.is_set_aside(id).await? {
+        tx.add_set_aside(&decision(cx, id, false, reason)).await?;
+        told.push(format!("{entry} is no longer set aside"));
+    } else {
+        bail!(Mistake(format!("bank entry {id} is neither matched nor set aside")));
+    }
+    told.extend(match_again(cx, &mut tx, bank, &instructions, reason).await?);
+    tx.commit().await?;
+    Ok(told)
+}
+
+/// Records that entries are none of the clearing's, so that they wait for no match.
+pub(crate) async fn set_aside(cx: &Context, entries: &[i64], reason: &str) -> Result<Vec<String>> {
+    let bank = house_bank(cx)?;
+    let reason = given(reason)?;
+    let mut tx = cx.store.write().await?;
+    let mut told = Vec::new();
+    for id in entries {
+        let entry = open_entry(&mut tx, *id).await?;
+        tx.add_set_aside(&decision(cx, *id, true, reason)).await?;
+        told.push(format!("{} is set aside", entry_in_words(&entry)));
+    }
+    told.extend(match_again(cx, &mut tx, bank, &[], reason).await?);
+    tx.commit().await?;
+    Ok(told)
+}
+
+/// A decision on one entry may settle the doubt about another.
+async fn match_again(cx: &Context, tx: &mut Tx, bank: &HouseBank, also: &[i64], reason: &str) -> Result<Vec<String>> {
+    let mut told = credits::apply(cx, tx).await?;
+    let open = load(tx, bank, also).await?;
+    let found = open.clone().reconcile();
+    told.extend(record(cx, tx, &open, &found, Some(reason)).await?);
+    Ok(told)
+}
+
+fn decision(cx: &Context, entry: i64, is_set_aside: bool, reason: &str) -> SetAside {
+    SetAside { entry, is_set_aside, time: cx.clock.now(), taken_by: cx.author.clone(), reason: reason.to_owned() }
+}
+
+fn house_bank(cx: &Context) -> Result<&HouseBank> {
+    let lacking =
+        || Mistake("the config has no [bank] table, so the house's accounts are unknown; give --config".into());
+    cx.catalogue.bank().with_context(lacking)
+}
+
+fn given(reason: &str) -> Result<&str> {
+    if reason.trim().is_empty() {
+        bail!(Mistake("give a reason; it is kept on the record".into()));
+    }
+    Ok(reason.trim())
+}
+
+async fn known_entry(tx: &mut Tx, id: i64) -> Result<BankEntry> {
+    let unknown = || Mistake(format!("there is no bank entry {id}; `settled report bank-entries` lists them"));
+    tx.bank_entry(id).await?.with_context(unknown)
+}
+
+async fn open_entry(tx: &mut Tx, id: i64) -> Result<BankEntry> {
+    let entry = known_entry(tx, id).await?;
+    let standing = match tx.bank_matches_of(id).await?.first().map(|standing| standing.with) {
+        Some(Matched::Instruction(instruction)) => format!("matched to instruction {instruction}"),
+        Some(Matched::Call(call)) => format!("matched to call {call}"),
+        None if tx.is_set_aside(id).await? => "set aside".to_owned(),
+        None => return Ok(entry),
+    };
+    bail!(Mistake(format!("bank entry {id} is {standing} already; `settled bank unmatch {id}` undoes that")))
+}
