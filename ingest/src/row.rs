@@ -22,7 +22,8 @@ use crate::{Options, Problem, limits};
 
 const LONGEST_NAME: usize = 200;
 /// The columns of text that hold no name, so that `NA` is a blank there too. An account or a country may be called NA.
-const NAMELESS: [&str; 9] = ["status", "reason", "time", "kind", "matching", "leg", "term", "deficit", "currency"];
+const NAMELESS: [&str; 12] =
+    ["status", "reason", "time", "kind", "matching", "leg", "term", "deficit", "currency", "iban", "bban", "mandate"];
 
 /// How one file spells its numbers and dates, where that is known.
 #[derive(Debug, Clone, Copy)]

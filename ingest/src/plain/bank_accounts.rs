@@ -24,7 +24,8 @@ pub const BANK_ACCOUNTS: Layout = Layout {
         Column::required("name", Text),
         Column::required("town", Text).or(&["city"]),
         Column::required("country", Text),
-        Column::optional("margin_account", Text),
+        // If such a column were ignored, the row would replace the member's own bank account.
+        Column::optional("margin_account", Text).or(&["account"]),
         Column::optional("mandate", Text).or(&["mandate_id"]),
         Column::optional("mandate_date", Date),
         STATUS,
@@ -100,6 +101,9 @@ fn mandate(row: &Row<'_, '_>) -> Result<String, Problem> {
 
 fn country(row: &Row<'_, '_>) -> Result<String, Problem> {
     let code = row.code("country")?;
+    if code == "UK" {
+        return Err(row.problem("country", "banks know the United Kingdom as GB"));
+    }
     if code.len() != 2 || !code.bytes().all(|byte| byte.is_ascii_uppercase()) {
         return Err(row.problem("country", format!("{code} is not a country's two letters, as NO is")));
     }
@@ -148,6 +152,8 @@ mod tests {
             ("NO9386011117947,,DNBANOKK,M-1,", "a mandate needs the day"),
             ("NO9386011117947,,DNBANOKK,,2019-01-02", "give both or neither"),
             ("NO9386011117947,,DNBANOKK,BODØ-1,2019-01-02", "holds Ø"),
+            ("NO9386011117947,,DNBANOKK,NA,2019-01-02", "give both or neither"),
+            (",00000000000,DNBANOKK,,", "no digit but zero"),
             (&long_mandate, "has 36 characters"),
         ] {
             let said = of_row(cells);

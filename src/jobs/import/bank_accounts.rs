@@ -1,12 +1,13 @@
 //! Stores members' bank accounts. Whoever changes one decides where money goes, so no change passes unseen.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::Result;
 use settle::SourceId;
 use settle::bank::BankAccount;
 use settle::inputs::Keyed;
 use settle::instructions::Payee;
+use settle::trade::Status;
 use store::alerts::{Alert, AlertKind};
 use store::inputs::Current;
 use store::sources::Channel;
@@ -25,6 +26,8 @@ pub async fn store(batch: &mut Batch<'_>, last_before: SourceId, channel: Channe
         return Ok(());
     }
 
+    refuse_clashes(batch);
+    let today = batch.cx.catalogue.house.day_of(batch.cx.clock.now());
     let mut standing = batch.tx.current::<BankAccount>(last_before).await?;
     let versions = inputs::store(batch, |records| &records.bank_accounts).await?;
     let newest = batch.tx.last_source().await?;
@@ -49,12 +52,33 @@ pub async fn store(batch: &mut Batch<'_>, last_before: SourceId, channel: Channe
         if let Some(other) = version.value.as_ref().and_then(|new| other_holder(&after, member, new)) {
             message += &format!(" {other} has the same number.");
         }
+        if version.value.as_ref().is_some_and(|new| new.mandate_date > Some(today)) {
+            message += " The mandate's date is still to come.";
+        }
         message += &format!(" Entered by {} ({channel}).", batch.cx.author);
         // Each change is an alert of its own. One that is still open must not swallow the next.
         let subject = format!("{}, source {}", account_in_words(&version.key), origin.source.0);
         batch.tx.raise(&Alert::new(AlertKind::BankAccountChanged, subject, message), batch.cx.clock.now()).await?;
     }
     Ok(())
+}
+
+/// The reader refuses two rows that disagree, but cannot know that `nord` and `NORD` are one member.
+fn refuse_clashes(batch: &mut Batch<'_>) {
+    for part in batch.parts {
+        let mut earlier_rows = BTreeMap::new();
+        for row in &part.records.bank_accounts {
+            if let Some(earlier) = earlier_rows.insert(&row.key, row)
+                && earlier.value.is_some()
+                && earlier.value != row.value
+                && row.status == Status::New
+            {
+                let account = account_in_words(&row.key);
+                let cause = format!("line {} gives {account} another bank account; keep one of them", earlier.line);
+                batch.refuse(part.origin(row.line), "member", cause);
+            }
+        }
+    }
 }
 
 /// Each member with each margin account that it has an account in, on any day that is still to be signed off or corrected.

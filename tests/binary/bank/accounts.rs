@@ -50,6 +50,8 @@ fn every_change_is_an_alert_and_no_feed_makes_one(house: House) {
     assert_eq!(open().len(), 3);
 
     assert_says(&house.refuses(COLUMNS, &row("SYD", SYD_IBAN, "CLIENTS")), "SYD has no account in CLIENTS");
+    let twice = format!("{}\n{}", row("SYD", SYD_IBAN, ""), row("syd", NORD_IBAN, ""));
+    assert_says(&house.refuses(COLUMNS, &twice), "line 2 gives SYD in NOK another bank account");
     let publisher = Server::giving([ok(format!("{COLUMNS}\n{}\n", row("SYD", SYD_IBAN, "")))]);
     house.write("feed.toml", format!("[[feed]]\nname = 'f'\nurl = '{}'", publisher.url));
     assert_says(&house.exits(1, "--config feed.toml pull"), "a feed may not bring bank accounts");

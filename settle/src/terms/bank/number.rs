@@ -61,6 +61,9 @@ impl AccountNumber {
         if !digits.bytes().all(|byte| byte.is_ascii_digit()) {
             return refused("it holds only digits");
         }
+        if digits.bytes().all(|byte| byte == b'0') {
+            return refused("it has no digit but zero");
+        }
         match bic.country() {
             "NO" if digits.len() != 11 => refused("a Norwegian account has 11 digits"),
             "NO" if !passes_modulus_11(&digits) => refused("its check digit is wrong"),
