@@ -158,10 +158,9 @@ async fn call_credits(cx: &Context, tx: &mut Tx, entries: &[CallEntry], holding:
         let end_of_day = house.start_of(own.entry.booking_date + Days::new(1)) - TimeDelta::microseconds(1);
         end_of_day.min(own.received_at)
     };
-    let counting = Vec::from_iter(entries.iter().filter(|own| !own.is_replaced));
-    let standing = Vec::from_iter(counting.iter().copied().filter(|own| own.unmatched_at.is_none()));
+    let standing = Vec::from_iter(entries.iter().filter(|own| own.unmatched_at.is_none()));
     let mut found = Vec::new();
-    for own in counting.iter().filter(|own| own.entry.amount.minor > 0) {
+    for own in entries.iter().filter(|own| own.entry.amount.minor > 0) {
         let gone_by = match own.unmatched_at {
             // The money has only moved to another call of the same margin account.
             Some(_) if standing.iter().any(|other| other.entry.id == own.entry.id) => continue,

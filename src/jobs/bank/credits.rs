@@ -110,7 +110,7 @@ async fn call_taken_from(tx: &mut Tx, debit: &BankEntry, quoted: Option<i64>) ->
     }
     let matched = tx.call_entries().await?;
     let mut by_call = BTreeMap::<_, Vec<_>>::new();
-    for own in matched.iter().filter(|own| own.unmatched_at.is_none() && !own.is_replaced) {
+    for own in matched.iter().filter(|own| own.unmatched_at.is_none()) {
         by_call.entry(own.call).or_default().push(&own.entry);
     }
     let mut named = BTreeSet::new();

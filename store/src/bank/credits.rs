@@ -3,7 +3,7 @@
 use chrono::{DateTime, Utc};
 use settle::bank::BankEntry;
 
-use super::entries::{ENTRY, ENTRY_COUNTS, read_entry};
+use super::entries::{ENTRY, read_entry};
 use crate::sql::params;
 use crate::{Result, Tx};
 
@@ -18,8 +18,6 @@ pub struct CallEntry {
     pub received_at: DateTime<Utc>,
     /// When the match was undone. None while it stands.
     pub unmatched_at: Option<DateTime<Utc>>,
-    /// Whether a fuller account of the same money has taken the entry's place.
-    pub is_replaced: bool,
 }
 
 impl Tx {
@@ -27,8 +25,7 @@ impl Tx {
     pub async fn call_entries(&mut self) -> Result<Vec<CallEntry>> {
         let sql = format!(
             "select {ENTRY}, m.call_id, c.margin_account, s.received_at,
-                case when m.is_matched = 0 then m.happened_at end,
-                cast(case when {ENTRY_COUNTS} then 0 else 1 end as bigint)
+                case when m.is_matched = 0 then m.happened_at end
             from bank_match_log m
             join call_log c on c.call_id = m.call_id
             join bank_entry_log e on e.bank_entry_id = m.bank_entry_id
@@ -47,7 +44,6 @@ impl Tx {
                 margin_account: row.take()?,
                 received_at: row.take()?,
                 unmatched_at: row.take()?,
-                is_replaced: row.take::<i64>()? != 0,
             })
         })
         .await
