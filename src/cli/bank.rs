@@ -29,8 +29,11 @@ enum Verb {
         #[arg(required = true, value_name = "ENTRY")]
         entries: Vec<i64>,
         /// Its instruction_id or reference. Repeat it for one entry that pays several
-        #[arg(long = "instruction", required = true, value_name = "ID")]
+        #[arg(long = "instruction", required_unless_present = "call", value_name = "ID")]
         instructions: Vec<String>,
+        /// A margin call's call_id or reference, to take the entries as collateral for it instead
+        #[arg(long, value_name = "ID", conflicts_with = "instructions")]
+        call: Option<String>,
         /// It is kept with the match
         #[arg(long, value_name = "TEXT")]
         reason: String,
@@ -65,7 +68,10 @@ enum Verb {
 impl Args {
     pub async fn run(self, cx: &Context) -> Result<Exit> {
         let told = match self.verb {
-            Verb::Match { entries, instructions, reason } => {
+            Verb::Match { entries, call: Some(call), reason, .. } => {
+                by_hand::match_with_call(cx, &entries, &call, &reason).await?
+            }
+            Verb::Match { entries, instructions, call: None, reason } => {
                 by_hand::match_by_hand(cx, &entries, &instructions, &reason).await?
             }
             Verb::Unmatch { entry, reason } => by_hand::unmatch(cx, entry, &reason).await?,

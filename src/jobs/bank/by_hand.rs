@@ -44,6 +44,36 @@ pub(crate) async fn match_by_hand(
     Ok(told)
 }
 
+/// Matches credits to a margin call, which is named by id or by reference, or debits that take such credits back.
+pub(crate) async fn match_with_call(cx: &Context, entries: &[i64], name: &str, reason: &str) -> Result<Vec<String>> {
+    let bank = house_bank(cx)?;
+    let reason = given(reason)?;
+    let mut tx = cx.store.write().await?;
+    let wanted = name.trim().to_uppercase();
+    let mut calls = tx.call_references().await?.into_iter();
+    let Some((_, call_id)) = calls.find(|(reference, id)| *reference == wanted || id.to_string() == wanted) else {
+        bail!(Mistake(format!("there is no call {name}; `settled report margin-calls` lists them")));
+    };
+    let mut told = Vec::new();
+    for &id in entries {
+        let entry = open_entry(&mut tx, id).await?;
+        if !is_on_house_account(&entry, bank) {
+            bail!(Mistake(format!("bank entry {id} is on {}, which is not the house's account", entry.account)));
+        }
+        if entry.amount.minor <= 0 && credits::call_taken_from(&mut tx, &entry, Some(call_id)).await?.is_none() {
+            bail!(Mistake(format!(
+                "bank entry {id} is no credit, and call {call_id} has no credit of its amount to take back; \
+                 enter it with `settled collateral withdraw`, and set it aside"
+            )));
+        }
+        credits::record(cx, &mut tx, &entry, call_id, &format!("by hand: {reason}")).await?;
+        told.push(format!("{} is matched to call {call_id}", entry_in_words(&entry)));
+    }
+    told.extend(match_again(cx, &mut tx, bank, &[], reason).await?);
+    tx.commit().await?;
+    Ok(told)
+}
+
 /// Undoes an entry's matches, or takes up an entry that was set aside.
 pub(crate) async fn unmatch(cx: &Context, id: i64, reason: &str) -> Result<Vec<String>> {
     let bank = house_bank(cx)?;

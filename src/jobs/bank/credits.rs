@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::Result;
 use settle::SourceId;
+use settle::bank::BankEntry;
 use settle::bank::credits::{could_take_back, quoted, with_reversals};
-use settle::bank::{BankEntry, HouseBank, is_same_account};
 use settle::margin::calls::Call;
 use settle::margin::collateral::{Balance, Movement};
 use settle::money::grouped;
@@ -13,6 +13,7 @@ use store::Tx;
 use store::bank::{BankMatch, Matched};
 
 use super::collateral;
+use super::matching::is_on_house_account;
 use crate::jobs::Context;
 
 /// Matches what it can, and brings collateral and calls into line with every match. Returns what it has to say.
@@ -39,7 +40,7 @@ async fn match_entries(cx: &Context, tx: &mut Tx) -> Result<Vec<String>> {
     // What an operator has unmatched is left to an operator.
     let undone = BTreeSet::from_iter(tx.undone_bank_matches().await?.iter().map(|undone| undone.entry));
     let mut entries = tx.unmatched_bank_entries().await?;
-    entries.retain(|entry| is_on_own_account(bank, entry) && !undone.contains(&entry.id));
+    entries.retain(|entry| is_on_house_account(entry, bank) && !undone.contains(&entry.id));
     if entries.is_empty() {
         return Ok(Vec::new());
     }
@@ -77,10 +78,6 @@ async fn match_entries(cx: &Context, tx: &mut Tx) -> Result<Vec<String>> {
     Ok(notes)
 }
 
-fn is_on_own_account(bank: &HouseBank, entry: &BankEntry) -> bool {
-    bank.accounts.values().any(|account| is_same_account(account.number.as_str(), &entry.account))
-}
-
 /// Why a credit that quotes a call may not be new money for it.
 async fn doubt(tx: &mut Tx, entry: &BankEntry, call: &Call) -> Result<Option<String>> {
     if entry.is_reversal || entry.amount.minor == 0 {
@@ -94,7 +91,7 @@ async fn doubt(tx: &mut Tx, entry: &BankEntry, call: &Call) -> Result<Option<Str
         if is_typed_deposit && asset == currency.as_str() && origin.source > call.as_of {
             return Ok(Some(format!(
                 "the deposit {reference} of {currency} {} was entered after call {}, and may be the same money. \
-                 If it is, cancel that deposit; if not, match the entry with the call by hand",
+                 If it is, cancel that deposit; if not, use `settled bank match` with --call",
                 grouped(movement.amount),
                 call.id
             )));
@@ -104,7 +101,7 @@ async fn doubt(tx: &mut Tx, entry: &BankEntry, call: &Call) -> Result<Option<Str
 }
 
 /// The call whose credit a debit takes back. `quoted` is the call that the debit quotes.
-async fn call_taken_from(tx: &mut Tx, debit: &BankEntry, quoted: Option<i64>) -> Result<Option<i64>> {
+pub(super) async fn call_taken_from(tx: &mut Tx, debit: &BankEntry, quoted: Option<i64>) -> Result<Option<i64>> {
     if quoted.is_none() && !debit.is_reversal {
         return Ok(None);
     }
@@ -129,7 +126,7 @@ async fn call_taken_from(tx: &mut Tx, debit: &BankEntry, quoted: Option<i64>) ->
     Ok(if named.len() == 1 { named.first().copied() } else { None })
 }
 
-async fn record(cx: &Context, tx: &mut Tx, entry: &BankEntry, call_id: i64, reason: &str) -> Result<()> {
+pub(super) async fn record(cx: &Context, tx: &mut Tx, entry: &BankEntry, call_id: i64, reason: &str) -> Result<()> {
     let matched = BankMatch {
         entry: entry.id,
         with: Matched::Call(call_id),

@@ -392,11 +392,12 @@ async fn store_records(
     rejections::store(&mut batch).await?;
     inputs::store_remaining(&mut batch).await?;
     statements::store(&mut batch, request.again).await?;
-    bank_matches::follow(&mut batch).await?;
     batch.tx.add_touches(&batch.touches).await?;
     markets::check(&mut batch, traded_ahead).await?;
     moves::check(&mut batch).await?;
     movements::check_cover(&mut batch, last_before, request.channel).await?;
+    bank_matches::follow_collateral(&mut batch, last_before).await?;
+    bank_matches::follow(&mut batch).await?;
     sharing::remark(&mut batch);
     caveats::remark_on_calendars(&mut batch);
     registration::remark(&mut batch);
