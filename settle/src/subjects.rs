@@ -3,7 +3,7 @@
 /// Bank accounts, the files that go to the bank, and what comes back.
 pub mod bank {
     pub use crate::risk::bank::*;
-    pub use crate::terms::bank::house::{HouseAccount, HouseBank};
+    pub use crate::terms::bank::house::{HouseAccount, HouseBank, PaymentFormat};
     pub use crate::terms::bank::member::BankAccount;
     pub use crate::terms::bank::number::{AccountNumber, BadNumber, Bic, compact};
 }

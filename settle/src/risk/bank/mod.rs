@@ -7,6 +7,7 @@ mod gaps;
 mod kept;
 mod matching;
 mod repeats;
+mod orders;
 mod report;
 
 pub use deadlines::{overdue_through, should_be_booked};
@@ -18,4 +19,5 @@ pub use matching::{
     Unmatched,
 };
 pub use repeats::{Comparison, MAX_BOOKING_DELAY, Novelty, compare};
+pub use orders::{Dispatch, Flow, Hindrance, Order, Transfer, Unsent, message_id};
 pub use report::{Balance, Balances, Booking, Rejected, Rejection, Statement, Transaction};

@@ -7,6 +7,7 @@ use serde::Deserialize;
 
 use super::number::{AccountNumber, Bic};
 use crate::basics::money::Currency;
+use crate::vocabulary;
 
 /// The house as its bank knows it.
 #[derive(Debug, Clone, Deserialize)]
@@ -18,13 +19,44 @@ pub struct HouseBank {
     /// The town in its address.
     pub town: String,
     /// The country in its address, as in `NO`.
+    #[serde(deserialize_with = "country")]
     pub country: String,
     /// The time on its value date by which a collection must have come.
     #[serde(default = "nine")]
     pub collect_by: NaiveTime,
+    /// The version of pain.001 that the bank takes.
+    #[serde(default = "latest_format")]
+    pub payment_format: PaymentFormat,
+    /// The schedule on which the daemon writes the collections' files. Without one it writes none.
+    pub send_collections: Option<String>,
+    /// The schedule on which the daemon writes the payments' files. Without one it writes none.
+    pub send_payments: Option<String>,
     /// The account that pays and collects each currency.
     #[serde(default)]
     pub accounts: BTreeMap<Currency, HouseAccount>,
+}
+
+vocabulary! {
+    /// A version of ISO 20022's message for payments.
+    pub enum PaymentFormat {
+        /// The version of 2019.
+        Version9 = "pain.001.001.09",
+        /// The version of 2009, which some banks still ask for.
+        Version3 = "pain.001.001.03",
+    }
+}
+
+/// A bank refuses a whole file for a country that is not two capitals.
+fn country<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<String, D::Error> {
+    let text = String::deserialize(deserializer)?;
+    if text.len() != 2 || !text.bytes().all(|byte| byte.is_ascii_uppercase()) {
+        return Err(serde::de::Error::custom(format!("{text} is not a country's two capitals, as NO is")));
+    }
+    Ok(text)
+}
+
+fn latest_format() -> PaymentFormat {
+    PaymentFormat::Version9
 }
 
 fn nine() -> NaiveTime {
