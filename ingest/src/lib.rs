@@ -17,6 +17,7 @@ mod limits;
 mod load;
 mod mapping;
 mod options;
+pub mod pain;
 mod plain;
 mod problem;
 mod publishers;
