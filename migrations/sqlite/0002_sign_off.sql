@@ -292,6 +292,17 @@ create table bank_file_items (
 create index bank_file_items_by_file on bank_file_items (bank_file_id);
 create index bank_file_items_by_instruction on bank_file_items (instruction_id);
 
+-- Each file's way into a folder: ready, and then delivered or unconfirmed.
+create table bank_file_steps (
+    step_id integer primary key,
+    bank_file_id integer not null references bank_file_log,
+    status text not null,
+    folder text not null,
+    happened_at text not null,
+    taken_by text not null
+) strict;
+create index bank_file_steps_by_file on bank_file_steps (bank_file_id, step_id);
+
 -- STATEMENTS AND THEIR ENTRIES.
 
 -- A notification has no balances. The first and last dates span the balances and the entries.

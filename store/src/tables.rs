@@ -21,6 +21,7 @@ const NUMBERED: &[(&str, &str)] = &[
     ("bank_entry_log", "bank_entry_id"),
     ("bank_file_items", "item_id"),
     ("bank_file_log", "bank_file_id"),
+    ("bank_file_steps", "step_id"),
     ("bank_listing_log", "listing_id"),
     ("bank_match_log", "match_id"),
     ("bank_statement_log", "statement_id"),

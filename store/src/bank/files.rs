@@ -1,8 +1,10 @@
 //! The payment files that were made for the bank, and the instructions in each.
 
 use chrono::{DateTime, NaiveDate, Utc};
+use settle::bank::Transfer;
 use settle::money::Denomination;
 
+use super::deliveries::{DELIVERY_STATUS, DeliveryStatus};
 use crate::sign_offs::{INSTRUCTION, Instruction};
 use crate::sql::{Row, Value, params};
 use crate::{Result, Tx};
@@ -61,6 +63,43 @@ impl BankFile {
 }
 
 impl Tx {
+    pub async fn next_bank_file_id(&mut self) -> Result<i64> {
+        self.next_id("bank_file_log", "bank_file_id").await
+    }
+
+    /// Records a file with its one batch. It fails if any of the references is in a file already.
+    pub async fn add_bank_file(&mut self, file: &BankFile, batch_id: &str, transfers: &[Transfer]) -> Result<()> {
+        let row = params![
+            file.id,
+            &file.message_id,
+            &file.format,
+            &file.name,
+            &file.bank_account,
+            file.denomination.currency.as_str(),
+            i64::from(file.denomination.decimals),
+            file.value_date,
+            &file.sha256,
+            file.created_at,
+            &file.created_by,
+        ];
+        self.insert(&format!("bank_file_log ({FILE})"), [*row]).await?;
+        let items = transfers.iter().map(|Transfer { instruction, reference, account, .. }| {
+            *params![file.id, batch_id, *instruction, reference, account.number.as_str()]
+        });
+        let columns = "bank_file_id, batch_id, instruction_id, reference, member_account";
+        self.append("bank_file_items", "item_id", columns, items).await
+    }
+
+    /// The file with which the house began to pay through `settled`.
+    pub async fn first_bank_file(&mut self) -> Result<Option<BankFile>> {
+        Ok(self.bank_files_where("bank_file_id = 1", params![]).await?.pop())
+    }
+
+    /// The files that have not been seen in a folder under their own names, oldest first.
+    pub async fn undelivered_bank_files(&mut self) -> Result<Vec<BankFile>> {
+        self.bank_files_where(&format!("{DELIVERY_STATUS} <> $1"), params![DeliveryStatus::Delivered.as_str()]).await
+    }
+
     /// Every file, oldest first.
     pub async fn bank_files(&mut self) -> Result<Vec<BankFile>> {
         self.bank_files_where("true", params![]).await

@@ -2,6 +2,7 @@
 
 mod collections;
 mod credits;
+mod deliveries;
 mod entries;
 mod files;
 mod matching;
@@ -11,6 +12,8 @@ mod statements;
 
 pub use collections::Collecting;
 pub use credits::CallEntry;
+pub(crate) use deliveries::DELIVERY_STATUS;
+pub use deliveries::{Delivery, DeliveryStatus};
 pub use entries::{BankMatch, Matched};
 pub(crate) use entries::{ENTRY_COUNTS, MATCH_STANDS};
 pub use files::{BankFile, FileItem};

@@ -41,6 +41,16 @@ impl Tx {
         self.progress_where(&format!("{STATUS} <> $1"), params![InstructionStatus::Settled.as_str()]).await
     }
 
+    /// The instructions that are still to be paid, and whose reference in force is in no file.
+    pub async fn unsent_instructions(&mut self) -> Result<Vec<Progress>> {
+        let condition = format!(
+            "{STATUS} in ($1, $2)
+            and not exists (select 1 from bank_file_items f where f.reference = {REFERENCE_IN_FORCE})"
+        );
+        let open = params![InstructionStatus::Issued.as_str(), InstructionStatus::Overdue.as_str()];
+        self.progress_where(&condition, open).await
+    }
+
     /// The instruction that has this id, or that has or once had this reference.
     pub async fn progress_of(&mut self, name: &str) -> Result<Option<Progress>> {
         let reference = name.trim().to_uppercase();

@@ -1,6 +1,7 @@
 //! The declaration of each report, in a file for each subject.
 
 mod accounts;
+mod bank_files;
 mod contracts;
 mod fund;
 mod ledger;
@@ -63,6 +64,7 @@ pub const REPORTS: &[Report] = &[
     sign_off::INSTRUCTIONS,
     sign_off::INSTRUCTION_ENTRIES,
     accounts::BANK_ACCOUNTS,
+    bank_files::BANK_FILES,
     statements::BANK_ENTRIES,
     statements::BANK_STATEMENTS,
 ];
