@@ -63,6 +63,8 @@ enum Verb {
         #[arg(long, value_name = "TEXT")]
         reason: String,
     },
+    Paid(super::pay::PaidArgs),
+    File(super::pay::FileArgs),
 }
 
 impl Args {
@@ -77,6 +79,8 @@ impl Args {
             Verb::Unmatch { entry, reason } => by_hand::unmatch(cx, entry, &reason).await?,
             Verb::SetAside { entries, reason } => by_hand::set_aside(cx, &entries, &reason).await?,
             Verb::Resend { instruction, reason } => vec![resend(cx, &instruction, &reason).await?],
+            Verb::Paid(args) => return args.run(cx).await,
+            Verb::File(args) => return args.run(cx).await,
         };
         after_commit(writeln!(stdout(), "{}", told.join("\n")).map_err(Into::into));
         Ok(Exit::Done)

@@ -23,6 +23,7 @@ mod margin_backtest;
 mod net;
 mod obx;
 mod output;
+mod pay;
 mod price;
 mod products;
 mod pull;
@@ -97,6 +98,7 @@ enum Command {
     Pull(pull::Args),
     Run(run::Args),
     SignOff(sign_off::Args),
+    Pay(pay::Args),
     Bank(bank::Args),
     Status(status::Args),
     Intraday(intraday::Args),
@@ -184,6 +186,7 @@ impl Command {
             Self::Config(args) => args.run(globals),
             Self::Run(args) => globals.with_any_house(async |cx, _| args.run(cx).await).await,
             Self::SignOff(args) => globals.with_house(async |cx| args.run(cx).await).await,
+            Self::Pay(args) => globals.with_house(async |cx| args.run(cx).await).await,
             Self::Bank(args) => globals.with_house(async |cx| args.run(cx).await).await,
             Self::Report(args) => globals.with_house(async |cx| args.run(cx).await).await,
             Self::Explain(args) => globals.with_house(async |cx| args.run(cx).await).await,

@@ -1,6 +1,7 @@
 //! The user's config file.
 
 mod schedule;
+mod sending;
 mod sign_off;
 mod target;
 
@@ -19,6 +20,7 @@ use settle::names::Unknown;
 use toml::{Table, Value};
 
 pub use schedule::Schedule;
+pub(crate) use sending::SendingTimes;
 pub(crate) use sign_off::SignOffPolicy;
 pub(crate) use target::EventKind;
 pub use target::{Channel, Mail, Target, Webhook};
@@ -109,6 +111,7 @@ impl Settings {
         if daemon.retry_minutes == 0 || daemon.requests_per_minute == 0 {
             bail!("daemon: retry_minutes and requests_per_minute must be above zero");
         }
+        SendingTimes::of(&catalogue, &daemon)?;
         let sign_off = sign_off.map(typed).transpose().context("sign_off")?.unwrap_or_default();
         let feeds = each("feed", feeds, |keys| {
             let feed = Feed::from_config(keys, &catalogue).map_err(|cause| anyhow!(cause))?;

@@ -18,6 +18,7 @@ use super::intraday::{Heartbeat, IntradayJob};
 use super::job::{Health, Job, set_alert, spawn_thread};
 use super::nightly::RunJob;
 use super::notify::Notifier;
+use super::outbox::bank_files::BankFileOutbox;
 use super::outbox::sign_offs::SignOffOutbox;
 use super::overdue::OverdueJob;
 use super::sign_off::SignOffJob;
@@ -83,6 +84,9 @@ impl Workers {
         }
         if let Some(folder) = &config.daemon.outbox {
             all.spawn(cx, "sign-off outbox".to_owned(), SignOffOutbox::new(folder, config.clone()));
+        }
+        if let Some(job) = BankFileOutbox::of(config) {
+            all.spawn(cx, BankFileOutbox::NAME.to_owned(), job);
         }
         all.spawn(cx, "sign-off".to_owned(), SignOffJob::new(config.clone(), policy.clone()));
         all.spawn(cx, "intraday".to_owned(), IntradayJob::new(unstored, heartbeat.clone()));
@@ -159,6 +163,9 @@ async fn clear_stale_alerts(cx: &Context, config: &Config) -> store::Result<()> 
         if !target.events().is_empty() {
             jobs.push(events_job(target));
         }
+    }
+    if BankFileOutbox::of(config).is_some() {
+        jobs.push(BankFileOutbox::NAME.to_owned());
     }
     if config.daemon.inbox.is_some() {
         jobs.push("inbox".to_owned());

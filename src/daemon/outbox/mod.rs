@@ -1,5 +1,6 @@
 //! The outbox: a folder for each run and for each sign-off, which appears whole or not at all.
 
+pub mod bank_files;
 pub mod runs;
 pub mod sign_offs;
 

@@ -3,8 +3,11 @@
 pub(crate) mod by_hand;
 mod collateral;
 pub(crate) mod credits;
+pub(crate) mod delivery;
 pub(crate) mod matching;
 pub(crate) mod overdue;
+pub(crate) mod paid_elsewhere;
+pub(crate) mod pay;
 pub(crate) mod rejections;
 pub(crate) mod resend;
 pub(crate) mod standing;

@@ -1,6 +1,7 @@
 //! Checks that the history is what was written, that the ledger is what the inputs say, and that the house is whole.
 
 mod bank;
+mod bank_files;
 mod instructions;
 mod whole;
 
@@ -75,6 +76,7 @@ pub async fn examine(cx: &Context, kept: &[String]) -> Result<Examined> {
     }
     let entries = check_ledger(&mut tx, run.as_ref(), &mut findings).await?;
     let files = check_files(&mut tx, &mut findings).await?;
+    bank_files::check(&mut tx, &mut findings).await?;
     let pending = tx.last_source().await?.0 - run.as_ref().map_or(0, |run| run.as_of.0);
     let seal = tx.latest_seal().await?;
 

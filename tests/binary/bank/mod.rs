@@ -3,6 +3,7 @@
 mod accounts;
 mod matching;
 mod overdue;
+mod pay;
 mod statements;
 
 use crate::harness::*;

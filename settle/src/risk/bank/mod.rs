@@ -6,8 +6,8 @@ mod entry;
 mod gaps;
 mod kept;
 mod matching;
-mod repeats;
 mod orders;
+mod repeats;
 mod report;
 
 pub use deadlines::{overdue_through, should_be_booked};
@@ -18,6 +18,6 @@ pub use matching::{
     Cause, Doubt, Match, MatchRule, Misfit, Payable, Reconciled, Reconciliation, Sending, Share, StatusChange,
     Unmatched,
 };
-pub use repeats::{Comparison, MAX_BOOKING_DELAY, Novelty, compare};
 pub use orders::{Dispatch, Flow, Hindrance, Order, Transfer, Unsent, message_id};
+pub use repeats::{Comparison, MAX_BOOKING_DELAY, Novelty, compare};
 pub use report::{Balance, Balances, Booking, Rejected, Rejection, Statement, Transaction};
