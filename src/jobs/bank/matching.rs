@@ -80,7 +80,7 @@ pub(super) async fn load(tx: &mut Tx, bank: &HouseBank, also: &[i64]) -> Result<
     Ok(Reconciliation { entries, held, payables, member_accounts: Vec::from_iter(member_accounts) })
 }
 
-/// Stores what was found in `open`, and returns each change of an instruction in words.
+/// Stores what was found in `open`, and returns in words what the rules matched and each change of an instruction.
 ///
 /// `reason` is the operator's, if it was an operator's act that started the matching.
 pub(super) async fn record(
@@ -105,6 +105,9 @@ pub(super) async fn record(
     let payables = BTreeMap::from_iter(open.payables.iter().map(|payable| (payable.id, payable)));
     let mut steps = Vec::new();
     let mut told = Vec::new();
+    for new in found.matches.iter().filter(|new| new.rule != MatchRule::Hand) {
+        told.push(format!("Bank entry {} is matched to instruction {} {}", new.entry, new.instruction, new.rule));
+    }
     for change in &found.changes {
         let payable = payables[&change.instruction];
         let detail = detail_of(change, &matches, reason);
