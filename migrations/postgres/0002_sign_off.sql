@@ -318,7 +318,8 @@ create table bank_statement_log (
     opening_date date,
     opening_minor bigint,
     closing_date date,
-    closing_minor bigint
+    closing_minor bigint,
+    sequence_number bigint
 );
 create index bank_statement_log_by_date on bank_statement_log (last_date);
 

@@ -318,7 +318,8 @@ create table bank_statement_log (
     opening_date text,
     opening_minor integer,
     closing_date text,
-    closing_minor integer
+    closing_minor integer,
+    sequence_number integer
 ) strict;
 create index bank_statement_log_by_date on bank_statement_log (last_date);
 

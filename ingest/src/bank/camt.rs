@@ -87,7 +87,14 @@ fn statement(
     }
     let booked: Vec<Decimal> = bookings.iter().map(|booking| booking.amount).collect();
     summary::check(report, currency, &booked, &unbooked, reading)?;
-    Ok(Statement { id, account, currency, balances, bookings })
+    let number = if balances.is_some() { sequence_number(report, reading) } else { None };
+    Ok(Statement { id, number, account, currency, balances, bookings })
+}
+
+/// The legal number comes first, as the electronic one may count the bank's other reports too.
+fn sequence_number(report: Node<'_>, reading: &mut Reading) -> Option<i64> {
+    let given = report.get("LglSeqNb").or(report.get("ElctrncSeqNb"))?;
+    reading.sequence_number(given.line(), given.text())
 }
 
 fn account_number(parent: Node<'_>, name: &str) -> Option<String> {

@@ -27,6 +27,15 @@ struct Reading {
 }
 
 impl Reading {
+    /// No money rests on a statement's number, so one that cannot be read is only noted.
+    fn sequence_number(&mut self, line: u32, written: &str) -> Option<i64> {
+        let number = written.trim().parse().ok().filter(|number| *number >= 0);
+        if number.is_none() {
+            self.note(line, "passed over the statement's number, which is not a whole number");
+        }
+        number
+    }
+
     /// A note may quote the file, so it is made printable as a problem's cause is.
     fn note(&mut self, line: u32, text: impl std::fmt::Display) {
         self.notes.push(Problem::new(format!("line {line}: {text}")).cause);

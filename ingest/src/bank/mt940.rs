@@ -21,6 +21,7 @@ pub fn is_mt940(text: &str) -> bool {
 /// One message, or the pages of a statement so far.
 struct Page {
     id: String,
+    number: Option<i64>,
     account: String,
     currency: Currency,
     balances: Balances,
@@ -46,8 +47,15 @@ pub fn read(text: &str) -> Result<Part, Problem> {
             }
         };
         if pages.is_last {
-            let Page { id, account, currency, balances, bookings, .. } = pages;
-            reading.records.statements.push(Statement { id, account, currency, balances: Some(balances), bookings });
+            let Page { id, number, account, currency, balances, bookings, .. } = pages;
+            reading.records.statements.push(Statement {
+                id,
+                number,
+                account,
+                currency,
+                balances: Some(balances),
+                bookings,
+            });
         } else {
             unfinished.insert(account, pages);
         }
@@ -125,10 +133,11 @@ fn page(fields: &[Field<'_>], reading: &mut Reading) -> Result<Page, Problem> {
     let balances = Balances { opening: opens_with, closing: closes_with };
     amount::check_balance(balances, &bookings, currency).map_err(|cause| closing.problem(cause))?;
     // Many banks give every statement the same reference, so its number is part of its name.
-    let number = fields.iter().find(|field| field.tag.starts_with("28")).map_or("", |field| field.first);
-    let without_page = number.split('/').next().unwrap_or(number);
+    let number = fields.iter().find(|field| field.tag.starts_with("28"));
+    let without_page = number.and_then(|field| field.first.split('/').next()).unwrap_or_default();
     Ok(Page {
         id: text::tidy(&format!("{} {without_page}", reference.first)),
+        number: number.and_then(|field| reading.sequence_number(field.line, without_page)),
         account: account_number(account, currency)?,
         currency,
         balances,

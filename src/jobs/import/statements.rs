@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use anyhow::Result;
 use chrono::{Days, NaiveDate};
 use ingest::Problem;
-use settle::bank::{KeptStatement, MAX_BOOKING_DELAY, Novelty, Statement, compare, gaps, is_same_account};
+use settle::bank::{KeptStatement, MAX_BOOKING_DELAY, Novelty, Skip, Statement, compare, gaps, is_same_account, skips};
 use settle::money::{Denomination, grouped};
 use settle::{Currency, SourceId};
 use store::Tx;
@@ -159,16 +159,17 @@ async fn store_entries(tx: &mut Tx, id: i64, statement: &KeptStatement, noveltie
     Ok(tally)
 }
 
-/// Keeps an alert open for each statement that does not follow on from those before it.
+/// Keeps an alert open for each statement that does not follow on from those before it, by balance or by number.
 async fn alert_gaps(cx: &Context, tx: &mut Tx, statements: &[KeptStatement]) -> Result<()> {
     let overlapping = tx.overlapping_bank_statements().await?;
-    let mut alerts = Vec::new();
+    let mut alerts = Vec::<Alert>::new();
     let mut rest = Vec::from_iter(statements);
     while let Some(&first) = rest.first() {
         let account = &first.account;
         let currency = first.denomination.currency;
-        let of_account = rest.extract_if(.., |statement| is_of(statement, account, currency));
-        let balances = Vec::from_iter(of_account.filter_map(|statement| Some((statement.id, statement.balances?))));
+        let of_account = Vec::from_iter(rest.extract_if(.., |statement| is_of(statement, account, currency)));
+        let balances =
+            Vec::from_iter(of_account.iter().filter_map(|statement| Some((statement.id, statement.balances?))));
         for gap in gaps(&balances, &overlapping) {
             let message = format!(
                 "A statement of account {account} is missing: one closes with {currency} {} on {}, and the next opens with {} on {}",
@@ -182,6 +183,16 @@ async fn alert_gaps(cx: &Context, tx: &mut Tx, statements: &[KeptStatement]) -> 
                 format!("{account} {currency} {}", gap.after.closing.day),
                 message,
             ));
+        }
+        for Skip { before, after, .. } in skips(&of_account) {
+            let subject = format!("{account} {currency} {}", after.day);
+            if alerts.iter().all(|alert| alert.subject != subject) {
+                let message = format!(
+                    "A {currency} statement of account {account} is missing: number {} of {} is followed by number {} of {}",
+                    before.number, before.day, after.number, after.day
+                );
+                alerts.push(Alert::new(AlertKind::StatementGap, subject, message));
+            }
         }
     }
     Ok(tx.set_alerts(AlertKind::StatementGap, &alerts, cx.clock.now()).await?)

@@ -11,7 +11,8 @@ use crate::sql::{Row, Value, params};
 use crate::{Error, Result, Tx};
 
 const STATEMENT: &str = "s.statement_id, s.name, (select f.format from source_log f where f.source_id = s.source_id),
-    s.bank_account, s.currency, s.decimals, s.opening_date, s.opening_minor, s.closing_date, s.closing_minor";
+    s.bank_account, s.currency, s.decimals, s.opening_date, s.opening_minor, s.closing_date, s.closing_minor,
+    s.sequence_number";
 const LISTING: &str = "statement_id, bank_entry_id, booking, booking_date, bank_reference";
 
 fn read_statement(row: &mut Row<'_>) -> Result<KeptStatement> {
@@ -26,7 +27,8 @@ fn read_statement(row: &mut Row<'_>) -> Result<KeptStatement> {
         Ok(day.zip(minor).map(|(day, minor)| Balance { day, amount: denomination.minor(minor).amount() }))
     };
     let balances = balance()?.zip(balance()?).map(|(opening, closing)| Balances { opening, closing });
-    Ok(KeptStatement { id, name, format, account, denomination, balances, listings: Vec::new() })
+    let number = row.take()?;
+    Ok(KeptStatement { id, name, number, format, account, denomination, balances, listings: Vec::new() })
 }
 
 impl Tx {
@@ -120,7 +122,7 @@ impl Tx {
         let closing = balances.map(|balances| balances.closing);
         let id = self.next_id("bank_statement_log", "statement_id").await?;
         let columns = "source_id, name, bank_account, currency, decimals, first_date, last_date, \
-            opening_date, opening_minor, closing_date, closing_minor";
+            opening_date, opening_minor, closing_date, closing_minor, sequence_number";
         let row = *params![
             source,
             name,
@@ -132,7 +134,8 @@ impl Tx {
             opening.map(|balance| balance.day),
             minor(opening)?,
             closing.map(|balance| balance.day),
-            minor(closing)?
+            minor(closing)?,
+            statement.number
         ];
         self.append("bank_statement_log", "statement_id", columns, [row]).await?;
         Ok(id)

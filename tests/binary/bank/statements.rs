@@ -2,7 +2,11 @@
 
 use super::*;
 
-on_both_databases!(an_entry_counts_once_and_a_batch_gives_way_to_its_payments, what_does_not_add_up_is_said);
+on_both_databases!(
+    an_entry_counts_once_and_a_batch_gives_way_to_its_payments,
+    what_does_not_add_up_is_said,
+    a_missing_day_that_nets_to_zero_is_found_by_its_number
+);
 
 /// A camt.053 of one day. It names the house's account by its BBAN.
 fn statement(id: &str, day: &str, opening: i64, closing: i64, entries: &[String]) -> String {
@@ -72,6 +76,29 @@ fn what_does_not_add_up_is_said(house: House) {
     assert_says(&house.exits(1, "import other.xml"), "it lacks the entry of 20.00 on 2019-06-05");
     house.ok("import --again other.xml");
     assert_eq!(open_alerts(&house), ["bank_entry_unconfirmed", "statement_conflict"]);
+}
+
+fn a_missing_day_that_nets_to_zero_is_found_by_its_number(house: House) {
+    house.write("bank.toml", "");
+    let camt = |day: &str, number: i64| {
+        let entries = [entry(&format!("IN{number}"), day, 70, "X"), entry(&format!("OUT{number}"), day, -70, "Y")];
+        let id = format!("<Stmt><Id>{day}</Id>");
+        statement(day, day, 10, 10, &entries).replace(&id, &format!("{id}<ElctrncSeqNb>{number}</ElctrncSeqNb>"))
+    };
+    receive(&house, &camt("2019-06-03", 7));
+    let said = receive(&house, &camt("2019-06-05", 9));
+    assert_says(&said, "number 7 of 2019-06-03 is followed by number 9 of 2019-06-05");
+    receive(&house, &camt("2019-06-04", 8));
+    assert!(open_alerts(&house).is_empty());
+
+    let mt940 = |day: &str, number: &str| {
+        format!(":20:M\n:25:{HOUSE_IBAN}\n:28C:{number}/1\n:60F:C{day}NOK10,\n:62F:C{day}NOK10,\n")
+    };
+    receive(&house, &mt940("190606", "00110"));
+    receive(&house, &mt940("190611", "00112"));
+    assert_eq!(open_alerts(&house), ["statement_gap"]);
+    receive(&house, &mt940("190607", "00111"));
+    assert!(open_alerts(&house).is_empty());
 }
 
 #[test]

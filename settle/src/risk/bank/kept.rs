@@ -13,6 +13,8 @@ pub struct KeptStatement {
     pub id: i64,
     /// The bank's name for it.
     pub name: String,
+    /// The bank's sequence number, where it gives one.
+    pub number: Option<i64>,
     /// The format that it came in, as in `camt.053`.
     pub format: String,
     /// The house's account.
@@ -65,6 +67,7 @@ impl KeptStatement {
         Ok(Self {
             id: 0,
             name: given.id.clone(),
+            number: given.number,
             format: format.to_owned(),
             account: account.to_owned(),
             denomination,

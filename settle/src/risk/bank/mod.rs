@@ -9,6 +9,7 @@ mod matching;
 mod orders;
 mod repeats;
 mod report;
+mod skips;
 
 pub use deadlines::{overdue_through, should_be_booked};
 pub use entry::{BankEntry, is_same_account};
@@ -21,3 +22,4 @@ pub use matching::{
 pub use orders::{Dispatch, Flow, Hindrance, Order, Transfer, Unsent, message_id};
 pub use repeats::{Comparison, MAX_BOOKING_DELAY, Novelty, compare};
 pub use report::{Balance, Balances, Booking, Rejected, Rejection, Statement, Transaction};
+pub use skips::{Numbered, Skip, skips};

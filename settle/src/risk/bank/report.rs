@@ -10,6 +10,8 @@ use crate::basics::money::Currency;
 pub struct Statement {
     /// The bank's name for it. Two statements may share one.
     pub id: String,
+    /// The bank's sequence number, where it gives one. A notification has none.
+    pub number: Option<i64>,
     /// The account's number, in its compact form. It is not checked, since the bank is the authority on it.
     pub account: String,
     /// The account's currency, which all amounts are in.

@@ -50,8 +50,14 @@ fn kept(name: &str, format: &str, opening: Option<i64>, bookings: &[Booking]) ->
         },
     });
     let currency = "NOK".parse().unwrap();
-    let statement =
-        Statement { id: name.to_owned(), account: "1".to_owned(), currency, balances, bookings: bookings.to_vec() };
+    let statement = Statement {
+        id: name.to_owned(),
+        number: None,
+        account: "1".to_owned(),
+        currency,
+        balances,
+        bookings: bookings.to_vec(),
+    };
     KeptStatement::new(&statement, format, "1", Denomination { currency, decimals: 2 }).unwrap()
 }
 
