@@ -25,8 +25,8 @@ pub(crate) async fn acknowledge_in(cx: &Context, tx: &mut Tx, ids: &[i64]) -> Re
             Some(by) => notes.push(format!("alert {id} was acknowledged before, by {by}")),
             None => tx.acknowledge(&open, &cx.author, cx.clock.now()).await?,
         }
-        // Only a person can tell that the change was meant, so their word ends the alert.
-        if open.alert.kind == AlertKind::BankAccountChanged {
+        // Only a person can tell that a change was meant, or which statement is right, so their word ends the alert.
+        if matches!(open.alert.kind, AlertKind::BankAccountChanged | AlertKind::StatementConflict) {
             tx.clear(open.alert.kind, &open.alert.subject, cx.clock.now()).await?;
         }
     }

@@ -76,6 +76,9 @@ fn what_does_not_add_up_is_said(house: House) {
     assert_says(&house.exits(1, "import other.xml"), "it lacks the entry of 20.00 on 2019-06-05");
     house.ok("import --again other.xml");
     assert_eq!(open_alerts(&house), ["bank_entry_unconfirmed", "statement_conflict"]);
+    let conflict = house.sql("select alert_id from alerts where kind = 'statement_conflict'").remove(0);
+    house.ok(&format!("alert acknowledge {conflict}"));
+    assert_eq!(open_alerts(&house), ["bank_entry_unconfirmed"]);
 }
 
 fn a_missing_day_that_nets_to_zero_is_found_by_its_number(house: House) {
