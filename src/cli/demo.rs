@@ -63,7 +63,9 @@ async fn serve(cx: &Context, listener: TcpListener) -> Result<()> {
     let then = cx.catalogue.house.start_of(demo::margin::MORNING) + demo::margin::EVALUATED[3];
     let clock = Clock::Behind(cx.clock.now() - then);
     let progress = indicatif::ProgressBar::hidden();
-    let cx = Context { clock, author: "daemon".to_owned(), progress, ..cx.clone() };
+    let settings = Settings::parse(demo::bank::CONFIG)?;
+    let catalogue = settings.config.catalogue.clone();
+    let cx = Context { catalogue, clock, author: "daemon".to_owned(), progress, ..cx.clone() };
     let mut tx = cx.store.write().await?;
     let user = users::add(&cx, &mut tx, "demo", Role::Operator, None, &users::secret()?).await?;
     let code = users::issue(&cx, &mut tx, &user, Credential::Link).await?;
@@ -73,7 +75,7 @@ async fn serve(cx: &Context, listener: TcpListener) -> Result<()> {
         "\nOpen this link, which works once. Ctrl-C stops the house.\n\n  http://{}/login?code={code}",
         listener.local_addr()?
     )?;
-    crate::daemon::serve(cx, Settings::parse("")?, None, listener, crate::web::router).await
+    crate::daemon::serve(cx, settings, None, listener, crate::web::router).await
 }
 
 fn free_path() -> Result<PathBuf> {
@@ -95,7 +97,14 @@ async fn show(cx: &Context, location: &Location) -> Result<()> {
     let signed = tx.last_sign_off().await?.context("the demo signed nothing off")?;
     let instructions = tx.instructions_of(signed.id).await?;
     let instruction = instructions.first().context("the demo's last sign-off issued no instruction")?.id;
-    writeln!(stdout(), "\nEach day up to {} is signed off. The latest payment instructions:\n", signed.day)?;
+    writeln!(
+        stdout(),
+        "\nEach day up to {} is signed off. That day's instructions went to a made-up bank.",
+        signed.day
+    )?;
+    let member = demo::bank::LATE_MEMBER;
+    let currency = demo::bank::LATE_CURRENCY;
+    writeln!(stdout(), "Its statement has settled all but one: {member} has not paid its {currency}.\n")?;
     let filter = Filter { from: Some(last), ..Filter::default() };
     super::report::write(cx, &mut tx, named("instructions")?, filter, &Output::default()).await?;
 
@@ -136,6 +145,7 @@ async fn show(cx: &Context, location: &Location) -> Result<()> {
         "sign-off --dry-run",
         &format!("sign-off --waive 'price_move:{}' --reason 'The brokers confirm it'", demo::LEAPS),
         &format!("report instructions --from {last}"),
+        "report bank-entries",
         &format!("explain --instruction {instruction}"),
         &format!("explain {entry}"),
         &format!("explain --margin {} --at {}T10:45", demo::margin::CALLED, demo::margin::MORNING),

@@ -1,5 +1,6 @@
-//! A made-up clearing house. Its files go through the same import, run and sign-off as anyone's, day by day.
+//! A made-up clearing house. Its files go through the same import, run, sign-off and payment as anyone's, day by day.
 
+pub(crate) mod bank;
 mod chain;
 pub mod margin;
 mod market;
@@ -13,6 +14,7 @@ use settle::calendar::days;
 
 use crate::clock::Clock;
 use crate::config::Config;
+use crate::jobs::bank::overdue;
 use crate::jobs::fund::Fund;
 use crate::jobs::import::{self, File};
 use crate::jobs::margin::intraday;
@@ -50,6 +52,7 @@ RATES-K,KYSTBANK,financial,SEK
 ";
 
 pub async fn build(cx: &Context) -> Result<()> {
+    let mut cx = cx.clone();
     let mut market = Market::new(&cx.catalogue)?;
     let mut files = vec![("accounts.csv".to_owned(), ACCOUNTS.to_owned())];
     cx.begin_stage("Settling", days(FIRST_DAY, LAST_DAY).count());
@@ -68,19 +71,26 @@ pub async fn build(cx: &Context) -> Result<()> {
         if day < FIRST_DAY || !cx.catalogue.calendar("Norway")?.is_open(day) {
             continue;
         }
-        let evening = arrive(cx, day, TimeDelta::hours(19), std::mem::take(&mut files)).await?;
+        let mut evening = arrive(&cx, day, TimeDelta::hours(19), std::mem::take(&mut files)).await?;
+        overdue::mark(&evening, evening.clock.now()).await?;
         run::run(&evening, &run::Request::default()).await?;
         if day < LAST_DAY {
             sign_off::pass(&evening, day).await?;
         }
+        if day == bank::FIRST_FILES {
+            cx.catalogue = Config::parse(bank::CONFIG)?.catalogue;
+            evening.catalogue = cx.catalogue.clone();
+            let instructions = bank::begin(&evening).await?;
+            files.push((format!("statements-{LAST_DAY}.xml"), bank::statements(&cx, &instructions)?));
+        }
         cx.progress.set_position((day - FIRST_DAY).num_days().unsigned_abs());
     }
-    files.push(("fund-deposits.csv".to_owned(), open_fund(cx).await?));
+    files.push(("fund-deposits.csv".to_owned(), open_fund(&cx).await?));
     files.extend(
         margin::files_of(margin::MORNING).into_iter().map(|(kind, text)| (format!("{kind}-morning.csv"), text)),
     );
     for time in margin::EVALUATED {
-        intraday(&arrive(cx, margin::MORNING, time, std::mem::take(&mut files)).await?, None).await?;
+        intraday(&arrive(&cx, margin::MORNING, time, std::mem::take(&mut files)).await?, None).await?;
     }
     Ok(())
 }
@@ -107,8 +117,13 @@ async fn arrive(cx: &Context, day: NaiveDate, time: TimeDelta, files: Vec<(Strin
     let clock = Clock::Fixed(cx.catalogue.house.start_of(day) + time);
     let progress = indicatif::ProgressBar::hidden();
     let then = Context { clock, author: "demo".to_owned(), progress, ..cx.clone() };
+    import_files(&then, files).await?;
+    Ok(then)
+}
+
+async fn import_files(cx: &Context, files: Vec<(String, String)>) -> Result<()> {
     let files =
         files.into_iter().map(|(name, text)| File { name, bytes: text.into_bytes(), options: Options::default() });
-    import::import(&then, files.collect(), import::Request::default()).await?;
-    Ok(then)
+    import::import(cx, files.collect(), import::Request::default()).await?;
+    Ok(())
 }

@@ -4,6 +4,7 @@ use crate::harness::*;
 
 on_both_databases!(
     the_demo_has_a_correction_and_never_touches_an_existing_database,
+    the_demo_has_a_paid_day_and_one_late_member,
     the_demo_signs_off_each_day_and_leaves_one_check_to_its_user
 );
 
@@ -17,6 +18,32 @@ fn the_demo_has_a_correction_and_never_touches_an_existing_database(house: House
     let runs = house.sql("select count(*) from runs");
     assert_says(&house.exits(1, "demo"), "exists already");
     assert_eq!(house.sql("select count(*) from runs"), runs);
+}
+
+fn the_demo_has_a_paid_day_and_one_late_member(house: House) {
+    let (house, said) = house.with_demo();
+    assert_eq!(
+        house.sql("select business_date, member, currency, status from instructions where status <> 'settled'"),
+        ["2025-04-29 HAVNBANK USD overdue"]
+    );
+    let by_other_means =
+        "select distinct business_date from instructions where status_detail like 'paid by other means%'";
+    assert_eq!(house.sql(&format!("select business_date from instructions except {by_other_means}")), ["2025-04-29"]);
+    assert_eq!(house.sql("select distinct status from bank_entries"), ["matched"]);
+    assert_eq!(
+        house.sql("select reference from bank_entries order by 1"),
+        house.sql(
+            "select reference from instructions where business_date = '2025-04-29' and status = 'settled' order by 1"
+        )
+    );
+    assert_ne!(house.sql("select count(*) from bank_files"), ["0"]);
+    assert_eq!(
+        house.sql("select kind from alerts where cleared_at is null order by kind"),
+        ["collection_overdue", "margin_call", "margin_incomplete", "price_move"]
+    );
+    assert_says(said, "overdue");
+    assert_says(said, "report bank-entries");
+    house.ok("verify");
 }
 
 fn the_demo_signs_off_each_day_and_leaves_one_check_to_its_user(house: House) {
@@ -64,7 +91,10 @@ fn the_demo_signs_off_each_day_and_leaves_one_check_to_its_user(house: House) {
 fn without_a_name_the_demo_takes_a_free_one() {
     let house = House::on_sqlite();
     house.write("settled-demo.db", "someone's work");
-    assert!(house.command("demo").env_remove("SETTLED_DB").output().unwrap().status.success());
+    let temporary = tempfile::tempdir().unwrap();
+    let output = house.command("demo").env_remove("SETTLED_DB").env("TMPDIR", temporary.path()).output().unwrap();
+    assert!(output.status.success());
+    assert_eq!(std::fs::read_dir(temporary.path()).unwrap().count(), 0, "the payment files are left behind");
     assert_eq!(std::fs::read(house.path("settled-demo.db")).unwrap(), b"someone's work");
     house.ok("--db settled-demo-2.db explain 1");
 }
