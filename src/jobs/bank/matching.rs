@@ -14,14 +14,16 @@ use super::overdue;
 use crate::jobs::{Context, counted};
 
 /// Matches what the rules can, and returns a note of what it did. It is safe to repeat.
-pub(crate) async fn match_entries(cx: &Context, tx: &mut Tx) -> Result<Vec<String>> {
+///
+/// `reopened` are instructions that have just lost an entry.
+pub(crate) async fn match_entries(cx: &Context, tx: &mut Tx, reopened: &[i64]) -> Result<Vec<String>> {
     // Without the house's accounts nothing can be judged, so the matches and the alerts stay as they are.
     let Some(bank) = cx.catalogue.bank() else { return Ok(Vec::new()) };
-    if tx.unmatched_bank_entries().await?.is_empty() {
+    if reopened.is_empty() && tx.unmatched_bank_entries().await?.is_empty() {
         tx.set_alerts(AlertKind::BankEntryUnmatched, &[], cx.clock.now()).await?;
         return Ok(Vec::new());
     }
-    let open = load(tx, bank, &[]).await?;
+    let open = load(tx, bank, reopened).await?;
     let found = open.clone().reconcile();
     record(cx, tx, &open, &found, None).await?;
 

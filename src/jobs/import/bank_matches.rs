@@ -8,7 +8,7 @@ use super::Batch;
 use crate::jobs::bank::{credits, matching};
 
 /// A rejection is such news too, as it changes what a batch comes to.
-pub(super) async fn follow(batch: &mut Batch<'_>) -> Result<()> {
+pub(super) async fn follow(batch: &mut Batch<'_>, reopened: &[i64]) -> Result<()> {
     // A credit for a call may have been waiting for a typed deposit to be cancelled.
     let cancels_movement = |records: &Records| records.movements.iter().any(|row| row.value.is_none());
     let is_news = |records: &Records| {
@@ -16,7 +16,8 @@ pub(super) async fn follow(batch: &mut Batch<'_>) -> Result<()> {
     };
     let Some(last) = last_part(batch, is_news) else { return Ok(()) };
     let mut notes = credits::apply(batch.cx, batch.tx).await?;
-    notes.extend(matching::match_entries(batch.cx, batch.tx).await?);
+    notes.extend(matching::match_entries(batch.cx, batch.tx, reopened).await?);
+    super::entry_details::alert_unpaid(batch.cx, batch.tx, reopened).await?;
     batch.verdicts[last].notes.extend(notes);
     Ok(())
 }

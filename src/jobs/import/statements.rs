@@ -12,25 +12,28 @@ use settle::{Currency, SourceId};
 use store::Tx;
 use store::alerts::{Alert, AlertKind};
 
-use super::{Batch, Tally, Verdict};
+use super::{Batch, Tally, Verdict, entry_details};
 use crate::jobs::Context;
 
 /// The decimals of a currency that the catalogue lacks. Nothing is rounded to them: an amount with more is refused.
 const USUAL_DECIMALS: u8 = 2;
 
-/// With `again`, a statement is stored although it contradicts another.
-pub async fn store(batch: &mut Batch<'_>, again: bool) -> Result<()> {
+/// With `again`, a statement is stored although it contradicts another. Returns the instructions whose match was undone
+/// by new details, which matching must judge again.
+pub async fn store(batch: &mut Batch<'_>, again: bool) -> Result<Vec<i64>> {
+    let mut reopened = Vec::new();
     if batch.parts.iter().all(|part| part.records.statements.is_empty()) {
-        return Ok(());
+        return Ok(reopened);
     }
     for (part, verdict) in batch.parts.iter().zip(batch.verdicts.iter_mut()) {
         for statement in &part.records.statements {
-            store_one(batch.cx, batch.tx, statement, part.source, again, verdict).await?;
+            store_one(batch.cx, batch.tx, statement, part.source, again, verdict, &mut reopened).await?;
         }
     }
     let statements = batch.tx.bank_balances().await?;
     alert_gaps(batch.cx, batch.tx, &statements).await?;
-    alert_unconfirmed(batch.cx, batch.tx, &statements).await
+    alert_unconfirmed(batch.cx, batch.tx, &statements).await?;
+    Ok(reopened)
 }
 
 async fn store_one(
@@ -40,6 +43,7 @@ async fn store_one(
     source: SourceId,
     again: bool,
     verdict: &mut Verdict,
+    reopened: &mut Vec<i64>,
 ) -> Result<()> {
     let refusal = |cause: String| Problem { concerns_all_rows: true, ..Problem::new(cause) };
     let currency = given.currency;
@@ -89,7 +93,7 @@ async fn store_one(
         verdict.notes.push(note);
     }
     let id = tx.add_bank_statement(&new, (first, last), source).await?;
-    verdict.tally += store_entries(tx, id, &new, &comparison.novelties).await?;
+    verdict.tally += store_entries(cx, tx, id, &new, &comparison.novelties, reopened).await?;
     Ok(())
 }
 
@@ -115,7 +119,29 @@ async fn account_of(cx: &Context, tx: &mut Tx, statement: &Statement, notes: &mu
 }
 
 /// Stores the entries that are new, and records which entries the statement holds.
-async fn store_entries(tx: &mut Tx, id: i64, statement: &KeptStatement, novelties: &[Novelty]) -> Result<Tally> {
+async fn store_entries(
+    cx: &Context,
+    tx: &mut Tx,
+    id: i64,
+    statement: &KeptStatement,
+    novelties: &[Novelty],
+    reopened: &mut Vec<i64>,
+) -> Result<Tally> {
+    let mut details = BTreeMap::<i64, Vec<_>>::new();
+    for (listing, novelty) in statement.listings.iter().zip(novelties) {
+        if let Novelty::Details(vaguer) = novelty {
+            details.entry(*vaguer).or_default().push(&listing.entry);
+        }
+    }
+    let mut giving_way = BTreeMap::new();
+    for (vaguer, fuller) in details {
+        if let Some(stored) = tx.bank_entry(vaguer).await?
+            && entry_details::make_way(cx, tx, &stored, &fuller, reopened).await?
+        {
+            giving_way.insert(vaguer, stored);
+        }
+    }
+
     let first_id = tx.next_bank_entry_id().await?;
     let mut tally = Tally::default();
     let mut added = Vec::new();
@@ -128,18 +154,17 @@ async fn store_entries(tx: &mut Tx, id: i64, statement: &KeptStatement, noveltie
         match novelty {
             Novelty::New => {
                 tally.new += 1;
-                added.push((&listing.entry, None));
+                added.push((listing.entry.clone(), None));
                 held.push(next_id);
             }
             Novelty::Completes(_, rest) => {
                 tally.new += 1;
-                added.push((&**rest, None));
+                added.push(((**rest).clone(), None));
                 held.push(next_id);
             }
-            // An entry that was ever matched stays, or its money could be matched a second time.
-            Novelty::Details(vaguer) if !tx.has_bank_match(*vaguer).await? => {
+            Novelty::Details(vaguer) if giving_way.contains_key(vaguer) => {
                 tally.changed += 1;
-                added.push((&listing.entry, Some(*vaguer)));
+                added.push((listing.entry.in_place_of(&giving_way[vaguer]), Some(*vaguer)));
                 heirs.entry(*vaguer).or_default().push(next_id);
                 held = vec![next_id];
             }
@@ -154,6 +179,7 @@ async fn store_entries(tx: &mut Tx, id: i64, statement: &KeptStatement, noveltie
     tx.add_bank_entries(id, &added).await?;
     for (replaced, heirs) in &heirs {
         tx.pass_on_bank_listings(*replaced, heirs).await?;
+        entry_details::keep_aside(cx, tx, *replaced, heirs).await?;
     }
     tx.add_bank_listings(&listings).await?;
     Ok(tally)

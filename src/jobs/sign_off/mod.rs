@@ -94,7 +94,7 @@ pub async fn sign_off_in(cx: &Context, tx: &mut Tx, request: &Request) -> Result
         bail!("the view {view} does not show what is stored, so payers would be misled; run `settled verify`");
     }
     // A member may have paid before its instruction was issued.
-    bank::matching::match_entries(cx, tx).await?;
+    bank::matching::match_entries(cx, tx, &[]).await?;
     let calls = review.daily.store(cx, tx).await?;
     Ok(SignedOff { sign_off: Some(sign_off), instructions, calls, review })
 }

@@ -42,12 +42,10 @@ impl Tx {
         self.append("bank_aside_log", "aside_id", columns, [*row]).await
     }
 
-    /// The entries that have been unmatched, and those that replace them.
+    /// The entries that have been unmatched. Those that replace one are judged afresh.
     pub async fn held_bank_entries(&mut self) -> Result<Vec<i64>> {
-        let undone = "(select bank_entry_id from bank_match_log where is_matched = 0)";
-        let sql =
-            format!("select bank_entry_id from bank_entry_log where bank_entry_id in {undone} or replaces in {undone}");
-        self.all(&sql, params![], |row| row.take()).await
+        let sql = "select distinct bank_entry_id from bank_match_log where is_matched = 0";
+        self.all(sql, params![], |row| row.take()).await
     }
 
     /// The instructions that pay or collect this much, whatever their status.

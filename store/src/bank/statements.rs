@@ -147,7 +147,7 @@ impl Tx {
     }
 
     /// Stores the entries that a statement is the first to tell of, each with any that it replaces.
-    pub async fn add_bank_entries(&mut self, statement: i64, entries: &[(&BankEntry, Option<i64>)]) -> Result<()> {
+    pub async fn add_bank_entries(&mut self, statement: i64, entries: &[(BankEntry, Option<i64>)]) -> Result<()> {
         let lists = Vec::from_iter(
             entries.iter().map(|(entry, _)| (entry.batch_ids.join("\n"), entry.end_to_end_ids.join("\n"))),
         );

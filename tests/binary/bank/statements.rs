@@ -5,6 +5,7 @@ use super::*;
 on_both_databases!(
     an_entry_counts_once_and_a_batch_gives_way_to_its_payments,
     what_does_not_add_up_is_said,
+    later_details_undo_a_guess_and_question_any_other_match,
     a_missing_day_that_nets_to_zero_is_found_by_its_number
 );
 
@@ -102,6 +103,34 @@ fn a_missing_day_that_nets_to_zero_is_found_by_its_number(house: House) {
     assert_eq!(open_alerts(&house), ["statement_gap"]);
     receive(&house, &mt940("190607", "00111"));
     assert!(open_alerts(&house).is_empty());
+}
+
+fn later_details_undo_a_guess_and_question_any_other_match(house: House) {
+    let house = with_a_day_to_pay(house);
+    let day = "2019-06-04";
+    let nord = reference_of(&house, "NORD");
+    let unknown = "ST190531ABCDEFGHJKMNPQRSTV";
+    let alerts = || {
+        house.sql("select kind from alerts where status = 'standing' and kind in ('payment_reversed', 'statement_conflict') order by 1")
+    };
+    receive(
+        &house,
+        &notification("N1", &[entry("A", day, -10_000, "NOTPROVIDED"), entry("B", day, 10_000, "NOTPROVIDED")]),
+    );
+    assert_eq!(statuses(&house), ["NORD settled", "SYD settled"]);
+
+    let payments = [entry("A", day, -10_000, &nord), entry("B", day, 10_000, unknown)];
+    receive(&house, &statement("S1", day, 0, 0, &payments));
+    assert_eq!(statuses(&house), ["NORD settled", "SYD issued"]);
+    assert_eq!(house.sql("select status from bank_entries order by bank_entry_id"), ["matched", "unmatched"]);
+    assert_eq!(alerts(), ["payment_reversed"]);
+
+    let reissued = [entry("A", day, -10_000, unknown), entry("B", day, 10_000, unknown)];
+    receive(&house, &statement("S2", day, 0, 0, &reissued));
+    assert_eq!(statuses(&house), ["NORD settled", "SYD issued"]);
+    assert_eq!(house.sql("select count(*) from bank_entries"), ["2"]);
+    assert_eq!(alerts(), ["payment_reversed", "statement_conflict"]);
+    house.ok("verify");
 }
 
 #[test]

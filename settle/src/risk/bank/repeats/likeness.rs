@@ -38,6 +38,8 @@ impl<'a> Mention<'a> {
 pub(super) struct Known<'a> {
     pub entry: &'a BankEntry,
     pub mentions: Vec<Mention<'a>>,
+    /// The instructions and calls that it quotes.
+    references: Vec<String>,
 }
 
 impl<'a> Known<'a> {
@@ -45,7 +47,11 @@ impl<'a> Known<'a> {
     pub fn all_in(stored: &'a [KeptStatement]) -> Vec<Self> {
         let mut by_id = BTreeMap::new();
         for mention in stored.iter().flat_map(Mention::all_in) {
-            let known = by_id.entry(mention.entry.id).or_insert(Self { entry: mention.entry, mentions: Vec::new() });
+            let known = by_id.entry(mention.entry.id).or_insert_with(|| Self {
+                entry: mention.entry,
+                mentions: Vec::new(),
+                references: mention.entry.references(),
+            });
             known.mentions.push(mention);
         }
         by_id.into_values().collect()
@@ -74,8 +80,27 @@ impl<'a> Known<'a> {
         quotes(self.entry, new.entry) || quotes(new.entry, self.entry)
     }
 
-    /// Whether they name different payments or payers.
-    fn has_other_payment_than(&self, new: &Mention<'_>) -> bool {
+    /// Whether both quote the same instructions or calls. Two instalments do so too.
+    pub fn has_purpose_of(&self, new: &Mention<'_>) -> bool {
+        !self.references.is_empty() && self.references == new.entry.references()
+    }
+
+    /// Whether both quote instructions or calls, and share none.
+    fn has_other_purpose_than(&self, new: &Mention<'_>) -> bool {
+        let own = &self.references;
+        let other = new.entry.references();
+        !own.is_empty() && !other.is_empty() && !own.iter().any(|reference| other.contains(reference))
+    }
+
+    pub fn has_day_of(&self, new: &Mention<'_>) -> bool {
+        self.mentions.iter().any(|old| old.entry.booking_date == new.entry.booking_date)
+    }
+
+    /// Whether they name different purposes, payments or payers.
+    pub fn has_other_payment_than(&self, new: &Mention<'_>) -> bool {
+        if self.has_other_purpose_than(new) {
+            return true;
+        }
         // An MT940 cuts a reference off at 16 characters.
         let is_cut_from = |short: &String, long: &String| short.len() == 16 && long.starts_with(short.as_str());
         let old_ids = &self.entry.end_to_end_ids;
@@ -86,6 +111,18 @@ impl<'a> Known<'a> {
         }
         let payers = self.entry.counterparty_account.as_ref().zip(new.entry.counterparty_account.as_ref());
         payers.is_some_and(|(old, new)| !is_same_account(old, new))
+    }
+
+    /// Whether one of its mentions and a new one can be the same money, although they bear different days.
+    fn may_be_redated(&self, old: &Mention<'_>, new: &Mention<'_>) -> bool {
+        // Some banks begin their references anew each day.
+        if self.has_reference_of(new) && !self.has_other_payment_than(new) {
+            return true;
+        }
+        let (earlier, later) = if old.entry.booking_date < new.entry.booking_date { (old, new) } else { (new, old) };
+        let is_booked_after_notice = earlier.statement.is_notification() && !later.statement.is_notification();
+        let is_comparable = old.statement.has_format_of(new.statement);
+        is_booked_after_notice && self.has_purpose_of(new) && !(is_comparable && self.has_other_payment_than(new))
     }
 }
 
@@ -118,7 +155,7 @@ impl Likeness {
             let days_apart = (new.entry.booking_date - old.entry.booking_date).num_days().unsigned_abs();
             // An MT940 may give only the value date.
             let is_twin = new.statement.has_balances_of(old.statement) && new.entry.value_date == old.entry.value_date;
-            days_apart == 0 || is_twin || (has_reference && days_apart <= MAX_BOOKING_DELAY)
+            days_apart == 0 || is_twin || (days_apart <= MAX_BOOKING_DELAY && known.may_be_redated(old, new))
         };
         if !known.mentions.iter().any(is_of_its_day) {
             return false;
@@ -130,9 +167,10 @@ impl Likeness {
         }
         if is_notified {
             // Two notifications tell of two payments, unless the bank's reference or their own name says otherwise.
+            let is_named_alike = has_reference && !known.has_other_purpose_than(new);
             return peers.iter().any(|old| {
                 old.entry.booking_date == new.entry.booking_date
-                    && (has_reference || old.statement.name == new.statement.name)
+                    && (is_named_alike || old.statement.name == new.statement.name)
             });
         }
         let overlaps = Vec::from_iter(peers.iter().map(|old| self.overlap(new, old)));
@@ -151,16 +189,19 @@ impl Likeness {
 
         let comparable = Vec::from_iter(known.mentions.iter().filter(|old| old.statement.has_format_of(new.statement)));
         // A payment that is notified alone has a reference of its own, and in a batch it has the batch's.
-        let is_in_named_batch = is_in_batch && (known.has_payment_of(new) || known.has_batch_of(new));
+        let is_notice_and_statement =
+            comparable.iter().all(|old| old.statement.is_notification() != new.statement.is_notification());
+        let may_have_two_references =
+            is_in_batch && (is_notice_and_statement || known.has_payment_of(new) || known.has_batch_of(new));
         let has_other_reference =
             new.entry.bank_reference.is_some() && comparable.iter().any(|old| old.entry.bank_reference.is_some());
-        if has_other_reference && !is_in_named_batch {
+        if has_other_reference && !may_have_two_references {
             return false;
         }
         if comparable.is_empty() {
             // Two formats describe a payment differently. Between statements, the balances vouch for it.
             let is_between_statements = !new.statement.is_notification() && !known.is_only_notified();
-            return is_between_statements || !known.has_other_payment_than(new);
+            return is_between_statements || known.has_purpose_of(new) || !known.has_other_payment_than(new);
         }
         new.entry.is_reversal == known.entry.is_reversal && !known.has_other_payment_than(new)
     }

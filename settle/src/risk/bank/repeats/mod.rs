@@ -4,6 +4,7 @@
 //! stay two. The bank's reference decides where there is one, and else the content does. A batch in one sum is paired with
 //! the payments that add up to it.
 
+mod details;
 mod likeness;
 mod overlap;
 #[cfg(test)]
@@ -109,8 +110,10 @@ impl<'a> Pairing<'a> {
     /// The best evidence goes first, so that a weak likeness never takes an entry from its true partner.
     fn finish(mut self) -> Vec<Novelty> {
         self.pair_equals(|new, known| known.has_reference_of(new) && known.has_payment_of(new));
-        self.pair_equals(|new, known| known.has_reference_of(new));
+        self.pair_equals(|new, known| known.has_reference_of(new) && !known.has_other_payment_than(new));
         self.pair_equals(|new, known| known.has_payment_of(new));
+        self.pair_equals(|new, known| known.has_purpose_of(new));
+        self.pair_equals(|new, known| known.has_reference_of(new));
         self.pair_batches(|new, known| known.has_reference_of(new));
         self.pair_batches(|new, known| known.has_batch_of(new));
         self.pair_equals(|new, known| new.entry.text == known.entry.text);
@@ -146,14 +149,16 @@ impl<'a> Pairing<'a> {
             let mention = self.new[new];
             let Some(equals) = by_amount.get_mut(&mention.entry.amount.amount()) else { continue };
             let fits = |known: &Known<'_>| evidence(&mention, known) && self.likeness.allows_as_one(&mention, known);
-            let Some(place) = equals.iter().position(|known| fits(&self.known[*known])) else { continue };
+            let of_its_day =
+                equals.iter().position(|known| self.known[*known].has_day_of(&mention) && fits(&self.known[*known]));
+            let Some(place) = of_its_day.or_else(|| equals.iter().position(|known| fits(&self.known[*known]))) else {
+                continue;
+            };
             let known = equals.remove(place);
             let stored = self.known[known].entry;
-            let names_payment = stored.end_to_end_ids.is_empty() && !mention.entry.end_to_end_ids.is_empty();
-            let names_reversal = !stored.is_reversal && mention.entry.is_reversal;
             let ids = self.take(&[known]);
             self.novelties[new] =
-                if names_payment || names_reversal { Novelty::Details(stored.id) } else { Novelty::Repeats(ids) };
+                if mention.entry.says_more_than(stored) { Novelty::Details(stored.id) } else { Novelty::Repeats(ids) };
         }
     }
 

@@ -215,3 +215,66 @@ fn a_statement_that_changes_a_stored_one_contradicts_it() {
     assert!(cause(camt("T", 7, &[paid("B1", 100, "X"), paid("B2", 50, "Y")])).contains("with a balance of 7"));
     assert_eq!(compare(&camt("T", 0, &[paid("B1", 100, "X")]), &stored).is_part_of.as_deref(), Some("S"));
 }
+
+const CALL: &str = "MC190604ABCDEFGHJKMNPQRSTV";
+const OTHER_CALL: &str = "MC190604VTSRQPNMKJHGFEDCBA";
+
+/// A credit of 100 with the bank's reference and the payer's text.
+fn quoting(reference: &str, text: &str) -> Booking {
+    let mut booking = paid(reference, 100, "");
+    booking.transactions[0].text = text.to_owned();
+    booking
+}
+
+#[test]
+fn another_format_may_book_a_notified_credit_on_the_next_day() {
+    assert_total(100, &[notice("N", &[quoting("B1", CALL)]), mt940("M", 0, &[on(5, quoting("", CALL))])]);
+    assert_total(200, &[notice("N", &[quoting("B1", CALL)]), mt940("M", 0, &[on(5, quoting("", OTHER_CALL))])]);
+}
+
+#[test]
+fn equal_instalments_on_two_days_are_two() {
+    let first = mt940("M4", 0, &[quoting("", CALL)]);
+    let second = mt940("M5", 100, &[on(5, quoting("", CALL))]);
+    assert_total(200, &[first.clone(), notice("N5", &[on(5, quoting("B2", CALL))])]);
+    assert_total(200, &[notice("N4", &[quoting("B1", CALL)]), first, second]);
+}
+
+#[test]
+fn a_notified_credit_with_no_id_is_found_in_a_listed_batch() {
+    for text in [CALL, "rent", ""] {
+        let mut listed = batch("B9", 170, &[("", 100), ("", 70)]);
+        listed.transactions[0].text = text.to_owned();
+        let statement = camt("S", 0, &[listed]);
+        assert_total(170, &[notice("N", &[quoting("B1", text)]), statement.clone()]);
+        if text == CALL {
+            assert_total(270, &[notice("N", &[quoting("B1", OTHER_CALL)]), statement]);
+        }
+    }
+}
+
+#[test]
+fn a_bank_reference_that_is_used_again_for_another_call_is_other_money() {
+    let next_day = [on(5, quoting("1", OTHER_CALL))];
+    assert_total(200, &[camt("S4", 0, &[quoting("1", CALL)]), notice("N5", &next_day)]);
+    assert_total(200, &[camt("S4", 0, &[quoting("1", CALL)]), notice("N5", &next_day), camt("S5", 100, &next_day)]);
+    assert_total(200, &[notice("N1", &[quoting("1", CALL)]), notice("N2", &[quoting("1", OTHER_CALL)])]);
+}
+
+#[test]
+fn a_text_or_a_payer_adds_to_a_bare_notification_and_neither_is_lost() {
+    let mut stored = Vec::new();
+    receive(&mut stored, &notice("N", &[quoting("B1", "")]));
+    let mut from_payer = quoting("B1", "");
+    from_payer.transactions[0].counterparty_account = given("NO9386011117947");
+    let statements = [quoting("B1", CALL), from_payer].map(|booking| camt("S", 0, &[booking]));
+    for statement in &statements {
+        assert_eq!(compare(statement, &stored).novelties, [Novelty::Details(1)]);
+    }
+
+    let [with_text, with_payer] = statements.each_ref().map(|statement| &statement.listings[0].entry);
+    let merged = with_payer.in_place_of(with_text);
+    assert_eq!(merged.text, CALL);
+    assert_eq!(merged.counterparty_account.as_deref(), Some("NO9386011117947"));
+    assert!(!with_text.says_more_than(&merged) && !with_payer.says_more_than(&merged));
+}
