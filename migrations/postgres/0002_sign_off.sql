@@ -341,7 +341,9 @@ create table bank_entry_log (
     end_to_end_ids text collate "C" not null,
     text text collate "C" not null,
     counterparty_account text collate "C",
-    counterparty_name text collate "C"
+    counterparty_name text collate "C",
+    -- A line for each payment of a batch that could not be split: any amount, a space, and its text.
+    lumped text collate "C" not null
 );
 create index bank_entry_log_by_replaced on bank_entry_log (replaces);
 

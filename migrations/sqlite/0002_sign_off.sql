@@ -341,7 +341,9 @@ create table bank_entry_log (
     end_to_end_ids text not null,
     text text not null,
     counterparty_account text,
-    counterparty_name text
+    counterparty_name text,
+    -- A line for each payment of a batch that could not be split: any amount, a space, and its text.
+    lumped text not null
 ) strict;
 create index bank_entry_log_by_replaced on bank_entry_log (replaces);
 

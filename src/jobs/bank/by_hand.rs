@@ -62,12 +62,13 @@ pub(crate) async fn match_with_call(cx: &Context, entries: &[i64], name: &str, r
         }
         if entry.amount.minor <= 0 && credits::call_taken_from(&mut tx, &entry, Some(call_id)).await?.is_none() {
             bail!(Mistake(format!(
-                "bank entry {id} is no credit, and call {call_id} has no credit of its amount to take back; \
+                "bank entry {id} is no credit, and call {call_id} has no earlier credit to take back; \
                  enter it with `settled collateral withdraw`, and set it aside"
             )));
         }
         credits::record(cx, &mut tx, &entry, call_id, &format!("by hand: {reason}")).await?;
         told.push(format!("{} is matched to call {call_id}", entry_in_words(&entry)));
+        told.extend(credits::excess_of(&mut tx, &entry, call_id).await?);
     }
     told.extend(match_again(cx, &mut tx, bank, &[], reason).await?);
     tx.commit().await?;

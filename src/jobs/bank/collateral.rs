@@ -7,7 +7,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::Result;
 use chrono::{DateTime, Days, SecondsFormat, TimeDelta, Utc};
-use settle::bank::credits::{self, CallCredit, with_reversals};
+use settle::bank::credits::{self, CallCredit, remainders};
 use settle::margin::Holding;
 use settle::margin::collateral::{Balance, Movement};
 use settle::money::grouped;
@@ -26,8 +26,25 @@ const FROM_BANK: &str = " by bank entry ";
 type Key = (String, String, String);
 
 /// Whether a movement is one of those that are kept here.
-pub(super) fn is_from_bank(reference: &str) -> bool {
+pub(crate) fn is_from_bank(reference: &str) -> bool {
     reference.starts_with("MC") && reference.contains(FROM_BANK)
+}
+
+/// The bank's deposit for the call that a typed deposit quotes, if one stands in the same holding.
+pub(crate) async fn credited_already(tx: &mut Tx, (name, asset, typed): &Key) -> Result<Option<(String, Movement)>> {
+    let as_of = tx.last_source().await?;
+    let mut credited = BTreeMap::new();
+    for ((_, own_asset, reference), (movement, _)) in tx.current_with::<Movement>("margin_account", name, as_of).await?
+    {
+        if let Some((call, _)) = reference.split_once(FROM_BANK)
+            && own_asset == *asset
+            && movement.amount.is_sign_positive()
+        {
+            credited.insert(call.to_owned(), (reference, movement));
+        }
+    }
+    let quoted = credits::quoted_in(&[typed], credited.keys().map(String::as_str));
+    Ok(quoted.first().map(|call| credited[*call].clone()))
 }
 
 /// What is to be stored and said.
@@ -114,6 +131,15 @@ impl Changes {
                 let verb = if movement.amount.is_sign_negative() { "loses" } else { "gains" };
                 self.notes.push(format!("{name} {verb} {} of collateral: {reference}", amount(movement)));
             }
+            if let Some(before) = before
+                && before.amount != movement.amount
+            {
+                self.notes.push(format!(
+                    "{name}'s movement of {} is now {}: {reference}",
+                    amount(&before),
+                    amount(movement)
+                ));
+            }
             if let Some(&stated_at) = credited.foreshadowed.get(reference)
                 && (is_changed || is_new(stated_at))
             {
@@ -136,8 +162,14 @@ impl Changes {
                     ));
                 }
             }
+            // A deposit is timed now unless it says otherwise, and the bank's file may have come long after its booking day.
+            let came_today = entries.iter().any(|own| {
+                reference.ends_with(&format!("{FROM_BANK}{}", own.entry.id))
+                    && cx.clock.now() - own.received_at < TimeDelta::days(1)
+            });
             for (own, deposit) in &typed {
-                if deposit.amount == movement.amount && (deposit.time - movement.time).abs() < TimeDelta::weeks(1) {
+                let is_near = came_today || (deposit.time - movement.time).abs() < TimeDelta::weeks(1);
+                if deposit.amount == movement.amount && is_near {
                     self.notes.push(format!("{own} is for as much as {reference}; cancel it if it is the same money"));
                 }
             }
@@ -161,27 +193,39 @@ async fn call_credits(cx: &Context, tx: &mut Tx, entries: &[CallEntry], holding:
     let standing = Vec::from_iter(entries.iter().filter(|own| own.unmatched_at.is_none()));
     let mut found = Vec::new();
     for own in entries.iter().filter(|own| own.entry.amount.minor > 0) {
-        let gone_by = match own.unmatched_at {
-            // The money has only moved to another call of the same margin account.
-            Some(_) if standing.iter().any(|other| other.entry.id == own.entry.id) => continue,
-            Some(time) => Some(last_stated_by(tx, holding, time).await?),
-            None => {
-                let of_call = standing.iter().filter(|other| other.call == own.call);
-                let pairs = with_reversals(&Vec::from_iter(of_call.map(|other| &other.entry)));
-                let reversal = pairs.iter().find(|(credit, _)| credit.id == own.entry.id).and_then(|pair| pair.1);
-                standing.iter().find(|other| Some(&other.entry) == reversal).map(|other| booked_by(other))
-            }
-        };
         let call = tx.call(own.call).await?;
         let reference = tx.call_particulars(own.call).await?.reference;
-        found.push(CallCredit {
+        let whole = CallCredit {
             reference: format!("{reference}{FROM_BANK}{}", own.entry.id),
             amount: own.entry.amount.amount(),
             earliest: house.start_of(own.entry.booking_date).max(call.issued_at),
             latest: booked_by(own),
             called_as_of: call.as_of,
-            gone_by,
-        });
+            gone_by: None,
+        };
+        if let Some(time) = own.unmatched_at {
+            // The money may only have moved to another call of the same margin account.
+            if standing.iter().all(|other| other.entry.id != own.entry.id) {
+                found.push(CallCredit { gone_by: Some(last_stated_by(tx, holding, time).await?), ..whole });
+            }
+            continue;
+        }
+
+        let of_call = Vec::from_iter(standing.iter().filter(|other| other.call == own.call).map(|other| &other.entry));
+        let Some(remainder) = remainders(&of_call).into_iter().find(|other| other.credit.id == own.entry.id) else {
+            continue;
+        };
+        for (debit, taken) in remainder.taken {
+            let mut part = CallCredit { amount: taken.amount(), ..whole.clone() };
+            part.gone_by = standing.iter().find(|other| other.entry.id == debit.id).map(|other| booked_by(other));
+            if part.amount != whole.amount {
+                part.reference += &format!(", as far as entry {} returns it,", debit.id);
+            }
+            found.push(part);
+        }
+        if remainder.left.minor > 0 {
+            found.push(CallCredit { amount: remainder.left.amount(), ..whole });
+        }
     }
     Ok(found)
 }

@@ -3,9 +3,10 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::Result;
+use rust_decimal::Decimal;
 use settle::SourceId;
-use settle::bank::BankEntry;
-use settle::bank::credits::{could_take_back, quoted, with_reversals};
+use settle::bank::credits::{could_take_back, quoted, remainders};
+use settle::bank::{BankEntry, CallMoney};
 use settle::margin::calls::Call;
 use settle::margin::collateral::{Balance, Movement};
 use settle::money::grouped;
@@ -13,7 +14,7 @@ use store::Tx;
 use store::bank::{BankMatch, Matched};
 
 use super::collateral;
-use super::matching::is_on_house_account;
+use super::matching::{is_on_house_account, load};
 use crate::jobs::Context;
 
 /// Matches what it can, and brings collateral and calls into line with every match. Returns what it has to say.
@@ -61,11 +62,16 @@ async fn match_entries(cx: &Context, tx: &mut Tx) -> Result<Vec<String>> {
             if call_id.is_some() {
                 notes.push(left("it is for other things too"));
             }
+        } else if !entry.lumped.is_empty() {
+            if call_id.is_some() {
+                notes.push(left("it is a batch, and the payments listed in it do not add up to it"));
+            }
         } else if entry.amount.minor < 0 {
             if let Some(call_id) = call_taken_from(tx, entry, call_id).await? {
-                record(cx, tx, entry, call_id, "it takes back a credit for the call").await?;
+                record(cx, tx, entry, call_id, "it takes back money for the call").await?;
+                notes.extend(excess_of(tx, entry, call_id).await?);
             } else if call_id.is_some() {
-                notes.push(left("it is a debit, and no credit of its amount is matched with that call"));
+                notes.push(left("it is a debit, and that call has no earlier credit to take back"));
             }
         } else if let Some(call_id) = call_id {
             let call = tx.call(call_id).await?;
@@ -75,7 +81,58 @@ async fn match_entries(cx: &Context, tx: &mut Tx) -> Result<Vec<String>> {
             }
         }
     }
+
+    if entries.iter().any(|entry| entry.is_reversal) {
+        let open = load(tx, bank, &[]).await?;
+        for (entry, call_id) in open.reversals_of_calls() {
+            // An earlier reversal may have taken all that there was.
+            if call_taken_from(tx, entry, Some(call_id)).await?.is_some() {
+                record(cx, tx, entry, call_id, "it is a reversal, and can take back nothing else").await?;
+                notes.extend(excess_of(tx, entry, call_id).await?);
+            }
+        }
+    }
     Ok(notes)
+}
+
+/// Says by how much a debit that is matched with a call exceeds the credits that it takes back, if it does.
+pub(super) async fn excess_of(tx: &mut Tx, debit: &BankEntry, call_id: i64) -> Result<Option<String>> {
+    let entries = tx.bank_entries_matched_with(Matched::Call(call_id)).await?;
+    let mut excess = -debit.amount.amount();
+    for remainder in remainders(&Vec::from_iter(&entries)) {
+        for (_, taken) in remainder.taken.iter().filter(|(own, _)| own.id == debit.id) {
+            excess -= taken.amount();
+        }
+    }
+    if excess <= Decimal::ZERO {
+        return Ok(None);
+    }
+    Ok(Some(format!(
+        "bank entry {} takes {} more than came for call {call_id}; if that is collateral too, enter it as a withdrawal",
+        debit.id,
+        grouped(excess)
+    )))
+}
+
+/// What the bank has credited for each call, and not taken back.
+pub(super) async fn money_for_calls(tx: &mut Tx) -> Result<Vec<CallMoney>> {
+    let matched = tx.call_entries().await?;
+    let mut by_call = BTreeMap::<_, Vec<_>>::new();
+    for own in matched.iter().filter(|own| own.unmatched_at.is_none()) {
+        by_call.entry((own.call, &own.margin_account)).or_default().push(&own.entry);
+    }
+    let accounts = tx.account_history().await?;
+    let mut found = Vec::new();
+    for ((call, margin_account), entries) in by_call {
+        let account = accounts.iter().filter(|account| account.margin_account == *margin_account).last();
+        let member = account.map(|account| account.member.clone()).unwrap_or_default();
+        let mut credits = Vec::new();
+        for remainder in remainders(&entries).into_iter().filter(|own| own.left.minor > 0) {
+            credits.push(BankEntry { amount: remainder.left, ..remainder.credit.clone() });
+        }
+        found.push(CallMoney { call, member, credits });
+    }
+    Ok(found)
 }
 
 /// Why a credit that quotes a call may not be new money for it.
@@ -105,21 +162,15 @@ pub(super) async fn call_taken_from(tx: &mut Tx, debit: &BankEntry, quoted: Opti
     if quoted.is_none() && !debit.is_reversal {
         return Ok(None);
     }
-    let matched = tx.call_entries().await?;
-    let mut by_call = BTreeMap::<_, Vec<_>>::new();
-    for own in matched.iter().filter(|own| own.unmatched_at.is_none()) {
-        by_call.entry(own.call).or_default().push(&own.entry);
-    }
     let mut named = BTreeSet::new();
-    for (call_id, entries) in by_call {
-        for (credit, reversal) in with_reversals(&entries) {
-            if reversal.is_some() || !could_take_back(debit, credit) || quoted.is_some_and(|id| id != call_id) {
-                continue;
-            }
+    for money in money_for_calls(tx).await? {
+        for credit in money.credits.iter().filter(|credit| could_take_back(debit, credit)) {
             let shares_id = debit.end_to_end_ids.iter().any(|id| credit.end_to_end_ids.contains(id));
             let shares_reference = debit.bank_reference.is_some() && debit.bank_reference == credit.bank_reference;
-            if quoted.is_some() || shares_id || shares_reference {
-                named.insert(call_id);
+            // Payers and banks use such ids again, so the amount must bear them out.
+            let repeats_credit = (shares_id || shares_reference) && debit.amount.minor == -credit.amount.minor;
+            if quoted.map_or(repeats_credit, |call| call == money.call) {
+                named.insert(money.call);
             }
         }
     }

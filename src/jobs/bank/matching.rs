@@ -10,7 +10,7 @@ use store::Tx;
 use store::alerts::{Alert, AlertKind};
 use store::bank::{BankMatch, InstructionStep, Matched};
 
-use super::overdue;
+use super::{credits, overdue};
 use crate::jobs::{Context, counted};
 
 /// Matches what the rules can, and returns a note of what it did. It is safe to repeat.
@@ -54,6 +54,9 @@ pub(super) async fn load(tx: &mut Tx, bank: &HouseBank, also: &[i64]) -> Result<
     for entry in &entries {
         names.extend(entry.references());
         instructions.extend(tx.instructions_of_size(entry.amount).await?);
+        if entry.is_reversal {
+            instructions.extend(tx.instructions_booked_between(entry.reaches_back_to(), entry.booking_date).await?);
+        }
     }
     for id in BTreeSet::from_iter(entries.iter().flat_map(|entry| &entry.batch_ids)) {
         let id = id.to_uppercase();
@@ -79,7 +82,8 @@ pub(super) async fn load(tx: &mut Tx, bank: &HouseBank, also: &[i64]) -> Result<
         payables.push(tx.payable(progress).await?);
     }
     let held = BTreeSet::from_iter(tx.held_bank_entries().await?);
-    Ok(Reconciliation { entries, held, payables, member_accounts: Vec::from_iter(member_accounts) })
+    let calls = credits::money_for_calls(tx).await?;
+    Ok(Reconciliation { entries, held, payables, calls, member_accounts: Vec::from_iter(member_accounts) })
 }
 
 /// Stores what was found in `open`, and returns in words what the rules matched and each change of an instruction.
@@ -127,8 +131,11 @@ pub(super) async fn record(
     let mut alerts = Vec::new();
     for left in &found.unmatched {
         let mut message = format!("{} is unmatched: {}", entry_in_words(entries[&left.entry]), left.doubt);
-        if !left.likely.is_empty() {
-            let likely = Vec::from_iter(left.likely.iter().map(|id| in_words(payables[id])));
+        let mut likely = Vec::from_iter(left.likely.iter().map(|id| in_words(payables[id])));
+        for id in &left.likely_calls {
+            likely.push(format!("call {id} (on {})", tx.call(*id).await?.margin_account));
+        }
+        if !likely.is_empty() {
             message += &format!(". It may be for {}", likely.join(" or "));
         }
         alerts.push(Alert::new(AlertKind::BankEntryUnmatched, format!("bank entry {}", left.entry), message));

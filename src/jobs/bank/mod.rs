@@ -1,7 +1,7 @@
 //! Sends instructions to the bank, and follows them until they are paid.
 
 pub(crate) mod by_hand;
-mod collateral;
+pub(crate) mod collateral;
 pub(crate) mod credits;
 pub(crate) mod delivery;
 pub(crate) mod matching;

@@ -14,6 +14,7 @@ use store::market::Version;
 use store::sources::Channel;
 
 use super::{Batch, inputs};
+use crate::jobs::bank::collateral::{credited_already, is_from_bank};
 use crate::jobs::margin;
 
 /// Stores the movements, once the import's new `balances` are stored. Returns the versions that it added.
@@ -32,6 +33,7 @@ pub async fn store(batch: &mut Batch<'_>, balances: &Versions<Balance>) -> Resul
         if let Some(holding) = holding_of(&version.key.0, &version.key.1) {
             check_movement(batch, holding, version);
         }
+        check_not_credited(batch, version).await?;
     }
     // A balance says what is there, so it is taken even if later withdrawals then exceed it.
     for Version { key: (owner, asset, time), origin, .. } in balances {
@@ -112,6 +114,27 @@ fn check_movement(batch: &mut Batch<'_>, holding: &Holding, version: &Version<(S
         let restated = house.local(restated);
         batch.note(version.origin, format!("{owner}'s {asset} balance of {restated} is taken to include {reference}"));
     }
+}
+
+/// Refuses a deposit that quotes a call for which the bank has credited money, as it would count twice.
+async fn check_not_credited(
+    batch: &mut Batch<'_>,
+    version: &Version<(String, String, String), Movement>,
+) -> Result<()> {
+    let (owner, asset, reference) = &version.key;
+    let is_deposit = version.value.is_some_and(|movement| movement.amount > Decimal::ZERO);
+    if !is_deposit || is_from_bank(reference) {
+        return Ok(());
+    }
+    if let Some((credit, movement)) = credited_already(batch.tx, &version.key).await? {
+        let cause = format!(
+            "{owner} has {asset} {} from the bank for that call already ({credit}); if this is other money, \
+             give another reference",
+            grouped(movement.amount)
+        );
+        batch.refuse(version.origin, "reference", cause);
+    }
+    Ok(())
 }
 
 /// Refuses a withdrawal that leaves a deficit or works against a call, unless its row accepts that. The page asks its

@@ -1,7 +1,7 @@
 //! The entries on the house's bank accounts, and what each is matched with.
 
 use chrono::{DateTime, Utc};
-use settle::bank::BankEntry;
+use settle::bank::{BankEntry, LumpedPayment};
 
 use super::IS_SET_ASIDE;
 use crate::sql::{Row, Value, params};
@@ -29,7 +29,7 @@ pub struct BankMatch {
 
 pub(super) const ENTRY: &str = "e.bank_entry_id, e.bank_account, e.booking_date, e.value_date, e.currency, e.decimals,
     e.amount_minor, e.is_reversal, e.bank_reference, e.batch_ids, e.end_to_end_ids, e.text, e.counterparty_account,
-    e.counterparty_name";
+    e.counterparty_name, e.lumped";
 const MATCH: &str = "bank_entry_id, instruction_id, call_id, is_matched, happened_at, taken_by, reason";
 
 /// The condition that the entry `e` counts: no fuller account of the same money has replaced it.
@@ -57,7 +57,28 @@ pub(super) fn read_entry(row: &mut Row<'_>) -> Result<BankEntry> {
         text: row.take()?,
         counterparty_account: row.take()?,
         counterparty_name: row.take()?,
+        lumped: read_lumped(&row.take::<String>()?)?,
     })
+}
+
+pub(super) fn lumped_text(payments: &[LumpedPayment]) -> String {
+    let mut lines = String::new();
+    for payment in payments {
+        let amount = payment.amount.map(|amount| amount.to_string()).unwrap_or_default();
+        lines += &format!("{amount} {}\n", payment.text);
+    }
+    lines
+}
+
+fn read_lumped(lines: &str) -> Result<Vec<LumpedPayment>> {
+    let mut payments = Vec::new();
+    for line in lines.lines() {
+        let corrupt = || Error::corrupt(format!("a payment in a bank entry is stored as {line:?}"));
+        let (amount, text) = line.split_once(' ').ok_or_else(corrupt)?;
+        let amount = if amount.is_empty() { None } else { Some(amount.parse().map_err(|_| corrupt())?) };
+        payments.push(LumpedPayment { amount, text: text.to_owned() });
+    }
+    Ok(payments)
 }
 
 fn read_match(row: &mut Row<'_>) -> Result<BankMatch> {

@@ -1,6 +1,6 @@
 //! What matching reads of an instruction, and the entries that an operator has set aside.
 
-use chrono::{DateTime, Utc};
+use chrono::{DateTime, NaiveDate, Utc};
 use settle::Money;
 use settle::bank::{Payable, Sending, Share};
 use settle::instructions::InstructionStatus;
@@ -53,6 +53,17 @@ impl Tx {
         let currency = amount.denomination.currency;
         let values = params![currency.as_str(), amount.minor, -amount.minor];
         self.progress_where("currency = $1 and amount_minor in ($2, $3)", values).await
+    }
+
+    /// The instructions that are matched with an entry which was booked on one of these days.
+    pub async fn instructions_booked_between(&mut self, first: NaiveDate, last: NaiveDate) -> Result<Vec<Progress>> {
+        let condition = format!(
+            "instruction_id in (
+                select m.instruction_id from bank_match_log m join bank_entry_log e on e.bank_entry_id = m.bank_entry_id
+                where e.booking_date between $1 and $2 and {MATCH_STANDS}
+            )"
+        );
+        self.progress_where(&condition, params![first, last]).await
     }
 
     /// The instructions that are settled, or have an entry matched to them.

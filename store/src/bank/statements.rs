@@ -6,7 +6,7 @@ use chrono::NaiveDate;
 use settle::bank::{Balance, Balances, BankEntry, KeptStatement, Listing};
 use settle::{Currency, SourceId};
 
-use super::entries::{ENTRY, ENTRY_COUNTS, read_entry};
+use super::entries::{ENTRY, ENTRY_COUNTS, lumped_text, read_entry};
 use crate::sql::{Row, Value, params};
 use crate::{Error, Result, Tx};
 
@@ -148,10 +148,10 @@ impl Tx {
 
     /// Stores the entries that a statement is the first to tell of, each with any that it replaces.
     pub async fn add_bank_entries(&mut self, statement: i64, entries: &[(BankEntry, Option<i64>)]) -> Result<()> {
-        let lists = Vec::from_iter(
-            entries.iter().map(|(entry, _)| (entry.batch_ids.join("\n"), entry.end_to_end_ids.join("\n"))),
-        );
-        let rows = entries.iter().zip(&lists).map(|((entry, replaces), (batch_ids, end_to_end_ids))| {
+        let lists = Vec::from_iter(entries.iter().map(|(entry, _)| {
+            (entry.batch_ids.join("\n"), entry.end_to_end_ids.join("\n"), lumped_text(&entry.lumped))
+        }));
+        let rows = entries.iter().zip(&lists).map(|((entry, replaces), (batch_ids, end_to_end_ids, lumped))| {
             *params![
                 statement,
                 *replaces,
@@ -167,11 +167,12 @@ impl Tx {
                 end_to_end_ids,
                 &entry.text,
                 entry.counterparty_account.as_ref(),
-                entry.counterparty_name.as_ref()
+                entry.counterparty_name.as_ref(),
+                lumped
             ]
         });
         let columns = "statement_id, replaces, bank_account, booking_date, value_date, currency, decimals, amount_minor, \
-            is_reversal, bank_reference, batch_ids, end_to_end_ids, text, counterparty_account, counterparty_name";
+            is_reversal, bank_reference, batch_ids, end_to_end_ids, text, counterparty_account, counterparty_name, lumped";
         self.append("bank_entry_log", "bank_entry_id", columns, rows).await
     }
 

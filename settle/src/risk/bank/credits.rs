@@ -9,6 +9,7 @@ use chrono::{DateTime, SecondsFormat, TimeDelta, Utc};
 use rust_decimal::Decimal;
 
 use super::{BankEntry, is_same_account};
+use crate::basics::money::Money;
 use crate::basics::source::{Origin, SourceId};
 use crate::risk::margin::Holding;
 use crate::risk::margin::collateral::Movement;
@@ -120,35 +121,64 @@ impl CallCredit {
 
 /// Those of `references` that an entry quotes, whatever their case, and however spaces or dashes break them.
 pub fn quoted<'a>(entry: &BankEntry, references: impl IntoIterator<Item = &'a str>) -> Vec<&'a str> {
+    quoted_in(&Vec::from_iter(entry.end_to_end_ids.iter().chain([&entry.text])), references)
+}
+
+/// Those of `references` that any of these texts quotes.
+pub fn quoted_in<'a>(texts: &[&String], references: impl IntoIterator<Item = &'a str>) -> Vec<&'a str> {
     let joined = |text: &str| text.replace(|c: char| !c.is_ascii_alphanumeric(), "").to_ascii_uppercase();
-    let texts = Vec::from_iter(entry.end_to_end_ids.iter().chain([&entry.text]).map(|text| joined(text)));
+    let texts = Vec::from_iter(texts.iter().map(|text| joined(text)));
     let found = Vec::from_iter(references.into_iter().filter(|own| texts.iter().any(|text| text.contains(own))));
     // A reference from version 0.1 ends in its call's number, so one may be the start of another.
     let starts_another = |own: &str| found.iter().any(|other| *other != own && other.starts_with(own));
     found.iter().copied().filter(|own| !starts_another(own)).collect()
 }
 
-/// Whether a debit could take back a credit: it is for as much, from the same account, and booked no earlier.
+/// Whether a debit could take from a credit: it is from the same account, and booked no earlier.
 pub fn could_take_back(debit: &BankEntry, credit: &BankEntry) -> bool {
     credit.amount.minor > 0
-        && debit.amount.minor == -credit.amount.minor
+        && debit.amount.minor < 0
         && debit.amount.denomination == credit.amount.denomination
         && is_same_account(&debit.account, &credit.account)
         && debit.booking_date >= credit.booking_date
 }
 
-/// Pairs each credit among one call's entries with the debit that takes it back, if there is one.
-pub fn with_reversals<'a>(entries: &[&'a BankEntry]) -> Vec<(&'a BankEntry, Option<&'a BankEntry>)> {
+/// A credit for a call, and what has become of its money.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Remainder<'a> {
+    /// The credit.
+    pub credit: &'a BankEntry,
+    /// What the house still has of it.
+    pub left: Money,
+    /// The debits that took from it, each with how much.
+    pub taken: Vec<(&'a BankEntry, Money)>,
+}
+
+/// Sets the debits among one call's entries off against its credits.
+///
+/// A debit takes a credit of its own amount if there is one, and otherwise takes from the oldest first.
+pub fn remainders<'a>(entries: &[&'a BankEntry]) -> Vec<Remainder<'a>> {
     let mut entries = entries.to_vec();
     entries.sort_by_key(|entry| (entry.booking_date, entry.id));
-    let credits = entries.iter().filter(|entry| entry.amount.minor > 0);
-    let mut pairs = Vec::from_iter(credits.map(|credit| (*credit, None)));
+    let mut remainders = Vec::new();
+    for &credit in entries.iter().filter(|entry| entry.amount.minor > 0) {
+        remainders.push(Remainder { credit, left: credit.amount, taken: Vec::new() });
+    }
     for debit in entries {
-        if let Some(pair) = pairs.iter_mut().find(|(credit, gone)| gone.is_none() && could_take_back(debit, credit)) {
-            pair.1 = Some(debit);
+        let mut to_take = debit.amount.minor.saturating_neg();
+        let mut open = Vec::from_iter(remainders.iter_mut().filter(|own| could_take_back(debit, own.credit)));
+        open.sort_by_key(|own| own.left.minor != to_take);
+        for own in open {
+            let minor = to_take.min(own.left.minor);
+            if minor > 0 {
+                to_take -= minor;
+                own.left.minor -= minor;
+                own.taken.push((debit, Money { minor, ..debit.amount }));
+            }
         }
     }
-    pairs
+    remainders
 }
 
 #[cfg(test)]
@@ -253,6 +283,7 @@ mod tests {
             text: text.to_owned(),
             counterparty_account: None,
             counterparty_name: None,
+            lumped: Vec::new(),
         }
     }
 
@@ -265,11 +296,30 @@ mod tests {
         assert!(quotes("MC190604ABCDEFGH012345678").is_empty());
     }
 
+    /// What is left of each credit, oldest first.
+    fn left(entries: &[BankEntry]) -> Vec<i64> {
+        remainders(&Vec::from_iter(entries)).iter().map(|own| own.left.minor).collect()
+    }
+
     #[test]
     fn a_reversal_takes_back_one_credit_of_its_amount_and_none_that_is_booked_later() {
         let entries = [entry(1, 5, -100, ""), entry(2, 6, 100, ""), entry(3, 4, 60, ""), entry(4, 4, 100, "")];
-        let pairs = with_reversals(&Vec::from_iter(&entries));
-        let ids = Vec::from_iter(pairs.iter().map(|(credit, debit)| (credit.id, debit.map(|debit| debit.id))));
-        assert_eq!(ids, [(3, None), (4, Some(1)), (2, None)]);
+        assert_eq!(left(&entries), [60, 0, 100]);
+    }
+
+    #[test]
+    fn a_debit_of_another_amount_takes_from_the_oldest_credits() {
+        let after = |minor| left(&[entry(1, 4, 3000, ""), entry(2, 4, 2000, ""), entry(3, 5, minor, "")]);
+        assert_eq!(after(-500), [2500, 2000]);
+        assert_eq!(after(-4950), [0, 50]);
+        assert_eq!(after(-5000), [0, 0]);
+        assert_eq!(after(-5050), [0, 0]);
+    }
+
+    #[test]
+    fn a_part_that_is_returned_leaves_the_balance_that_includes_it() {
+        let parts = [paid("A", 5), reversed("B", 95)];
+        assert_eq!(held(&[], &parts).0, 1005);
+        assert_eq!(held(&[(17, 1100)], &parts).0, 1005);
     }
 }

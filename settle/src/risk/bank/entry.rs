@@ -1,6 +1,7 @@
 //! An entry on one of the house's bank accounts, as the house keeps it.
 
 use chrono::NaiveDate;
+use rust_decimal::Decimal;
 
 use crate::basics::money::Money;
 
@@ -31,6 +32,17 @@ pub struct BankEntry {
     pub counterparty_account: Option<String>,
     /// The other party's name, if there is just one.
     pub counterparty_name: Option<String>,
+    /// The payments that the bank lists in it, if it holds more than one and could not be split. Otherwise empty.
+    pub lumped: Vec<LumpedPayment>,
+}
+
+/// One of the payments in an entry that could not be split.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct LumpedPayment {
+    /// Signed as the entry's is. None where the bank gives none.
+    pub amount: Option<Decimal>,
+    /// Its end-to-end id and its text, on one line.
+    pub text: String,
 }
 
 /// Whether two compact numbers name one account, though one may be an IBAN and the other a BBAN.

@@ -3,7 +3,7 @@
 use chrono::NaiveDate;
 use rust_decimal::Decimal;
 
-use super::{Balances, BankEntry, Booking, Statement, Transaction};
+use super::{Balances, BankEntry, Booking, LumpedPayment, Statement, Transaction};
 use crate::basics::money::{Denomination, Money};
 
 /// A statement or a notification, with the entries that it holds.
@@ -145,5 +145,22 @@ fn entry_of(booking: &Booking, account: &str, amount: Money, payments: &[Transac
         text: Vec::from_iter(texts.into_iter().map(one_line)).join(" "),
         counterparty_account: only_payment.and_then(|payment| payment.counterparty_account.as_ref()).map(one_line),
         counterparty_name: only_payment.and_then(|payment| payment.counterparty_name.as_ref()).map(one_line),
+        lumped: lumped(amount, payments),
     }
+}
+
+/// The payments of an entry that is more than one of them. A lone payment may exceed its entry, by the bank's charges.
+fn lumped(total: Money, payments: &[Transaction]) -> Vec<LumpedPayment> {
+    if let [only] = payments
+        && only.amount.is_none_or(|amount| amount.abs() >= total.amount().abs())
+    {
+        return Vec::new();
+    }
+    let mut lumped = Vec::new();
+    for payment in payments {
+        let id = payment.end_to_end_id.as_deref().unwrap_or_default();
+        let text = format!("{id} {}", payment.text).replace(char::is_control, " ");
+        lumped.push(LumpedPayment { amount: payment.amount, text });
+    }
+    lumped
 }

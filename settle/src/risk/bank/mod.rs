@@ -12,12 +12,12 @@ mod report;
 mod skips;
 
 pub use deadlines::{overdue_through, should_be_booked};
-pub use entry::{BankEntry, is_same_account};
+pub use entry::{BankEntry, LumpedPayment, is_same_account};
 pub use gaps::{Gap, gaps};
 pub use kept::{BadAmount, KeptStatement, Listing};
 pub use matching::{
-    Cause, Doubt, Match, MatchRule, Misfit, Payable, Reconciled, Reconciliation, Sending, Share, StatusChange,
-    Unmatched,
+    CallMoney, Cause, Doubt, Match, MatchRule, Misfit, Payable, Reconciled, Reconciliation, Sending, Share,
+    StatusChange, Unmatched,
 };
 pub use orders::{Dispatch, Flow, Hindrance, Order, Transfer, Unsent, message_id};
 pub use repeats::{Comparison, MAX_BOOKING_DELAY, Novelty, compare};

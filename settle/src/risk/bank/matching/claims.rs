@@ -12,9 +12,6 @@ const CALL_PREFIX: &str = "MC";
 const DAY_ENDS: usize = 8;
 const REFERENCE_LENGTH: usize = DAY_ENDS + RANDOM_BYTES;
 
-/// A reversal with no reference is taken for an entry at most so many days older.
-const DAYS_TO_REVERSE: i64 = 14;
-
 /// That an entry is about some instructions.
 #[derive(Debug, Clone)]
 pub(super) struct Claim {
@@ -149,35 +146,12 @@ impl Reconciliation {
         (0..self.payables.len()).filter(|at| fits(&self.payables[*at])).collect()
     }
 
-    /// The instruction whose entry a reversal with no reference takes back, if no other entry can be meant.
-    fn reversed_by(&self, reversal: &BankEntry, claims: &[Result<Claim, Doubt>]) -> Result<Claim, Doubt> {
-        let is_taken_back = |entry: &BankEntry| {
-            (0..=DAYS_TO_REVERSE).contains(&(reversal.booking_date - entry.booking_date).num_days())
-        };
-        let mut payables = Vec::new();
-        for (at, payable) in self.payables.iter().enumerate() {
-            if payable.expected() == -reversal.credited()
-                && self.may_be_about(reversal, payable)
-                && self.payments_of(at, claims).any(is_taken_back)
-            {
-                payables.push(at);
-            }
-        }
-        let may_undo_another = self.entries.iter().zip(claims).any(|(entry, claim)| {
-            claim.is_err()
-                && entry.currency() == reversal.currency()
-                && entry.credited() == -reversal.credited()
-                && is_taken_back(entry)
-        });
-        match payables.len() {
-            0 => Err(Doubt::ReversesNothing),
-            1 if !may_undo_another => Ok(Claim { payables, rule: MatchRule::Fit }),
-            _ => Err(Doubt::ReversesOneOfSeveral),
-        }
-    }
-
     /// The entries in an instruction's direction that are matched to it, or claim it.
-    fn payments_of<'a>(&'a self, at: usize, claims: &'a [Result<Claim, Doubt>]) -> impl Iterator<Item = &'a BankEntry> {
+    pub(super) fn payments_of<'a>(
+        &'a self,
+        at: usize,
+        claims: &'a [Result<Claim, Doubt>],
+    ) -> impl Iterator<Item = &'a BankEntry> {
         let payable = &self.payables[at];
         let claiming = self.entries.iter().zip(claims);
         let claiming =
@@ -187,7 +161,7 @@ impl Reconciliation {
     }
 
     /// Whether nothing in an entry speaks against an instruction.
-    fn may_be_about(&self, entry: &BankEntry, payable: &Payable) -> bool {
+    pub(super) fn may_be_about(&self, entry: &BankEntry, payable: &Payable) -> bool {
         let is_booked = |payable: &Payable| payable.sendings.iter().any(|sending| entry.books(sending));
         if entry.currency() != payable.currency() || (!is_booked(payable) && self.payables.iter().any(is_booked)) {
             return false;
@@ -199,8 +173,9 @@ impl Reconciliation {
         if !owners.is_empty() {
             return owners.contains(&payable.member.as_str());
         }
-        // A member may pay from any account, but is paid only to its own.
-        !payable.is_payment() || self.member_accounts.iter().all(|(member, _)| *member != payable.member)
+        // A collection that quoted its reference may have come from any account, and goes back there.
+        let is_returned_collection = entry.is_reversal && !payable.is_payment();
+        is_returned_collection || self.member_accounts.iter().all(|(member, _)| *member != payable.member)
     }
 
     /// The members that have the account which an entry came from or went to.

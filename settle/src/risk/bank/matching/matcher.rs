@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use rust_decimal::Decimal;
 
-use super::claims::Claim;
+use super::claims::{Claim, references_in};
 use super::{BankEntry, Cause, Doubt, Match, MatchRule, Payable, Reconciled, Reconciliation, Share};
 use super::{StatusChange, Unmatched};
 use crate::instructions::InstructionStatus;
@@ -65,15 +65,22 @@ impl Matcher {
             }
         }
         let mut unmatched = Vec::new();
-        for (entry, claim) in self.open.entries.iter().zip(claims) {
+        for (entry, claim) in self.open.entries.iter().zip(&claims) {
+            let mut likely_calls = Vec::new();
             let (doubt, likely) = match claim {
                 Ok(claim) => {
-                    let doubt = self.misfit(entry, &claim).unwrap_or_else(|| self.why_left_over(entry, &claim));
+                    let doubt = self.misfit(entry, claim).unwrap_or_else(|| self.why_left_over(entry, claim));
                     (doubt, claim.payables.iter().map(|at| self.open.payables[*at].id).take(LIKELY_SHOWN).collect())
                 }
-                Err(doubt) => (doubt, self.likely(entry)),
+                Err(Doubt::ReversesOneOfSeveral) => {
+                    let meant = self.open.meant_by(entry, &claims);
+                    likely_calls = meant.calls;
+                    let likely = meant.payables.iter().map(|at| self.open.payables[*at].id);
+                    (Doubt::ReversesOneOfSeveral, likely.take(LIKELY_SHOWN).collect())
+                }
+                Err(doubt) => (doubt.clone(), self.likely(entry)),
             };
-            unmatched.push(Unmatched { entry: entry.id, doubt, likely });
+            unmatched.push(Unmatched { entry: entry.id, doubt, likely, likely_calls });
         }
         Reconciled { matches: self.matches, changes, unmatched }
     }
@@ -106,7 +113,9 @@ impl Matcher {
         let is_return = payables.iter().all(|payable| !payable.is_paid_towards_by(entry));
         let total: Decimal = payables.iter().map(|payable| payable.expected()).sum();
         let excess = entry.credited().abs() - total.abs();
-        if is_return && excess.is_zero() {
+        if excess.is_zero() && !lists_only(entry, &payables, claim.rule) {
+            Some(Doubt::Lumped)
+        } else if is_return && excess.is_zero() {
             None
         } else if is_return && entry.is_reversal {
             Some(Doubt::ReversesOtherAmount)
@@ -211,7 +220,7 @@ impl Matcher {
             let is_counterparty = counterparties.contains(&payable.member.as_str());
             let is_paid = payable.booked() == payable.expected();
             let days_off = (entry.value_date - payable.value_date).num_days().abs();
-            if is_named || has_size || (is_counterparty && !is_paid) {
+            if is_named || has_size || (is_counterparty && (entry.is_reversal || !is_paid)) {
                 ranked.insert((
                     !is_named,
                     !has_size,
@@ -230,4 +239,27 @@ impl Matcher {
 fn follows_payment(entry: &BankEntry, payable: &Payable) -> bool {
     let mut matched = payable.shares.iter().map(|share| &share.entry);
     matched.any(|payment| payable.is_paid_towards_by(payment) && payment.booking_date <= entry.booking_date)
+}
+
+/// Whether each payment that the bank lists in a batch is for some of these instructions, and for their amount.
+fn lists_only(entry: &BankEntry, payables: &[&Payable], rule: MatchRule) -> bool {
+    let mut unlisted = payables.to_vec();
+    for payment in &entry.lumped {
+        let references = references_in(&payment.text);
+        let is_quoted = |payable: &mut &Payable| {
+            references.contains(&payable.reference) || payable.old_references.iter().any(|old| references.contains(old))
+        };
+        let quoted = Vec::from_iter(unlisted.extract_if(.., is_quoted));
+        let due: Decimal = quoted.iter().map(|payable| payable.expected()).sum();
+        let fits = if quoted.is_empty() {
+            // The house knows what its own batch holds.
+            rule == MatchRule::Batch && references.is_empty()
+        } else {
+            payment.amount.is_none_or(|amount| amount.abs() == due.abs())
+        };
+        if !fits {
+            return false;
+        }
+    }
+    true
 }

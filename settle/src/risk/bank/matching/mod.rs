@@ -7,6 +7,7 @@ mod by_hand;
 mod claims;
 mod matcher;
 mod outcome;
+mod reversals;
 #[cfg(test)]
 mod tests;
 
@@ -73,6 +74,17 @@ pub struct Share {
     pub is_of_batch: bool,
 }
 
+/// What the bank has credited for a margin call, and not taken back.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct CallMoney {
+    /// The call's id.
+    pub call: i64,
+    /// The member that answers for its margin account.
+    pub member: String,
+    /// The credits, each with the amount that is left of it.
+    pub credits: Vec<BankEntry>,
+}
+
 /// All that matching looks at.
 #[derive(Debug, Clone, Default)]
 pub struct Reconciliation {
@@ -80,10 +92,12 @@ pub struct Reconciliation {
     pub entries: Vec<BankEntry>,
     /// The ids of the entries that a person has unmatched. Only a person matches them again.
     pub held: BTreeSet<i64>,
-    /// The unsettled instructions, and the settled ones that an entry names or has the size of.
+    /// The unsettled instructions, and the settled ones that an entry names, has the size of or may take back.
     pub payables: Vec<Payable>,
     /// Each known bank account of a member, as the member and the number.
     pub member_accounts: Vec<(String, String)>,
+    /// The money for margin calls, which a reversal may take back just as well as an instruction's.
+    pub calls: Vec<CallMoney>,
 }
 
 impl Payable {

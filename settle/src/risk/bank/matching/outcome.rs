@@ -92,6 +92,8 @@ pub struct Unmatched {
     pub doubt: Doubt,
     /// The ids of the instructions that it may be meant for, the likeliest first.
     pub likely: Vec<i64>,
+    /// The ids of the margin calls whose money it may take back.
+    pub likely_calls: Vec<i64>,
 }
 
 /// Why an entry is not matched. Amounts are signed as entries are.
@@ -129,4 +131,8 @@ pub enum Doubt {
     ReversesNothing,
     #[error("it is a reversal with no reference, and may take back any of several entries")]
     ReversesOneOfSeveral,
+    #[error("it takes back money for margin call {0}")]
+    ReversesCall(i64),
+    #[error("it is a batch, and the payments that the bank lists in it do not show how much is for what")]
+    Lumped,
 }

@@ -3,6 +3,7 @@
 use super::*;
 use crate::basics::money::Denomination;
 use crate::instructions::InstructionStatus::{Issued, Overdue, Rejected, Sent, Settled};
+use crate::risk::bank::LumpedPayment;
 
 fn june(day: u32) -> NaiveDate {
     NaiveDate::from_ymd_opt(2019, 6, day).unwrap()
@@ -64,6 +65,7 @@ fn nameless(id: i64, kroner: i64) -> BankEntry {
         batch_ids: Vec::new(),
         counterparty_account: None,
         counterparty_name: None,
+        lumped: Vec::new(),
         bank_reference: None,
     }
 }
@@ -356,4 +358,74 @@ fn what_was_paid_by_other_means_stays_settled_with_no_entry() {
 fn a_refused_collection_is_left_out_of_its_batch_when_it_has_gone_overdue() {
     let refused = Payable { is_refused: true, ..standing(Overdue, payable(2, -40)) };
     House::new([payable(1, -60), refused]).import([batch(1, 60, "B")]).shows(&[Settled, Overdue], &[]);
+}
+
+fn lumping(entry: BankEntry, payments: &[(Option<i64>, &str)]) -> BankEntry {
+    let mut entry = entry;
+    for (kroner, text) in payments {
+        entry.text += &format!(" {text}");
+        entry.lumped.push(LumpedPayment { amount: kroner.map(Decimal::from), text: (*text).to_owned() });
+    }
+    entry
+}
+
+#[test]
+fn a_batch_that_cannot_be_split_settles_only_what_its_payments_bear_out() {
+    let first = reference(1);
+    let second = reference(2);
+    let house = || House::new([payable(1, -100), payable(2, -50)]);
+    for (kroner, payments) in [
+        (100, vec![(Some(75), first.as_str()), (None, "other")]),
+        (100, vec![(None, &first), (None, "other")]),
+        (100, vec![(Some(75), &first)]),
+        (100, vec![(None, "rent"), (None, "other")]),
+        (150, vec![(Some(50), &first), (None, &second)]),
+    ] {
+        house().import([lumping(nameless(1, kroner), &payments)]).shows(&[Sent, Sent], &[Doubt::Lumped]);
+    }
+    let both = lumping(nameless(1, 150), &[(Some(100), &first), (None, &second)]);
+    house().import([both]).shows(&[Settled, Settled], &[]);
+    house().import([lumping(batch(1, 150, "B"), &[(Some(100), &first)])]).shows(&[Settled, Settled], &[]);
+}
+
+#[test]
+fn a_stranger_pays_a_debt_only_by_its_reference() {
+    let house = || House::new([payable(1, -100)]);
+    house().import([with_account("NO00999", nameless(1, 100))]).shows(&[Sent], &[Doubt::NothingFits]);
+    let paid = house().import([with_account("NO00999", quoting(1, 100, 1))]);
+    paid.shows(&[Settled], &[]);
+    paid.import([with_account("NO00999", reversal(nameless(2, -100)))]).shows(&[Sent], &[]);
+    // The house knows no account of M3's.
+    House::new([payable(3, -100)]).import([with_account("NO00999", nameless(1, 100))]).shows(&[Settled], &[]);
+}
+
+#[test]
+fn a_nameless_return_less_charges_unsettles_the_one_instruction_that_can_be_meant() {
+    let house = || House::new([payable(1, -100), payable(2, -100)]).import([quoting(1, 100, 1), quoting(2, 100, 2)]);
+    let returned = reversal(nameless(3, -95));
+    let known = house().import([with_account("NO00222", returned.clone())]);
+    known.shows(&[Settled, Sent], &[Doubt::ReversesOtherAmount]);
+    assert_eq!(known.last.unmatched[0].likely, [2]);
+    let unknown = house().import([returned]);
+    unknown.shows(&[Settled, Settled], &[Doubt::ReversesOneOfSeveral]);
+    assert_eq!(unknown.last.unmatched[0].likely, [1, 2]);
+}
+
+#[test]
+fn a_nameless_reversal_is_weighed_against_the_money_for_calls_too() {
+    let house = || {
+        let mut house = House::new([payable(1, -100)]).import([quoting(1, 100, 1)]);
+        let credits = vec![nameless(2, 100), nameless(3, 400)];
+        house.open.calls.push(CallMoney { call: 7, member: "M2".into(), credits });
+        house
+    };
+    let either = house().import([reversal(nameless(4, -100))]);
+    either.shows(&[Settled], &[Doubt::ReversesOneOfSeveral]);
+    assert_eq!(either.last.unmatched[0].likely, [1]);
+    assert_eq!(either.last.unmatched[0].likely_calls, [7]);
+    house().import([with_account("NO00111", reversal(nameless(4, -100)))]).shows(&[Sent], &[]);
+    for entry in [with_account("NO00222", nameless(4, -100)), nameless(4, -400), nameless(4, -500), nameless(4, -395)] {
+        house().import([reversal(entry)]).shows(&[Settled], &[Doubt::ReversesCall(7)]);
+    }
+    house().import([on(19, reversal(nameless(4, -400)))]).shows(&[Settled], &[Doubt::ReversesNothing]);
 }
