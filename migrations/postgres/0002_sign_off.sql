@@ -399,8 +399,11 @@ create table bank_rejection_log (
 );
 create index bank_rejection_log_by_message on bank_rejection_log (message_id, scope, target);
 
--- UNCOLLECTED CASH. What a margin knew of instructions: the latest step, and the last value date whose deadline had
--- passed. Both are null in a house with no bank.
+-- UNCOLLECTED CASH. What a margin knew of instructions: the latest step, the last value date whose deadline had
+-- passed, and the latest sign-off. All are null in a house that does not follow its bank.
 
 alter table margin_log add column last_step_id bigint;
 alter table margin_log add column overdue_through date;
+alter table margin_log add column last_sign_off_id bigint;
+create index instructed_postings_by_value_date on instructed_postings (value_date);
+create index instruction_steps_by_status on instruction_steps (status);

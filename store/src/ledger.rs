@@ -157,6 +157,32 @@ impl Tx {
         self.posted(&format!("{unpaid} and settles_date <= $2 and run_id <= $3"), params![day, settled, run]).await
     }
 
+    /// What the runs up to `run` have posted for the days up to `settled`, and is due by `day`, but that no sign-off up
+    /// to `sign_off` has instructed to be paid by then. With no sign-off, it looks back only to the business date `from`.
+    pub async fn fallen_due(
+        &mut self,
+        day: NaiveDate,
+        settled: NaiveDate,
+        run: i64,
+        sign_off: i64,
+        from: NaiveDate,
+    ) -> Result<Vec<Posted>> {
+        let due = "value_date <= $1 and settles_date <= $2 and run_id <= $3";
+        let Some(sign_off) = self.sign_off(sign_off).await? else {
+            let recent = "posting_id in (select posting_id from postings where business_date >= $4)";
+            return self.posted(&format!("{recent} and {due}"), params![day, settled, run, from]).await;
+        };
+        // What the first sign-off left out is in neither half: it is before the last entry, and was never instructed.
+        let waiting = "posting_id in (
+            select posting_id from postings
+            where posting_id > coalesce((select posting_id from entries where entry_id = $4), 0)
+            union all
+            select posting_id from instructed_postings where value_date > $1 and sign_off_id <= $5
+        )";
+        let values = params![day, settled, run, sign_off.last_entry_id, sign_off.id];
+        self.posted(&format!("{waiting} and {due}"), values).await
+    }
+
     /// The posting that holds an entry.
     pub async fn posted_with(&mut self, entry_id: i64) -> Result<Option<Posted>> {
         Ok(self

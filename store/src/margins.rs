@@ -137,10 +137,13 @@ impl Tx {
                 f.valuation(),
                 collecting.map(|known| known.last_step),
                 collecting.map(|known| known.overdue_through),
+                collecting.map(|known| known.last_sign_off),
             ]
         });
         self.insert(
-            &format!("margin_log (margin_account, {EVALUATED}, {FIGURES}, last_step_id, overdue_through)"),
+            &format!(
+                "margin_log (margin_account, {EVALUATED}, {FIGURES}, last_step_id, overdue_through, last_sign_off_id)"
+            ),
             rows,
         )
         .await

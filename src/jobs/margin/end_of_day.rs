@@ -16,6 +16,7 @@ use store::ledger::Posting;
 use store::margins::{Evaluated, Figures, Occasion, ProductMargin};
 
 use super::alerts::{breaches, incomplete};
+use super::fallen_due::{self, Known};
 use super::{figures_of, load};
 use crate::jobs::replay::{Inputs, Replay};
 
@@ -24,6 +25,8 @@ pub struct EndOfDay {
     /// The day of the last change of an account that the house's roster has. None before the first day.
     roster_since: Option<NaiveDate>,
     run: i64,
+    /// The run's last day.
+    through: NaiveDate,
     started_at: DateTime<Utc>,
     pub unpaid: Vec<Posting>,
     collecting: Option<Collecting>,
@@ -38,6 +41,7 @@ impl EndOfDay {
         replay: &mut Replay,
         run: i64,
         first: NaiveDate,
+        through: NaiveDate,
         started_at: DateTime<Utc>,
     ) -> Result<Self> {
         replay.open_rest(tx, first, Positions::needs_close_of).await?;
@@ -47,6 +51,7 @@ impl EndOfDay {
             house: HouseMargin::new(Roster::default()),
             roster_since: None,
             run,
+            through,
             started_at,
             unpaid,
             collecting: None,
@@ -83,7 +88,11 @@ impl EndOfDay {
         let time = self.time(&replay.inputs);
         let day = self.house.day();
         let house = &mut self.house;
-        self.unpaid.retain(|posting| posting.value_date > day);
+        let mut unwritten = Vec::from_iter(self.unpaid.extract_if(.., |posting| posting.value_date <= day));
+        // The database has all but the day's own postings by now.
+        unwritten.retain(|posting| posting.settles_date == day);
+        let known = Known { run: self.run, run_day: self.through, settled: day, unwritten: &unwritten };
+        fallen_due::count(house, tx, &replay.inputs, self.collecting, known).await?;
         for posting in &self.unpaid {
             load::unpaid(house, &replay.inputs, posting)?;
         }

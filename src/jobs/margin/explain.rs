@@ -206,6 +206,14 @@ fn requirement(watch: &Watch, id: MarginAccountId) -> Section {
             lines.push(Line::plain(format!("The cash is after {own} {amount} that the estimates of {code} withhold")));
         }
     }
+    if portfolio.imported.is_none() {
+        for (own, debt) in house.fallen_due(id) {
+            let debt = grouped(*debt);
+            lines.push(Line::plain(format!(
+                "The cash includes {own} {debt} that has fallen due, and that no instruction collects yet"
+            )));
+        }
+    }
     for Uncollected { reference, value_date, share, whole, is_overdue, .. } in house.uncollected(id) {
         let is_on_top = *is_overdue && house.margin(id).is_imported;
         if portfolio.imported.is_some() && !is_on_top {

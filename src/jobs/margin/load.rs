@@ -1,15 +1,17 @@
 //! Reads from the store what a day's margin is computed on, and hands it to the [`HouseMargin`].
 
+use std::borrow::Cow;
 use std::collections::btree_map::Entry;
 use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::Result;
 use chrono::{DateTime, Days, NaiveDate, Utc};
 use rust_decimal::Decimal;
-use settle::bank::overdue_through;
+use settle::bank::{HouseBank, overdue_through};
 use settle::bond::Bond;
 use settle::book::Reads;
 use settle::calendar::{ALL_TIMES, EARLIEST_DAY};
+use settle::ledger::Cash;
 use settle::margin::calls::Call;
 use settle::margin::collateral::{AssetRule, Balances};
 use settle::margin::{Ageing, EarlierRequirement, Overdue};
@@ -33,32 +35,43 @@ pub fn house(inputs: &Inputs, day: NaiveDate) -> Result<HouseMargin> {
     Ok(HouseMargin::new(roster).with_offsets(inputs.catalogue.offsets()))
 }
 
-/// Adds posted cash that is not yet paid. What an account's former member is to receive is no credit to its present one.
+/// Adds posted cash that is not yet paid.
 pub fn unpaid(house: &mut HouseMargin, inputs: &Inputs, posting: &Posting) -> Result<()> {
-    let series = inputs.directory.series(posting.series)?;
+    let cash = counted_cash(posting, inputs, house.day());
+    house.add_unpaid(inputs.directory.series(posting.series)?, &cash);
+    Ok(())
+}
+
+/// A posting's cash as it counts on a day. What an account's former member is to receive is no credit to its present one.
+pub(super) fn counted_cash<'a>(posting: &'a Posting, inputs: &Inputs, day: NaiveDate) -> Cow<'a, Cash> {
     let history = &inputs.account_history;
-    let day = house.day();
     if history.last_change(day) <= posting.business_date {
-        house.add_unpaid(series, &posting.cash);
-        return Ok(());
+        return Cow::Borrowed(&posting.cash);
     }
     let has_moved = |account| history.member(account, posting.business_date) != history.member(account, day);
     let mut cash = posting.cash.clone();
     cash.entries.retain(|entry| entry.minor < 0 || !has_moved(entry.account));
-    house.add_unpaid(series, &cash);
-    Ok(())
+    Cow::Owned(cash)
 }
 
-/// How far instructions have come by now, and which are overdue at a time. A house with no bank follows none.
+/// How far instructions have come by now, and which are overdue at a time. It is none unless the house follows its bank.
+/// The database can say that as well as the config, so that leaving out the config hides no debt.
 pub async fn collecting(tx: &mut Tx, catalogue: &Catalogue, time: DateTime<Utc>) -> Result<Option<Collecting>> {
-    let Some(bank) = catalogue.bank() else { return Ok(None) };
-    let overdue_through = overdue_through(catalogue.house.local(time), bank.collect_by);
-    Ok(Some(Collecting { last_step: tx.last_instruction_step().await?, overdue_through }))
+    let collect_by = match catalogue.bank() {
+        Some(bank) => bank.collect_by,
+        None if tx.has_followed_bank().await? => HouseBank::default_collect_by(),
+        None => return Ok(None),
+    };
+    Ok(Some(Collecting {
+        last_step: tx.last_instruction_step().await?,
+        overdue_through: overdue_through(catalogue.house.local(time), collect_by),
+        last_sign_off: tx.last_sign_off().await?.map_or(0, |sign_off| sign_off.id),
+    }))
 }
 
 /// Reads the collections that are due and have not come.
 pub async fn uncollected(house: &mut HouseMargin, tx: &mut Tx, collecting: Option<Collecting>) -> Result<()> {
-    if let Some(Collecting { last_step, overdue_through }) = collecting {
+    if let Some(Collecting { last_step, overdue_through, .. }) = collecting {
         house.set_uncollected(&tx.awaited_collections(house.day(), last_step).await?, overdue_through);
     }
     Ok(())

@@ -9,6 +9,7 @@ pub(super) mod collateral;
 mod daily;
 mod end_of_day;
 mod explain;
+mod fallen_due;
 mod load;
 mod quotes;
 mod recorder;

@@ -25,6 +25,7 @@ use store::tips::Tips;
 use store::touches::Touches;
 
 use super::collateral;
+use super::fallen_due::{self, Known};
 use super::quotes::DayQuotes;
 use super::{figures_of, load};
 use crate::jobs::Context;
@@ -114,6 +115,7 @@ impl Watch {
         house.set_last_stored_day(last_run_day.map(|day| cx.catalogue.clearing_day_on_or_before(day)));
         let signed_off = tx.last_sign_off().await?.map(|sign_off| sign_off.day);
         let mut watch = Self { house, time, tips, collecting, replay, quotes, signed_off, last_run, opens };
+        watch.count_fallen_due(tx).await?;
         watch.read_for_books(tx).await?;
         watch.book_trades(tx, watch.replay.books.clone()).await?;
         load::stocks(&mut watch.house, tx, &mut watch.replay, opens - Days::new(1)).await?;
@@ -226,6 +228,7 @@ impl Watch {
         if collecting != self.collecting {
             self.collecting = collecting;
             load::uncollected(&mut self.house, tx, collecting).await?;
+            self.count_fallen_due(tx).await?;
         }
 
         let mut moved = tx.moved::<Balance>(known.balances, since, time).await?;
@@ -244,7 +247,13 @@ impl Watch {
         Ok(())
     }
 
-    /// A sign-off ends the doubt about a far close, and changes nothing else here.
+    async fn count_fallen_due(&mut self, tx: &mut Tx) -> Result<()> {
+        let Some(run) = &self.last_run else { return Ok(()) };
+        let known = Known { run: run.id, run_day: run.day, settled: self.opens - Days::new(1), unwritten: &[] };
+        fallen_due::count(&mut self.house, tx, &self.replay.inputs, self.collecting, known).await
+    }
+
+    /// A sign-off ends the doubt about a far close. What it does to cash needs no reload.
     async fn has_sign_off_to_take_in(&self, tx: &mut Tx) -> Result<bool> {
         if !self.house.has_far_prices() {
             return Ok(false);

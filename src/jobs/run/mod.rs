@@ -158,7 +158,7 @@ async fn settle_new_days(
     tested: &mut Vec<Tested>,
 ) -> Result<EndOfDay> {
     let Plan { run, first, through, started_at, .. } = *plan;
-    let mut margin = EndOfDay::new(tx, replay, run, first, started_at).await?;
+    let mut margin = EndOfDay::new(tx, replay, run, first, through, started_at).await?;
     cx.begin_stage("Settling", days(first, through).count());
     let mut unwritten = Vec::new();
     for day in days(first, through) {

@@ -16,11 +16,13 @@ pub struct Collecting {
     pub last_step: i64,
     /// The last value date whose deadline has passed.
     pub overdue_through: NaiveDate,
+    /// The id of the latest sign-off, or zero if there is none.
+    pub last_sign_off: i64,
 }
 
 impl Collecting {
     fn read(row: &mut Row<'_>) -> Result<Self> {
-        Ok(Self { last_step: row.take()?, overdue_through: row.take()? })
+        Ok(Self { last_step: row.take()?, overdue_through: row.take()?, last_sign_off: row.take()? })
     }
 }
 
@@ -34,6 +36,15 @@ const BOOKED_ON: &str = "(
 )";
 
 impl Tx {
+    /// Whether the house has ever made a payment file, marked a collection overdue or matched a bank entry. Statements
+    /// alone do not count: a house may import them, and still track its payments elsewhere.
+    pub async fn has_followed_bank(&mut self) -> Result<bool> {
+        let sql = "select 1 where exists (select 1 from bank_file_log)
+            or exists (select 1 from instruction_steps where status = $1)
+            or exists (select 1 from bank_match_log where is_matched = 1)";
+        Ok(self.first(sql, params![InstructionStatus::Overdue.as_str()], |_| Ok(())).await?.is_some())
+    }
+
     /// Zero in a house that has issued no instruction.
     pub async fn last_instruction_step(&mut self) -> Result<i64> {
         self.value("select coalesce(max(step_id), 0) from instruction_steps", params![]).await
@@ -62,14 +73,14 @@ impl Tx {
         Ok(collections)
     }
 
-    /// What a margin account's stored figures knew. It is none if the house had no bank.
+    /// What a margin account's stored figures knew. It is none if the house did not follow its bank.
     pub async fn collecting_at(
         &mut self,
         name: &str,
         time: DateTime<Utc>,
         occasion: Occasion,
     ) -> Result<Option<Collecting>> {
-        let sql = "select last_step_id, overdue_through from margin_log
+        let sql = "select last_step_id, overdue_through, last_sign_off_id from margin_log
             where margin_account = $1 and time = $2 and occasion = $3 and last_step_id is not null";
         self.first(sql, params![name, time, occasion.as_str()], Collecting::read).await
     }

@@ -3,6 +3,7 @@
 mod accounts;
 mod matching;
 mod overdue;
+mod owed;
 mod pay;
 mod statements;
 

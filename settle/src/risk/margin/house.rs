@@ -78,6 +78,8 @@ struct AccountMargin {
     withheld: BTreeMap<Arc<str>, (Currency, Decimal)>,
     /// Its shares of collections that have not come. The portfolio's cash includes them.
     uncollected: Vec<Uncollected>,
+    /// Its debts that are due, and that no instruction collects yet. The portfolio's cash includes them.
+    fallen_due: BTreeMap<Currency, Decimal>,
     credits: Credits,
     margin: Margin,
     /// Whether `margin` was added up after the last change to `portfolio`.
@@ -312,6 +314,31 @@ impl HouseMargin {
         }
     }
 
+    /// Counts cash whose own value date has come, but that no instruction moves yet, in place of any earlier such cash.
+    /// It is netted by margin account and currency, and only a debt counts: -500 and +200 are -300, and +200 is nothing.
+    pub fn set_fallen_due(&mut self, due: &[(Series, Cash)]) {
+        for account in &mut self.accounts {
+            for (currency, debt) in std::mem::take(&mut account.fallen_due) {
+                *account.portfolio.cash.entry(currency).or_default() -= debt;
+                account.is_current = false;
+            }
+        }
+        let mut nets = BTreeMap::<(MarginAccountId, Currency), Decimal>::new();
+        for (_, cash) in due.iter().filter(|(series, cash)| is_paid_by_bank(series, cash.kind)) {
+            for entry in &cash.entries {
+                if let Some(id) = self.roster.id_of(entry.account) {
+                    let net = nets.entry((id, cash.denomination.currency)).or_default();
+                    *net += cash.denomination.minor(entry.minor).amount();
+                }
+            }
+        }
+        nets.retain(|_, net| *net < Decimal::ZERO);
+        for ((id, currency), debt) in nets {
+            *self.change(id).cash.entry(currency).or_default() += debt;
+            self.accounts[id.0].fallen_due.insert(currency, debt);
+        }
+    }
+
     /// Replaces all of an account's collateral.
     pub fn set_collateral(&mut self, id: MarginAccountId, balances: Balances) {
         self.change(id).balances = balances;
@@ -465,6 +492,11 @@ impl HouseMargin {
     /// An account's shares of the collections that have not come.
     pub fn uncollected(&self, id: MarginAccountId) -> &[Uncollected] {
         &self.accounts[id.0].uncollected
+    }
+
+    /// An account's debts that are due, and that no instruction collects yet. They are negative.
+    pub fn fallen_due(&self, id: MarginAccountId) -> &BTreeMap<Currency, Decimal> {
+        &self.accounts[id.0].fallen_due
     }
 
     /// What offsets take off an account's initial margin, as of the last [`total`](Self::total).

@@ -22,7 +22,7 @@ pub struct HouseBank {
     #[serde(deserialize_with = "country")]
     pub country: String,
     /// The time on its value date by which a collection must have come.
-    #[serde(default = "nine")]
+    #[serde(default = "HouseBank::default_collect_by")]
     pub collect_by: NaiveTime,
     /// The version of pain.001 that the bank takes.
     #[serde(default = "latest_format")]
@@ -59,8 +59,11 @@ fn latest_format() -> PaymentFormat {
     PaymentFormat::Version9
 }
 
-fn nine() -> NaiveTime {
-    NaiveTime::from_hms_opt(9, 0, 0).unwrap_or_default()
+impl HouseBank {
+    /// The deadline for collections where no config gives one: 09:00.
+    pub fn default_collect_by() -> NaiveTime {
+        NaiveTime::from_hms_opt(9, 0, 0).unwrap_or_default()
+    }
 }
 
 /// One of the house's bank accounts.

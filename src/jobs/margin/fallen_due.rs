@@ -1,0 +1,53 @@
+//! Debts that have fallen due, and that no instruction collects yet.
+//!
+//! An entry counts as cash not yet paid until its value date, and an instruction counts from its own. A late sign-off
+//! leaves days between the two, in which the collateral for the debt could otherwise leave.
+
+use anyhow::Result;
+use chrono::NaiveDate;
+use settle::margin::HouseMargin;
+use store::Tx;
+use store::bank::Collecting;
+use store::ledger::Posting;
+
+use super::load;
+use crate::jobs::replay::Inputs;
+
+/// How much of the ledger a margin knows.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Known<'a> {
+    /// The latest run, and the last day that it settles.
+    pub run: i64,
+    pub run_day: NaiveDate,
+    /// The last day that counts as settled.
+    pub settled: NaiveDate,
+    /// What the run has posted, but not yet written to the database.
+    pub unwritten: &'a [Posting],
+}
+
+/// Counts those debts, in a house that follows its bank.
+pub(super) async fn count(
+    house: &mut HouseMargin,
+    tx: &mut Tx,
+    inputs: &Inputs,
+    collecting: Option<Collecting>,
+    known: Known<'_>,
+) -> Result<()> {
+    let Some(Collecting { last_sign_off, .. }) = collecting else { return Ok(()) };
+    let day = house.day();
+    // Until a first sign-off says otherwise, the days before the last are taken as paid by other means.
+    let from = inputs.catalogue.clearing_day_on_or_before(known.run_day);
+    let stored = tx.fallen_due(day, known.settled, known.run, last_sign_off, from).await?;
+    let mut postings = Vec::from_iter(stored.iter().map(|posted| &posted.posting));
+    if last_sign_off > 0 || day >= from {
+        postings.extend(known.unwritten.iter().filter(|posting| posting.value_date <= day));
+    }
+
+    let mut due = Vec::new();
+    for posting in postings {
+        let series = inputs.directory.series(posting.series)?;
+        due.push((series.clone(), load::counted_cash(posting, inputs, day).into_owned()));
+    }
+    house.set_fallen_due(&due);
+    Ok(())
+}
