@@ -44,6 +44,8 @@ macro_rules! define_records {
             pub statements: Vec<settle::bank::Statement>,
             /// What a bank's status report refuses.
             pub rejections: Vec<settle::bank::Rejection>,
+            /// What a bank's status report says that it pays. They are not counted among a file's rows.
+            pub acceptances: Vec<settle::bank::Acceptance>,
             /// The names in a publisher's file that the catalogue does not know.
             pub unknown: BTreeSet<String>,
         }

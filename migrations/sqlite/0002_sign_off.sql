@@ -399,6 +399,18 @@ create table bank_rejection_log (
 ) strict;
 create index bank_rejection_log_by_message on bank_rejection_log (message_id, scope, target);
 
+-- What the bank says that it pays, with scopes as above. It is kept to tell when a rejection is in doubt.
+create table bank_acceptance_log (
+    acceptance_id integer primary key,
+    source_id integer not null references source_log,
+    line integer not null,
+    message_id text not null,
+    scope text not null,
+    target text not null,
+    status text not null
+) strict;
+create index bank_acceptance_log_by_message on bank_acceptance_log (message_id, scope, target);
+
 -- UNCOLLECTED CASH. What a margin knew of instructions: the latest step, the last value date whose deadline had
 -- passed, and the latest sign-off. All are null in a house that does not follow its bank.
 

@@ -55,13 +55,16 @@ enum Verb {
         #[arg(long, value_name = "TEXT")]
         reason: String,
     },
-    /// Give a rejected or returned instruction a new reference, which the next `pay` sends
+    /// Give an instruction that is rejected, returned or in a held file a new reference, which the next `pay` sends
     Resend {
         /// Its instruction_id or reference
         instruction: String,
         /// It is kept in the instruction's history, which the member can read
         #[arg(long, value_name = "TEXT")]
         reason: String,
+        /// The bank has told you that it has not paid the present reference, and will not
+        #[arg(long)]
+        bank_confirmed: bool,
     },
     Paid(super::pay::PaidArgs),
     File(super::pay::FileArgs),
@@ -78,7 +81,9 @@ impl Args {
             }
             Verb::Unmatch { entry, reason } => by_hand::unmatch(cx, entry, &reason).await?,
             Verb::SetAside { entries, reason } => by_hand::set_aside(cx, &entries, &reason).await?,
-            Verb::Resend { instruction, reason } => vec![resend(cx, &instruction, &reason).await?],
+            Verb::Resend { instruction, reason, bank_confirmed } => {
+                vec![resend(cx, &instruction, &reason, bank_confirmed).await?]
+            }
             Verb::Paid(args) => return args.run(cx).await,
             Verb::File(args) => return args.run(cx).await,
         };

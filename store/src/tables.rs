@@ -17,6 +17,7 @@ const NUMBERED: &[(&str, &str)] = &[
     ("account_names", "account_id"),
     ("action_log", "action_id"),
     ("alert_events", "event_id"),
+    ("bank_acceptance_log", "acceptance_id"),
     ("bank_aside_log", "aside_id"),
     ("bank_entry_log", "bank_entry_id"),
     ("bank_file_items", "item_id"),

@@ -2,7 +2,7 @@
 //!
 //! A report gives a status to the file, to its batches, to their payments, or to several of these.
 
-use settle::bank::{Rejected, Rejection};
+use settle::bank::{Acceptance, Rejected, Rejection, contradicts_rejection};
 
 use super::iso20022::{self as iso, text_at};
 use super::{Reading, text};
@@ -63,6 +63,10 @@ impl Subject<'_> {
         let names_a_rejection = reading.records.rejections.len() > before;
         if !is_rejected && !(is_in_rejected && !reason.is_empty()) {
             self.note_doubt(&reason, names_a_rejection, reading);
+            // A bank that accepts a file and rejects a payment in it says nothing against that rejection.
+            if !names_a_rejection {
+                self.keep_acceptance(message_id, reading);
+            }
             return Ok(());
         }
         let rejected = match &self.scope {
@@ -79,6 +83,20 @@ impl Subject<'_> {
         let message_id = message_id.to_owned();
         reading.records.rejections.push(Rejection { line: self.node.line(), message_id, rejected, reason });
         Ok(())
+    }
+
+    /// Keeps a status that could speak against a rejection in another report.
+    fn keep_acceptance(&self, message_id: &str, reading: &mut Reading) {
+        if let Some(scope) = &self.scope
+            && contradicts_rejection(self.status, true)
+        {
+            reading.records.acceptances.push(Acceptance {
+                line: self.node.line(),
+                message_id: message_id.to_owned(),
+                scope: scope.clone(),
+                status: self.status.to_owned(),
+            });
+        }
     }
 
     /// Whether the report lists or counts anything within it that has a status other than rejected.

@@ -11,13 +11,14 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context as _, Result, bail};
-use settle::bank::Flow;
+use settle::bank::{BankAccount, Flow, is_same_account};
 use settle::instructions::InstructionStatus;
 use store::Tx;
 use store::actions::Action;
 use store::alerts::{Alert, AlertKind};
-use store::bank::{BankFile, Delivery, DeliveryStatus};
+use store::bank::{BankFile, Delivery, DeliveryStatus, FileItem};
 
+use super::quoted;
 use crate::jobs::{Context, Mistake};
 
 /// Creates the folder if need be, and tries it, so that no file is recorded for a place that cannot take it.
@@ -55,7 +56,7 @@ async fn deliver(cx: &Context, file: &BankFile, folder: &Path, only: Option<Flow
     let mut tx = cx.store.write().await?;
     let items = tx.items_of_message(&file.message_id).await?;
     let is_wanted = only.is_none_or(|flow| items.iter().all(|item| Flow::of(item.instruction.amount) == flow));
-    let may_go = is_wanted && file.value_date >= cx.today() && !Standing::of(&mut tx, file).await?.is_overtaken();
+    let may_go = is_wanted && file.value_date >= cx.today() && Standing::of(&mut tx, file).await?.obstacle.is_none();
     if may_go && tx.delivery_of(file.id).await?.is_none() {
         make_ready(cx, &mut tx, file, folder).await?;
     }
@@ -88,7 +89,8 @@ async fn publish(cx: &Context, file: &BankFile, may_go: bool) -> Result<Option<P
     let ready = hidden(folder, file, "ready");
     let path = folder.join(&file.name);
     let is_hidden = ready.try_exists()?;
-    if is_hidden && !may_go {
+    // The lock was let go after `may_go` was decided, so an obstacle may have come since.
+    if is_hidden && (!may_go || Standing::of(&mut tx, file).await?.obstacle.is_some()) {
         return Ok(None);
     }
     if is_hidden {
@@ -118,10 +120,12 @@ fn sync(folder: &Path) -> io::Result<()> {
 
 /// What has become of a file's instructions since it was made.
 struct Standing {
-    /// Those that still wait for this file.
-    waiting: usize,
-    /// Those that are settled or rejected, or have a new reference.
+    /// The ids of those that still wait for this file.
+    waiting: Vec<i64>,
+    /// How many are settled or rejected, or have a new reference.
     answered: usize,
+    /// Why the file could pay twice, or pay the wrong account, if it went to the bank now.
+    obstacle: Option<String>,
 }
 
 impl Standing {
@@ -133,14 +137,70 @@ impl Standing {
             }
         }
         let items = tx.items_of_message(&file.message_id).await?;
-        let waiting = items.iter().filter(|item| open.contains(&item.reference)).count();
-        Ok(Self { waiting, answered: items.len() - waiting })
+        let still_open = items.iter().filter(|item| open.contains(&item.reference));
+        let waiting = Vec::from_iter(still_open.map(|item| item.instruction.id));
+        let answered = items.len() - waiting.len();
+        let obstacle = if answered > 0 {
+            Some("some of its instructions are settled, rejected or sent again, so it could pay twice".to_owned())
+        } else {
+            obstacle_among(tx, &items).await?
+        };
+        Ok(Self { waiting, answered, obstacle })
     }
 
-    /// Whether the file could pay something twice if it went to the bank now.
-    fn is_overtaken(&self) -> bool {
-        self.answered > 0
+    /// The command that takes the waiting instructions out of the file.
+    fn resend_each(&self) -> String {
+        let ids = Vec::from_iter(self.waiting.iter().map(i64::to_string));
+        format!("`settled bank resend ID` for each instruction that waits for it ({})", ids.join(", "))
     }
+}
+
+/// Why one of a file's payments is no longer what `pay` would ask for.
+async fn obstacle_among(tx: &mut Tx, items: &[FileItem]) -> Result<Option<String>> {
+    let as_of = tx.last_source().await?;
+    let accounts = tx.current::<BankAccount>(as_of).await?;
+    let quoted = quoted::by_unmatched_entries(tx).await?;
+    for FileItem { instruction, member_account, .. } in items {
+        let member = &instruction.member;
+        let currency = instruction.amount.denomination.currency;
+        let key = (member.clone(), currency, instruction.margin_account.clone().unwrap_or_default());
+        let current = accounts.get(&key).map(|(account, _)| account);
+        let Some(account) = current.filter(|account| is_same_account(account.number.as_str(), member_account)) else {
+            return Ok(Some(format!("the bank account {member_account} of {member} has been replaced or withdrawn")));
+        };
+        if Flow::of(instruction.amount) == Flow::Collections && account.mandate.is_none() {
+            return Ok(Some(format!("the mandate of {member} has been withdrawn")));
+        }
+        if let Some(entry) = quoted.get(&instruction.id) {
+            return Ok(Some(format!("the unmatched bank entry {entry} quotes instruction {}", instruction.id)));
+        }
+    }
+    Ok(None)
+}
+
+/// How far a file had come when it was held back.
+pub(super) enum Hold {
+    /// It has never had its name in a folder, so the bank cannot have it.
+    NeverLeft,
+    MayHaveLeft,
+}
+
+/// None if nothing keeps a message from going to the bank, or from going again.
+pub(super) async fn hold_on(cx: &Context, tx: &mut Tx, message_id: &str) -> Result<Option<Hold>> {
+    let file = file_named(tx, message_id).await?;
+    let has_obstacle = Standing::of(tx, &file).await?.obstacle.is_some();
+    let has_never_left = match tx.delivery_of(file.id).await? {
+        None => true,
+        // A file that is written again is ready too, but has steps before that one.
+        Some(Delivery { status: DeliveryStatus::Ready, folder, .. }) => {
+            tx.count_delivery_steps(file.id).await? == 1 && hidden(Path::new(&folder), &file, "ready").try_exists()?
+        }
+        Some(_) => false,
+    };
+    if has_never_left && (has_obstacle || file.value_date < cx.today()) {
+        return Ok(Some(Hold::NeverLeft));
+    }
+    Ok(has_obstacle.then_some(Hold::MayHaveLeft))
 }
 
 /// An alert for each file that instructions wait for, and that is not known to have reached the folder.
@@ -150,15 +210,15 @@ pub(super) async fn alerts(cx: &Context, tx: &mut Tx) -> Result<Vec<Alert>> {
         let standing = Standing::of(tx, &file).await?;
         let is_gone = tx.delivery_of(file.id).await?.is_some_and(|step| step.status == DeliveryStatus::Unconfirmed);
         let bank_has_it = is_gone && standing.answered > 0;
-        if standing.waiting == 0 || bank_has_it {
+        if standing.waiting.is_empty() || bank_has_it {
             continue;
         }
         let BankFile { id, message_id, value_date, .. } = &file;
         let again = format!("`settled bank file {id} --output FOLDER`");
         let trouble = if is_gone {
             format!("left the folder before its delivery was recorded. Ask the bank; if it has not come, use {again}")
-        } else if standing.is_overtaken() {
-            "is held back, as some of its instructions have since been answered. Pay the rest by other means".to_owned()
+        } else if let Some(obstacle) = &standing.obstacle {
+            format!("is held back, as {obstacle}. To have a new file made, run {}", standing.resend_each())
         } else if *value_date < cx.today() {
             format!("is held back, as it asks for {value_date}, which has passed. To send it even so, use {again}")
         } else {
@@ -185,12 +245,14 @@ pub(crate) async fn kept_bytes(cx: &Context, name: &str) -> Result<Vec<u8>> {
 pub(crate) async fn deliver_again(cx: &Context, name: &str, folder: &Path) -> Result<PathBuf> {
     let mut tx = cx.store.write().await?;
     let file = file_named(&mut tx, name).await?;
-    if Standing::of(&mut tx, &file).await?.is_overtaken() {
-        bail!(Mistake(format!(
-            "message {} has instructions that are settled, rejected or sent again, so it could pay twice; \
-             without --output it is only shown",
-            file.message_id
-        )));
+    let standing = Standing::of(&mut tx, &file).await?;
+    if let Some(obstacle) = &standing.obstacle {
+        let mut refusal =
+            format!("message {} is not written, as {obstacle}; without --output it is only shown", file.message_id);
+        if !standing.waiting.is_empty() {
+            refusal += &format!(". If the bank lacks it, run {}", standing.resend_each());
+        }
+        bail!(Mistake(refusal));
     }
     let folder = open_folder(folder)?;
     make_ready(cx, &mut tx, &file, &folder).await?;

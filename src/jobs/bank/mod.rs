@@ -8,6 +8,7 @@ pub(crate) mod matching;
 pub(crate) mod overdue;
 pub(crate) mod paid_elsewhere;
 pub(crate) mod pay;
+mod quoted;
 pub(crate) mod rejections;
 pub(crate) mod resend;
 pub(crate) mod standing;

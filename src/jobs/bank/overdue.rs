@@ -33,7 +33,7 @@ impl Arrears {
         for progress in tx.unsettled_instructions().await? {
             let refusal = refusals.get(&progress.instruction.id);
             if let Some(reason) = refusal {
-                arrears.alerts.push(rejections::alert(&progress, reason));
+                arrears.alerts.push(rejections::alert(tx, &progress, reason).await?);
             }
 
             let is_late = time.is_some_and(|time| is_late(cx, &progress, time));

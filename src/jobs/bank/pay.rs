@@ -16,7 +16,7 @@ use store::alerts::{Alert, AlertKind};
 use store::bank::{BankFile, InstructionStep, Progress};
 use store::sources::Packed;
 
-use super::delivery;
+use super::{delivery, quoted};
 use crate::jobs::{Context, Mistake, counted};
 
 #[derive(Debug, Clone, Copy, Default)]
@@ -94,6 +94,7 @@ async fn plan(cx: &Context, tx: &mut Tx, instructions: &[Progress], request: Req
     let began = tx.first_bank_file().await?.map_or(today, |first| cx.catalogue.house.day_of(first.created_at));
     let as_of = tx.last_source().await?;
     let accounts = tx.current::<BankAccount>(as_of).await?;
+    let quoted = quoted::by_unmatched_entries(tx).await?;
     let mut unsent = Vec::new();
     for Progress { instruction, reference, .. } in instructions {
         let margin_account = instruction.margin_account.clone();
@@ -111,6 +112,7 @@ async fn plan(cx: &Context, tx: &mut Tx, instructions: &[Progress], request: Req
             value_date: instruction.value_date,
             account: accounts.get(&key).map(|(account, _)| account.clone()),
             may_be_paid: instruction.value_date < began && !is_known_unpaid,
+            quoted_by: quoted.get(&instruction.id).copied(),
         });
     }
     Ok(Dispatch::plan(unsent, house_bank(cx)?, &cx.catalogue, today))

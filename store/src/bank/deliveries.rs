@@ -44,6 +44,10 @@ impl Tx {
         .await
     }
 
+    pub async fn count_delivery_steps(&mut self, file: i64) -> Result<i64> {
+        self.value("select count(*) from bank_file_steps where bank_file_id = $1", params![file]).await
+    }
+
     pub async fn add_delivery(&mut self, file: i64, delivery: &Delivery) -> Result<()> {
         let Delivery { status, folder, time, taken_by } = delivery;
         let row = params![file, status.as_str(), folder, *time, taken_by];

@@ -127,6 +127,11 @@ impl Tx {
         self.items_where("t.batch_id = $1", params![batch_id]).await
     }
 
+    /// The payment that went out under this reference, if any has.
+    pub async fn item_of_reference(&mut self, reference: &str) -> Result<Option<FileItem>> {
+        Ok(self.items_where("t.reference = $1", params![reference]).await?.pop())
+    }
+
     /// Each time that an instruction has gone out, oldest first.
     pub async fn items_of_instruction(&mut self, instruction: i64) -> Result<Vec<FileItem>> {
         self.items_where("t.instruction_id = $1", params![instruction]).await

@@ -1,5 +1,6 @@
 //! What went to the bank and what came back. No row ever changes.
 
+mod acceptances;
 mod collections;
 mod credits;
 mod deliveries;

@@ -11,15 +11,19 @@ use super::progress::REFERENCE_IN_FORCE;
 use crate::sql::params;
 use crate::{Result, Tx};
 
+pub(super) fn scope_and_target(part: &Rejected) -> (&'static str, &str) {
+    match part {
+        Rejected::File => ("file", ""),
+        Rejected::Batch(id) => ("batch", id),
+        Rejected::Payment(id) => ("payment", id),
+    }
+}
+
 impl Tx {
     /// Stores a rejection, unless the same one is stored. Returns whether it is new.
     pub async fn add_rejection(&mut self, rejection: &Rejection, source: SourceId) -> Result<bool> {
         let Rejection { line, message_id, rejected, reason } = rejection;
-        let (scope, target) = match rejected {
-            Rejected::File => ("file", ""),
-            Rejected::Batch(id) => ("batch", id.as_str()),
-            Rejected::Payment(id) => ("payment", id.as_str()),
-        };
+        let (scope, target) = scope_and_target(rejected);
         let same = "select count(*) from bank_rejection_log where message_id = $1 and scope = $2 and target = $3 and reason = $4";
         if self.value::<i64>(same, params![message_id, scope, target, reason]).await? > 0 {
             return Ok(false);

@@ -5,6 +5,7 @@ mod matching;
 mod overdue;
 mod owed;
 mod pay;
+mod resend;
 mod statements;
 
 use crate::harness::*;

@@ -1,5 +1,6 @@
 //! What the house sends to its bank, and what it makes of the answers.
 
+mod acceptance;
 pub mod credits;
 mod deadlines;
 mod entry;
@@ -11,6 +12,7 @@ mod repeats;
 mod report;
 mod skips;
 
+pub use acceptance::{Acceptance, contradicts_rejection, is_duplicate};
 pub use deadlines::{overdue_through, should_be_booked};
 pub use entry::{BankEntry, LumpedPayment, is_same_account};
 pub use gaps::{Gap, gaps};

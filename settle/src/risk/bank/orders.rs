@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use chrono::NaiveDate;
 use rust_decimal::Decimal;
 
+use super::is_same_account;
 use crate::basics::money::{Currency, Denomination, Money};
 use crate::basics::number::Overflow;
 use crate::risk::instructions::{RANDOM_BYTES, reference_with};
@@ -58,6 +59,8 @@ pub struct Unsent {
     pub account: Option<BankAccount>,
     /// Whether it fell due before the house made its first file, and nobody has said that it is still unpaid.
     pub may_be_paid: bool,
+    /// The id of an unmatched bank entry that quotes it, if there is one.
+    pub quoted_by: Option<i64>,
 }
 
 impl Unsent {
@@ -77,6 +80,12 @@ pub enum Hindrance {
     /// It fell due before the house made its first file.
     #[error("it may have been paid by other means")]
     MayBePaid,
+    /// Some of its money may have moved already.
+    #[error("bank entry {0} quotes it, and is unmatched; match that entry or set it aside")]
+    Quoted(i64),
+    /// The money would go from the house to the house, and the entry would pass for a payment.
+    #[error("the bank account of {0} is the house's own; import the right one")]
+    OwnAccount(String),
     /// Its member or margin account has no bank account in the currency.
     #[error("{0} has no bank account in {1}; import one")]
     NoBankAccount(String, Currency),
@@ -201,8 +210,14 @@ fn route<'a>(
     if unsent.may_be_paid {
         return Err(Hindrance::MayBePaid);
     }
+    if let Some(entry) = unsent.quoted_by {
+        return Err(Hindrance::Quoted(entry));
+    }
     let member = unsent.account.as_ref().ok_or_else(|| Hindrance::NoBankAccount(unsent.holder(), currency))?;
     let house = bank.accounts.get(&currency).ok_or(Hindrance::NoHouseAccount(currency))?;
+    if bank.accounts.values().any(|own| is_same_account(own.number.as_str(), member.number.as_str())) {
+        return Err(Hindrance::OwnAccount(unsent.holder()));
+    }
     let payments = catalogue.currency(currency.as_str()).map_err(|_| Hindrance::NoCalendar(currency))?;
     let day = payments.calendar.on_or_after(unsent.value_date.max(today));
     if is_collection {
@@ -257,6 +272,7 @@ mod tests {
             value_date: value_date.parse().unwrap(),
             account: Some(account),
             may_be_paid: false,
+            quoted_by: None,
         }
     }
 

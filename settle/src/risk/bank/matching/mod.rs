@@ -127,6 +127,11 @@ impl Payable {
         self.amount.minor > 0
     }
 
+    /// Whether the reference in force went to the bank, was booked, and has been taken back in full.
+    pub fn is_taken_back(&self) -> bool {
+        self.is_sent() && self.is_booked_under_reference_in_force() && self.booked().is_zero()
+    }
+
     /// Whether the reference in force has gone to the bank.
     fn is_sent(&self) -> bool {
         self.sendings.iter().any(|sending| sending.reference == self.reference)
