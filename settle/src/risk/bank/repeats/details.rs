@@ -9,10 +9,11 @@ impl BankEntry {
         let names_reversal = !stored.is_reversal && self.is_reversal;
         let names_party = stored.counterparty_account.is_none() && self.counterparty_account.is_some();
         let names_batch = stored.batch_ids.is_empty() && !self.batch_ids.is_empty();
+        let lists_payments = stored.lumped.is_empty() && !self.lumped.is_empty();
         // Once an entry quotes a reference, other words around it change nothing.
         let has_new_text = stored.references().is_empty() && !stored.text.contains(&self.text);
         let has_new_reference = !self.references_beyond(stored).is_empty();
-        names_payment || names_reversal || names_party || names_batch || has_new_text || has_new_reference
+        names_payment || names_reversal || names_party || names_batch || lists_payments || has_new_text || has_new_reference
     }
 
     /// The references that it quotes and a stored entry does not.
@@ -34,6 +35,9 @@ impl BankEntry {
         }
         if merged.batch_ids.is_empty() {
             merged.batch_ids.clone_from(&stored.batch_ids);
+        }
+        if merged.lumped.is_empty() {
+            merged.lumped.clone_from(&stored.lumped);
         }
         if !merged.text.contains(&stored.text) {
             merged.text = format!("{} {}", self.text, stored.text).trim_start().to_owned();

@@ -278,3 +278,12 @@ fn a_text_or_a_payer_adds_to_a_bare_notification_and_neither_is_lost() {
     assert_eq!(merged.counterparty_account.as_deref(), Some("NO9386011117947"));
     assert!(!with_text.says_more_than(&merged) && !with_payer.says_more_than(&merged));
 }
+
+#[test]
+fn the_payments_listed_in_a_lump_outlast_a_vaguer_account_of_it() {
+    // The payments come to 300, so the entry of 500 cannot be split.
+    let listed = camt("S", 0, &[batch("B1", 500, &[("E1", 100), ("E2", 200)])]).listings.remove(0).entry;
+    let bare = BankEntry { lumped: Vec::new(), ..listed.clone() };
+    assert!(listed.says_more_than(&bare));
+    assert_eq!(bare.in_place_of(&listed).lumped.len(), 2);
+}
