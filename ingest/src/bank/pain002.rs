@@ -61,7 +61,8 @@ impl Subject<'_> {
         }
         let reason = self.reason();
         let names_a_rejection = reading.records.rejections.len() > before;
-        if !is_rejected && !(is_in_rejected && !reason.is_empty()) {
+        let is_the_cause = is_in_rejected && !reason.is_empty();
+        if !is_rejected && !is_the_cause {
             self.note_doubt(&reason, names_a_rejection, reading);
             // A bank that accepts a file and rejects a payment in it says nothing against that rejection.
             if !names_a_rejection {

@@ -17,6 +17,8 @@ pub fn read(bytes: &[u8], notes: &mut Vec<String>) -> Option<Result<Vec<Table>, 
     is_workbook(bytes).then(|| sheets(bytes, notes))
 }
 
+type Workbook<'a> = Sheets<Cursor<&'a [u8]>>;
+
 pub fn is_workbook(bytes: &[u8]) -> bool {
     bytes.starts_with(ZIP) || bytes.starts_with(COMPOUND_FILE)
 }
@@ -26,7 +28,7 @@ fn damaged(cause: impl std::fmt::Display) -> Problem {
 }
 
 /// Also gives the percent cells of xls and ods. An xlsx cell tells its own format as it is read.
-fn open(bytes: &[u8]) -> Result<(Sheets<Cursor<&[u8]>>, PercentCells), Problem> {
+fn open(bytes: &[u8]) -> Result<(Workbook<'_>, PercentCells), Problem> {
     if bytes.starts_with(COMPOUND_FILE) {
         let mut options = XlsOptions::default();
         options.max_cells = limits::DENSE_CELLS.most as usize;
