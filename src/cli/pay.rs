@@ -25,7 +25,7 @@ pub struct Args {
     /// Write only the `collections` or only the `payments`
     #[arg(long, value_name = "WHICH")]
     only: Option<Flow>,
-    /// Also send what fell due before the house made its first file. You vouch that it is unpaid
+    /// Also send what was issued and due before the day of the first file. You vouch that it is unpaid
     #[arg(long)]
     late: bool,
     /// Show what would be sent, and store and write nothing

@@ -81,6 +81,11 @@ impl Tx {
         self.first(&sql, params![], SignOff::read).await
     }
 
+    /// The id of the last sign-off that was made before a time, or zero.
+    pub async fn last_sign_off_before(&mut self, time: DateTime<Utc>) -> Result<i64> {
+        self.value("select coalesce(max(sign_off_id), 0) from sign_off_log where signed_at < $1", params![time]).await
+    }
+
     pub async fn sign_off(&mut self, id: i64) -> Result<Option<SignOff>> {
         self.first(&format!("select {SIGN_OFF} from sign_off_log where sign_off_id = $1"), params![id], SignOff::read)
             .await

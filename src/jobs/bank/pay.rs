@@ -92,6 +92,8 @@ fn house_bank(cx: &Context) -> Result<&HouseBank> {
 async fn plan(cx: &Context, tx: &mut Tx, instructions: &[Progress], request: Request) -> Result<Dispatch> {
     let today = cx.today();
     let began = tx.first_bank_file().await?.map_or(today, |first| cx.catalogue.house.day_of(first.created_at));
+    // Nobody has had the time to pay by other means what was signed off on that very day, however old its value date.
+    let last_signed_before = tx.last_sign_off_before(cx.catalogue.house.start_of(began)).await?;
     let as_of = tx.last_source().await?;
     let accounts = tx.current::<BankAccount>(as_of).await?;
     let quoted = quoted::by_unmatched_entries(tx).await?;
@@ -103,6 +105,7 @@ async fn plan(cx: &Context, tx: &mut Tx, instructions: &[Progress], request: Req
         let is_vouched_for = request.late && request.only.is_none_or(|flow| flow == Flow::of(instruction.amount));
         // An operator who gives an instruction a new reference has said that it is unpaid.
         let is_known_unpaid = is_vouched_for || *reference != instruction.reference;
+        let is_from_before = instruction.value_date < began && instruction.sign_off <= last_signed_before;
         unsent.push(Unsent {
             instruction: instruction.id,
             reference: reference.clone(),
@@ -111,7 +114,7 @@ async fn plan(cx: &Context, tx: &mut Tx, instructions: &[Progress], request: Req
             amount: instruction.amount,
             value_date: instruction.value_date,
             account: accounts.get(&key).map(|(account, _)| account.clone()),
-            may_be_paid: instruction.value_date < began && !is_known_unpaid,
+            may_be_paid: is_from_before && !is_known_unpaid,
             quoted_by: quoted.get(&instruction.id).copied(),
         });
     }

@@ -71,7 +71,7 @@ fn an_operator_matches_unmatches_and_sets_aside(house: House) {
 
 fn a_batch_in_one_sum_is_matched_by_its_message_id(house: House) {
     let house = with_a_day_to_pay(house);
-    house.ok("--config bank.toml pay --late --output out");
+    house.ok("--config bank.toml pay --output out");
     let message = house.sql("select message_id from bank_file_log where format like 'pain.001%'").remove(0);
     let batch = format!("<NtryDtls><Btch><MsgId>{message}</MsgId></Btch>");
     receive(&house, &notification("N1", &[entry("A", "2019-06-07", -10_000, NO_ID).replace("<NtryDtls>", &batch)]));

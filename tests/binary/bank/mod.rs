@@ -18,6 +18,12 @@ const BANK_ACCOUNTS: &str = "member,currency,iban,bic,name,town,country,mandate,
 /// A house that has signed off 3 June 2019. On the 4th it pays NORD NOK 10,000, and collects as much from SYD, which
 /// has given a mandate. Its config is `bank.toml`.
 fn with_a_day_to_pay(house: House) -> House {
+    let house = with_a_day_to_sign_off(house);
+    house.ok("sign-off --date 2019-06-03");
+    house
+}
+
+fn with_a_day_to_sign_off(house: House) -> House {
     let account = format!(r#"{{ iban = "{HOUSE_IBAN}", bic = "TESTNOKK", creditor_id = "NO00ZZZ123456785" }}"#);
     let config = format!("[bank]\nname = 'Test Clearing'\ntown = 'Oslo'\ncountry = 'NO'\naccounts.NOK = {account}\n");
     house.write("bank.toml", config);
@@ -28,7 +34,6 @@ fn with_a_day_to_pay(house: House) -> House {
     house.import(TRADES, &cross("T1", "2019-06-03", "FPSA AUG19", "10", "60"));
     house.import(CLOSES, "2019-06-03,FPSA AUG19,61");
     house.ok("run --date 2019-06-03");
-    house.ok("sign-off --date 2019-06-03");
     house
 }
 

@@ -100,7 +100,7 @@ fn the_end_of_day_counts_what_came_only_later(house: House) {
 fn a_rejected_instruction_goes_out_once_more(house: House) {
     let house = with_a_day_to_pay(house);
     let first = reference_of(&house, "NORD");
-    house.ok("--config bank.toml pay --late --output out");
+    house.ok("--config bank.toml pay --output out");
     assert_says(&house.exits(1, "bank resend 1 --reason early"), "neither rejected nor returned");
 
     receive(&house, &rejection(&house, "R1", &first, false));
@@ -110,7 +110,7 @@ fn a_rejected_instruction_goes_out_once_more(house: House) {
     house.ok("bank resend 1 --reason mended");
     house.exits(1, "bank resend 1 --reason twice");
     assert!(alerts_of(&house, "payment_rejected").is_empty());
-    house.ok("--config bank.toml pay --late --output out");
+    house.ok("--config bank.toml pay --output out");
     let second = house.sql("select current_reference from instructions where member = 'NORD'").remove(0);
     let sent = house.sql("select reference from bank_file_items where instruction_id = 1 order by item_id");
     assert_eq!(sent, [first.as_str(), second.as_str()]);
@@ -130,7 +130,7 @@ fn a_rejected_instruction_goes_out_once_more(house: House) {
 
 fn a_rejection_unsettles_nothing(house: House) {
     let house = with_a_day_to_pay(house);
-    house.ok("--config bank.toml pay --late --output out");
+    house.ok("--config bank.toml pay --output out");
     syd_pays_on(&house, "2019-06-04");
     let refusal = rejection(&house, "R1", &reference_of(&house, "SYD"), true);
     let of_another = refusal.replace("<OrgnlMsgId>", "<OrgnlMsgId>X");

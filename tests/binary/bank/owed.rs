@@ -85,7 +85,7 @@ fn the_database_knows_that_the_house_follows_its_bank(house: House) {
     let explain = "explain --margin BERG --at 2019-06-04T12:00";
     assert!(!house.ok(explain).contains("of cash not yet paid"));
 
-    house.ok("--config bank.toml pay --late --output out");
+    house.ok("--config bank.toml pay --output out");
     let owing = "with -10,000.00 of cash not yet paid";
     assert_says(&house.ok(explain), owing);
     house.import(CLOSES, "2019-06-04,FPSA AUG19,61");

@@ -2,10 +2,13 @@
 
 use std::fs;
 
+use settled::clock::Clock;
+use settled::jobs::{Context, sign_off};
+
 use super::*;
 use crate::harness::daemon::wait_until;
 
-const PAY: &str = "--config bank.toml pay --late --output out";
+const PAY: &str = "--config bank.toml pay --output out";
 
 on_both_databases!(each_instruction_goes_out_in_one_file, what_was_paid_by_other_means_is_never_sent);
 
@@ -62,14 +65,19 @@ fn each_instruction_goes_out_in_one_file(house: House) {
 }
 
 fn what_was_paid_by_other_means_is_never_sent(house: House) {
-    let house = with_a_day_to_pay(house);
-    let pay = PAY.replace("--late", "");
-    assert_says(&house.exits(3, &pay), "2 instructions were due before the house made its first payment file");
+    let house = with_a_day_to_sign_off(house);
+    block_on(async {
+        let that_evening = Clock::Fixed("2019-06-03T18:00:00Z".parse().unwrap());
+        let cx = Context { clock: that_evening, ..house.context().await };
+        sign_off::sign_off(&cx, &sign_off::Request::default()).await.unwrap();
+        cx.store.close().await;
+    });
+    assert_says(&house.exits(3, PAY), "2 instructions were due before the house made its first payment file");
     assert!(collect(&house, "out").is_empty());
 
     // A first file does not lift the guard from what it left.
-    house.ok(&format!("{PAY} --only collections"));
-    assert_says(&house.exits(3, &pay), "1 instruction was due");
+    house.ok(&format!("{PAY} --late --only collections"));
+    assert_says(&house.exits(3, PAY), "1 instruction was due");
 
     assert_says(&house.exits(1, "bank paid --through 3 --reason netbank"), "there is no instruction 3");
     house.ok("--config bank.toml bank paid --through 2 --reason netbank");

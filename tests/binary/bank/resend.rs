@@ -4,7 +4,7 @@ use std::fs;
 
 use super::*;
 
-const PAY: &str = "--config bank.toml pay --late --output out";
+const PAY: &str = "--config bank.toml pay --output out";
 const NEW_IBAN: &str = "NO9386011117947";
 
 on_both_databases!(a_rejection_in_doubt_is_resent_only_on_the_banks_word);

@@ -57,7 +57,7 @@ pub struct Unsent {
     pub value_date: NaiveDate,
     /// The bank account of the margin account, or else of the member. Neither stands in for the other.
     pub account: Option<BankAccount>,
-    /// Whether it fell due before the house made its first file, and nobody has said that it is still unpaid.
+    /// Whether it was issued and due before the day of the first file, and nobody has said that it is still unpaid.
     pub may_be_paid: bool,
     /// The id of an unmatched bank entry that quotes it, if there is one.
     pub quoted_by: Option<i64>,

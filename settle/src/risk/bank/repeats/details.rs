@@ -13,7 +13,13 @@ impl BankEntry {
         // Once an entry quotes a reference, other words around it change nothing.
         let has_new_text = stored.references().is_empty() && !stored.text.contains(&self.text);
         let has_new_reference = !self.references_beyond(stored).is_empty();
-        names_payment || names_reversal || names_party || names_batch || lists_payments || has_new_text || has_new_reference
+        names_payment
+            || names_reversal
+            || names_party
+            || names_batch
+            || lists_payments
+            || has_new_text
+            || has_new_reference
     }
 
     /// The references that it quotes and a stored entry does not.
