@@ -10,7 +10,7 @@ use store::Tx;
 use store::alerts::{Alert, AlertKind};
 use store::bank::{BankMatch, InstructionStep, Matched};
 
-use super::{credits, overdue};
+use super::{credits, overdue, pay};
 use crate::jobs::{Context, counted};
 
 /// Matches what the rules can, and returns a note of what it did. It is safe to repeat.
@@ -125,6 +125,10 @@ pub(super) async fn record(
     if !steps.is_empty() {
         tx.add_instruction_steps(&steps).await?;
         overdue::update_alerts(cx, tx).await?;
+        // A booking shows that the bank has the file, so no alert may go on asking whether it has come.
+        if !tx.open_subjects(AlertKind::InstructionUnsent).await?.is_empty() {
+            pay::update_alerts(cx, tx, pay::Request::default()).await?;
+        }
     }
 
     let entries = BTreeMap::from_iter(open.entries.iter().map(|entry| (entry.id, entry)));
