@@ -1,12 +1,15 @@
 //! The bank: payment files out, statements in, and what becomes of each instruction. All is made up.
 
 mod accounts;
+mod credits;
+mod made_up;
 mod matching;
 mod overdue;
 mod owed;
 mod pay;
 mod resend;
 mod statements;
+mod three_days;
 
 use crate::harness::*;
 
@@ -14,6 +17,17 @@ const HOUSE_IBAN: &str = "NO9799990000014";
 const NORD_IBAN: &str = "NO4799990000138";
 const SYD_IBAN: &str = "NO4799990000235";
 const BANK_ACCOUNTS: &str = "member,currency,iban,bic,name,town,country,mandate,mandate_date";
+
+/// Imports NORD and SYD with their bank accounts, and writes the house's own to `bank.toml`.
+fn with_members(house: &House) {
+    let account = format!(r#"{{ iban = "{HOUSE_IBAN}", bic = "TESTNOKK", creditor_id = "NO00ZZZ123456785" }}"#);
+    let config = format!("[bank]\nname = 'Test Clearing'\ntown = 'Oslo'\ncountry = 'NO'\naccounts.NOK = {account}\n");
+    house.write("bank.toml", config);
+    house.import("account,member,market,currency", "ANNA,NORD,commodities,NOK\nBERG,SYD,commodities,NOK");
+    let nord = format!("NORD,NOK,{NORD_IBAN},TESTNOKK,Nord AS,Bodø,NO,,");
+    let syd = format!("SYD,NOK,{SYD_IBAN},TESTNOKK,Syd AS,Mandal,NO,SYD-1,2019-01-02");
+    house.import(BANK_ACCOUNTS, &format!("{nord}\n{syd}"));
+}
 
 /// A house that has signed off 3 June 2019. On the 4th it pays NORD NOK 10,000, and collects as much from SYD, which
 /// has given a mandate. Its config is `bank.toml`.
@@ -24,13 +38,7 @@ fn with_a_day_to_pay(house: House) -> House {
 }
 
 fn with_a_day_to_sign_off(house: House) -> House {
-    let account = format!(r#"{{ iban = "{HOUSE_IBAN}", bic = "TESTNOKK", creditor_id = "NO00ZZZ123456785" }}"#);
-    let config = format!("[bank]\nname = 'Test Clearing'\ntown = 'Oslo'\ncountry = 'NO'\naccounts.NOK = {account}\n");
-    house.write("bank.toml", config);
-    house.import("account,member,market,currency", "ANNA,NORD,commodities,NOK\nBERG,SYD,commodities,NOK");
-    let nord = format!("NORD,NOK,{NORD_IBAN},TESTNOKK,Nord AS,Bodø,NO,,");
-    let syd = format!("SYD,NOK,{SYD_IBAN},TESTNOKK,Syd AS,Mandal,NO,SYD-1,2019-01-02");
-    house.import(BANK_ACCOUNTS, &format!("{nord}\n{syd}"));
+    with_members(&house);
     house.import(TRADES, &cross("T1", "2019-06-03", "FPSA AUG19", "10", "60"));
     house.import(CLOSES, "2019-06-03,FPSA AUG19,61");
     house.ok("run --date 2019-06-03");
