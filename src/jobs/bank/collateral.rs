@@ -17,7 +17,8 @@ use store::bank::CallEntry;
 use store::market::Version;
 use store::sources::{Channel, Packed, Source};
 
-use crate::jobs::{Context, import, margin};
+use crate::jobs::rows::csv_of;
+use crate::jobs::{Context, margin};
 
 /// What stands between the call's reference and the entry's id in the reference of a movement.
 const FROM_BANK: &str = " by bank entry ";
@@ -251,7 +252,7 @@ async fn store(cx: &Context, tx: &mut Tx, movements: &BTreeMap<Key, Option<Movem
         let status = if movement.is_some() { "" } else { "cancel" };
         rows.push(vec![name, currency, reference, time, amount, status.to_owned()]);
     }
-    let packed = Packed::new(&import::csv_of(&rows)?)?;
+    let packed = Packed::new(&csv_of(&rows)?)?;
     tx.add_file(&packed).await?;
     let source = Source {
         received_at: cx.clock.now(),

@@ -8,7 +8,7 @@ use store::bank::{InstructionStep, Progress};
 
 use super::delivery::{self, Hold};
 use super::{overdue, quoted, rejections};
-use crate::jobs::sign_off::new_reference;
+use crate::jobs::references::new_reference;
 use crate::jobs::{Context, Mistake};
 
 /// `name` is the instruction's id, or any of its references. Returns what was done, in words.

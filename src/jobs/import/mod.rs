@@ -47,6 +47,7 @@ use store::series::{Directory, SeriesId};
 use store::sources::{Channel, Packed, Source};
 use store::touches::Touches;
 
+pub use super::rows::csv_of;
 pub use refusal::Refusal;
 
 use super::Context;
@@ -434,12 +435,4 @@ pub async fn enter_in(cx: &Context, tx: &mut Tx, name: &str, rows: &[Vec<String>
     let options = Options { decimal_mark: Some(ingest::DecimalMark::Point), ..Options::default() };
     let file = File { name: name.to_owned(), bytes: csv_of(rows)?, options };
     import_in(cx, tx, vec![file.parse(&cx.catalogue)?], Request { again: true, ..request }).await
-}
-
-pub fn csv_of(rows: &[Vec<String>]) -> Result<Vec<u8>> {
-    let mut table = csv::Writer::from_writer(Vec::new());
-    for row in rows {
-        table.write_record(row)?;
-    }
-    Ok(table.into_inner()?)
 }

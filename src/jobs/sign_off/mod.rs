@@ -10,15 +10,15 @@ mod review;
 mod takeover;
 mod unchecked;
 
-use anyhow::{Result, anyhow, bail};
+use anyhow::{Result, bail};
 use chrono::NaiveDate;
 use settle::checks::{CheckStatus, Waiver};
-use settle::instructions::{RANDOM_BYTES, reference};
 use store::Tx;
 use store::alerts::AlertKind;
 use store::checks::Check;
 use store::sign_offs::{Instruction, SignOff};
 
+use super::references::new_reference;
 use super::{Context, bank, checks};
 
 pub use batch::Correction;
@@ -111,11 +111,4 @@ async fn record_waivers(tx: &mut Tx, review: &Review, request: &Request, sign_of
     waived.extend(review.before_from.iter().map(|check| waive(check, paid_before.clone())));
     tx.add_checks(&waived, sign_off.run, sign_off.signed_at).await?;
     checks::update_alerts(tx, sign_off.signed_at).await
-}
-
-pub(crate) fn new_reference(day: NaiveDate) -> Result<String> {
-    let mut random = [0; RANDOM_BYTES];
-    getrandom::fill(&mut random)
-        .map_err(|error| anyhow!("the system gave no random bytes for a reference: {error}"))?;
-    Ok(reference(day, random))
 }

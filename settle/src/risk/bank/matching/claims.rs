@@ -3,8 +3,8 @@
 use rust_decimal::Decimal;
 
 use super::{BankEntry, Doubt, MatchRule, Payable, Reconciliation};
-use crate::instructions::RANDOM_BYTES;
 use crate::risk::bank::is_same_account;
+use crate::risk::instructions::RANDOM_BYTES;
 
 const INSTRUCTION_PREFIX: &str = "ST";
 const CALL_PREFIX: &str = "MC";

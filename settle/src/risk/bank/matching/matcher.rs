@@ -7,7 +7,7 @@ use rust_decimal::Decimal;
 use super::claims::{Claim, references_in};
 use super::{BankEntry, Cause, Doubt, Match, MatchRule, Payable, Reconciled, Reconciliation, Share};
 use super::{StatusChange, Unmatched};
-use crate::instructions::InstructionStatus;
+use crate::risk::instructions::InstructionStatus;
 
 const LIKELY_SHOWN: usize = 3;
 

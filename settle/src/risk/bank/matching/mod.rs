@@ -18,7 +18,7 @@ use rust_decimal::Decimal;
 
 use super::BankEntry;
 use crate::basics::money::{Currency, Money};
-use crate::instructions::InstructionStatus;
+use crate::risk::instructions::InstructionStatus;
 
 pub use by_hand::Misfit;
 pub use outcome::{Cause, Doubt, Match, MatchRule, Reconciled, StatusChange, Unmatched};

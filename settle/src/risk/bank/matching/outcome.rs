@@ -5,7 +5,7 @@ use std::fmt;
 use rust_decimal::Decimal;
 
 use crate::basics::money::grouped;
-use crate::instructions::InstructionStatus;
+use crate::risk::instructions::InstructionStatus;
 
 /// What is to be recorded after matching.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]

@@ -2,8 +2,8 @@
 
 use super::*;
 use crate::basics::money::Denomination;
-use crate::instructions::InstructionStatus::{Issued, Overdue, Rejected, Sent, Settled};
 use crate::risk::bank::LumpedPayment;
+use crate::risk::instructions::InstructionStatus::{Issued, Overdue, Rejected, Sent, Settled};
 
 fn june(day: u32) -> NaiveDate {
     NaiveDate::from_ymd_opt(2019, 6, day).unwrap()
