@@ -7,16 +7,17 @@
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context as _, Result, anyhow};
+use anyhow::{Context as _, Result};
 use ingest::pain::Message;
 use settle::bank::{BankAccount, Dispatch, Flow, Hindrance, HouseBank, Order, Unsent, message_id};
-use settle::instructions::{InstructionStatus, RANDOM_BYTES};
+use settle::instructions::InstructionStatus;
 use store::Tx;
 use store::alerts::{Alert, AlertKind};
 use store::bank::{BankFile, InstructionStep, Progress};
 use store::sources::Packed;
 
 use super::{delivery, quoted};
+use crate::jobs::references::random_bytes;
 use crate::jobs::{Context, Mistake, counted};
 
 #[derive(Debug, Clone, Copy, Default)]
@@ -122,9 +123,7 @@ async fn plan(cx: &Context, tx: &mut Tx, instructions: &[Progress], request: Req
 }
 
 async fn record(cx: &Context, tx: &mut Tx, house: &HouseBank, order: &Order, overdue: &BTreeSet<i64>) -> Result<()> {
-    let mut random = [0; RANDOM_BYTES];
-    getrandom::fill(&mut random).map_err(|error| anyhow!("the system gave no random bytes for a message: {error}"))?;
-    let id = message_id(cx.today(), random);
+    let id = message_id(cx.today(), random_bytes()?);
     let now = cx.clock.now();
     let message = Message { id: &id, created_at: now, house, order };
     let bytes = Packed::new(&message.to_xml()?)?;

@@ -2,16 +2,16 @@
 
 use std::collections::BTreeSet;
 
-use anyhow::{Result, anyhow, bail, ensure};
+use anyhow::{Result, bail, ensure};
 use chrono::{DateTime, NaiveDate, TimeDelta, Utc};
 use rust_decimal::Decimal;
 use settle::SourceId;
 use settle::bank::HouseBank;
-use settle::instructions::RANDOM_BYTES;
 use settle::margin::calls::{self, Call, Change};
 use store::Tx;
 
 use super::{Action, Evaluation, Keep, alerts, daily, open, overtaken, summary};
+use crate::jobs::references::random_bytes;
 use crate::jobs::{Context, Mistake};
 
 /// All that staff can ask about a margin account's calls. [`Action`] is the part of it that other programs can name.
@@ -140,7 +140,7 @@ pub(super) async fn record(
     tx.save_call_with_note(call, change, time, &cx.author, extra.note).await?;
     if change == Change::Issued {
         let issued_on = cx.catalogue.house.day_of(call.issued_at);
-        tx.label_call(call.id, &new_reference(issued_on)?, issued_on, extra.deficit_date).await?;
+        tx.label_call(call.id, &calls::reference(issued_on, random_bytes()?), issued_on, extra.deficit_date).await?;
     }
     if change == Change::Met {
         tx.set_met_as_of(call.id, as_of).await?;
@@ -214,11 +214,4 @@ pub(crate) async fn follow_collateral(
         }
     }
     Ok(told)
-}
-
-fn new_reference(day: NaiveDate) -> Result<String> {
-    let mut random = [0; RANDOM_BYTES];
-    getrandom::fill(&mut random)
-        .map_err(|error| anyhow!("the system gave no random bytes for a reference: {error}"))?;
-    Ok(calls::reference(day, random))
 }
