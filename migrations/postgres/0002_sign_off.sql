@@ -419,3 +419,39 @@ alter table margin_log add column overdue_through date;
 alter table margin_log add column last_sign_off_id bigint;
 create index instructed_postings_by_value_date on instructed_postings (value_date);
 create index instruction_steps_by_status on instruction_steps (status);
+
+-- TRANSFERS. The trade id is empty unless a row moves one Stibor trade or repo.
+
+create table transfer_versions (
+    version_id bigint primary key,
+    source_id bigint not null references source_log,
+    line bigint not null,
+    withdrawn bigint not null,
+    series text collate "C" not null,
+    transfer_id text collate "C" not null,
+    trade_id text collate "C" not null,
+    date date,
+    from_account text collate "C",
+    to_account text collate "C",
+    lots numeric,
+    price numeric,
+    reason text collate "C"
+);
+create index transfer_versions_by_key on transfer_versions (series, transfer_id, trade_id);
+create index transfer_versions_by_date on transfer_versions (date);
+create index transfer_versions_by_source on transfer_versions (source_id);
+
+-- DECLARATIONS OF DEFAULT. A withdrawn one has been lifted.
+
+create table declaration_versions (
+    version_id bigint primary key,
+    source_id bigint not null references source_log,
+    line bigint not null,
+    withdrawn bigint not null,
+    member text collate "C" not null,
+    date date,
+    unpaid_from date,
+    reason text collate "C"
+);
+create index declaration_versions_by_key on declaration_versions (member);
+create index declaration_versions_by_source on declaration_versions (source_id);

@@ -419,3 +419,39 @@ alter table margin_log add column overdue_through text;
 alter table margin_log add column last_sign_off_id integer;
 create index instructed_postings_by_value_date on instructed_postings (value_date);
 create index instruction_steps_by_status on instruction_steps (status);
+
+-- TRANSFERS. The trade id is empty unless a row moves one Stibor trade or repo.
+
+create table transfer_versions (
+    version_id integer primary key,
+    source_id integer not null references source_log,
+    line integer not null,
+    withdrawn integer not null,
+    series text not null,
+    transfer_id text not null,
+    trade_id text not null,
+    date text,
+    from_account text,
+    to_account text,
+    lots text,
+    price text,
+    reason text
+) strict;
+create index transfer_versions_by_key on transfer_versions (series, transfer_id, trade_id);
+create index transfer_versions_by_date on transfer_versions (date);
+create index transfer_versions_by_source on transfer_versions (source_id);
+
+-- DECLARATIONS OF DEFAULT. A withdrawn one has been lifted.
+
+create table declaration_versions (
+    version_id integer primary key,
+    source_id integer not null references source_log,
+    line integer not null,
+    withdrawn integer not null,
+    member text not null,
+    date text,
+    unpaid_from text,
+    reason text
+) strict;
+create index declaration_versions_by_key on declaration_versions (member);
+create index declaration_versions_by_source on declaration_versions (source_id);

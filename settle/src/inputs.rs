@@ -12,6 +12,7 @@ use crate::basics::money::Currency;
 use crate::basics::number::{Exact, Lots, Price};
 use crate::day::action;
 use crate::day::fails::{Event, Leg};
+pub use crate::day::transfer::PositionTransfer;
 use crate::risk::fund::Layer;
 use crate::terms::bond::Isin;
 use crate::terms::trade::Side;
@@ -49,6 +50,15 @@ macro_rules! input_kinds {
                 key: (date: NaiveDate, series: String, account: String),
                 fields: (lots),
                 names: [account: Account],
+                touches: [Touch::Series(series.clone(), *date)],
+            }
+            /// What a transfer moves of one series. The trade id is empty unless it moves one Stibor trade or repo.
+            $crate::inputs::PositionTransfer {
+                records: transfers,
+                table: "transfer_versions",
+                key: (series: String, transfer_id: String, trade_id: String),
+                fields: (date, from_account, to_account, lots, price, reason),
+                names: [from_account: Account, to_account: Account],
                 touches: [Touch::Series(series.clone(), *date)],
             }
             /// A market maker's quote toward an index's fixing of a day, as a file gives it and as format 1 stored it.
@@ -213,6 +223,16 @@ macro_rules! input_kinds {
                 fields: (risk_capital),
                 names: [member: Member],
                 // It bears on the default fund only.
+                touches: [],
+            }
+            /// The declaration that a member is in default. To withdraw it is to lift it.
+            $crate::fund::Declaration {
+                records: declarations,
+                table: "declaration_versions",
+                key: (member: String),
+                fields: (date, unpaid_from, reason),
+                names: [member: Member],
+                // It stops payments and new trades, but changes no amount.
                 touches: [],
             }
             /// What one payer bears in one step of a recorded default.

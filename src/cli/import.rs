@@ -56,6 +56,9 @@ pub struct Args {
 const AFTER_HELP: &str = "\
 Columns ([x] is optional):
   accounts        account, member, market, currency, [margin_account]
+  transfers       transfer_id, date, from_account, to_account, series, lots, [trade_id], [price],
+                  [reason], [status]
+  declarations    member, declared_on, [unpaid_from], reason, [status]
   bank accounts   member, currency, iban or bban, bic, name, town, country, [margin_account],
                   [mandate], [mandate_date], [status]
   trades          trade_id, trade_date, account, series, side, lots, price, [status]

@@ -66,6 +66,9 @@ vocabulary! {
         BankEntryUnmatched = "bank_entry_unmatched",
         PaymentReversed = "payment_reversed",
         PaymentMayDouble = "payment_may_double",
+        MemberInDefault = "member_in_default",
+        DefaultOpen = "default_open",
+        PositionTerminated = "position_terminated",
     }
 }
 

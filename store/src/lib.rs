@@ -13,6 +13,7 @@ pub mod changes;
 pub mod checks;
 mod connect;
 pub mod cursors;
+mod defaulters;
 pub mod densities;
 pub mod feeds;
 pub mod funds;

@@ -33,6 +33,7 @@ impl Measure {
             FileKind::Trades => on_line(&records.trades, row)
                 .and_then(|trade| trade.deal())
                 .map(|deal| Self { has_lots: true, ..Self::of_product(deal.series.product()) }),
+            FileKind::Transfers => of_series(text("series")).map(|measure| Self { has_lots: true, ..measure }),
             FileKind::Fixings => on_line(&records.fixings, row).map(|fixing| Self {
                 second_unit: row.catalogue.second_unit(&fixing.index).map(|second| second.name().to_owned()),
                 ..Self::of_index(&fixing.index)
@@ -74,7 +75,11 @@ impl Measure {
             | FileKind::RiskParameters
             | FileKind::CollateralRules => Some(Self::of_unit("%")),
             FileKind::Exercises | FileKind::Fails | FileKind::Constituents => Some(Self::of_unit("a plain count")),
-            FileKind::Accounts | FileKind::BankAccounts | FileKind::Nettings | FileKind::Eligibility => None,
+            FileKind::Accounts
+            | FileKind::BankAccounts
+            | FileKind::Declarations
+            | FileKind::Nettings
+            | FileKind::Eligibility => None,
         };
         measure.unwrap_or_default()
     }

@@ -1,7 +1,7 @@
-//! The plain forms that default funds need: deposits, risk capital, and what a recorded default draws.
+//! The plain forms that default funds need: deposits, risk capital, declarations, and what a recorded default draws.
 
 use rust_decimal::Decimal;
-use settle::fund::{Deposit, Drawing, RiskCapital, checked};
+use settle::fund::{Declaration, Deposit, Drawing, RiskCapital, checked};
 
 use super::{STATUS, amount, given};
 use crate::layout::Holds::{Date, Number, Text};
@@ -37,6 +37,19 @@ pub const RISK_CAPITAL: Layout = Layout {
     },
 };
 
+pub const DECLARATIONS: Layout = Layout {
+    format: "declarations",
+    kind: FileKind::Declarations,
+    columns: &[
+        MEMBER,
+        Column::required("declared_on", Date),
+        Column::optional("unpaid_from", Date),
+        Column::required("reason", Text),
+        STATUS,
+    ],
+    read: declaration,
+};
+
 pub const DRAWINGS: Layout = Layout {
     format: "defaults",
     kind: FileKind::Defaults,
@@ -64,6 +77,18 @@ fn key(row: &mut Row<'_, '_>) -> Result<(String, String, chrono::NaiveDate), Pro
 
 fn money(row: &Row<'_, '_>, column: &'static str, is_signed: bool) -> Result<Decimal, Problem> {
     row.check(column, checked("the amount", amount(row, column)?, is_signed).map(settle::fund::cents))
+}
+
+fn declaration(row: &mut Row<'_, '_>, records: &mut Records) -> Result<(), Problem> {
+    let key = (row.name("member")?.to_owned(),);
+    records.declarations.push(given(row, key, |row| {
+        Ok(Declaration {
+            date: row.market_day("declared_on")?,
+            unpaid_from: row.optional("unpaid_from", |row, column| row.day(column))?,
+            reason: row.sentence("reason")?,
+        })
+    })?);
+    Ok(())
 }
 
 fn drawing(row: &mut Row<'_, '_>, records: &mut Records) -> Result<(), Problem> {

@@ -6,6 +6,7 @@ mod funds;
 mod margin;
 mod options;
 mod rates;
+mod transfers;
 
 use std::sync::Arc;
 
@@ -55,7 +56,9 @@ vocabulary! {
         Constituents = "constituents",
         ShareDeliveries = "share-deliveries",
         CollateralMovements = "collateral-movements",
- BankAccounts = "bank-accounts",
+        BankAccounts = "bank-accounts",
+        Transfers = "transfers",
+        Declarations = "declarations",
     }
 }
 
@@ -171,6 +174,8 @@ pub const LAYOUTS: &[Layout] = &[
     equities::CONSTITUENTS,
     equities::SHARE_DELIVERIES,
     bank_accounts::BANK_ACCOUNTS,
+    transfers::TRANSFERS,
+    funds::DECLARATIONS,
 ];
 
 fn status(row: &mut Row<'_, '_>) -> Result<Status, Problem> {

@@ -20,3 +20,4 @@ pub mod repo_trade;
 pub mod spot;
 pub mod stock;
 pub(crate) mod suspension;
+pub mod transfer;

@@ -4,6 +4,7 @@
 
 pub mod auction;
 pub mod contributions;
+mod declaration;
 mod rules;
 pub mod size;
 pub mod termination;
@@ -15,6 +16,7 @@ use rust_decimal::{Decimal, RoundingStrategy};
 
 use crate::basics::number::{Overflow, apportion};
 
+pub use declaration::{Declaration, Defaulters};
 pub use rules::{CoverTwo, Funds, Layer, Rules, Service, Stress};
 
 /// Amounts in major units, by the name of a member or of a service.

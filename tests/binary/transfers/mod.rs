@@ -1,0 +1,1 @@
+//! Positions that move between accounts without a trade. All is made up.
