@@ -1,7 +1,9 @@
 //! The default fund of the stored house. The rules are in [`settle::fund`]; this gathers what they are given.
 
-mod default;
+mod loss;
+mod record;
 mod requirements;
+mod resources;
 mod stress;
 mod termination;
 
@@ -14,7 +16,8 @@ use settle::fx::Rates;
 use settle::{Calendar, Currency};
 use store::Tx;
 
-pub use default::{Claim, Recorded};
+pub use loss::Claim;
+pub use record::Recorded;
 pub use requirements::Cover;
 pub use stress::Results;
 pub use termination::post_closings;
