@@ -1,0 +1,91 @@
+//! `fund waterfall`: who pays for a default.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context as _, Result};
+use rust_decimal::Decimal;
+use settle::money::grouped;
+use store::Tx;
+
+use super::{scenario, show};
+use crate::cli::output::Output;
+use crate::cli::{Exit, after_commit, decimal, read_toml, tell};
+use crate::config::Config;
+use crate::jobs::fund::{Claim, Fund};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// A default to work out without the book
+    #[arg(required_unless_present = "member", conflicts_with_all = ["member", "stress", "close_out", "collateral", "auction", "record"])]
+    pub file: Option<PathBuf>,
+    /// The defaulter
+    #[arg(long)]
+    pub member: Option<String>,
+    /// Close its book out at this scenario's prices
+    #[arg(long, value_name = "SCENARIO")]
+    pub stress: Option<String>,
+    /// What closing out came to, in the rules' currency; a cost is negative
+    #[arg(long, value_name = "SERVICE=AMOUNT", value_parser = close_out)]
+    pub close_out: Vec<(String, Decimal)>,
+    /// What its collateral was sold for
+    #[arg(long, value_name = "AMOUNT", value_parser = decimal)]
+    pub collateral: Option<Decimal>,
+    /// The auctions that make bidders' contributions senior
+    #[arg(long, value_name = "FILE")]
+    pub auction: Option<PathBuf>,
+    /// Record the default. The next run posts it
+    #[arg(long)]
+    pub record: bool,
+}
+
+impl Args {
+    pub async fn on_the_book(&self, fund: &Fund<'_>, mut tx: Tx, output: &Output) -> Result<Exit> {
+        let seniority = match &self.auction {
+            Some(file) => Some(read_toml::<scenario::Auction>(file)?.seniority(fund.rules)?),
+            None => None,
+        };
+        let claim = Claim {
+            member: self.member.clone().unwrap_or_default(),
+            stress: self.stress.clone(),
+            close_outs: self.close_out.iter().cloned().collect(),
+            collateral: self.collateral,
+            seniority,
+        };
+        let failure = fund.failure(&mut tx, claim).await?;
+        let payments = fund.waterfall(&mut tx, &failure).await?;
+        let id = if self.record {
+            fund.record(&mut tx, &failure, &payments).await?
+        } else {
+            fund.recorded(&mut tx).await?.len() as u32 + 1
+        };
+        tx.commit().await?;
+        let loss = payments.iter().map(|payment| payment.amount).sum::<Decimal>();
+        let cost = -failure.services.values().map(|own| own.close_out).sum::<Decimal>();
+        after_commit(show::payments(payments.into_iter().map(|payment| (id, payment)), output));
+        let [cost, collateral, loss] = [cost, failure.collateral, loss].map(|sum| grouped(settle::fund::cents(sum)));
+        tell(format_args!(
+            "Closing out costs {} {cost}, the collateral brings {collateral}, and the loss is {loss}.",
+            fund.rules.currency
+        ));
+        if self.record {
+            tell(format_args!("Recorded as default {id}. The next run posts it."));
+        } else {
+            tell("Nothing was recorded.");
+        }
+        Ok(Exit::Done)
+    }
+}
+
+pub fn on_a_file(file: &Path, config: &Config, output: &Output) -> Result<Exit> {
+    let default = read_toml::<scenario::Waterfall>(file)?;
+    show::payments(
+        default.payments(&config.funds, &config.catalogue).with_context(|| file.display().to_string())?,
+        output,
+    )?;
+    Ok(Exit::Done)
+}
+
+fn close_out(text: &str) -> Result<(String, Decimal), String> {
+    let (service, amount) = text.split_once('=').ok_or("write a service and an amount, as commodities=-270000000")?;
+    Ok((service.to_lowercase(), decimal(amount)?))
+}
