@@ -455,3 +455,27 @@ create table declaration_versions (
 );
 create index declaration_versions_by_key on declaration_versions (member);
 create index declaration_versions_by_source on declaration_versions (source_id);
+
+-- What a sign-off held back from a member in default, in place of a row in instruction_parts.
+create table withheld_parts (
+    withheld_id bigint primary key,
+    sign_off_id bigint not null,
+    account_id bigint not null,
+    business_date date not null,
+    value_date date not null,
+    member text collate "C" not null,
+    currency text collate "C" not null,
+    decimals bigint not null,
+    amount_minor bigint not null
+);
+create unique index withheld_parts_by_key
+    on withheld_parts (sign_off_id, account_id, business_date, value_date, currency, decimals);
+
+-- The sign-off that instructed it once the declaration was lifted. The index keeps any from being paid twice.
+create table withheld_releases (
+    release_id bigint primary key,
+    withheld_id bigint not null references withheld_parts,
+    released_by bigint not null,
+    paid_on date not null
+);
+create unique index withheld_releases_by_part on withheld_releases (withheld_id);

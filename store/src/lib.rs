@@ -43,6 +43,7 @@ pub mod tips;
 pub mod touches;
 pub mod trades;
 pub mod users;
+pub mod withheld;
 mod writers;
 
 pub use backup::backup;

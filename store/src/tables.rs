@@ -41,6 +41,8 @@ const NUMBERED: &[(&str, &str)] = &[
     ("series_names", "series_id"),
     ("sign_off_log", "sign_off_id"),
     ("source_log", "source_id"),
+    ("withheld_parts", "withheld_id"),
+    ("withheld_releases", "release_id"),
 ];
 
 /// The logs whose rows share the id of what they belong to. One transaction writes all the rows of an id.
