@@ -30,6 +30,7 @@ pub mod risk;
 mod rows;
 pub mod run;
 pub mod sign_off;
+pub mod transfers;
 mod undermined;
 pub mod users;
 pub mod verify;

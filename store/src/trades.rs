@@ -142,13 +142,35 @@ impl Tx {
         day: NaiveDate,
         scope: &Scope,
         as_of: SourceId,
+        visit: impl FnMut(Side, Terms) -> Result<()>,
+    ) -> Result<()> {
+        self.trades_where("trade_date < $2", scope, params![as_of, day], visit).await
+    }
+
+    /// Streams the trades of some days, as known at `as_of`.
+    pub async fn trades_during(
+        &mut self,
+        days: RangeInclusive<NaiveDate>,
+        scope: &Scope,
+        as_of: SourceId,
+        visit: impl FnMut(Side, Terms) -> Result<()>,
+    ) -> Result<()> {
+        self.trades_where("trade_date between $2 and $3", scope, params![as_of, *days.start(), *days.end()], visit)
+            .await
+    }
+
+    async fn trades_where(
+        &mut self,
+        dated: &str,
+        scope: &Scope,
+        values: &[Value<'_>],
         mut visit: impl FnMut(Side, Terms) -> Result<()>,
     ) -> Result<()> {
         let rest = format!(
-            "from trade_versions t where trade_date < $2 and series_id in ({}) and {STANDING} group by series_id, trade_date",
+            "from trade_versions t where {dated} and series_id in ({}) and {STANDING} group by series_id, trade_date",
             scope.sql()
         );
-        self.each_packed(&format!("trade_date, {PACKED}"), &rest, params![as_of, day], |row| {
+        self.each_packed(&format!("trade_date, {PACKED}"), &rest, values, |row| {
             let day = row.take()?;
             let side = row.take()?;
             visit(side, unpack_terms(row, day)?)

@@ -3,6 +3,7 @@
 use chrono::NaiveDate;
 use rust_decimal::Decimal;
 
+use super::handover::Handover;
 use super::holdings::Holdings;
 use super::kind::{Addition, Held, Standing, State, Today, Trade};
 use super::lapse::Lapse;
@@ -24,6 +25,8 @@ pub struct Book {
     has_settled: bool,
     /// The lowest and highest price of the trades that it was given.
     traded_between: Option<(Price, Price)>,
+    /// Why a transfer could not be booked. Nothing is settled until it is put right.
+    unfit_transfer: Option<Blocked>,
     // These are as of the last day settled.
     blocked: Option<Blocked>,
     stand_ins: Vec<StandIn>,
@@ -41,6 +44,7 @@ impl Book {
             standing: Standing { series, close, opened: day, watched: None },
             has_settled: false,
             traded_between: None,
+            unfit_transfer: None,
             blocked: None,
             stand_ins: Vec::new(),
             lone_quote: None,
@@ -74,6 +78,13 @@ impl Book {
         self.add(Addition::Deal(deal));
     }
 
+    /// Adds a transfer, after the trades of its day. Unless an earlier day has settled it, the next day will.
+    pub fn hand_over(&mut self, handover: &Handover) {
+        if let Err(cause) = self.state.kind_mut().hand_over(&self.standing, handover) {
+            self.unfit_transfer.get_or_insert(cause);
+        }
+    }
+
     fn add(&mut self, addition: Addition) {
         if self.standing.close.is_none()
             && let Addition::Trade(Trade { price, .. }) | Addition::Deal(Deal { rate: price, .. }) = addition
@@ -105,7 +116,8 @@ impl Book {
         let had_positions = self.has_positions();
         if session.day > last_day(series, &session.market.actions) {
             if had_positions {
-                self.blocked.get_or_insert_with(|| traded_too_late(series, session));
+                let unfit_transfer = self.unfit_transfer.clone();
+                self.blocked.get_or_insert_with(|| unfit_transfer.unwrap_or_else(|| traded_too_late(series, session)));
             }
             return None;
         }
@@ -119,6 +131,8 @@ impl Book {
         let mut today = Today { series, previous: self.standing.close, session, notices: Vec::new() };
         let settled = if self.has_overflowed() {
             Err(Blocked::TooLarge)
+        } else if let Some(cause) = &self.unfit_transfer {
+            Err(cause.clone())
         } else {
             self.state.kind_mut().settle(&mut today, &mut outcome)
         };

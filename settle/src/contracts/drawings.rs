@@ -1,5 +1,6 @@
 //! What members pay for another's default, and get back.
 
+use super::handover::Handover;
 use super::kind::{Addition, ContractKind, Held, Standing, Today};
 use super::needs::Needs;
 use super::{Booking, Dependencies, Exposure, Outcome, Reads};
@@ -27,6 +28,10 @@ impl ContractKind for Drawings {
 
     /// A trade in such a series is refused before it is stored.
     fn add(&mut self, _: &Standing, _: Addition) {}
+
+    fn hand_over(&mut self, _: &Standing, handover: &Handover) -> Result<(), Blocked> {
+        Err(handover.not_transferable())
+    }
 
     fn settle(&mut self, today: &mut Today<'_, '_>, outcome: &mut Outcome) -> Result<(), Blocked> {
         for (account, name, drawing, origin) in &today.session.market.drawings {

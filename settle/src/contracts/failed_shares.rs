@@ -1,5 +1,6 @@
 //! The failed deliveries of one stock, each followed through its [buy-in](super::buy_in).
 
+use super::handover::Handover;
 use super::kind::{Addition, ContractKind, Held, Standing, Today};
 use super::needs::Needs;
 use super::{Booking, Dependencies, Exposure, Outcome, Reads};
@@ -25,6 +26,10 @@ impl ContractKind for FailedShares {
 
     /// A trade in such a series is refused before it is stored.
     fn add(&mut self, _: &Standing, _: Addition) {}
+
+    fn hand_over(&mut self, _: &Standing, handover: &Handover) -> Result<(), Blocked> {
+        Err(handover.not_transferable())
+    }
 
     /// A delivery that cannot be worked out does not stop the others.
     fn settle(&mut self, today: &mut Today<'_, '_>, outcome: &mut Outcome) -> Result<(), Blocked> {

@@ -1,5 +1,6 @@
 //! Forwards: no daily mark, but payment at the contract price against a net delivery.
 
+use super::handover::Handover;
 use super::holdings::{Holdings, Settles};
 use super::kind::{Addition, ContractKind, Held, Standing, Today};
 use super::needs::Needs;
@@ -28,6 +29,10 @@ impl ContractKind for Forwards {
 
     fn add(&mut self, book: &Standing, addition: Addition) {
         self.holdings.add(book, Settles::OnDelivery, addition);
+    }
+
+    fn hand_over(&mut self, _: &Standing, handover: &Handover) -> Result<(), Blocked> {
+        Err(handover.not_transferable())
     }
 
     fn settle(&mut self, today: &mut Today<'_, '_>, outcome: &mut Outcome) -> Result<(), Blocked> {

@@ -3,6 +3,7 @@
 use chrono::NaiveDate;
 use rust_decimal::Decimal;
 
+use super::handover::Handover;
 use super::kind::{Addition, ContractKind, Held, Standing, Today, Trade};
 use super::needs::Needs;
 use super::{Booking, Dependencies, Exposure, Outcome, Reads};
@@ -94,6 +95,10 @@ impl ContractKind for Fras {
             // A net position says nothing of the trades in it. A book with trades is unfinished, and is rebuilt.
             Addition::Carried(_) => {}
         }
+    }
+
+    fn hand_over(&mut self, _: &Standing, handover: &Handover) -> Result<(), Blocked> {
+        Err(handover.not_transferable())
     }
 
     fn settle(&mut self, today: &mut Today<'_, '_>, outcome: &mut Outcome) -> Result<(), Blocked> {

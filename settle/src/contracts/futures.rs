@@ -1,6 +1,7 @@
 //! Futures: marked to market each day, and settled at last against their index.
 
 use super::formulas::{adjust_flat_rate, mark_to_market};
+use super::handover::Handover;
 use super::holdings::{Holdings, Settles};
 use super::kind::{Addition, ContractKind, Held, Standing, Today};
 use super::needs::Needs;
@@ -27,6 +28,10 @@ impl ContractKind for Futures {
 
     fn add(&mut self, book: &Standing, addition: Addition) {
         self.holdings.add(book, Settles::AtClose, addition);
+    }
+
+    fn hand_over(&mut self, book: &Standing, handover: &Handover) -> Result<(), Blocked> {
+        self.holdings.hand_over(book, Settles::AtClose, handover)
     }
 
     fn settle(&mut self, today: &mut Today<'_, '_>, outcome: &mut Outcome) -> Result<(), Blocked> {

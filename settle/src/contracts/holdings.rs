@@ -138,6 +138,25 @@ impl Holdings {
         });
     }
 
+    /// Moves lots as they stand. Those that wait for a first close take along the giver's average price.
+    pub fn move_unpriced(&mut self, from: AccountId, to: AccountId, lots: Lots) {
+        let giver = self.by_account.get(&from).copied().unwrap_or_default();
+        let average = giver.traded_worth.checked_div(giver.traded.get());
+        for (account, lots) in [(from, -lots), (to, lots)] {
+            self.change(account, |holding| {
+                if let Some(average) = average {
+                    let worth = average.checked_mul(lots.get()).ok_or(Overflow)?.round_dp(8);
+                    holding.traded = holding.traded.plus(lots)?;
+                    holding.traded_worth = holding.traded_worth.plus(worth)?;
+                    holding.has_trades = true;
+                } else {
+                    holding.lots = holding.lots.plus(lots)?;
+                }
+                Ok(())
+            });
+        }
+    }
+
     pub fn is_empty(&self) -> bool {
         self.by_account.is_empty()
     }

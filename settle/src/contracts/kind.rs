@@ -8,6 +8,7 @@ use super::failed_shares::FailedShares;
 use super::forwards::Forwards;
 use super::fras::Fras;
 use super::futures::Futures;
+use super::handover::Handover;
 use super::holdings::Holdings;
 use super::needs::Needs;
 use super::options::Options;
@@ -31,6 +32,10 @@ pub trait ContractKind {
 
     /// Takes a trade or a carried position into its state.
     fn add(&mut self, book: &Standing, addition: Addition);
+
+    /// Moves a position between two accounts. If the day is before `book.opened`, an earlier day has settled it, and
+    /// otherwise the next will. An error blocks the series.
+    fn hand_over(&mut self, book: &Standing, handover: &Handover) -> Result<(), Blocked>;
 
     /// Sets the day's close, pays its cash, and moves its state on. A step that fails must pay nobody.
     fn settle(&mut self, today: &mut Today<'_, '_>, outcome: &mut Outcome) -> Result<(), Blocked>;

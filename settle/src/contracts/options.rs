@@ -1,6 +1,7 @@
 //! Options on futures: the premium, a close that moves no cash, and exercise.
 
 use super::formulas::{pay_premiums, size_on};
+use super::handover::Handover;
 use super::holdings::{Holdings, Settles};
 use super::kind::{Addition, ContractKind, Held, Standing, Today};
 use super::lapse::Lapse;
@@ -37,6 +38,10 @@ impl ContractKind for Options {
 
     fn add(&mut self, book: &Standing, addition: Addition) {
         self.holdings.add(book, Settles::OnTradeDay, addition);
+    }
+
+    fn hand_over(&mut self, book: &Standing, handover: &Handover) -> Result<(), Blocked> {
+        self.holdings.hand_over(book, Settles::OnTradeDay, handover)
     }
 
     fn settle(&mut self, today: &mut Today<'_, '_>, outcome: &mut Outcome) -> Result<(), Blocked> {

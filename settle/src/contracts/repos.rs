@@ -3,6 +3,7 @@
 use chrono::NaiveDate;
 use rust_decimal::Decimal;
 
+use super::handover::Handover;
 use super::kind::{Addition, ContractKind, Held, Standing, Today};
 use super::needs::Needs;
 use super::{Booking, Delivery, Dependencies, Exposure, Outcome, Reads, Step};
@@ -43,6 +44,10 @@ impl ContractKind for Repos {
 
     /// A trade in such a series is refused before it is stored.
     fn add(&mut self, _: &Standing, _: Addition) {}
+
+    fn hand_over(&mut self, _: &Standing, handover: &Handover) -> Result<(), Blocked> {
+        Err(handover.not_transferable())
+    }
 
     /// A repo or a fail that cannot be worked out does not stop the others.
     fn settle(&mut self, today: &mut Today<'_, '_>, outcome: &mut Outcome) -> Result<(), Blocked> {

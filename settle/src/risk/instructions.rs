@@ -45,7 +45,8 @@ pub fn is_paid_by_bank(series: &Series, kind: CashKind) -> bool {
         | CashKind::DeliveryCost
         | CashKind::Compensation
         | CashKind::DefaultLoss
-        | CashKind::DefaultRecovery => true,
+        | CashKind::DefaultRecovery
+        | CashKind::Transfer => true,
     }
 }
 

@@ -50,6 +50,8 @@ vocabulary! {
         DefaultLoss = "default_loss",
         /// A member's share of what is recovered after a default.
         DefaultRecovery = "default_recovery",
+        /// What the receiver of a transfer pays the giver for the value that is not yet settled, or is paid for it.
+        Transfer = "transfer",
     }
 }
 

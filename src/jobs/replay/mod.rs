@@ -3,6 +3,7 @@
 
 mod deliveries;
 mod events;
+mod handovers;
 pub mod held;
 mod inputs;
 mod options;
@@ -14,7 +15,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use chrono::{Days, NaiveDate};
-use settle::book::{Booking, Deal, Outcome, Reads};
+use settle::book::{Booking, Deal, Handover, Outcome, Reads};
 use settle::calendar::{EARLIEST_DAY, days};
 use settle::closing::Close;
 use settle::equity::early_end::EarlyEnd;
@@ -27,6 +28,7 @@ use store::{Result, Tx};
 
 use deliveries::Deliveries;
 use events::Events;
+use handovers::book_handovers;
 use options::{Delivered, OptionInputs};
 use register::book_transfers;
 use trades::{book_deals, book_delivered, book_trades};
@@ -68,7 +70,8 @@ pub struct LoadedDay {
     trades: Vec<(Side, Terms)>,
     deals: Vec<(Series, Deal)>,
     delivered: Vec<Delivered>,
-    /// The series whose positions those trades and deliveries change.
+    handovers: Vec<(Series, Handover)>,
+    /// The series whose positions those trades, deliveries and transfers change.
     traded: BTreeSet<Series>,
     /// Empty books for the series that the replay meets for the first time.
     new_books: Books,
@@ -114,6 +117,9 @@ impl Replay {
         let delivered =
             self.inputs.delivered(tx, day..=day, |future| is_all || self.books.contains_key(future)).await?;
 
+        let handovers =
+            self.inputs.handovers(tx, day..=day, |series| is_all || self.books.contains_key(series)).await?;
+
         let mut traded = BTreeSet::new();
         let mut new_books = Books::new();
         if is_all {
@@ -121,6 +127,7 @@ impl Replay {
                 traded.extend(directory.legs(of_series[0].1.series)?.iter().cloned());
             }
             traded.extend(delivered.iter().map(|delivered| delivered.future.clone()));
+            traded.extend(handovers.iter().map(|(series, _)| series.clone()));
             for series in self.inputs.active(&events)?.iter().chain(&traded).chain(&self.moved) {
                 if !self.books.contains_key(series) && !new_books.contains_key(series) {
                     let book = match reach {
@@ -141,7 +148,7 @@ impl Replay {
         let live = Vec::from_iter(booked().filter(|series| day <= series.final_settlement_day()));
         let options = self.inputs.load_options(tx, day, &live).await?;
         self.inputs.read_fixings_for(tx, day, &live).await?;
-        Ok(LoadedDay { day, events, options, trades, deals, delivered, traded, new_books, closes_left })
+        Ok(LoadedDay { day, events, options, trades, deals, delivered, handovers, traded, new_books, closes_left })
     }
 
     /// Enters a day's market and books its trades, so that the books stand just before their settlement.
@@ -156,6 +163,7 @@ impl Replay {
             book_trades(&mut self.books, &self.inputs.directory, of_series)?;
         }
         book_delivered(&mut self.books, loaded.delivered);
+        book_handovers(&mut self.books, &loaded.handovers);
         self.trades = loaded.trades;
         Ok(())
     }
@@ -198,14 +206,38 @@ impl Replay {
             books.insert(series.clone(), self.stored_book(tx, series, day).await?);
         }
         self.inputs.book_register(tx, &mut books, day).await?;
+
+        // The register has moved the equity contracts. What moves of the others depends on what was held on the day.
+        let last = day - Days::new(1);
+        let is_summed = |series: &Series| books.contains_key(series) && series.booking() != Booking::ThroughRegister;
+        let mut handovers = self.inputs.handovers(tx, EARLIEST_DAY..=last, is_summed).await?;
+        self.inputs.find_earlier_closes(tx, &mut handovers).await?;
+        let mut first = EARLIEST_DAY;
+        for of_day in handovers.chunk_by(|a, b| a.1.day == b.1.day) {
+            let moved_on = of_day[0].1.day;
+            self.book_earlier_trades(tx, &mut books, first, moved_on).await?;
+            book_handovers(&mut books, of_day);
+            first = moved_on + Days::new(1);
+        }
+        self.book_earlier_trades(tx, &mut books, first, last).await?;
+        Ok(books)
+    }
+
+    /// Adds the trades of some days to the books that are not filled from the register.
+    async fn book_earlier_trades(
+        &self,
+        tx: &mut Tx,
+        books: &mut Books,
+        first: NaiveDate,
+        last: NaiveDate,
+    ) -> Result<()> {
         let directory = &*self.inputs.directory;
         let summed = directory.scope(books.keys().filter(|series| series.booking() != Booking::ThroughRegister));
-        tx.trades_before(day, &summed, self.inputs.as_of, |side, terms| {
-            book_trades(&mut books, directory, &[(side, terms)])
+        tx.trades_during(first..=last, &summed, self.inputs.as_of, |side, terms| {
+            book_trades(books, directory, &[(side, terms)])
         })
         .await?;
-        self.book_deals_and_deliveries(tx, &mut books, EARLIEST_DAY, day - Days::new(1)).await?;
-        Ok(books)
+        self.book_deals_and_deliveries(tx, books, first, last).await
     }
 
     /// Replays each series from its own day up to `last`, and hands each day's outcomes to `visit`.
@@ -265,7 +297,7 @@ impl Replay {
         Ok(())
     }
 
-    /// Adds the entered day's transfers and trades to books that are kept elsewhere.
+    /// Adds the entered day's adjustments, trades and transfers to books that are kept elsewhere.
     pub async fn book_day(&self, tx: &mut Tx, books: &mut Books, day: NaiveDate) -> Result<()> {
         let directory = &*self.inputs.directory;
         let transfers = &self.inputs.moves.transfers;
@@ -274,7 +306,10 @@ impl Replay {
         let scope = directory.scope(books.keys());
         tx.trades_on(day, &scope, self.inputs.as_of, |side, terms| book_trades(books, directory, &[(side, terms)]))
             .await?;
-        self.book_deals_and_deliveries(tx, books, day, day).await
+        self.book_deals_and_deliveries(tx, books, day, day).await?;
+        let handovers = self.inputs.handovers(tx, day..=day, |series| books.contains_key(series)).await?;
+        book_handovers(books, &handovers);
+        Ok(())
     }
 
     async fn book_deals_and_deliveries(

@@ -108,6 +108,13 @@ impl Inputs {
             let (_, position, _) = holdings.entry(self.accounts.name(account)).or_insert((account, none, none));
             *position = position.plus(trade.side.signed(trade.terms.lots)).map_err(too_large)?;
         }
+        for (_, handover) in self.handovers(tx, EARLIEST_DAY..=expiry, |series| series == option).await? {
+            for (account, lots) in [(handover.from, -handover.lots), (handover.to, handover.lots)] {
+                let none = Lots::default();
+                let (_, position, _) = holdings.entry(self.accounts.name(account)).or_insert((account, none, none));
+                *position = position.plus(lots).map_err(too_large)?;
+            }
+        }
         let holdings = Vec::from_iter(holdings.into_values());
         let lots = Vec::from_iter(holdings.iter().flat_map(|&(_, position, instructed)| [position, instructed]));
         Exercised::of(&holdings, option.history().step_for(&lots, expiry)).map_err(too_large)

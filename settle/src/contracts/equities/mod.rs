@@ -8,6 +8,7 @@ use chrono::NaiveDate;
 use rust_decimal::Decimal;
 
 use super::formulas::{mark_to_market, pay_premiums};
+use super::handover::Handover;
 use super::holdings::{Holdings, Settles};
 use super::kind::{Addition, ContractKind, Held, Standing, Today, Trade};
 use super::needs::Needs;
@@ -55,6 +56,10 @@ impl ContractKind for Equities {
 
     fn add(&mut self, book: &Standing, addition: Addition) {
         self.holdings.add(book, self.settles(), addition);
+    }
+
+    fn hand_over(&mut self, _: &Standing, handover: &Handover) -> Result<(), Blocked> {
+        Err(handover.not_transferable())
     }
 
     fn settle(&mut self, today: &mut Today<'_, '_>, outcome: &mut Outcome) -> Result<(), Blocked> {
