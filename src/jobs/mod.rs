@@ -12,6 +12,7 @@ pub mod equities;
 mod exercises;
 pub mod explain;
 pub mod fund;
+pub mod held_trades;
 pub mod import;
 mod lapses;
 pub mod margin;
