@@ -479,3 +479,23 @@ create table withheld_releases (
     paid_on date not null
 );
 create unique index withheld_releases_by_part on withheld_releases (withheld_id);
+-- CLOSING ENTRIES. An empty account is the house's own, which the ledger has as account 0.
+
+create table closing_entry_versions (
+    version_id bigint primary key,
+    source_id bigint not null references source_log,
+    line bigint not null,
+    withdrawn bigint not null,
+    default_id bigint not null,
+    step bigint not null,
+    number bigint not null,
+    date date,
+    defaulter text collate "C",
+    kind text collate "C",
+    account text collate "C",
+    currency text collate "C",
+    amount numeric,
+    working text
+);
+create index closing_entry_versions_by_key on closing_entry_versions (default_id, step, number);
+create index closing_entry_versions_by_source on closing_entry_versions (source_id);

@@ -479,3 +479,23 @@ create table withheld_releases (
     paid_on text not null
 ) strict;
 create unique index withheld_releases_by_part on withheld_releases (withheld_id);
+-- CLOSING ENTRIES. An empty account is the house's own, which the ledger has as account 0.
+
+create table closing_entry_versions (
+    version_id integer primary key,
+    source_id integer not null references source_log,
+    line integer not null,
+    withdrawn integer not null,
+    default_id integer not null,
+    step integer not null,
+    number integer not null,
+    date text,
+    defaulter text,
+    kind text,
+    account text,
+    currency text,
+    amount text,
+    working text
+) strict;
+create index closing_entry_versions_by_key on closing_entry_versions (default_id, step, number);
+create index closing_entry_versions_by_source on closing_entry_versions (source_id);

@@ -244,6 +244,15 @@ macro_rules! input_kinds {
                 names: [account: Account],
                 touches: [Touch::Drawings(*currency, *date)],
             }
+            /// One entry that closes a defaulter's account, in one step of its default.
+            $crate::fund::ClosingEntry {
+                records: closing_entries,
+                table: "closing_entry_versions",
+                key: (default_id: u32, step: u32, number: u32),
+                fields: (date, defaulter, kind, account, currency, amount, working),
+                names: [defaulter: Member, account: Account],
+                touches: [Touch::Drawings(*currency, *date)],
+            }
             /// A trade in a stock on the exchange, under the exchange's id.
             $crate::equity::StockTrade {
                 records: stock_trades,

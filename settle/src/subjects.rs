@@ -44,6 +44,7 @@ pub mod fail {
 
 /// Default funds: their size, each member's contribution, and who pays when a member fails.
 pub mod fund {
+    pub use crate::day::closing_entry::{ClosingEntries, ClosingEntry};
     pub use crate::day::drawing::Drawing;
     pub use crate::risk::fund::*;
 }

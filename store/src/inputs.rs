@@ -10,6 +10,7 @@ use settle::equity::{Matching, action};
 use settle::fail::{Event, Leg};
 use settle::fund::Layer;
 use settle::inputs::Keyed;
+use settle::ledger::CashKind;
 use settle::trade::Side;
 use settle::{Currency, Lots, Price, SourceId};
 
@@ -67,7 +68,21 @@ macro_rules! words {
     )+};
 }
 
-words!(AccountNumber, Bic, String, Currency, Isin, BondKind, Side, Leg, Event, Layer, Matching, action::ActionKind);
+words!(
+    AccountNumber,
+    Bic,
+    String,
+    Currency,
+    Isin,
+    BondKind,
+    Side,
+    Leg,
+    Event,
+    Layer,
+    CashKind,
+    Matching,
+    action::ActionKind
+);
 
 impl Field for Option<String> {
     const NULL: Value<'static> = Value::Text(None);

@@ -63,6 +63,7 @@ impl Measure {
             }
             // A security's quantity is its nominal, whatever its currency.
             FileKind::Collateral | FileKind::CollateralMovements => Some(Self::of_unit(text("asset"))),
+            FileKind::ClosingEntries => Some(Self::of_unit(text("currency"))),
             FileKind::Margins | FileKind::Defaults if row.has_column("currency") => {
                 Some(Self::of_unit(text("currency")))
             }

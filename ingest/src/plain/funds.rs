@@ -1,7 +1,8 @@
 //! The plain forms that default funds need: deposits, risk capital, declarations, and what a recorded default draws.
 
 use rust_decimal::Decimal;
-use settle::fund::{Declaration, Deposit, Drawing, RiskCapital, checked};
+use settle::fund::{ClosingEntry, Declaration, Deposit, Drawing, RiskCapital, checked};
+use settle::ledger::CashKind;
 
 use super::{STATUS, amount, given};
 use crate::layout::Holds::{Date, Number, Text};
@@ -71,6 +72,25 @@ pub const DRAWINGS: Layout = Layout {
     read: drawing,
 };
 
+pub const CLOSING_ENTRIES: Layout = Layout {
+    format: "closing entries",
+    kind: FileKind::ClosingEntries,
+    columns: &[
+        Column::required("default_id", Text),
+        Column::required("step", Text),
+        Column::required("number", Text),
+        DATE,
+        Column::required("defaulter", Text),
+        Column::required("kind", Text),
+        Column::optional("account", Text),
+        Column::required("currency", Text),
+        Column::required("amount", Number),
+        Column::required("working", Text),
+        STATUS,
+    ],
+    read: closing_entry,
+};
+
 fn key(row: &mut Row<'_, '_>) -> Result<(String, String, chrono::NaiveDate), Problem> {
     Ok((row.name("member")?.to_owned(), row.code("service")?.to_lowercase(), row.day("date")?))
 }
@@ -107,6 +127,31 @@ fn drawing(row: &mut Row<'_, '_>, records: &mut Records) -> Result<(), Problem> 
             amount: money(row, "amount", true)?,
             account: row.optional("account", |row, column| row.name(column))?.unwrap_or_default().to_owned(),
             due: row.day("due")?,
+            working: row.sentence("working")?,
+        })
+    })?);
+    Ok(())
+}
+
+fn closing_entry(row: &mut Row<'_, '_>, records: &mut Records) -> Result<(), Problem> {
+    let default_id = row.whole("default_id")?;
+    let key = (default_id, row.whole("step")?, row.whole("number")?);
+    records.closing_entries.push(given(row, key, |row| {
+        let kind: CashKind = row.word("kind")?;
+        let is_ported = matches!(kind, CashKind::PortedCash | CashKind::PortedBalance);
+        if !is_ported && !kind.is_book_entry() {
+            return Err(row.problem("kind", format!("{kind} is not a kind of closing entry")));
+        }
+        if is_ported != (default_id == ClosingEntry::PORTING) {
+            return Err(row.problem("kind", "ported cash has default_id 0, and nothing else has"));
+        }
+        Ok(ClosingEntry {
+            date: row.market_day("date")?,
+            defaulter: row.name("defaulter")?.to_owned(),
+            kind,
+            account: row.optional("account", |row, column| row.name(column))?.unwrap_or_default().to_owned(),
+            currency: row.word("currency")?,
+            amount: amount(row, "amount")?,
             working: row.sentence("working")?,
         })
     })?);

@@ -59,6 +59,7 @@ vocabulary! {
         BankAccounts = "bank-accounts",
         Transfers = "transfers",
         Declarations = "declarations",
+        ClosingEntries = "closing-entries",
     }
 }
 
@@ -176,6 +177,7 @@ pub const LAYOUTS: &[Layout] = &[
     bank_accounts::BANK_ACCOUNTS,
     transfers::TRANSFERS,
     funds::DECLARATIONS,
+    funds::CLOSING_ENTRIES,
 ];
 
 fn status(row: &mut Row<'_, '_>) -> Result<Status, Problem> {

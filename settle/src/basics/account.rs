@@ -12,6 +12,15 @@ pub use super::account_history::{ALL_DAYS, AccountHistory, AccountPeriod, Tenure
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct AccountId(pub i64);
 
+impl AccountId {
+    /// The house's own side of the entries that close a default. It is in the ledger alone, and not among the
+    /// [`Accounts`], so it has no member, trade, margin or instruction.
+    pub const HOUSE: Self = Self(0);
+}
+
+/// What the ledger calls [`AccountId::HOUSE`]. No account can be opened under this name.
+pub const HOUSE_ACCOUNT: &str = "(house)";
+
 vocabulary! {
     /// The part of the house that an account or a product belongs to. Files call it `market`.
     pub enum Segment {
@@ -82,6 +91,9 @@ impl Accounts {
 
     /// The account's name, or its number if only a tampered ledger knows it.
     pub fn name(&self, id: AccountId) -> String {
+        if id == AccountId::HOUSE {
+            return HOUSE_ACCOUNT.to_owned();
+        }
         self.get(id).map_or_else(|| format!("account {}", id.0), |account| account.name.clone())
     }
 

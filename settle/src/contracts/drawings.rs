@@ -1,4 +1,4 @@
-//! What members pay for another's default, and get back.
+//! What members pay for another's default and get back, and the entries that close the defaulter's accounts.
 
 use super::handover::Handover;
 use super::kind::{Addition, ContractKind, Held, Standing, Today};
@@ -34,15 +34,30 @@ impl ContractKind for Drawings {
     }
 
     fn settle(&mut self, today: &mut Today<'_, '_>, outcome: &mut Outcome) -> Result<(), Blocked> {
-        for (account, name, drawing, origin) in &today.session.market.drawings {
+        let market = today.session.market;
+        for (account, name, drawing, origin) in &market.drawings {
             if drawing.currency != outcome.denomination.currency {
                 continue;
             }
             let kind =
                 if drawing.amount.is_sign_positive() { CashKind::DefaultLoss } else { CashKind::DefaultRecovery };
-            outcome.pay((kind, Some(drawing.due)), *account, (-drawing.amount).into(), || {
+            let paid = outcome.pay((kind, Some(drawing.due)), *account, (-drawing.amount).into(), || {
                 let heading = format!("The default of {}: {name}", drawing.defaulter);
                 vec![Line::citing(heading, *origin), Line::citing(drawing.working.clone(), *origin)]
+            })?;
+            if !market.closing_entries.balanced_drawings.contains(origin) {
+                outcome.one_sided += i128::from(paid.minor);
+            }
+        }
+        for (account, entry, origin) in &market.closing_entries.entries {
+            if entry.currency != outcome.denomination.currency {
+                continue;
+            }
+            // A book entry waits for no bank.
+            let due = if entry.kind.is_book_entry() { Some(entry.date) } else { None };
+            outcome.pay((entry.kind, due), *account, entry.amount.into(), || {
+                let heading = format!("The default of {}", entry.defaulter);
+                vec![Line::citing(heading, *origin), Line::citing(entry.working.clone(), *origin)]
             })?;
         }
         Ok(())

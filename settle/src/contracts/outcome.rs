@@ -75,6 +75,8 @@ pub struct Outcome {
     pub working: Vec<((CashKind, Option<NaiveDate>), Line)>,
     /// The currency that the cash is in.
     pub denomination: Denomination,
+    /// The sum of the drawings that have no other side in the ledger, in minor units.
+    pub(crate) one_sided: i128,
     watched: Option<AccountId>,
     pub(super) previous: Option<Close>,
     pub(super) had_positions: bool,
@@ -99,6 +101,7 @@ impl Outcome {
             deliveries: Vec::new(),
             working: Vec::new(),
             denomination,
+            one_sided: 0,
             watched,
             previous: None,
             had_positions: false,

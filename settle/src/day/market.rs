@@ -8,6 +8,7 @@ use crate::basics::account::AccountId;
 use crate::basics::number::Price;
 use crate::basics::source::{Fixings, Origin, Sourced};
 use crate::day::action::Announced;
+use crate::day::closing_entry::ClosingEntries;
 use crate::day::drawing::Drawing;
 use crate::day::exercise::Exercised;
 use crate::day::fails::{BuyIn, Fail};
@@ -73,6 +74,8 @@ pub struct Market {
     pub buy_ins: BTreeMap<Series, Vec<BuyIn>>,
     /// The day's drawings that move cash, each with its account, its layer in words, and its origin.
     pub drawings: Vec<(AccountId, String, Drawing, Origin)>,
+    /// The day's entries that close defaults.
+    pub closing_entries: ClosingEntries,
 }
 
 impl Market {

@@ -2,6 +2,7 @@
 
 pub mod action;
 pub mod blocked;
+pub mod closing_entry;
 pub mod drawing;
 pub mod early_end;
 pub(crate) mod ex_date;

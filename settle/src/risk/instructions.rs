@@ -33,6 +33,18 @@ vocabulary! {
 pub fn is_paid_by_bank(series: &Series, kind: CashKind) -> bool {
     match kind {
         CashKind::RepoStart | CashKind::RepoEnd | CashKind::FailedDelivery | CashKind::LateDelivery => false,
+        CashKind::DefaultCollateral
+        | CashKind::DefaultContribution
+        | CashKind::HouseCapital
+        | CashKind::DefaultFund
+        | CashKind::DefaultShared
+        | CashKind::DefaultUncovered
+        | CashKind::DefaultExchange
+        | CashKind::DefaultCost
+        | CashKind::DefaultSetOff
+        | CashKind::EstatePayment
+        | CashKind::OwedToEstate
+        | CashKind::PortedBalance => false,
         CashKind::Delivery => series.equity().is_none(),
         CashKind::MarkToMarket
         | CashKind::Final
@@ -44,6 +56,7 @@ pub fn is_paid_by_bank(series: &Series, kind: CashKind) -> bool {
         | CashKind::BuyIn
         | CashKind::DeliveryCost
         | CashKind::Compensation
+        | CashKind::PortedCash
         | CashKind::DefaultLoss
         | CashKind::DefaultRecovery
         | CashKind::Transfer => true,

@@ -52,14 +52,61 @@ vocabulary! {
         DefaultRecovery = "default_recovery",
         /// What the receiver of a transfer pays the giver for the value that is not yet settled, or is paid for it.
         Transfer = "transfer",
+        /// A defaulter's collateral, applied to its debt.
+        DefaultCollateral = "default_collateral",
+        /// A defaulter's own contribution to the fund, applied to its debt.
+        DefaultContribution = "default_contribution",
+        /// What the house's own capital bears of a default.
+        HouseCapital = "house_capital",
+        /// What other members' contributions bear of a default, where they are not called back in cash that day.
+        DefaultFund = "default_fund",
+        /// The defaulter's side of what other members pay as `default_loss`, or get back as `default_recovery`.
+        DefaultShared = "default_shared",
+        /// What no layer covers of a default.
+        DefaultUncovered = "default_uncovered",
+        /// A defaulter's balance, exchanged for the currency of the fund's rules.
+        DefaultExchange = "default_exchange",
+        /// What closing a default cost the house outside the ledger.
+        DefaultCost = "default_cost",
+        /// A balance that is moved between a defaulter's accounts.
+        DefaultSetOff = "default_set_off",
+        /// What a defaulter's estate has paid the house.
+        EstatePayment = "estate_payment",
+        /// A defaulter's surplus, which the house holds for its estate.
+        OwedToEstate = "owed_to_estate",
+        /// A ported client's unpaid balance, which is instructed to its new member.
+        PortedCash = "ported_cash",
+        /// The same balance, taken off what the defaulter left unpaid.
+        PortedBalance = "ported_balance",
     }
 }
 
 impl CashKind {
     /// Whether the house itself may be the other party, so that the members' amounts need not net to zero. It
-    /// recovers what it spent on a buy-in, and it draws on members for a default.
+    /// recovers what it spent on a buy-in.
     pub(crate) fn may_be_with_the_house(self) -> bool {
-        matches!(self, Self::BuyIn | Self::DeliveryCost | Self::DefaultLoss | Self::DefaultRecovery)
+        matches!(self, Self::BuyIn | Self::DeliveryCost)
+    }
+
+    /// The kinds that close a default in the books. Neither the bank nor the depository moves anything for them.
+    pub const BOOK_ENTRIES: [Self; 12] = [
+        Self::DefaultCollateral,
+        Self::DefaultContribution,
+        Self::HouseCapital,
+        Self::DefaultFund,
+        Self::DefaultShared,
+        Self::DefaultUncovered,
+        Self::DefaultExchange,
+        Self::DefaultCost,
+        Self::DefaultSetOff,
+        Self::EstatePayment,
+        Self::OwedToEstate,
+        Self::PortedBalance,
+    ];
+
+    /// Whether it is one of the [`BOOK_ENTRIES`](Self::BOOK_ENTRIES).
+    pub fn is_book_entry(self) -> bool {
+        Self::BOOK_ENTRIES.contains(&self)
     }
 }
 

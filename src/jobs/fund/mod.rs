@@ -1,5 +1,6 @@
 //! The default fund of the stored house. The rules are in [`settle::fund`]; this gathers what they are given.
 
+mod entries;
 mod loss;
 mod record;
 mod requirements;
@@ -16,6 +17,7 @@ use settle::fx::Rates;
 use settle::{Calendar, Currency};
 use store::Tx;
 
+pub use entries::post_ported_cash;
 pub use loss::Claim;
 pub use record::Recorded;
 pub use requirements::Cover;

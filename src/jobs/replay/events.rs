@@ -9,7 +9,7 @@ use chrono::NaiveDate;
 use settle::book::Reads;
 use settle::closing::Close;
 use settle::equity::register::Register;
-use settle::fund::Drawing;
+use settle::fund::{ClosingEntries, ClosingEntry, Drawing};
 use settle::market::{Offered, Sourced};
 use settle::repo::{Repo, RepoTrade};
 use settle::{AccountId, Origin, Series};
@@ -19,12 +19,15 @@ use store::{Result, Tx};
 
 use super::{Books, Inputs};
 
+type Drawings = Vec<(AccountId, String, Drawing, Origin)>;
+
 pub struct Events {
     day: NaiveDate,
     offered: BTreeMap<Series, Offered>,
     month_closes: BTreeMap<Series, Close>,
     pub(super) moves: Register,
-    drawings: Vec<(AccountId, String, Drawing, Origin)>,
+    drawings: Drawings,
+    closing_entries: ClosingEntries,
     repos: BTreeMap<Series, Vec<RepoTrade>>,
 }
 
@@ -45,12 +48,14 @@ impl Inputs {
         books: &Books,
     ) -> Result<Events> {
         let offered = self.load_offers(tx, day, scope).await?;
+        let (drawings, closing_entries) = self.load_defaults(tx, day).await?;
         Ok(Events {
             day,
             month_closes: self.load_month_closes(tx, day, &offered, books).await?,
             offered,
             moves: self.load_moves(tx, day).await?,
-            drawings: self.load_drawings(tx, day).await?,
+            drawings,
+            closing_entries,
             repos: self.load_repos(tx, day).await?,
         })
     }
@@ -58,11 +63,12 @@ impl Inputs {
     /// Makes them the market's, in place of the last day's.
     pub(super) fn enter_events(
         &mut self,
-        Events { day: _, offered, month_closes, mut moves, drawings, repos }: Events,
+        Events { day: _, offered, month_closes, mut moves, drawings, closing_entries, repos }: Events,
     ) {
         self.month_closes = month_closes;
         self.market.offered = offered;
         self.market.drawings = drawings;
+        self.market.closing_entries = closing_entries;
         self.market.repos = repos;
         self.market.held = std::mem::take(&mut moves.held);
         self.moves = moves;
@@ -123,19 +129,43 @@ impl Inputs {
         calendars.filter_map(|calendar| calendar.days_handled_on(day)).min_by_key(|days| *days.start())
     }
 
-    async fn load_drawings(&self, tx: &mut Tx, day: NaiveDate) -> Result<Vec<(AccountId, String, Drawing, Origin)>> {
+    /// What defaults post on a day: the drawings that move cash, and the closing entries.
+    async fn load_defaults(&self, tx: &mut Tx, day: NaiveDate) -> Result<(Drawings, ClosingEntries)> {
         let mut drawings = Vec::new();
-        let Some(days) = self.days_posted_on(day, Reads::Drawings) else { return Ok(drawings) };
+        let mut closing = ClosingEntries::default();
+        let Some(days) = self.days_posted_on(day, Reads::Drawings) else { return Ok((drawings, closing)) };
+        let is_today = |currency, date| {
+            let series = Series::drawings(currency, &self.catalogue);
+            series.is_some_and(|series| series.product().calendar.on_or_after(date) == day)
+        };
+
+        let mut closed_steps = BTreeSet::new();
+        let stored = tx.current_during::<ClosingEntry>("date", days.clone(), self.as_of).await?;
+        for ((default_id, step, _), (entry, origin)) in stored {
+            closed_steps.insert((default_id, step));
+            let account = match entry.account.as_str() {
+                "" => Some(AccountId::HOUSE),
+                name => self.accounts.find(name).map(|(id, _)| id),
+            };
+            if is_today(entry.currency, entry.date)
+                && let Some(account) = account
+            {
+                closing.entries.push((account, entry, origin));
+            }
+        }
+
         let stored = tx.current_during::<Drawing>("date", days, self.as_of).await?;
-        for ((_, _, layer, service, _), (drawing, origin)) in stored {
-            if let Some(series) = Series::drawings(drawing.currency, &self.catalogue)
-                && series.product().calendar.on_or_after(drawing.date) == day
+        for ((default_id, step, layer, service, _), (drawing, origin)) in stored {
+            if is_today(drawing.currency, drawing.date)
                 && let Some((account, _)) = self.accounts.find(&drawing.account)
             {
+                if closed_steps.contains(&(default_id, step)) {
+                    closing.balanced_drawings.push(origin);
+                }
                 drawings.push((account, format!("{layer}, {service}"), drawing, origin));
             }
         }
-        Ok(drawings)
+        Ok((drawings, closing))
     }
 
     async fn load_repos(&self, tx: &mut Tx, day: NaiveDate) -> Result<BTreeMap<Series, Vec<RepoTrade>>> {
@@ -157,6 +187,9 @@ impl Inputs {
             if fails.iter().flat_map(|fail| &fail.events).any(|event| event.date == day) {
                 active.push(series.clone());
             }
+        }
+        for (_, entry, _) in &events.closing_entries.entries {
+            active.extend(Series::drawings(entry.currency, &self.catalogue));
         }
         for (_, _, drawing, _) in &events.drawings {
             active.extend(Series::drawings(drawing.currency, &self.catalogue));

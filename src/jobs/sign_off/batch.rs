@@ -68,7 +68,7 @@ impl Batch {
                     netter.add(posting.business_date, paid_on, &posting.cash);
                     business_dates.insert(posting.business_date);
                     batch.postings.push((id, paid_on));
-                } else {
+                } else if !posting.cash.kind.is_book_entry() {
                     batch.depository_entries += posting.cash.entries.len();
                 }
             }

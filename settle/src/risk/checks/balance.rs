@@ -24,6 +24,7 @@ impl Imbalance {
     pub fn of(series: &impl ToString, outcome: &Outcome) -> Option<Self> {
         let between_members = outcome.cash.iter().filter(|cash| !cash.kind.may_be_with_the_house());
         let net: i128 = between_members.flat_map(|cash| &cash.entries).map(|entry| i128::from(entry.minor)).sum();
+        let net = net - outcome.one_sided;
         let slack = outcome.most_rounding().into();
         if net.abs() <= slack {
             return None;

@@ -4,6 +4,7 @@
 
 mod aliases;
 mod changes;
+mod drawings;
 mod merge;
 mod offsets;
 mod product;
@@ -177,6 +178,7 @@ impl Catalogue {
         let bank = bank.map_err(|error| CatalogueError::at(Self::BANK_SECTION, error))?;
         let mut merged = parse(&BUILT_IN.join("\n"))?;
         merge::overlay(&mut merged, user.clone());
+        drawings::add_missing(&mut merged)?;
         ranges::add_built_in(&mut merged)?;
         let catalogue = spec::build(merged)?;
         ranges::check_names(&catalogue, &user)?;

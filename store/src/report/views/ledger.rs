@@ -2,6 +2,8 @@
 
 use chrono::{DateTime, NaiveDate, Utc};
 use rust_decimal::Decimal;
+use settle::account::HOUSE_ACCOUNT;
+use settle::ledger::CashKind;
 
 use super::accounts::dated_member;
 use crate::report::Type::{Amount, Date, Integer, Text};
@@ -21,14 +23,15 @@ pub(super) const SETTLEMENTS: Report = Report {
     select: |dialect| {
         let amount = dialect.amount("e.amount_minor", "p.decimals");
         format!(
-            "select e.entry_id, p.run_id, p.business_date, p.value_date, a.name as account, s.name as series,
+            "select e.entry_id, p.run_id, p.business_date, p.value_date,
+                coalesce(a.name, '{HOUSE_ACCOUNT}') as account, s.name as series,
                 p.kind, p.currency, {amount} as amount,
                 e.amount_minor, nullif(p.settles_date, p.business_date) as corrects_date
             from postings p
             join entries e on e.posting_id = p.posting_id
                 and e.entry_id between p.first_entry_id and p.last_entry_id
-            join account_names a on a.account_id = e.account_id
-            join series_names s on s.series_id = p.series_id"
+            join series_names s on s.series_id = p.series_id
+            left join account_names a on a.account_id = e.account_id"
         )
     },
 };
@@ -69,6 +72,7 @@ pub(super) const PAYMENTS: Report = Report {
         let amount = dialect.amount("p.minor", "p.decimals");
         // SQLite takes a filter on the value date through one grouping, but not through two.
         let dated_member = dated_member("e.account_id", "p.business_date");
+        let book_entries = CashKind::BOOK_ENTRIES.map(|kind| format!("'{kind}'")).join(", ");
         format!(
             "select p.value_date, a.member, a.account, p.currency,
                 {amount} as amount, p.minor as amount_minor
@@ -78,6 +82,7 @@ pub(super) const PAYMENTS: Report = Report {
                 from postings p
                 join entries e on e.posting_id = p.posting_id
                     and e.entry_id between p.first_entry_id and p.last_entry_id
+                where p.kind not in ({book_entries})
                 group by 1, 2, 3, 4, 5
             ) p
             join (select distinct account_id, account, member from account_history) a
