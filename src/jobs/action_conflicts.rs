@@ -1,4 +1,4 @@
-//! Names the stored trades and exercises that a corporate action has made invalid.
+//! Names the stored trades, transfers and exercises that a corporate action has made invalid.
 
 use chrono::{DateTime, NaiveDate, Utc};
 use settle::equity::action::Announced;
@@ -8,7 +8,7 @@ use settle::{AccountId, Series};
 use store::alerts::{Alert, AlertKind};
 use store::{Result, Tx};
 
-use super::equities::{Equities, History};
+use super::equities::{Equities, History, StoredTransfer};
 
 /// Between the series and the row, in an alert's subject.
 const TOPIC: &str = ": ";
@@ -25,6 +25,7 @@ pub async fn update(
 ) -> Result<Vec<Alert>> {
     let mut conflicts = late_trades(stored, actions, history)?;
     conflicts.extend(void_exercises(stored, actions, history));
+    conflicts.extend(void_transfers(actions, history));
 
     let mut standing = conflicts.clone();
     for open in tx.open_alerts().await? {
@@ -54,6 +55,36 @@ fn late_trades(stored: Equities<'_>, actions: &[Announced], history: &History) -
         }
     }
     Ok(alerts)
+}
+
+fn void_transfers(actions: &[Announced], history: &History) -> Vec<Alert> {
+    let mut alerts = Vec::new();
+    for transfer in &history.void_transfers {
+        let Some(cause) = obstacle_to_transfer(&history.register, actions, transfer) else { continue };
+        let StoredTransfer { id, series, row, .. } = transfer;
+        let message =
+            format!("transfer {id} of {series} on {} moves nothing: {cause}. Amend or cancel the transfer", row.date);
+        alerts.push(Alert::new(AlertKind::ActionConflict, format!("{series}{TOPIC}transfer {id}"), message));
+    }
+    alerts
+}
+
+/// How a corporate action has left the giver of a void transfer without lots, if one has.
+pub(super) fn obstacle_to_transfer(
+    register: &Register,
+    actions: &[Announced],
+    void: &StoredTransfer,
+) -> Option<String> {
+    let StoredTransfer { series, row, .. } = void;
+    if let Some(end) = EarlyEnd::of(series, actions)
+        && row.date > end.day
+    {
+        return Some(end.to_string());
+    }
+    if let Some(adjusted) = register.transfers.iter().rfind(|moved| moved.day <= row.date && moved.from == *series) {
+        return Some(adjusted.working.text.clone());
+    }
+    series.is_adjusted().then(|| format!("no corporate action has given {} that series by then", row.from_account))
 }
 
 fn void_exercises(stored: Equities<'_>, actions: &[Announced], history: &History) -> Vec<Alert> {

@@ -10,7 +10,7 @@ use settle::equity::action::{Action, ActionKind, Announced};
 use settle::equity::buy_in::{BuyIn, ShareDelivery};
 use settle::equity::register::{Entries, Holding, Register};
 use settle::fail::{Event, Leg, Particulars, Recorded};
-use settle::inputs::Exercise;
+use settle::inputs::{Exercise, PositionTransfer};
 use settle::{Catalogue, Currency, Origin, Series, SourceId};
 use store::series::Directory;
 use store::trades::TradeVersion;
@@ -33,6 +33,17 @@ pub(super) struct History {
     pub register: Register,
     pub trades: Vec<TradeVersion>,
     pub instructions: Instructions,
+    /// The transfers between accounts whose giver had no lots in the series.
+    pub void_transfers: Vec<StoredTransfer>,
+}
+
+/// One row of a transfer between accounts.
+#[derive(Clone)]
+pub(super) struct StoredTransfer {
+    pub id: String,
+    pub series: Series,
+    pub row: PositionTransfer,
+    pub origin: Origin,
 }
 
 /// An average that the action does not give is the stock's fixing of that day, if it has one.
@@ -114,9 +125,31 @@ impl Equities<'_> {
             accounts: self.accounts,
             catalogue: self.catalogue,
         };
-        let register = Register::of(entries, last)
+        let transfers = self.transfers(tx, last, |series| is_live(&series)).await?;
+        let handovers = Vec::from_iter(transfers.iter().map(|stored| (stored.series.clone(), stored.row.clone())));
+        let (register, void) = Register::with_handovers(entries, &handovers, last)
             .map_err(|overflow| Error::Corrupt(format!("an equity position: {overflow}")))?;
-        Ok(History { register, trades: stored_trades, instructions })
+        let void_transfers = void.into_iter().map(|place| transfers[place].clone()).collect();
+        Ok(History { register, trades: stored_trades, instructions, void_transfers })
+    }
+
+    /// The transfers in the `wanted` series that are settled by the end of `last`, in the order that they are booked.
+    async fn transfers(
+        self,
+        tx: &mut Tx,
+        last: NaiveDate,
+        wanted: impl Fn(&Series) -> bool,
+    ) -> Result<Vec<StoredTransfer>> {
+        let mut transfers = Vec::new();
+        let stored = tx.current_during::<PositionTransfer>("date", EARLIEST_DAY..=last, self.as_of).await?;
+        for ((name, id, _), (row, origin)) in stored {
+            let series = Series::parse(&name, self.catalogue).map_err(|_| Error::NotInCatalogue(name))?;
+            if wanted(&series) && series.product().calendar.on_or_after(row.date) <= last {
+                transfers.push(StoredTransfer { id, series, row, origin });
+            }
+        }
+        transfers.sort_by(|a, b| (a.row.date, &a.id).cmp(&(b.row.date, &b.id)));
+        Ok(transfers)
     }
 
     /// By stock. They have their events in the same record as repos.

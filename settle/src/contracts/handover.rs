@@ -58,9 +58,17 @@ impl Handover {
     /// The price that it states, or else the last close before its day.
     pub(super) fn price_in(&self, book: &Standing) -> Result<Price, Blocked> {
         let close = self.last_close(book).map(|close| close.price);
-        self.price.or(close).ok_or_else(|| {
-            self.blocks("has no price, and the series has no close before it; amend it with a price, or import a close")
-        })
+        self.price.or(close).ok_or_else(|| self.lacks_price())
+    }
+
+    /// The block of a transfer that has neither a price nor a close to go by.
+    pub(super) fn lacks_price(&self) -> Blocked {
+        self.blocks("has no price, and the series has no close before it; amend it with a price, or import a close")
+    }
+
+    /// The block of a transfer whose giver has no lots, and so no contract price to pass on.
+    pub(super) fn lacks_lots(&self) -> Blocked {
+        self.blocks("moves lots from an account that has none; amend or cancel it")
     }
 
     /// Blocks its series, and names it as the cause.

@@ -8,6 +8,7 @@ use super::Deal;
 use super::kind::{Addition, Standing, Trade};
 use crate::basics::account::AccountId;
 use crate::basics::number::{Exact, Lots, Overflow, Price};
+use crate::day::register_handover::average_price;
 use crate::terms::product::{Contract, Product};
 
 /// One account's net position in a series.
@@ -155,6 +156,33 @@ impl Holdings {
                 Ok(())
             });
         }
+    }
+
+    /// An account's lots and their Σ lots × price, with the trades that are not yet settled.
+    pub fn lots_and_cost(&self, account: AccountId) -> Result<(Decimal, Decimal), Overflow> {
+        let holding = self.by_account.get(&account).copied().unwrap_or_default();
+        Ok((holding.position()?.get(), holding.cost.plus(holding.traded_worth)?))
+    }
+
+    /// The cost that goes with some of a forward's lots: all of it with all of them, and otherwise their average
+    /// price. There is none if the account has no lots to give.
+    pub fn cost_of(&self, account: AccountId, lots: Lots) -> Result<Option<Decimal>, Overflow> {
+        let (held, cost) = self.lots_and_cost(account)?;
+        if lots.get() == held {
+            return Ok(Some(cost));
+        }
+        average_price(held, cost).map(|average| lots.get().times(average)).transpose()
+    }
+
+    /// Moves lots and a cost as they stand, with no trade.
+    pub fn shift(&mut self, from: AccountId, to: AccountId, lots: Lots, cost: Decimal) {
+        self.carry(Position { account: from, lots: -lots, cost: -cost });
+        self.carry(Position { account: to, lots, cost });
+    }
+
+    /// Keeps the book open until its next settlement, even if a transfer has left every account flat.
+    pub fn await_settlement(&mut self) {
+        self.has_unsettled_trades = true;
     }
 
     pub fn is_empty(&self) -> bool {

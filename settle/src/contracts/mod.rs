@@ -26,6 +26,7 @@ mod notice;
 mod options;
 mod outcome;
 mod repos;
+mod unpaid_handover;
 
 pub use book::Book;
 pub use dependencies::{Booking, Dependencies, Reads};
@@ -42,6 +43,8 @@ pub use outcome::{Delivery, Outcome, Step};
 mod equity_price_tests;
 #[cfg(test)]
 mod equity_tests;
+#[cfg(test)]
+mod forward_transfer_tests;
 #[cfg(test)]
 mod lacking_tests;
 #[cfg(test)]

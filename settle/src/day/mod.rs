@@ -15,6 +15,7 @@ pub mod market;
 pub mod need;
 pub mod obx;
 pub mod register;
+pub(crate) mod register_handover;
 #[cfg(test)]
 mod register_tests;
 pub mod repo_trade;

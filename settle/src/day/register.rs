@@ -1,5 +1,5 @@
-//! Who holds which equity contracts, as trades, exercises and corporate actions leave them. None of that
-//! depends on a close, so it can be worked out for any day from the inputs alone.
+//! Who holds which equity contracts, as trades, transfers, exercises and corporate actions leave them. None
+//! of that depends on a close, so it can be worked out for any day from the inputs alone.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -12,7 +12,9 @@ use crate::basics::working::Line;
 use crate::day::action::{ActionKind, Adjustment, Announced, rounded};
 use crate::day::early_end::{EarlyEnd, last_day};
 use crate::day::exercise::Exercised;
+use crate::day::register_handover;
 use crate::day::suspension::Suspension;
+use crate::day::transfer::PositionTransfer;
 use crate::terms::catalogue::Catalogue;
 use crate::terms::equity::Payoff;
 use crate::terms::series::Series;
@@ -30,7 +32,7 @@ pub struct Holding {
     pub price: Decimal,
 }
 
-/// Contracts that an action takes from one series to another.
+/// Contracts that an action takes from one series to another. A move between accounts is a [`PositionTransfer`].
 #[derive(Debug, Clone)]
 pub struct Transfer {
     /// The day on which the action takes effect.
@@ -54,6 +56,13 @@ impl Transfer {
             Some((price, _)) if self.is_split_off => price,
             _ => self.adjustment.price(old),
         }
+    }
+
+    /// Converts an option's premium, so that a position keeps its value: 6 is 2 after a split in three. A right that
+    /// is taken off the strike leaves the premium as it is, and so does anything that keeps a binary option's payout.
+    pub(crate) fn premium(&self, old: Decimal) -> Decimal {
+        let is_binary = self.from.equity().is_some_and(|rules| rules.options == Some(Payoff::Binary));
+        if is_binary { old } else { self.price(old + self.adjustment.less) }
     }
 
     /// Adjusts the old series' holdings, and rounds each account's position to whole contracts.
@@ -165,10 +174,24 @@ pub fn bar_to_exercise(option: &Series, day: NaiveDate, actions: &[Announced]) -
 }
 
 impl Register {
-    /// Works out the register at the end of `last`. On each day actions come first, then trades, then exercises,
-    /// and last the early end of a series.
-    pub fn of(mut entries: Entries<'_>, last: NaiveDate) -> Result<Self, Overflow> {
+    /// Works out the register at the end of `last`, for a house in which nothing has moved between accounts.
+    pub fn of(entries: Entries<'_>, last: NaiveDate) -> Result<Self, Overflow> {
+        Ok(Self::with_handovers(entries, &[], last)?.0)
+    }
+
+    /// Works out the register at the end of `last`. On each day actions come first, then trades, then `handovers`
+    /// between accounts, then exercises, and last the early end of a series.
+    ///
+    /// The handovers are in order of day. Beside the register come the places among them of those that moved nothing,
+    /// as the giver had no lots in the series.
+    pub fn with_handovers(
+        mut entries: Entries<'_>,
+        handovers: &[(Series, PositionTransfer)],
+        last: NaiveDate,
+    ) -> Result<(Self, Vec<usize>), Overflow> {
         let mut register = Self::default();
+        let mut void = Vec::new();
+        let mut waiting = handovers.iter().enumerate().peekable();
         let mut trades = std::mem::take(&mut entries.trades);
         trades.sort_by_key(|(_, holding)| holding.day);
         let mut trades = trades.into_iter().peekable();
@@ -176,7 +199,8 @@ impl Register {
             .actions
             .iter()
             .map(|action| action.effective)
-            .chain(entries.instructions.keys().map(|(day, _)| *day));
+            .chain(entries.instructions.keys().map(|(day, _)| *day))
+            .chain(handovers.iter().map(|(_, row)| row.date));
         for day in BTreeSet::from_iter(days.filter(|day| *day < last).chain([last])) {
             let mut book_until = |open: &mut BTreeMap<Series, Vec<Holding>>, is_in: &dyn Fn(NaiveDate) -> bool| {
                 while let Some((series, holding)) = trades.next_if(|(_, holding)| is_in(holding.day)) {
@@ -188,6 +212,11 @@ impl Register {
                 register.apply(action, &entries)?;
             }
             book_until(&mut register.open, &|traded| traded <= day);
+            while let Some((place, (series, row))) = waiting.next_if(|(_, (_, row))| row.date <= day) {
+                if !register.hand_over(series, row, &entries)? {
+                    void.push(place);
+                }
+            }
             for ((_, series), instructed) in entries.instructions.iter().filter(|((own, _), _)| *own == day) {
                 // A series that waits for its stock's readmission still takes instructions.
                 let takes_instructions =
@@ -198,7 +227,21 @@ impl Register {
             }
         }
         register.remove_ended(entries.actions, last);
-        Ok(register)
+        Ok((register, void))
+    }
+
+    /// Returns whether the giver had anything to give.
+    fn hand_over(&mut self, series: &Series, row: &PositionTransfer, entries: &Entries<'_>) -> Result<bool, Overflow> {
+        let accounts = entries.accounts;
+        if row.date <= last_day(series, entries.actions)
+            && let Some(holdings) = self.open.get_mut(series)
+            && let Some((from, _)) = accounts.find(&row.from_account)
+            && let Some((to, _)) = accounts.find(&row.to_account)
+        {
+            register_handover::hand_over(holdings, series, row, [from, to])
+        } else {
+            Ok(false)
+        }
     }
 
     /// A trade that is dated after its series' end stays, so that its book is blocked by it rather than lose it.

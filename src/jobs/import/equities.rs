@@ -22,7 +22,7 @@ use store::trades::TradeVersion;
 use super::derived::unless_outranked;
 use super::{Batch, inputs};
 use crate::jobs::action_conflicts;
-use crate::jobs::equities::Equities;
+use crate::jobs::equities::{Equities, StoredTransfer};
 
 /// Returns the last prices and the averages that the trades now give.
 pub async fn store_stock_trades(batch: &mut Batch<'_>) -> Result<Vec<(Origin, Fixing)>> {
@@ -120,8 +120,9 @@ async fn follow_actions(
     let is_moved = !changed.is_empty() || actions.iter().any(|action| action.effective >= first);
     let mut touched = batch.touches.series.keys().filter_map(|id| batch.directory.series(*id).ok());
     let touches_ended = touched.any(|series| EarlyEnd::of(series, &actions).is_some());
+    let has_transfers = batch.parts.iter().any(|part| !part.records.transfers.is_empty());
     let has_conflicts = !batch.tx.open_subjects(AlertKind::ActionConflict).await?.is_empty();
-    if !is_moved && !touches_ended && !has_conflicts && exercises.is_empty() {
+    if !is_moved && !touches_ended && !has_conflicts && !has_transfers && exercises.is_empty() {
         return Ok(());
     }
 
@@ -135,6 +136,13 @@ async fn follow_actions(
     note_withdrawals(batch, changed, &conflicts);
     check_exercises(batch, exercises, &actions, &history.register)?;
     check_trades(batch, &history.trades, &known_before, &actions)?;
+    for void in &history.void_transfers {
+        if let Some(cause) = action_conflicts::obstacle_to_transfer(&history.register, &actions, void) {
+            let StoredTransfer { series, row, origin, .. } = void;
+            // This passes over the rows of earlier imports, which get an alert.
+            batch.refuse(*origin, "series", format!("{} has no {series} on {}: {cause}", row.from_account, row.date));
+        }
+    }
 
     if is_moved {
         let adjusted = history.register.transfers.iter().map(|transfer| &transfer.to);

@@ -13,6 +13,7 @@ use settle::{Lots, Price, Series};
 use store::sources::sha256;
 use store::{Result, Tx};
 
+use super::handovers::book_handovers;
 use super::{Books, Inputs};
 
 impl Inputs {
@@ -136,11 +137,17 @@ impl Inputs {
                 book.trade(holding.day, holding.account, Lots::new(holding.lots), Price::trusted(holding.price));
             }
         }
+
+        // A transfer on a day that has since been closed waits for the next clearing day, and is not in the register.
+        let is_wanted = |series: &Series| series.booking() == Booking::ThroughRegister && books.contains_key(series);
+        let mut waiting = self.handovers(tx, EARLIEST_DAY..=day - Days::new(1), is_wanted).await?;
+        waiting.retain(|(series, handover)| series.product().calendar.on_or_after(handover.day) >= day);
+        book_handovers(books, &waiting);
         Ok(())
     }
 }
 
-/// Transfers are booked before the day's trades.
+/// What corporate actions move is booked before the day's trades.
 pub fn book_transfers(books: &mut Books, transfers: &[Transfer], closes_left: &BTreeMap<Series, Close>) {
     // One action's transfers all leave before any arrives, as a series may be both left and entered.
     for of_action in transfers.chunk_by(|a, b| a.working.origin == b.working.origin) {

@@ -3,6 +3,7 @@
 mod carried;
 mod delivery;
 mod ending;
+mod handovers;
 
 use chrono::NaiveDate;
 use rust_decimal::Decimal;
@@ -22,6 +23,7 @@ use crate::day::register::{Holding, Transfer};
 use crate::terms::equity::EquityRules;
 use crate::terms::option::OptionTerms;
 use crate::terms::series::Series;
+use handovers::Handovers;
 
 #[derive(Debug, Clone)]
 pub struct Equities {
@@ -30,6 +32,7 @@ pub struct Equities {
     holdings: Holdings,
     /// The day of the action from which the book has its close, which is adjusted for that action already.
     inherited_on: Option<NaiveDate>,
+    handovers: Handovers,
 }
 
 /// The three forms share their corporate actions and their delivery, and differ in what they pay meanwhile.
@@ -58,8 +61,8 @@ impl ContractKind for Equities {
         self.holdings.add(book, self.settles(), addition);
     }
 
-    fn hand_over(&mut self, _: &Standing, handover: &Handover) -> Result<(), Blocked> {
-        Err(handover.not_transferable())
+    fn hand_over(&mut self, book: &Standing, handover: &Handover) -> Result<(), Blocked> {
+        Ok(self.move_contracts(book, handover)?)
     }
 
     fn settle(&mut self, today: &mut Today<'_, '_>, outcome: &mut Outcome) -> Result<(), Blocked> {
@@ -67,26 +70,9 @@ impl ContractKind for Equities {
             return Err(Blocked::Unfit(cause.clone()));
         }
         today.previous = self.previous_close(today);
-        if let Form::Option(_) = self.form {
-            outcome.whole(|outcome| pay_premiums(&self.holdings, today, outcome))?;
-            self.holdings.roll();
-        }
-        if !self.holdings.is_empty()
-            && let Some(end) = self.ending(today)?
-        {
-            outcome.whole(|outcome| self.end(&end, today, outcome))?;
-            self.holdings = Holdings::default();
-            outcome.priced = Some(end.value);
-            return Ok(());
-        }
-
-        let quoted = if today.is_final() { None } else { today.session.quoted(today.series).cloned() };
-        outcome.priced = match self.form {
-            Form::Option(terms) => self.settle_option(terms, quoted, today, outcome)?,
-            Form::Forward => self.settle_forward(quoted, today),
-            Form::Future => self.settle_future(quoted, today, outcome)?,
-        };
-        Ok(())
+        let fault = self.pay_handovers(today, outcome)?;
+        self.settle_contracts(today, outcome)?;
+        fault.map_or(Ok(()), Err)
     }
 
     fn needs(&self, series: &Series, session: &Session<'_>) -> Needs {
@@ -110,11 +96,13 @@ impl ContractKind for Equities {
     }
 
     fn exposures(&self, book: &Standing) -> Result<Vec<Exposure>, Overflow> {
-        match self.form {
-            Form::Option(_) => self.holdings.exposures_from_zero(),
-            Form::Forward => self.holdings.exposures_from_cost(),
-            Form::Future => self.holdings.exposures_from_close(book),
-        }
+        let mut exposures = match self.form {
+            Form::Option(_) => self.holdings.exposures_from_zero()?,
+            Form::Forward => self.holdings.exposures_from_cost()?,
+            Form::Future => self.holdings.exposures_from_close(book)?,
+        };
+        exposures.extend(self.handover_exposures(book)?);
+        Ok(exposures)
     }
 
     fn last_day_for_trades(&self, series: &Series) -> NaiveDate {
@@ -133,7 +121,7 @@ impl Equities {
             None if series.is_forward() => Form::Forward,
             None => Form::Future,
         };
-        Self { rules, form, holdings: Holdings::default(), inherited_on: None }
+        Self { rules, form, holdings: Holdings::default(), inherited_on: None, handovers: Handovers::default() }
     }
 
     fn settles(&self) -> Settles {
@@ -145,12 +133,14 @@ impl Equities {
     }
 
     pub fn vacate(&mut self) {
+        self.handovers.is_vacated = true;
         self.holdings = Holdings::default();
     }
 
     /// A future goes on from its old series' close, as adjusted. If that had none, it goes on from its trades' prices.
     pub fn receive(&mut self, book: &mut Standing, transfer: &Transfer, old_close: Option<Close>) {
         let day = transfer.day;
+        self.adjust_last_close(book, transfer, old_close);
         if self.form == Form::Future && old_close.is_none() {
             for &Holding { account, lots, price, .. } in &transfer.holdings {
                 let trade = Trade { day, account, lots: Lots::new(lots), price: Price::trusted(price) };
@@ -177,6 +167,29 @@ impl Equities {
                 self.holdings.carry(position);
             }
         }
+    }
+
+    fn settle_contracts(&mut self, today: &mut Today<'_, '_>, outcome: &mut Outcome) -> Result<(), Blocked> {
+        if let Form::Option(_) = self.form {
+            outcome.whole(|outcome| pay_premiums(&self.holdings, today, outcome))?;
+            self.holdings.roll();
+        }
+        if !self.holdings.is_empty()
+            && let Some(end) = self.ending(today)?
+        {
+            outcome.whole(|outcome| self.end(&end, today, outcome))?;
+            self.holdings = Holdings::default();
+            outcome.priced = Some(end.value);
+            return Ok(());
+        }
+
+        let quoted = if today.is_final() { None } else { today.session.quoted(today.series).cloned() };
+        outcome.priced = match self.form {
+            Form::Option(terms) => self.settle_option(terms, quoted, today, outcome)?,
+            Form::Forward => self.settle_forward(quoted, today),
+            Form::Future => self.settle_future(quoted, today, outcome)?,
+        };
+        Ok(())
     }
 
     /// Delivers what is exercised early, and returns the close.
