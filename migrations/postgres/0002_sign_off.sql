@@ -420,6 +420,23 @@ alter table margin_log add column last_sign_off_id bigint;
 create index instructed_postings_by_value_date on instructed_postings (value_date);
 create index instruction_steps_by_status on instruction_steps (status);
 
+-- COLLATERAL THAT A DEFAULT HAS SPENT.
+
+create table spent_collateral_versions (
+    version_id bigint primary key,
+    source_id bigint not null references source_log,
+    line bigint not null,
+    withdrawn bigint not null,
+    default_id bigint not null,
+    margin_account text collate "C" not null,
+    asset text collate "C" not null,
+    time timestamptz,
+    held numeric,
+    remainder numeric
+);
+create index spent_collateral_versions_by_key on spent_collateral_versions (default_id, margin_account, asset);
+create index spent_collateral_versions_by_source on spent_collateral_versions (source_id);
+
 -- TRANSFERS. The trade id is empty unless a row moves one Stibor trade or repo.
 
 create table transfer_versions (

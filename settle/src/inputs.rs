@@ -235,6 +235,15 @@ macro_rules! input_kinds {
                 // It stops payments and new trades, but changes no amount.
                 touches: [],
             }
+            /// What a recorded default has taken of a margin account's collateral. No file gives it.
+            $crate::margin::collateral::Spent {
+                table: "spent_collateral_versions",
+                key: (default_id: u32, margin_account: String, asset: String),
+                fields: (time, held, remainder),
+                names: [margin_account: MarginAccount],
+                // It bears on margin only.
+                touches: [],
+            }
             /// What one payer bears in one step of a recorded default.
             $crate::fund::Drawing {
                 records: drawings,

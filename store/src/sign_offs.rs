@@ -99,6 +99,7 @@ impl Tx {
                 join collateral_movement_versions o using (margin_account, asset, reference)
                 where v.source_id > $1 and o.time <= $3
             )
+            + (select count(*) from spent_collateral_versions where source_id > $1 and (time is null or time <= $3))
             + (select count(*) from requirement_versions where source_id > $1 and time <= $3)
             + (select count(*) from risk_versions where source_id > $1 and date <= $2)
             + (select count(*) from asset_rule_versions where source_id > $1)

@@ -18,8 +18,10 @@ pub struct Tips {
     pub call_change: i64,
     pub alert_event: i64,
     pub exercises: i64,
+    /// Grows with any change of an account, and with each declaration and closing entry of a default.
     pub accounts: i64,
-    /// Grows with any change of risk parameters or collateral rules, and with the house's first movement of collateral.
+    /// Grows with any change of risk parameters, collateral rules or spent collateral, and with the house's first
+    /// movement of collateral.
     pub margin_rules: i64,
 }
 
@@ -43,9 +45,12 @@ impl Tx {
             coalesce((select max(change_id) from call_changes), 0),
             coalesce((select max(event_id) from alert_events), 0),
             coalesce((select max(version_id) from exercise_versions), 0),
-            coalesce((select max(version_id) from account_versions), 0),
+            coalesce((select max(version_id) from account_versions), 0)
+                + coalesce((select max(version_id) from declaration_versions), 0)
+                + coalesce((select max(version_id) from closing_entry_versions), 0),
             coalesce((select max(version_id) from risk_versions), 0)
                 + coalesce((select max(version_id) from asset_rule_versions), 0)
+                + coalesce((select max(version_id) from spent_collateral_versions), 0)
                 + coalesce((select min(version_id) from collateral_movement_versions), 0)";
         let tips = self.first(sql, params![], |row| {
             Ok(Tips {

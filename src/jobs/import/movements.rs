@@ -6,7 +6,7 @@ use anyhow::Result;
 use rust_decimal::Decimal;
 use settle::SourceId;
 use settle::margin::Holding;
-use settle::margin::collateral::{Balance, Movement};
+use settle::margin::collateral::{Balance, Movement, Spent};
 use settle::money::grouped;
 use settle::trade::Status;
 use store::inputs::Versions;
@@ -91,6 +91,11 @@ async fn read_holdings(
         let stated = batch.tx.current_with::<Balance>("margin_account", &owner, now).await?;
         for ((owner, asset, time), (balance, origin)) in stated {
             holdings.entry((owner, asset)).or_default().state(time, balance, origin);
+        }
+    }
+    for ((_, owner, asset), (spent, origin)) in batch.tx.current::<Spent>(now).await? {
+        if let Some(holding) = holdings.get_mut(&(owner, asset)) {
+            holding.spend(spent, origin);
         }
     }
     Ok(holdings)

@@ -7,7 +7,7 @@ use chrono::{DateTime, Utc};
 use settle::SourceId;
 use settle::calendar::ALL_TIMES;
 use settle::margin::Holding;
-use settle::margin::collateral::{Balance, Balances, Movement};
+use settle::margin::collateral::{Balance, Balances, Movement, Spent};
 use store::Tx;
 
 /// The holdings, by margin account and asset, with as much of their past as tells what they are at `time`.
@@ -28,6 +28,20 @@ pub async fn holdings(
     };
     for ((owner, asset, reference), (movement, origin)) in movements {
         holdings.entry((owner, asset)).or_default().add(reference, movement, origin);
+    }
+    for ((_, owner, asset), (spent, origin)) in tx.current::<Spent>(as_of).await? {
+        if only.is_some_and(|name| name != owner) {
+            continue;
+        }
+        let stated = tx.current_with::<Balance>("margin_account", &owner, as_of).await?;
+        let holding = holdings.entry((owner, asset.clone())).or_default();
+        holding.spend(spent, origin);
+        // Only the whole run of balances tells whether the custodian has taken it off.
+        for ((_, stated_asset, stated_at), (balance, origin)) in stated {
+            if stated_asset == asset && stated_at <= time {
+                holding.state(stated_at, balance, origin);
+            }
+        }
     }
     Ok(holdings)
 }

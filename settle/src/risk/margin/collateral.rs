@@ -26,6 +26,17 @@ pub struct Movement {
     pub amount: Decimal,
 }
 
+/// What a recorded default has taken of an asset.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Spent {
+    /// From when it is gone.
+    pub time: DateTime<Utc>,
+    /// The cash or the nominal that was held until then.
+    pub held: Decimal,
+    /// What was left of it.
+    pub remainder: Decimal,
+}
+
 /// How the gap of an asset that cannot be valued begins.
 pub(super) const NOTHING: &str = "it counts as nothing";
 

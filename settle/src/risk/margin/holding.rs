@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use chrono::{DateTime, Utc};
 use rust_decimal::Decimal;
 
-use super::collateral::{Balance, Movement};
+use super::collateral::{Balance, Movement, Spent};
 use crate::basics::source::Origin;
 
 /// One margin account's balances and movements of one asset.
@@ -17,6 +17,8 @@ pub struct Holding {
     balances: BTreeMap<DateTime<Utc>, (Balance, Origin)>,
     /// By time and reference.
     movements: BTreeMap<(DateTime<Utc>, String), (Decimal, Origin)>,
+    /// What defaults have taken.
+    spent: Vec<(Spent, Origin)>,
 }
 
 /// A balance or a movement that is part of a holding.
@@ -44,7 +46,36 @@ impl Holding {
         self.movements.insert((movement.time, reference), (movement.amount, origin));
     }
 
-    /// What the holding at a time is the sum of: the latest balance, and then the movements after it.
+    /// Takes off what a default has spent. The holding must then be given every balance from the last one before that.
+    pub fn spend(&mut self, spent: Spent, origin: Origin) {
+        self.spent.push((spent, origin));
+        self.spent.sort_by_key(|(spent, _)| spent.time);
+    }
+
+    /// What defaults have spent by a time, and the stated balances still include.
+    ///
+    /// A custodian may go on stating the old balance. So what is spent is taken off each later balance, until balances
+    /// have fallen by as much. After 60 of 100 is spent, a balance of 100 counts for 40, and so does one of 40.
+    fn spent_but_stated(&self, at: DateTime<Utc>) -> Option<Step<'_>> {
+        let mut spent = self.spent.iter().filter(|(spent, _)| spent.time <= at).peekable();
+        let (last, origin) = *spent.clone().next_back()?;
+        let taken = |(spent, _): &(Spent, Origin)| spent.held - spent.remainder;
+        let mut included = Decimal::ZERO;
+        for (&stated_at, _) in self.balances.range(..=at) {
+            while let Some(earlier) = spent.next_if(|(spent, _)| spent.time < stated_at) {
+                included += taken(earlier);
+            }
+            let fall = -self.unexplained_at(stated_at);
+            included -= fall.max(Decimal::ZERO).min(included);
+        }
+        included += spent.map(taken).sum::<Decimal>();
+        if included.is_zero() {
+            return None;
+        }
+        Some(Step { time: last.time, reference: Some("spent on a default"), quantity: -included, origin })
+    }
+
+    /// What the holding at a time is the sum of: the latest balance, the movements after it, and what is spent.
     pub fn steps(&self, at: DateTime<Utc>) -> Vec<Step<'_>> {
         let mut steps = Vec::new();
         let stated = self.balances.range(..=at).next_back();
@@ -56,6 +87,7 @@ impl Holding {
                 steps.push(Step { time: *time, reference: Some(reference), quantity, origin });
             }
         }
+        steps.extend(self.spent_but_stated(at));
         steps
     }
 
@@ -98,6 +130,11 @@ impl Holding {
         for ((time, _), (amount, _)) in &self.movements {
             if *time > from && next_balance.is_none_or(|next| time < next) {
                 *changes.entry(*time).or_default() += amount;
+            }
+        }
+        for (spent, _) in &self.spent {
+            if spent.time > from && next_balance.is_none_or(|next| spent.time < *next) {
+                *changes.entry(spent.time).or_default() -= spent.held - spent.remainder;
             }
         }
         let mut held = Decimal::ZERO;

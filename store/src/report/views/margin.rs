@@ -3,7 +3,7 @@
 use chrono::{DateTime, NaiveDate, Utc};
 use rust_decimal::Decimal;
 use settle::margin::Risk;
-use settle::margin::collateral::{AssetRule, Balance, Movement};
+use settle::margin::collateral::{AssetRule, Balance, Movement, Spent};
 
 use super::current_versions;
 use crate::report::Type::{Amount, Date, Integer, Number, Text, Time};
@@ -152,8 +152,26 @@ pub(super) const COLLATERAL: Report = Report {
     audience: Audience::OwnRows,
     columns: &[("time", Time), ("margin_account", Text), ("asset", Text), ("quantity", Amount), ("source_id", Integer)],
     dated_by: Some("time"),
-    order: &["time", "margin_account", "asset"],
-    select: |_| current_versions::<Balance>("time, margin_account, asset, quantity, source_id"),
+    order: &["time", "margin_account", "asset", "source_id"],
+    select: |_| {
+        let stated = current_versions::<Balance>("time, margin_account, asset, quantity, source_id");
+        let spent = current_versions::<Spent>("time, margin_account, asset, held, remainder, source_id");
+        // A custodian that has stated nothing but the old balance since a default has not yet taken off what was spent.
+        format!(
+            "select b.time, b.margin_account, b.asset, coalesce((
+                select s.remainder from ({spent}) s
+                where s.margin_account = b.margin_account and s.asset = b.asset and s.time < b.time and not exists (
+                    select 1 from ({stated}) o
+                    where o.margin_account = b.margin_account and o.asset = b.asset and o.time > s.time
+                        and o.time <= b.time and cast(o.quantity as numeric) <> cast(s.held as numeric)
+                )
+                order by s.time desc limit 1
+            ), b.quantity) as quantity, b.source_id
+            from ({stated}) b
+            union all
+            select time, margin_account, asset, remainder, source_id from ({spent}) s"
+        )
+    },
 };
 
 pub(super) const COLLATERAL_MOVEMENTS: Report = Report {
