@@ -31,8 +31,10 @@ pub mod risk;
 mod rows;
 pub mod run;
 pub mod sign_off;
+mod spent;
 pub mod transfers;
 mod undermined;
+mod unpaid;
 pub mod users;
 pub mod verify;
 

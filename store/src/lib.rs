@@ -42,6 +42,7 @@ mod tables;
 pub mod tips;
 pub mod touches;
 pub mod trades;
+pub mod unpaid;
 pub mod users;
 pub mod withheld;
 mod writers;

@@ -7,6 +7,7 @@ mod size;
 mod stress;
 mod terminate;
 mod waterfall;
+mod working;
 
 use anyhow::Result;
 use chrono::NaiveDate;

@@ -51,7 +51,11 @@ impl Args {
             collateral: self.collateral,
             seniority,
         };
-        let failure = fund.failure(&mut tx, claim).await?;
+        let working = fund.loss(&mut tx, claim).await?;
+        if self.record {
+            working.ensure_valued()?;
+        }
+        let failure = working.failure.clone();
         let payments = fund.waterfall(&mut tx, &failure).await?;
         let id = if self.record {
             fund.record(&mut tx, &failure, &payments).await?
@@ -62,6 +66,7 @@ impl Args {
         let loss = payments.iter().map(|payment| payment.amount).sum::<Decimal>();
         let cost = -failure.services.values().map(|own| own.close_out).sum::<Decimal>();
         after_commit(show::payments(payments.into_iter().map(|payment| (id, payment)), output));
+        super::working::tell_loss(&working, fund.rules.currency);
         let [cost, collateral, loss] = [cost, failure.collateral, loss].map(|sum| grouped(settle::fund::cents(sum)));
         tell(format_args!(
             "Closing out costs {} {cost}, the collateral brings {collateral}, and the loss is {loss}.",

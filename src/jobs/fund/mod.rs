@@ -7,6 +7,7 @@ mod requirements;
 mod resources;
 mod stress;
 mod termination;
+mod unpaid;
 
 use std::collections::BTreeSet;
 
@@ -18,7 +19,7 @@ use settle::{Calendar, Currency};
 use store::Tx;
 
 pub use entries::post_ported_cash;
-pub use loss::Claim;
+pub use loss::{Claim, Loss};
 pub use record::Recorded;
 pub use requirements::Cover;
 pub use stress::Results;

@@ -16,9 +16,11 @@ use store::ledger::Posting;
 use store::margins::{Evaluated, Figures, Occasion, ProductMargin};
 
 use super::alerts::{breaches, incomplete};
+use super::defaulters::Declared;
 use super::fallen_due::{self, Known};
 use super::{figures_of, load};
 use crate::jobs::replay::{Inputs, Replay};
+use crate::jobs::unpaid::{Ledger, Unposted};
 
 pub struct EndOfDay {
     house: HouseMargin,
@@ -30,6 +32,7 @@ pub struct EndOfDay {
     started_at: DateTime<Utc>,
     pub unpaid: Vec<Posting>,
     collecting: Option<Collecting>,
+    defaulters: Declared,
     /// The margin accounts whose latest figures are not nil, with their currencies. None before the first day.
     open: Option<BTreeMap<String, Currency>>,
 }
@@ -55,6 +58,7 @@ impl EndOfDay {
             started_at,
             unpaid,
             collecting: None,
+            defaulters: Declared::read(tx, replay.inputs.as_of).await?,
             open: None,
         })
     }
@@ -95,6 +99,21 @@ impl EndOfDay {
         fallen_due::count(house, tx, &replay.inputs, self.collecting, known).await?;
         for posting in &self.unpaid {
             load::unpaid(house, &replay.inputs, posting)?;
+        }
+        if !self.defaulters.is_empty() {
+            let inputs = &replay.inputs;
+            let mut unposted = Vec::new();
+            for posting in self.unpaid.iter().chain(&unwritten).filter(|posting| posting.settles_date == day) {
+                let Posting { series, business_date, value_date, cash, .. } = posting.clone();
+                let series = inputs.directory.series(series)?.clone();
+                unposted.push(Unposted { series, business_date, value_date, cash });
+            }
+            let settled = day - Days::new(1);
+            let follows_bank = self.collecting.is_some();
+            let ledger = Ledger { inputs, day, run: self.run, settled, unposted: &unposted, follows_bank };
+            for (id, balance) in self.defaulters.balances(house, tx, ledger).await? {
+                house.set_defaulters_balance(id, balance);
+            }
         }
         // A day's market is read for live series only, and a blocked one may be held past its last day.
         if replay.books.iter().any(|(series, book)| series.final_settlement_day() < day && book.has_positions()) {

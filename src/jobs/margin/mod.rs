@@ -7,6 +7,7 @@ mod alerts;
 pub mod calls;
 pub(super) mod collateral;
 mod daily;
+mod defaulters;
 mod end_of_day;
 mod explain;
 mod fallen_due;

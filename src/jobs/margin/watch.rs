@@ -11,7 +11,6 @@ use settle::account::Accounts;
 use settle::book::{Booking, Deal, Reads};
 use settle::calendar::days;
 use settle::closing::clearing_ends;
-use settle::ledger::Cash;
 use settle::margin::collateral::Balance;
 use settle::margin::{HouseMargin, Marker, Requirement, Shocks};
 use settle::{AccountId, Book, Catalogue, Lots, Origin, Price, Series};
@@ -25,12 +24,14 @@ use store::tips::Tips;
 use store::touches::Touches;
 
 use super::collateral;
+use super::defaulters::Declared;
 use super::fallen_due::{self, Known};
 use super::quotes::DayQuotes;
 use super::{figures_of, load};
 use crate::jobs::Context;
 use crate::jobs::corrections::{self, Dirty};
 use crate::jobs::replay::{Books, Inputs, QuotesRead, Reach, Replay};
+use crate::jobs::unpaid::{Ledger, Unposted};
 
 /// The whole house's margin at one time, with the books and inputs that it rests on.
 pub struct Watch {
@@ -49,6 +50,9 @@ pub struct Watch {
     last_run: Option<Run>,
     /// The day of those books' next settlement.
     opens: NaiveDate,
+    /// The cash of earlier days that no run has posted yet.
+    unposted: Vec<Unposted>,
+    defaulters: Declared,
 }
 
 /// A day counts as settled once its clearing hours are over, or its run is, so that a replay of it sees it unfold.
@@ -97,7 +101,7 @@ impl Watch {
         let unposted = open_books(tx, &mut replay, last_run.as_ref(), opens, &mut previous_closes).await?;
         let mut house = load::house(&replay.inputs, day)?;
         load::day(&mut house, tx, &mut replay.inputs, day).await?;
-        for (series, cash) in &unposted {
+        for Unposted { series, cash, .. } in &unposted {
             house.add_unpaid(series, cash);
         }
         for posted in tx.owed_after(day, opens - Days::new(1), tips.run).await? {
@@ -114,8 +118,11 @@ impl Watch {
         let last_run_day = last_run.as_ref().map(|run| run.day.min(opens - Days::new(1)));
         house.set_last_stored_day(last_run_day.map(|day| cx.catalogue.clearing_day_on_or_before(day)));
         let signed_off = tx.last_sign_off().await?.map(|sign_off| sign_off.day);
-        let mut watch = Self { house, time, tips, collecting, replay, quotes, signed_off, last_run, opens };
+        let defaulters = Declared::read(tx, tips.source).await?;
+        let mut watch =
+            Self { house, time, tips, collecting, replay, quotes, signed_off, last_run, opens, unposted, defaulters };
         watch.count_fallen_due(tx).await?;
+        watch.count_defaulters(tx).await?;
         watch.read_for_books(tx).await?;
         watch.book_trades(tx, watch.replay.books.clone()).await?;
         load::stocks(&mut watch.house, tx, &mut watch.replay, opens - Days::new(1)).await?;
@@ -138,6 +145,18 @@ impl Watch {
 
     pub(crate) fn inputs(&self) -> &Inputs {
         &self.replay.inputs
+    }
+
+    /// The ledger as far as it counts at this time.
+    pub(in crate::jobs) fn ledger(&self) -> Ledger<'_> {
+        Ledger {
+            inputs: self.inputs(),
+            day: self.house.day(),
+            run: self.tips.run,
+            settled: self.opens - Days::new(1),
+            unposted: &self.unposted,
+            follows_bank: self.collecting.is_some(),
+        }
     }
 
     /// The time up to which quotes count. None once the day is settled, as all its prices count then.
@@ -225,7 +244,8 @@ impl Watch {
             self.scan(|code| touched.contains(code));
         }
         let collecting = load::collecting(tx, &cx.catalogue, time).await?;
-        if collecting != self.collecting {
+        let has_collection_news = collecting != self.collecting;
+        if has_collection_news {
             self.collecting = collecting;
             load::uncollected(&mut self.house, tx, collecting).await?;
             self.count_fallen_due(tx).await?;
@@ -243,7 +263,17 @@ impl Watch {
                 load::accounts(&mut self.house, tx, &self.replay.inputs, time, Some(id)).await?;
             }
         }
+        if has_collection_news || !moved.is_empty() {
+            self.count_defaulters(tx).await?;
+        }
         self.house.total();
+        Ok(())
+    }
+
+    async fn count_defaulters(&mut self, tx: &mut Tx) -> Result<()> {
+        for (id, balance) in self.defaulters.balances(&self.house, tx, self.ledger()).await? {
+            self.house.set_defaulters_balance(id, balance);
+        }
         Ok(())
     }
 
@@ -341,42 +371,45 @@ async fn open_books(
     last: Option<&Run>,
     opens: NaiveDate,
     previous_closes: &mut BTreeMap<Series, Price>,
-) -> Result<Vec<(Series, Cash)>> {
+) -> Result<Vec<Unposted>> {
     let directory = replay.inputs.directory.clone();
     let as_of = replay.inputs.as_of;
     let mut unposted = Vec::new();
     let is_latest = last.map(|run| run.id) == tx.last_run().await?.map(|run| run.id);
-    let first =
-        match last {
-            None => tx.first_day(&Scope::All, as_of).await?.unwrap_or(opens).min(opens),
-            Some(last) if last.day < opens && is_latest => {
-                unposted.extend(
-                    corrections::catch_up(tx, replay, last).await?.into_iter().map(|(_, series, cash)| (series, cash)),
-                );
-                last.day + Days::new(1)
+    let first = match last {
+        None => tx.first_day(&Scope::All, as_of).await?.unwrap_or(opens).min(opens),
+        Some(last) if last.day < opens && is_latest => {
+            for (_, series, cash) in corrections::catch_up(tx, replay, last).await? {
+                let business_date = series.product().calendar.after(last.day).min(opens - Days::new(1)).max(last.day);
+                let value_date = cash.value_date(series.product(), business_date, true);
+                unposted.push(Unposted { series, business_date, value_date, cash });
             }
-            // The stored positions are a later day's.
-            Some(last) => {
-                let first = opens.min(last.day + Days::new(1));
-                // A book that is blocked says so only once it has tried a day, and may be held past its last.
-                let mut unfinished = Dirty::new();
-                for id in tx.unfinished().await? {
-                    let series = directory.series(id)?;
-                    let tried = series.product().calendar.on_or_before(first - Days::new(1));
-                    unfinished.insert(series.clone(), tried.min(series.final_settlement_day()));
-                }
-                replay
-                    .recompute(tx, &unfinished, first - Days::new(1), async |_: &mut Tx, _: &Replay, _, _, _| {
-                        anyhow::Ok(())
-                    })
-                    .await?;
-                let live =
-                    directory.iter().filter(|series| !series.is_strip() && first <= series.final_settlement_day());
-                let rest = Vec::from_iter(live.filter(|series| !unfinished.contains_key(*series)));
-                replay.rebuild(tx, &rest, first).await?;
-                first
+            last.day + Days::new(1)
+        }
+        // The stored positions are a later day's.
+        Some(last) => {
+            let first = opens.min(last.day + Days::new(1));
+            // A book that is blocked says so only once it has tried a day, and may be held past its last.
+            let mut unfinished = Dirty::new();
+            for id in tx.unfinished().await? {
+                let series = directory.series(id)?;
+                let tried = series.product().calendar.on_or_before(first - Days::new(1));
+                unfinished.insert(series.clone(), tried.min(series.final_settlement_day()));
             }
-        };
+            replay
+                .recompute(
+                    tx,
+                    &unfinished,
+                    first - Days::new(1),
+                    async |_: &mut Tx, _: &Replay, _, _, _| anyhow::Ok(()),
+                )
+                .await?;
+            let live = directory.iter().filter(|series| !series.is_strip() && first <= series.final_settlement_day());
+            let rest = Vec::from_iter(live.filter(|series| !unfinished.contains_key(*series)));
+            replay.rebuild(tx, &rest, first).await?;
+            first
+        }
+    };
     for day in days(first, opens - Days::new(1)) {
         for (series, outcome) in replay.day(tx, day, Reach::AllFromStored).await? {
             if outcome.close().is_some()
@@ -384,7 +417,10 @@ async fn open_books(
             {
                 previous_closes.insert(series.clone(), previous.price);
             }
-            unposted.extend(outcome.cash.into_iter().map(|cash| (series.clone(), cash)));
+            for cash in outcome.cash {
+                let value_date = cash.value_date(series.product(), day, false);
+                unposted.push(Unposted { series: series.clone(), business_date: day, value_date, cash });
+            }
         }
     }
     replay.books.retain(|_, book| book.outlasts(opens - Days::new(1)));

@@ -20,5 +20,5 @@ pub(crate) use entries::{ENTRY_COUNTS, MATCH_STANDS};
 pub use files::{BankFile, FileItem};
 pub(crate) use matching::IS_SET_ASIDE;
 pub use matching::{PAID_ELSEWHERE, SetAside};
-pub(crate) use progress::REFERENCE_IN_FORCE;
 pub use progress::{InstructionStep, Progress};
+pub(crate) use progress::{REFERENCE_IN_FORCE, STATUS};

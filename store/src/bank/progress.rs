@@ -29,7 +29,8 @@ pub struct InstructionStep {
     pub detail: String,
 }
 
-const STATUS: &str = "(select t.status from instruction_steps t where t.instruction_id = i.instruction_id order by t.step_id desc limit 1)";
+/// The status of the latest step of the instruction `i`.
+pub(crate) const STATUS: &str = "(select t.status from instruction_steps t where t.instruction_id = i.instruction_id order by t.step_id desc limit 1)";
 pub(crate) const REFERENCE_IN_FORCE: &str = "coalesce(
     (select r.reference from instruction_resends r where r.instruction_id = i.instruction_id order by r.resend_id desc limit 1),
     i.reference
@@ -60,7 +61,7 @@ impl Tx {
         Ok(self.progress_where(condition, params![id, &reference]).await?.pop())
     }
 
-    pub(super) async fn progress_where(&mut self, condition: &str, values: &[Value<'_>]) -> Result<Vec<Progress>> {
+    pub(crate) async fn progress_where(&mut self, condition: &str, values: &[Value<'_>]) -> Result<Vec<Progress>> {
         let sql = format!(
             "select {INSTRUCTION}, {REFERENCE_IN_FORCE}, {STATUS} from instruction_log i
             where {condition} order by instruction_id"

@@ -15,6 +15,13 @@ pub struct Declaration {
     pub reason: String,
 }
 
+impl Declaration {
+    /// The first value date that counts as unpaid, where no instruction shows whether it was paid.
+    pub fn first_unpaid_day(&self) -> NaiveDate {
+        self.unpaid_from.unwrap_or(self.date)
+    }
+}
+
 /// The declarations that stand, by the member's stored name.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Defaulters(BTreeMap<String, Declaration>);

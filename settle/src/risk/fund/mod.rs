@@ -5,9 +5,11 @@
 pub mod auction;
 pub mod contributions;
 mod declaration;
+pub mod loss;
 mod rules;
 pub mod size;
 pub mod termination;
+pub mod unpaid;
 pub mod waterfall;
 
 use std::collections::BTreeMap;

@@ -339,6 +339,20 @@ impl HouseMargin {
         }
     }
 
+    /// Puts a defaulter's balance in place of all the cash that an account has been given. Call it again whenever the
+    /// account is given more.
+    pub fn set_defaulters_balance(&mut self, id: MarginAccountId, mut balance: BTreeMap<Currency, Decimal>) {
+        let account = &mut self.accounts[id.0];
+        let is_owed = |currency: &Currency| balance.get(currency).is_some_and(|cash| *cash < Decimal::ZERO);
+        account.uncollected.retain(|own| is_owed(&own.share.denomination.currency));
+        account.fallen_due.retain(|currency, _| is_owed(currency));
+        balance.retain(|_, cash| !cash.is_zero());
+        for (currency, amount) in account.withheld.values() {
+            *balance.entry(*currency).or_default() -= amount;
+        }
+        self.change(id).cash = balance;
+    }
+
     /// Replaces all of an account's collateral.
     pub fn set_collateral(&mut self, id: MarginAccountId, balances: Balances) {
         self.change(id).balances = balances;
