@@ -11,8 +11,8 @@ pub mod bank {
 /// What is held in one series, and the cash that each day makes of it.
 pub mod book {
     pub use crate::contracts::{
-        Book, Booking, Concern, Deal, Delivery, Dependencies, Exposure, Handover, Notice, Outcome, Position, Reads,
-        Step, worth,
+        Book, Booking, Concern, Cover, Deal, Delivery, Dependencies, Exposure, Handover, Notice, Outcome, Position,
+        Reads, Step, worth,
     };
     pub use crate::day::blocked::Blocked;
 }

@@ -5,8 +5,7 @@ use std::collections::BTreeSet;
 use anyhow::{Context as _, Result};
 use chrono::NaiveDate;
 use rust_decimal::Decimal;
-use settle::book::Booking;
-use settle::book::Outcome;
+use settle::book::{Booking, Handover, Outcome};
 use settle::calendar::{EARLIEST_DAY, days};
 use settle::closing::{Method, Priced};
 use settle::ledger::{Cash, CashKind, differences};
@@ -130,7 +129,12 @@ pub(crate) async fn explain_to(cx: &Context, entry_id: i64, member: Option<&str>
     if reads_today && let Some(today) = today {
         sections.push(close("Close", today, replayed.last_priced.as_ref()));
     }
-    if is_marked && let Some(previous) = &replayed.previous {
+    let mut transfers = replay.inputs.handovers(&mut tx, EARLIEST_DAY..=day, |moved| moved == series).await?;
+    transfers.retain(|(_, transfer)| transfer.from == account || transfer.to == account);
+    let moves_at_close = transfers.iter().any(|(_, transfer)| transfer.day == day && transfer.price.is_none());
+    if (is_marked || moves_at_close)
+        && let Some(previous) = &replayed.previous
+    {
         sections.push(close("Previous close", previous, replayed.last_priced.as_ref()));
     }
     let mut lineage = BTreeSet::from([series]);
@@ -160,6 +164,11 @@ pub(crate) async fn explain_to(cx: &Context, entry_id: i64, member: Option<&str>
         }
     }
 
+    transfers.retain(|(_, transfer)| is_seen(transfer.day));
+    if !transfers.is_empty() {
+        let lines = transfers.iter().map(|(_, transfer)| transfer_line(transfer, account)).collect();
+        sections.push(Section { title: "Transfers".into(), lines });
+    }
     Explanation::new(&mut tx, headline, sections, difference == amount.amount()).await
 }
 
@@ -261,6 +270,15 @@ async fn trades(
         ));
     }
     Ok(lines)
+}
+
+/// It does not name the other account, which may be another member's.
+fn transfer_line(transfer: &Handover, account: AccountId) -> Line {
+    let Handover { day, transfer_id, trade_id, lots, .. } = transfer;
+    let verb = if transfer.from == account { "gave up" } else { "took over" };
+    let of_trade = if trade_id.is_empty() { String::new() } else { format!(" of {trade_id}") };
+    let price = transfer.price.map_or("the last close before that day".to_owned(), |price| price.to_string());
+    Line::citing(format!("{day} {transfer_id}: {verb} {lots}{of_trade} at {price}"), transfer.origin)
 }
 
 /// The line of each trade that the reader may see, and one line for all the others.

@@ -32,6 +32,7 @@ mod rows;
 pub mod run;
 pub mod sign_off;
 mod spent;
+mod transfer_cover;
 pub mod transfers;
 mod undermined;
 mod unpaid;

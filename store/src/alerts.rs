@@ -69,6 +69,7 @@ vocabulary! {
         MemberInDefault = "member_in_default",
         DefaultOpen = "default_open",
         PositionTerminated = "position_terminated",
+        TransferUnsound = "transfer_unsound",
     }
 }
 

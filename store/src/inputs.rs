@@ -203,6 +203,12 @@ impl Tx {
         self.versions(&format!("{} between $1 and $2 order by version_id", V::KEY[0]), &bounds).await
     }
 
+    /// Whether the house has ever had a row of a kind.
+    pub async fn has_versions<V: Input>(&mut self) -> Result<bool> {
+        let sql = format!("select version_id from {} limit 1", V::TABLE);
+        Ok(self.first(&sql, params![], |row| row.take::<i64>()).await?.is_some())
+    }
+
     /// The versions that came after a source, oldest first.
     pub async fn versions_since<V: Input>(&mut self, source: SourceId) -> Result<Versions<V>> {
         self.versions("source_id > $1 order by source_id, version_id", params![source]).await

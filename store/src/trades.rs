@@ -1,5 +1,6 @@
 //! Trades and their versions.
 
+use std::collections::BTreeSet;
 use std::ops::RangeInclusive;
 
 use chrono::NaiveDate;
@@ -176,6 +177,23 @@ impl Tx {
             visit(side, unpack_terms(row, day)?)
         })
         .await
+    }
+
+    /// The ids of an account's trades up to a day that were added, amended or cancelled after a source.
+    pub async fn trades_changed_after(
+        &mut self,
+        source: SourceId,
+        account: AccountId,
+        day: NaiveDate,
+        scope: &Scope,
+    ) -> Result<BTreeSet<String>> {
+        let sql = format!(
+            "select trade_id from trade_versions t
+             where account_id = $2 and trade_date <= $3 and series_id in ({}) and (t.source_id > $1
+                 or exists (select 1 from trade_versions l where l.replaces = t.version_id and l.source_id > $1))",
+            scope.sql()
+        );
+        Ok(BTreeSet::from_iter(self.all(&sql, params![source, account, day], |row| row.take::<String>()).await?))
     }
 
     /// The trades of some days with their ids, as known at `as_of`, oldest first. If no account is given, it reads every account's.

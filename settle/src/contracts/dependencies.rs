@@ -73,6 +73,15 @@ impl Series {
         of_legs.min().unwrap_or(self.final_settlement_day())
     }
 
+    /// The last day on which it can be transferred: as long as it is traded or margined.
+    pub fn last_day_for_transfers(&self) -> NaiveDate {
+        let last = self.final_settlement_day();
+        if State::of(self).kind().is_margined_on(self, last) {
+            return last;
+        }
+        self.product().calendar.shift(last, -1).max(self.last_day_for_trades())
+    }
+
     /// The futures that exercising it delivers. There are none unless it is a European option.
     pub fn delivered_futures(&self) -> Vec<Self> {
         if self.reads(Reads::ExercisesAtExpiry) { self.underlying().legs() } else { Vec::new() }

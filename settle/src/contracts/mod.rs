@@ -5,6 +5,7 @@
 
 mod book;
 pub mod buy_in;
+mod cover;
 mod dependencies;
 mod drawings;
 mod equities;
@@ -29,6 +30,7 @@ mod repos;
 mod unpaid_handover;
 
 pub use book::Book;
+pub use cover::Cover;
 pub use dependencies::{Booking, Dependencies, Reads};
 pub use exposure::Exposure;
 pub(crate) use formulas::size_on;
@@ -45,6 +47,8 @@ mod equity_price_tests;
 mod equity_tests;
 #[cfg(test)]
 mod forward_transfer_tests;
+#[cfg(test)]
+mod handover_tests;
 #[cfg(test)]
 mod lacking_tests;
 #[cfg(test)]

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::Result;
 use chrono::Days;
-use settle::book::{Deal, Outcome};
+use settle::book::{Deal, Handover, Outcome};
 use settle::calendar::EARLIEST_DAY;
 use settle::checks::{self, CheckKind, PriceCheck, Reliance, TradedPrices};
 use settle::closing::Session;
@@ -43,6 +43,7 @@ impl SettledDay<'_> {
         self.test_closes(&limits, evidence);
         self.test_trades(tx, &limits, evidence).await?;
         self.test_trades_that_waited(tx, &limits, evidence).await?;
+        self.test_transfers(&self.replay.handovers, &limits, evidence);
         self.test_fixings(tx, &limits, evidence).await
     }
 
@@ -93,7 +94,15 @@ impl SettledDay<'_> {
         Ok(())
     }
 
-    /// A trade of a day with no close is held against the first close that follows.
+    /// A transfer that states its price is held against the latest close.
+    fn test_transfers(&self, handovers: &[(Series, Handover)], limits: &Limits<'_>, evidence: &mut Evidence) {
+        for (series, handover) in handovers {
+            let close = self.replay.books.get(series).and_then(|book| book.close()).map(|close| close.price);
+            evidence.add(CheckKind::PriceMove, series, limits.of(series).far_transfer(handover, close));
+        }
+    }
+
+    /// A trade or a transfer of a day with no close is held against the first close that follows.
     async fn test_trades_that_waited(&self, tx: &mut Tx, limits: &Limits<'_>, evidence: &mut Evidence) -> Result<()> {
         let inputs = &self.replay.inputs;
         let mut waited = BTreeMap::<SeriesId, BTreeMap<i64, Deal>>::new();
@@ -105,6 +114,7 @@ impl SettledDay<'_> {
             if first > last {
                 continue;
             }
+            self.test_transfers(&inputs.handovers(tx, first..=last, |moved| moved == series).await?, limits, evidence);
             for trade in tx.trade_list(None, first..=last, &inputs.directory.scope([series]), inputs.as_of).await? {
                 waited.entry(trade.terms.series).or_default().insert(trade.version, trade.into());
             }

@@ -20,7 +20,7 @@ use crate::jobs::replay::Inputs;
 /// The import's trades that are new to such a series, by id and side.
 pub type MustClose = BTreeMap<(String, Side), Series>;
 
-/// What a trade or an exercise adds to an account's position in one series.
+/// What a trade, an exercise or a transfer adds to an account's position in one series.
 struct Change<'a> {
     day: NaiveDate,
     lots: Decimal,
@@ -60,6 +60,15 @@ pub async fn check(batch: &mut Batch<'_>, must_close: &MustClose) -> Result<()> 
     for delivered in inputs.delivered(batch.tx, EARLIEST_DAY..=LATEST_DAY, |future| ended.contains_key(future)).await? {
         let change = Change { day: delivered.option.final_settlement_day(), lots: delivered.lots.get(), closing: None };
         positions.entry((delivered.future, delivered.account)).or_default().push(change);
+    }
+
+    for (month, handover) in
+        inputs.handovers(batch.tx, EARLIEST_DAY..=LATEST_DAY, |month| ended.contains_key(month)).await?
+    {
+        for (account, lots) in [(handover.from, -handover.lots), (handover.to, handover.lots)] {
+            let change = Change { day: handover.day, lots: lots.get(), closing: None };
+            positions.entry((month.clone(), account)).or_default().push(change);
+        }
     }
 
     let mut refused = BTreeSet::new();

@@ -7,6 +7,7 @@ use anyhow::Result;
 use chrono::NaiveDate;
 use settle::account::{AccountHistory, AccountPeriod, Segment};
 use settle::calendar::{EARLIEST_DAY, LATEST_DAY};
+use settle::inputs::PositionTransfer;
 use settle::repo::Repo;
 use settle::{AccountId, Origin, Series};
 use store::series::Scope;
@@ -129,7 +130,7 @@ async fn holders(
     Ok(holders)
 }
 
-/// The series of the trades, and the repos, that an account has from a day to the end of a period that forbids them.
+/// The series of the trades and transfers, and the repos, that an account has from a day to the end of a period that forbids them.
 async fn unfit_trades(batch: &mut Batch<'_>, period: &AccountPeriod<'_>, from: NaiveDate) -> Result<BTreeSet<String>> {
     let now = batch.tx.last_source().await?;
     let last = *period.days.end();
@@ -145,6 +146,12 @@ async fn unfit_trades(batch: &mut Batch<'_>, period: &AccountPeriod<'_>, from: N
         let is_running = repo.trade_date <= last && from <= repo.end_date;
         if is_running && Series::repos(repo.isin, &batch.cx.catalogue).is_some_and(|series| is_unfit(&series)) {
             unfit.insert(format!("repo {id} in {}", repo.isin));
+        }
+    }
+    let received = batch.tx.current_with::<PositionTransfer>("to_account", &period.account.name, now).await?;
+    for ((name, ..), (transfer, _)) in received {
+        if (from..=last).contains(&transfer.date) && is_unfit(&Series::parse(&name, &batch.cx.catalogue)?) {
+            unfit.insert(name);
         }
     }
     Ok(unfit)

@@ -31,6 +31,7 @@ mod repos;
 mod sharing;
 mod statements;
 mod trades;
+mod transfers;
 mod unused;
 mod versions;
 
@@ -383,7 +384,8 @@ async fn store_records(
     market::store_quotes(&mut batch).await?;
     options::store_chains(&mut batch).await?;
     inputs::store(&mut batch, |records| &records.volatilities).await?;
-    let traded_ahead = trades::store(&mut batch).await?;
+    let transferred = transfers::store(&mut batch).await?;
+    let mut traded_ahead = trades::store(&mut batch).await?;
     let exercises = options::store_exercises(&mut batch).await?;
     equities::store_actions(&mut batch, &exercises).await?;
     rates::store_nettings(&mut batch).await?;
@@ -395,6 +397,7 @@ async fn store_records(
     inputs::store_remaining(&mut batch).await?;
     let reopened = statements::store(&mut batch, request.again).await?;
     batch.tx.add_touches(&batch.touches).await?;
+    transfers::check_positions(&mut batch, &transferred, last_before, &mut traded_ahead).await?;
     markets::check(&mut batch, traded_ahead).await?;
     moves::check(&mut batch).await?;
     movements::check_cover(&mut batch, last_before, request.channel).await?;
@@ -403,22 +406,25 @@ async fn store_records(
     sharing::remark(&mut batch);
     caveats::remark_on_calendars(&mut batch);
     registration::remark(&mut batch);
-    alert_undermined(&mut batch).await?;
+    alert_undermined(&mut batch, last_before).await?;
     Ok(overrides)
 }
 
-/// Prices and new trades, which most imports are, can neither break nor mend a netting or a failed delivery.
-async fn alert_undermined(batch: &mut Batch<'_>) -> Result<()> {
+/// Prices and new trades, which most imports are, can neither break nor mend a netting or a failed delivery. What a
+/// new trade does to a transfer is found by the next run.
+async fn alert_undermined(batch: &mut Batch<'_>, last_before: SourceId) -> Result<()> {
     let may_bear = |records: &Records| {
         records.trades.iter().any(|(_, trade)| !matches!(trade.action, ingest::records::Action::New(_)))
             || !records.nettings.is_empty()
             || !records.repos.is_empty()
             || !records.share_deliveries.is_empty()
             || !records.fails.is_empty()
+            || !records.transfers.is_empty()
     };
     if batch.parts.iter().any(|part| may_bear(&part.records)) {
         let as_of = batch.tx.last_source().await?;
         super::undermined::alert(batch.tx, &batch.directory, &batch.accounts, as_of, batch.cx.clock.now()).await?;
+        super::transfer_cover::alert(batch.tx, &batch.cx.catalogue, last_before, as_of, batch.cx.clock.now()).await?;
     }
     Ok(())
 }

@@ -6,7 +6,7 @@ use anyhow::Result;
 use ingest::records::OptionQuote;
 use settle::book::Reads;
 use settle::calendar::EARLIEST_DAY;
-use settle::inputs::Exercise;
+use settle::inputs::{Exercise, PositionTransfer};
 use settle::option::ChainKey;
 use settle::{Lots, Series};
 use store::inputs::Versions;
@@ -64,8 +64,15 @@ pub async fn store_exercises(batch: &mut Batch<'_>) -> Result<Versions<Exercise>
         let now = batch.tx.last_source().await?;
         let trades =
             batch.tx.trade_list(Some(holder), EARLIEST_DAY..=day, &batch.directory.scope([&option]), now).await?;
-        let held =
+        let mut held =
             trades.iter().try_fold(Lots::default(), |held, trade| held.plus(trade.side.signed(trade.terms.lots)))?;
+        for (transfer, _) in batch.tx.current_with::<PositionTransfer>("series", &name, now).await?.into_values() {
+            if transfer.date <= day && transfer.to_account == account {
+                held = held.plus(transfer.lots)?;
+            } else if transfer.date <= day && transfer.from_account == account {
+                held = held.plus(-transfer.lots)?;
+            }
+        }
         if let Some(exercise) = value.filter(|exercise| exercise.lots > held) {
             batch.refuse(
                 origin,

@@ -7,6 +7,7 @@ use chrono::{Days, NaiveDate};
 use settle::calendar::{EARLIEST_DAY, days};
 use settle::checks::PriceCheck;
 use settle::closing::Session;
+use settle::inputs::PositionTransfer;
 use settle::margin::Risk;
 use settle::money::grouped;
 use settle::{AccountId, Market, SourceId};
@@ -48,6 +49,12 @@ pub async fn try_out(cx: &Context, tx: &mut Tx, file: &Submission) -> Result<Tri
     if !bank_accounts.is_empty() {
         let count = counted(bank_accounts.len(), "bank account", "bank accounts");
         effect.grounds.push(format!("It adds, changes or withdraws {count}, and so decides where money goes."));
+    }
+    let transfers = tx.versions_since::<PositionTransfer>(before).await?;
+    if transfers.iter().any(|row| row.value.as_ref().is_some_and(|terms| terms.price.is_some())) {
+        effect
+            .grounds
+            .push("It transfers a position at a price of its own, which moves cash between accounts.".to_owned());
     }
     let mut shift = Shift::default();
     if let Some(last) = &last {

@@ -28,11 +28,12 @@ use store::{Result, Tx};
 
 use deliveries::Deliveries;
 use events::Events;
-use handovers::book_handovers;
+
 use options::{Delivered, OptionInputs};
 use register::book_transfers;
 use trades::{book_deals, book_delivered, book_trades};
 
+pub use handovers::book_handovers;
 pub use inputs::Inputs;
 pub use quotes::{QuotesRead, instants_of, quote_of};
 
@@ -58,6 +59,8 @@ pub struct Replay {
     pub adjusted: BTreeMap<NaiveDate, Vec<Transfer>>,
     /// The trades of the day that was entered last, with those of a series together.
     pub trades: Vec<(Side, Terms)>,
+    /// The transfers of that day.
+    pub handovers: Vec<(Series, Handover)>,
     deliveries: Deliveries,
 }
 
@@ -88,6 +91,7 @@ impl Replay {
             moved: BTreeSet::new(),
             adjusted: BTreeMap::new(),
             trades: Vec::new(),
+            handovers: Vec::new(),
             deliveries: Deliveries::default(),
         })
     }
@@ -165,6 +169,7 @@ impl Replay {
         book_delivered(&mut self.books, loaded.delivered);
         book_handovers(&mut self.books, &loaded.handovers);
         self.trades = loaded.trades;
+        self.handovers = loaded.handovers;
         Ok(())
     }
 
@@ -299,6 +304,21 @@ impl Replay {
 
     /// Adds the entered day's adjustments, trades and transfers to books that are kept elsewhere.
     pub async fn book_day(&self, tx: &mut Tx, books: &mut Books, day: NaiveDate) -> Result<()> {
+        self.book_day_before_handovers(tx, books, day).await?;
+        let handovers = self.inputs.handovers(tx, day..=day, |series| books.contains_key(series)).await?;
+        book_handovers(books, &handovers);
+        Ok(())
+    }
+
+    /// Some books as the transfers of `day` find them: after its adjustments and trades. It enters those adjustments.
+    pub async fn books_before_handovers(&mut self, tx: &mut Tx, series: &[&Series], day: NaiveDate) -> Result<Books> {
+        let mut books = self.rebuilt(tx, series, day).await?;
+        self.inputs.moves = self.inputs.load_moves(tx, day).await?;
+        self.book_day_before_handovers(tx, &mut books, day).await?;
+        Ok(books)
+    }
+
+    async fn book_day_before_handovers(&self, tx: &mut Tx, books: &mut Books, day: NaiveDate) -> Result<()> {
         let directory = &*self.inputs.directory;
         let transfers = &self.inputs.moves.transfers;
         let closes_left = self.inputs.closes_left(tx, transfers, |series| books.contains_key(series)).await?;
@@ -306,10 +326,7 @@ impl Replay {
         let scope = directory.scope(books.keys());
         tx.trades_on(day, &scope, self.inputs.as_of, |side, terms| book_trades(books, directory, &[(side, terms)]))
             .await?;
-        self.book_deals_and_deliveries(tx, books, day, day).await?;
-        let handovers = self.inputs.handovers(tx, day..=day, |series| books.contains_key(series)).await?;
-        book_handovers(books, &handovers);
-        Ok(())
+        self.book_deals_and_deliveries(tx, books, day, day).await
     }
 
     async fn book_deals_and_deliveries(

@@ -81,6 +81,11 @@ pub async fn run_in(cx: &Context, tx: &mut Tx, request: &Request) -> Result<Opti
     alerts.extend(
         super::undermined::alert(tx, &inputs.directory, &inputs.accounts, inputs.as_of, plan.started_at).await?,
     );
+    let checked_through = match &plan.last {
+        Some(last) if !plan.has_new_rules => last.as_of,
+        _ => settle::SourceId::default(),
+    };
+    alerts.extend(super::transfer_cover::alert(tx, &cx.catalogue, checked_through, plan.as_of, plan.started_at).await?);
     alerts::clear_answered(tx, plan.started_at).await?;
     let found = Found { run: plan.run, time: plan.started_at, margin: margin_failures, alerts: &alerts };
     checks::record(tx, &replay.inputs, &tested, found).await?;

@@ -6,7 +6,7 @@ use super::listed;
 use crate::basics::money::grouped;
 use crate::basics::number::Price;
 use crate::closing::{Close, Session, WORKED_DECIMALS, weight};
-use crate::contracts::Deal;
+use crate::contracts::{Deal, Handover};
 use crate::terms::catalogue::Catalogue;
 use crate::terms::index::Tolerance;
 use crate::terms::risk::Risk;
@@ -84,6 +84,16 @@ impl PriceCheck {
             Some(close) => self.is_far(price, close),
             None => self.most_premium.is_some_and(|most| price.get() > most),
         }
+    }
+
+    /// The evidence, if a transfer states a price that would be [too far](Self::is_far_trade) for a trade.
+    pub fn far_transfer(&self, transfer: &Handover, close: Option<Price>) -> Option<String> {
+        let price = transfer.price.filter(|price| self.is_far_trade(*price, close))?;
+        let bound = match close {
+            Some(close) => format!("more than {} from the close, {close}", grouped(self.limit(close))),
+            None => "more than the option can be worth".to_owned(),
+        };
+        Some(format!("transfer {} moves {} at {price}, {bound}", transfer.transfer_id, transfer.lots))
     }
 
     /// The evidence, if any of these trades is [too far](Self::is_far_trade).

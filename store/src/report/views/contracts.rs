@@ -1,7 +1,7 @@
 //! Trades, and the positions and deliveries that come of them.
 
 use rust_decimal::Decimal;
-use settle::inputs::Exercise;
+use settle::inputs::{Exercise, PositionTransfer};
 
 use super::current_versions;
 use crate::report::Type::{Amount, Date, Integer, Number, Text};
@@ -34,6 +34,37 @@ pub(super) const TRADES: Report = Report {
         join series_names s on s.series_id = t.series_id
         where t.status <> 'cancel' and not exists (select 1 from trade_versions l where l.replaces = t.version_id)"
             .into()
+    },
+};
+
+pub(super) const TRANSFERS: Report = Report {
+    name: "transfers",
+    view: "transfers",
+    about: "The transfers that stand, with a row for the giver and one for the receiver",
+    audience: Audience::OwnRows,
+    columns: &[
+        ("transfer_id", Text),
+        ("date", Date),
+        ("account", Text),
+        ("role", Text),
+        ("series", Text),
+        ("trade_id", Text),
+        ("lots", Number),
+        ("price", Number),
+        ("reason", Text),
+        ("source_id", Integer),
+        ("line", Integer),
+    ],
+    dated_by: Some("date"),
+    order: &["date", "transfer_id", "series", "trade_id", "role"],
+    select: |_| {
+        let side = |account: &str, role: &str| {
+            current_versions::<PositionTransfer>(&format!(
+                "transfer_id, date, {account} as account, cast('{role}' as text) as role, series, trade_id, lots, price, reason,
+                 source_id, line"
+            ))
+        };
+        format!("{} union all {}", side("from_account", "giver"), side("to_account", "receiver"))
     },
 };
 

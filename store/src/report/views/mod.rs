@@ -67,6 +67,7 @@ pub const REPORTS: &[Report] = &[
     bank_files::BANK_FILES,
     statements::BANK_ENTRIES,
     statements::BANK_STATEMENTS,
+    contracts::TRANSFERS,
 ];
 
 /// The views that other views read. Postgres needs them in place first.
