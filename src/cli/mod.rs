@@ -36,6 +36,7 @@ mod sign_off;
 mod source;
 mod status;
 mod study;
+mod transfer;
 mod user;
 mod verify;
 mod volatility;
@@ -104,6 +105,7 @@ enum Command {
     Intraday(intraday::Args),
     Call(call::Args),
     Collateral(collateral::Args),
+    Transfer(transfer::Args),
     Fund(fund::Args),
     Serve(serve::Args),
     Report(report::Args),
@@ -173,6 +175,7 @@ impl Command {
             Self::Call(args) => globals.with_house(async |cx| args.run(cx).await).await,
             Self::Collateral(args) => globals.with_house(async |cx| args.run(cx).await).await,
             Self::User(args) => globals.with_any_house(async |cx, _| args.run(cx).await).await,
+            Self::Transfer(args) => globals.with_house(async |cx| args.run(cx).await).await,
             Self::Fund(args) => args.run(globals).await,
             Self::Density(args) => args.run(globals).await,
             Self::Volatility(args) => args.run(globals).await,
