@@ -6,6 +6,7 @@ use rust_decimal::Decimal;
 use serde::Deserialize;
 
 use super::{Amounts, Error, checked};
+use crate::basics::account::{fold, spelled};
 
 /// The percent of each member's contribution that is in the first, second and third tier. The first tier is used last.
 pub type Seniority = BTreeMap<String, [Decimal; 3]>;
@@ -58,14 +59,26 @@ pub struct Judged {
 /// Judges the cycles in order, and adds up the seniority that each member earns.
 ///
 /// A winning bid is in the first tier. One that is behind it by less than 10% of the margin is in the second, and by
-/// less than 20% in the third.
+/// less than 20% in the third. A cycle without bids has closed nothing, so it has no share. Cycles of which none has a
+/// bid are a plan: each has the share that it would have if it were sold.
+///
+/// A bidder's name is matched in any case, and keeps its first spelling.
 pub fn judge(cycles: &[Cycle]) -> Result<(Vec<Judged>, Seniority), Error> {
     let mut left = Decimal::ONE_HUNDRED;
     let mut judged = Vec::new();
     let mut seniority = Seniority::new();
+    let mut spellings = BTreeMap::new();
+    for bid in cycles.iter().flat_map(|cycle| &cycle.bids) {
+        spellings.entry(fold(&bid.member)).or_insert(&bid.member);
+    }
+    let is_a_plan = spellings.is_empty();
     for (number, cycle) in (1..).zip(cycles) {
         let unfit = |error: Error| Error::Unfit(format!("cycle {number}: {error}"));
         let (tiers, sold) = cycle.tiers().map_err(unfit)?;
+        if cycle.bids.is_empty() && !is_a_plan {
+            judged.push(Judged { share: Decimal::ZERO, tiers, buckets_win: false });
+            continue;
+        }
         let closed: Decimal = sold.values().sum();
         let unsold =
             if sold.contains_key(&None) { Decimal::ZERO } else { cycle.buckets.values().sum::<Decimal>() - closed };
@@ -78,7 +91,7 @@ pub fn judge(cycles: &[Cycle]) -> Result<(Vec<Judged>, Seniority), Error> {
                 cycle.bids.iter().zip(&tiers).filter(|(bid, _)| bid.bucket.is_none() || bid.bucket.as_ref() == *bucket)
             {
                 if let Some(tier) = *tier {
-                    let best = best.entry(&bid.member).or_insert(tier);
+                    let best = best.entry(spellings[&fold(&bid.member)]).or_insert(tier);
                     *best = tier.min(*best);
                 }
             }
@@ -89,6 +102,22 @@ pub fn judge(cycles: &[Cycle]) -> Result<(Vec<Judged>, Seniority), Error> {
         judged.push(Judged { share, tiers, buckets_win: !sold.contains_key(&None) });
     }
     Ok((judged, seniority))
+}
+
+/// The same seniority under the members' own spellings. A bidder that is no member, or is in default, is refused.
+pub fn of_survivors(seniority: &Seniority, members: &[String], defaulters: &[String]) -> Result<Seniority, Error> {
+    let mut matched = Seniority::new();
+    for (bidder, shares) in seniority {
+        if let Some(defaulter) = defaulters.iter().find(|defaulter| fold(defaulter) == fold(bidder)) {
+            return Err(Error::Unfit(format!("the auction: {defaulter} is in default, and cannot bid")));
+        }
+        let member = spelled("member", bidder, members.iter())
+            .map_err(|unknown| Error::Unfit(format!("the auction: {unknown}")))?;
+        for (sum, share) in matched.entry(member).or_default().iter_mut().zip(shares) {
+            *sum += share;
+        }
+    }
+    Ok(matched)
 }
 
 impl Cycle {

@@ -22,7 +22,8 @@ pub struct Record {
     pub risk_capital: Decimal,
     /// Whether it is a general clearing member, which may have a higher minimum.
     pub general: bool,
-    /// Whether it takes part in the loss sharing pool.
+    /// Whether it takes part in the loss sharing pool, with all of this margin as fixed income. For a member that clears
+    /// other contracts too, use [`super::pool::contributions`].
     pub pool: bool,
 }
 
@@ -41,7 +42,7 @@ pub struct Contribution {
     pub mutual: Decimal,
 }
 
-fn mean(days: impl Iterator<Item = Decimal>) -> Decimal {
+pub(super) fn mean(days: impl Iterator<Item = Decimal>) -> Decimal {
     let (sum, count) = days.fold((Decimal::ZERO, 0), |(sum, count), day| (sum + day, count + 1));
     sum / Decimal::from(count.max(1))
 }
@@ -94,7 +95,7 @@ pub fn contributions(
     let shares = share(size, &weighed.collect())?;
 
     let mut all = Vec::new();
-    let mut pool = Vec::new();
+    let mut pool = BTreeMap::new();
     for (member, record) in members {
         let average_margin = averages[member];
         let minimum = record.minimum(service);
@@ -116,22 +117,11 @@ pub fn contributions(
             required: cents(required),
             mutual,
         };
-        if let Some(rule) = &rules.pool
-            && record.pool
-            && rule.service == name
-        {
-            let whole = mean(record.days(Decimal::ONE_HUNDRED));
-            let required = cents(percent(whole, rule.percent).max(rule.minimum).min(rule.maximum));
-            pool.push(Contribution {
-                service: POOL.to_owned(),
-                average_margin: cents(whole),
-                required,
-                mutual: cents(Decimal::ZERO),
-                ..own.clone()
-            });
+        if record.pool && rules.pool.as_ref().is_some_and(|rule| rule.service == name) {
+            pool.insert(own.member.clone(), record.days(Decimal::ONE_HUNDRED).collect());
         }
         all.push(own);
     }
-    all.append(&mut pool);
+    all.extend(super::pool::contributions(rules, &pool));
     Ok(all)
 }

@@ -4,8 +4,12 @@
 
 pub mod auction;
 pub mod contributions;
+pub mod cover;
 mod declaration;
+pub mod deposits;
+mod layers;
 pub mod loss;
+pub mod pool;
 mod rules;
 pub mod size;
 pub mod termination;
@@ -97,5 +101,7 @@ pub struct RiskCapital {
     pub risk_capital: Decimal,
 }
 
+#[cfg(test)]
+mod sharing_tests;
 #[cfg(test)]
 mod tests;

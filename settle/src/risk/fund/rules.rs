@@ -136,7 +136,7 @@ pub struct OfStress {
 pub struct Pool {
     /// The service whose losses the pool bears.
     pub service: String,
-    /// A participant's contribution, in percent of its average margin.
+    /// A participant's contribution, in percent of the average margin of its fixed income contracts.
     pub percent: Decimal,
     /// The least contribution of a participant.
     pub minimum: Decimal,
@@ -229,7 +229,7 @@ pub struct Choice {
     pub buffer: Decimal,
     /// The names of the general clearing members.
     pub general_members: Vec<String>,
-    /// The names of the members that take part in the loss sharing pool.
+    /// The names of members that take part in the loss sharing pool before they clear any OTC rate derivative.
     pub pool_members: Vec<String>,
     /// The names of the margin accounts that belong to individual clients.
     pub client_accounts: Vec<String>,

@@ -4,18 +4,19 @@ use std::collections::BTreeMap;
 
 use rust_decimal::Decimal;
 
+use super::cover::{Available, peaks, test};
 use super::{Amounts, CoverTwo, Error, Rules, cents, percent, share};
 use crate::basics::fx::Rates;
 
-/// The result of one scenario on one day: by service, each member's loss beyond its margin, in the service's currency.
+/// The exposures of one day, or of one scenario on it: by service, each member's loss beyond its margin, in the service's currency.
 pub type Exposures = BTreeMap<String, Amounts>;
 
 /// The size of one service's fund and its parts, in the service's currency.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Size {
-    /// The largest exposure, or the second and third together if that is more, in the worst scenario.
+    /// The largest exposure, or the second and third together if that is more, on the worst day.
     pub cover_one: Decimal,
-    /// The two largest exposures together, in the worst scenario.
+    /// The two largest exposures together, on the worst day.
     pub cover_two: Decimal,
     /// What is added to the fund so that the two largest exposures are covered.
     pub top_up: Decimal,
@@ -44,78 +45,62 @@ pub fn covers<'a>(exposures: impl Iterator<Item = &'a Decimal>) -> [Decimal; 2] 
     [sorted[0].max(sorted[1] + sorted[2]), sorted[0] + sorted[1]]
 }
 
-/// Sizes every service's fund from the stress results of the look-back period. `buffer` is in percent. It fails under
-/// rules that do not size by stress.
+/// Sizes every service's fund so that it passes [`test()`] on each day of the look-back period. A day's exposures are
+/// [the worst of](super::cover::worst_of) its scenarios. `buffer` is in percent. It fails under rules that do not size
+/// by stress.
 pub fn size(rules: &Rules, history: &[Exposures], buffer: Decimal, rates: &Rates) -> Result<Sizes, Error> {
     let sizing = rules
         .of_stress
         .as_ref()
         .ok_or_else(|| Error::Unfit("under these rules the fund is the sum of its contributions".to_owned()))?;
-    let to_house =
-        |amount, service: &String| rates.convert(amount, rules.services[service].currency, rules.currency).map(cents);
-    let to_service =
-        |amount, service: &String| rates.convert(amount, rules.currency, rules.services[service].currency).map(cents);
-    let mut services = BTreeMap::new();
-    let mut joint = Decimal::ZERO;
-    for (name, service) in &rules.services {
-        let all = history.iter().filter_map(|exposures| exposures.get(name)).map(|members| covers(members.values()));
-        let [cover_one, cover_two] =
-            all.fold([Decimal::ZERO; 2], |[one, two], own| [one.max(own[0]), two.max(own[1])]).map(cents);
-        services.insert(
-            name.clone(),
-            Size { cover_one, cover_two, fund: cents(cover_one.max(service.floor)), ..Size::default() },
-        );
-    }
-    for exposures in history {
-        let mut members = Amounts::new();
-        for (service, own) in exposures.iter().filter(|(service, _)| services.contains_key(*service)) {
-            for (member, exposure) in own {
-                *members.entry(member.clone()).or_default() += to_house(*exposure, service)?;
-            }
+    let in_house_currency = |services: &BTreeMap<String, Size>| {
+        let mut funds = Amounts::new();
+        for (name, size) in services {
+            funds.insert(name.clone(), cents(rates.convert(size.fund, rules.services[name].currency, rules.currency)?));
         }
-        joint = joint.max(covers(members.values())[1]);
-    }
-    let funds = |services: &BTreeMap<String, Size>| {
-        services
-            .iter()
-            .map(|(name, size)| Ok((name.clone(), to_house(size.fund, name)?)))
-            .collect::<Result<Amounts, Error>>()
+        Ok::<_, Error>(funds)
     };
-    let capital = rules.junior_capital + rules.senior_capital;
+    let tested = |services: &BTreeMap<String, Size>| {
+        let available = Available {
+            funds: services.iter().map(|(name, size)| (name.clone(), size.fund)).collect(),
+            mutual: percent(in_house_currency(services)?.values().sum(), rules.mutual),
+            capital: rules.junior_capital + rules.senior_capital,
+        };
+        test(rules, history, &available, rates)
+    };
+    // What is added to a fund brings its mutual part with it.
     let with_mutual = Decimal::ONE + rules.mutual / Decimal::ONE_HUNDRED;
-    let least = funds(&services)?;
-    let mut senior_capital = rules.senior_capital;
-    let behind = match sizing.cover_two {
-        CoverTwo::OwnCapital => share(capital, &least)?,
-        _ => least
-            .iter()
-            .map(|(name, own)| (name.clone(), capital + percent(least.values().sum::<Decimal>() - own, rules.mutual)))
-            .collect(),
-    };
+
+    let mut services = BTreeMap::new();
+    for (name, service) in &rules.services {
+        let [cover_one, cover_two] = peaks(history, name);
+        let fund = cents(cover_one.max(service.floor));
+        services.insert(name.clone(), Size { cover_one, cover_two, fund, ..Size::default() });
+    }
+    let least = tested(&services)?.services;
     if sizing.cover_two != CoverTwo::SeniorCapital {
         for (name, size) in &mut services {
-            size.top_up =
-                cents((size.cover_two - to_service(behind[name], name)?) / with_mutual - size.fund).max(Decimal::ZERO);
+            size.top_up = cents(least[name].shortfall() / with_mutual);
             size.fund += size.top_up;
         }
     }
-    let raised = funds(&services)?;
-    let shortfall = (joint - capital - raised.values().sum::<Decimal>() * with_mutual).max(Decimal::ZERO);
-    match sizing.cover_two {
-        CoverTwo::SeniorCapital => senior_capital += cents(shortfall),
-        CoverTwo::AllCapital => {
-            for ((name, size), part) in
-                services.iter_mut().zip(share(cents(shortfall / with_mutual), &raised)?.into_values())
-            {
-                let part = to_service(part, name)?;
-                size.top_up += part;
-                size.fund += part;
-            }
+
+    let mut senior_capital = rules.senior_capital;
+    let shortfall = tested(&services)?.joint.map_or(Decimal::ZERO, |joint| joint.shortfall());
+    if sizing.cover_two == CoverTwo::SeniorCapital {
+        senior_capital += shortfall;
+    } else {
+        let parts = share(cents(shortfall / with_mutual), &in_house_currency(&services)?)?;
+        for (name, size) in &mut services {
+            let part = cents(rates.convert(parts[name], rules.currency, rules.services[name].currency)?);
+            size.top_up += part;
+            size.fund += part;
         }
-        CoverTwo::OwnCapital => {}
     }
+
     for (name, size) in &mut services {
-        size.buffer = percent(size.fund * with_mutual + to_service(behind[name], name)?, buffer);
+        let resources = least[name].fund + least[name].behind + size.top_up * with_mutual;
+        size.buffer = percent(resources, buffer);
         size.top_up = cents(size.top_up);
         size.fund += size.buffer;
         size.mutual = percent(size.fund, rules.mutual);

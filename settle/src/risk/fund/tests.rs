@@ -11,16 +11,16 @@ use crate::basics::fx::Rates;
 use crate::basics::source::Sourced;
 use crate::testing::*;
 
-fn rules(name: &str) -> Rules {
+pub(super) fn rules(name: &str) -> Rules {
     Funds::extended(toml::Table::new(), &catalogue()).unwrap().rules(Some(name)).unwrap().clone()
 }
 
-fn amounts(pairs: &[(&str, i64)]) -> Amounts {
+pub(super) fn amounts(pairs: &[(&str, i64)]) -> Amounts {
     pairs.iter().map(|(name, amount)| ((*name).to_owned(), (*amount).into())).collect()
 }
 
 /// Junior capital of 100 and senior of 200. Commodities has 300 of A's and 100 of B's, financial 600 of B's.
-fn resources() -> Resources {
+pub(super) fn resources() -> Resources {
     Resources {
         junior_capital: 100.into(),
         senior_capital: 200.into(),
@@ -36,7 +36,7 @@ fn resources() -> Resources {
 }
 
 /// Each loss is beyond the collateral, and the defaulter has 10 in each fund.
-fn failure(date: &str, losses: &[(&str, i64)]) -> Failure {
+pub(super) fn failure(date: &str, losses: &[(&str, i64)]) -> Failure {
     let service = |(name, loss): &(&str, i64)| {
         ((*name).to_owned(), CloseOut { close_out: (-loss).into(), margin: 0.into(), contribution: 10.into() })
     };
@@ -48,11 +48,11 @@ fn failure(date: &str, losses: &[(&str, i64)]) -> Failure {
     }
 }
 
-fn fall(name: &str, resources: &Resources, failure: &Failure, earlier: &[Earlier]) -> Vec<Payment> {
+pub(super) fn fall(name: &str, resources: &Resources, failure: &Failure, earlier: &[Earlier]) -> Vec<Payment> {
     allocate(&rules(name), catalogue().calendar("Sweden").unwrap(), resources, failure, earlier).unwrap()
 }
 
-fn short(payments: &[Payment]) -> String {
+pub(super) fn short(payments: &[Payment]) -> String {
     let layers = payments.chunk_by(|a, b| a.layer == b.layer).map(|layer| {
         let parts: Vec<_> =
             layer.iter().map(|p| format!("{}:{} {}", &p.service[..1], &p.payer[..1], p.amount.normalize())).collect();

@@ -1,12 +1,12 @@
 //! Who bears a default's loss, layer by layer, and who gets a recovery.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use chrono::NaiveDate;
 use rust_decimal::Decimal;
 
 use super::auction::Seniority;
-use super::{Amounts, CENT, Error, Layer, Rules, cents, percent, share};
+use super::{Amounts, CENT, Error, Layer, Rules, cents, share};
 use crate::basics::calendar::Calendar;
 use crate::basics::money::grouped;
 use crate::basics::number::Overflow;
@@ -113,20 +113,90 @@ pub fn is_replenished(rules: &Rules, payments: &[Payment]) -> bool {
     !(rules.assessment_replaces_replenishment && payments.iter().any(|payment| payment.layer == Layer::Assessment))
 }
 
-/// A loss on its way down the layers.
-struct Waterfall<'a> {
-    rules: &'a Rules,
-    resources: &'a Resources,
-    failure: &'a Failure,
-    /// The defaults of the interim period, each with whether its replenishment is due by now.
-    earlier: Vec<(&'a Earlier, bool)>,
-    /// The loss that no layer has covered yet, by service.
-    left: Amounts,
-    payments: Vec<Payment>,
+impl Earlier {
+    /// Whether what one of its payments took is paid in again by a day.
+    pub(super) fn is_made_good(&self, payment: &Payment, rules: &Rules, calendar: &Calendar, day: NaiveDate) -> bool {
+        let is_due = calendar.shift(self.date, rules.replenish_days.into()) <= day;
+        match payment.layer {
+            Layer::HouseEquity => false,
+            layer if layer.is_members() => is_due && is_replenished(rules, &self.payments),
+            _ => is_due,
+        }
+    }
+
+    /// Whether its interim period has not ended by a day.
+    pub(super) fn counts_on(&self, day: NaiveDate, rules: &Rules) -> bool {
+        (day - self.date).num_days() < rules.interim_days.into()
+    }
+}
+
+/// What defaults have taken from the prefunded layers, and is not paid in again by a day.
+pub fn still_drawn<'a>(rules: &Rules, calendar: &Calendar, earlier: &'a [Earlier], day: NaiveDate) -> Vec<&'a Payment> {
+    let mut drawn = Vec::new();
+    for default in earlier.iter().filter(|default| default.date <= day && default.counts_on(day, rules)) {
+        for payment in &default.payments {
+            let is_prefunded =
+                !matches!(payment.layer, Layer::DefaulterContribution | Layer::Assessment | Layer::Uncovered);
+            if is_prefunded && !default.is_made_good(payment, rules, calendar, day) {
+                drawn.push(payment);
+            }
+        }
+    }
+    drawn
+}
+
+/// What one default brings to the waterfall, in the rules' currency.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct DefaultLoss {
+    /// The member that failed.
+    pub defaulter: String,
+    /// What its collateral leaves uncovered, by service.
+    pub by_service: Amounts,
+    /// What it still has in each service's fund.
+    pub contributions: Amounts,
+    /// The part of the loss in the pool's service that the loss sharing pool serves: see [`super::pool`].
+    pub fixed_income: Decimal,
+    /// After an auction, the service that it was held for and the seniority that members earned in it.
+    pub seniority: Option<(String, Seniority)>,
+    /// Who bears it so far, if it is recorded already.
+    pub(super) recorded: Vec<Payment>,
+}
+
+impl DefaultLoss {
+    /// A failure's loss, none of which is the pool's.
+    pub fn of(failure: &Failure) -> Result<Self, Overflow> {
+        Ok(Self {
+            defaulter: failure.defaulter.clone(),
+            by_service: failure.losses()?,
+            contributions: failure.services.iter().map(|(name, own)| (name.clone(), own.contribution)).collect(),
+            seniority: failure.seniority.clone(),
+            ..Self::default()
+        })
+    }
+
+    /// A recorded default's loss, to be shared again with another of its day. The contributions that it has drawn on
+    /// are used first, so that an auction's winner stays senior.
+    pub fn of_recorded(default: &Earlier) -> Self {
+        let mut loss = Self { defaulter: default.defaulter.clone(), ..Self::default() };
+        for payment in &default.payments {
+            *loss.by_service.entry(payment.service.clone()).or_default() += payment.amount;
+            if payment.layer == Layer::DefaulterContribution {
+                *loss.contributions.entry(payment.service.clone()).or_default() += payment.amount;
+            }
+        }
+        loss.recorded = default.payments.clone();
+        loss
+    }
 }
 
 /// Shares a default's loss over the rules' layers, after what `earlier` defaults have used. The payments sum to the
 /// loss: what no layer covers is the house's, as [`Layer::Uncovered`].
+///
+/// All of the loss in the pool's service counts as fixed income here. [`allocate_together`] takes the split.
+///
+/// If the defaulter is among `earlier`, this is a further loss of that default. It goes on where the first stopped,
+/// and the failure's collateral and contributions must be only what is left of them.
 pub fn allocate(
     rules: &Rules,
     calendar: &Calendar,
@@ -134,238 +204,68 @@ pub fn allocate(
     failure: &Failure,
     earlier: &[Earlier],
 ) -> Result<Vec<Payment>, Error> {
-    if let Some(later) = earlier.iter().find(|earlier| earlier.date > failure.date) {
+    let began = earlier.iter().find(|earlier| earlier.defaulter == failure.defaulter).map(|own| own.date);
+    if began.is_none()
+        && let Some(later) = earlier.iter().find(|earlier| earlier.date > failure.date)
+    {
         return Err(Error::Unfit(format!("{}'s default of {} comes after this one", later.defaulter, later.date)));
     }
-    let recent = earlier.iter().filter(|earlier| (failure.date - earlier.date).num_days() < rules.interim_days.into());
-    let recent =
-        recent.map(|earlier| (earlier, calendar.shift(earlier.date, rules.replenish_days.into()) <= failure.date));
-    let mut resources = resources.clone();
-    for members in resources.contributions.values_mut().chain([&mut resources.mutual, &mut resources.pool]) {
-        members.retain(|member, _| {
-            *member != failure.defaulter && earlier.iter().all(|earlier| earlier.defaulter != *member)
-        });
+    let mut loss = DefaultLoss::of(failure)?;
+    if let Some(pool) = &rules.pool {
+        loss.fixed_income = loss.by_service.get(&pool.service).copied().unwrap_or_default();
     }
-    let mut waterfall = Waterfall {
-        rules,
-        resources: &resources,
-        failure,
-        earlier: recent.collect(),
-        left: failure.losses()?,
-        payments: Vec::new(),
-    };
-    for &layer in &rules.layers {
-        waterfall.apply(layer)?;
-    }
-    for (service, left) in waterfall.left.clone() {
-        waterfall.pay(Layer::Uncovered, &service, HOUSE, left, "no layer is left".to_owned());
-    }
-    Ok(waterfall.payments)
+    Ok(allocate_together(rules, calendar, resources, began.unwrap_or(failure.date), &[loss], earlier)?.concat())
 }
 
-impl Waterfall<'_> {
-    fn apply(&mut self, layer: Layer) -> Result<(), Overflow> {
-        let rules = self.rules;
-        let resources = self.resources;
-        match layer.original().unwrap_or(layer) {
-            Layer::DefaulterContribution => {
-                let own = Amounts::from_iter(
-                    self.failure.services.iter().map(|(name, own)| (name.clone(), own.contribution)),
-                );
-                self.pay_whole(layer, DEFAULTER, &own, true)
-            }
-            Layer::HouseEquity => {
-                let today = self.spent(layer, |earlier, _, _| earlier.date == self.failure.date);
-                let period = resources.junior_capital - self.spent(layer, |_, _, _| true);
-                let held = period.min(rules.equity_a_day.map_or(period, |cap| cap - today)).max(ZERO);
-                self.pay_whole(layer, HOUSE, &share(held, &resources.sizes)?, true)
-            }
-            Layer::JuniorCapital if rules.junior_by_service => {
-                let mut parts = share(resources.junior_capital, &resources.sizes)?;
-                for (service, part) in &mut parts {
-                    *part = self.held(layer, *part, |payment| payment.service == *service);
-                }
-                self.pay_whole(layer, HOUSE, &parts, false)
-            }
-            capital @ (Layer::JuniorCapital | Layer::SeniorCapital) => {
-                let whole =
-                    if capital == Layer::JuniorCapital { resources.junior_capital } else { resources.senior_capital };
-                self.pay_whole(layer, HOUSE, &share(self.held(layer, whole, |_| true), &resources.sizes)?, true)
-            }
-            Layer::MutualFund => {
-                let mut held = self.held_by(layer, &resources.mutual, None);
-                for (service, amount) in self.spread(&share(held.values().sum(), &resources.sizes)?, true)? {
-                    let parts = self.pay_pro_rata(layer, &service, amount, &held)?;
-                    for (held, part) in held.values_mut().zip(parts.values()) {
-                        *held -= part;
-                    }
-                }
-                Ok(())
-            }
-            Layer::LossSharingPool => {
-                let Some(pool) = &rules.pool else { return Ok(()) };
-                let held = self.held_by(layer, &resources.pool, None);
-                let left = self.left.get(&pool.service).copied();
-                self.pay_pro_rata(layer, &pool.service, left.unwrap_or_default(), &held)?;
-                Ok(())
-            }
-            _ => {
-                for (service, members) in &resources.contributions {
-                    self.pay_members(layer, service, members)?;
-                }
-                Ok(())
-            }
+/// Shares the losses of members that default on one `day` as if they were simultaneous (2017 rules, 7.4), after what
+/// the `other` defaults have used. It returns each loss's payments, which do not depend on the order of `losses`.
+///
+/// Each layer meets the sum of what is left in each service, and the defaults share that by what each has left there.
+/// No defaulter pays for another. What is replenished after a default of this day is not used for this day's losses.
+pub fn allocate_together(
+    rules: &Rules,
+    calendar: &Calendar,
+    resources: &Resources,
+    day: NaiveDate,
+    losses: &[DefaultLoss],
+    other: &[Earlier],
+) -> Result<Vec<Vec<Payment>>, Error> {
+    let mut defaulters = BTreeSet::new();
+    for loss in losses {
+        if !defaulters.insert(&loss.defaulter) {
+            return Err(Error::Unfit(format!("{} defaults twice on {day}", loss.defaulter)));
         }
     }
+    defaulters.extend(other.iter().map(|default| &default.defaulter));
+    let mut resources = resources.clone();
+    resources.keep_members(|member| !defaulters.contains(member));
+    let mut paid = super::layers::fall(rules, calendar, &resources, day, losses, other)?;
+    Ok(losses.iter().map(|loss| paid.remove(&loss.defaulter).unwrap_or_default()).collect())
+}
 
-    /// What earlier defaults took from a layer.
-    fn spent(&self, layer: Layer, counts: impl Fn(&Earlier, bool, &Payment) -> bool) -> Decimal {
-        let all = self
-            .earlier
-            .iter()
-            .flat_map(|(earlier, is_due)| earlier.payments.iter().map(move |payment| (earlier, is_due, payment)));
-        all.filter(|(earlier, is_due, payment)| payment.layer == layer && counts(earlier, **is_due, payment))
-            .map(|(.., p)| p.amount)
-            .sum()
+impl Resources {
+    /// Leaves out the contributions of all but the members that survive.
+    pub fn keep_members(&mut self, survives: impl Fn(&String) -> bool) {
+        for members in self.contributions.values_mut().chain([&mut self.mutual, &mut self.pool]) {
+            members.retain(|member, _| survives(member));
+        }
     }
+}
 
-    fn replenished(&self, layer: Layer, is_own: &impl Fn(&Payment) -> bool) -> Decimal {
-        self.spent(layer, |earlier, is_due, p| {
-            is_due && is_own(p) && (!layer.is_members() || is_replenished(self.rules, &earlier.payments))
-        })
-    }
-
-    /// What a layer still holds of `whole`. What is replenished goes to a layer of its own, if the rules have one.
-    fn held(&self, layer: Layer, whole: Decimal, is_own: impl Fn(&Payment) -> bool) -> Decimal {
-        let has_twin = self.rules.layers.iter().any(|other| other.original() == Some(layer));
-        let paid_in = match layer.original() {
-            Some(original) => self.replenished(original, &is_own),
-            None if has_twin || layer == Layer::Assessment => whole,
-            None => whole + self.replenished(layer, &is_own),
+/// Adds up the payments of each layer, service and payer, and leaves out those that come to nothing.
+pub fn net(payments: impl IntoIterator<Item = Payment>) -> Vec<Payment> {
+    let mut sums: Vec<Payment> = Vec::new();
+    for payment in payments {
+        let is_same = |sum: &&mut Payment| {
+            sum.layer == payment.layer && sum.service == payment.service && sum.payer == payment.payer
         };
-        (paid_in - self.spent(layer, |_, _, payment| is_own(payment))).max(ZERO)
-    }
-
-    fn held_by(&self, layer: Layer, members: &Amounts, service: Option<&str>) -> Amounts {
-        let of = |(member, whole): (&String, &Decimal)| {
-            let is_own = |payment: &Payment| {
-                payment.payer == *member && service.is_none_or(|service| payment.service == service)
-            };
-            let whole = match layer {
-                Layer::Assessment if self.rules.assessment_replaces_replenishment => {
-                    percent(*whole, self.rules.assessment) - self.replenished(Layer::DefaultFund, &is_own)
-                }
-                Layer::Assessment => (whole * self.rules.assessment * CENT).trunc_with_scale(2),
-                _ => *whole,
-            };
-            (member.clone(), self.held(layer, whole, is_own))
-        };
-        members.iter().map(of).collect()
-    }
-
-    /// Each service has first call on its part. With `passes`, what one leaves goes to the others by their funds' sizes.
-    fn spread(&self, parts: &Amounts, passes: bool) -> Result<Amounts, Overflow> {
-        let mut taken = Amounts::from_iter(self.left.keys().map(|service| (service.clone(), ZERO)));
-        let mut offered = parts.clone();
-        loop {
-            for (service, taken) in &mut taken {
-                *taken = self.left[service].min(*taken + offered.get(service).unwrap_or(&ZERO));
-            }
-            let spare = parts.values().sum::<Decimal>() - taken.values().sum::<Decimal>();
-            let short =
-                taken.iter().filter(|(service, taken)| **taken < self.left[*service]).map(|(service, _)| service);
-            let short = Amounts::from_iter(
-                short.map(|service| (service.clone(), *self.resources.sizes.get(service).unwrap_or(&ZERO))),
-            );
-            if !passes || spare.is_zero() || short.is_empty() {
-                return Ok(taken);
-            }
-            offered = share(spare, &short)?;
+        match sums.iter_mut().find(is_same) {
+            Some(sum) => sum.amount += payment.amount,
+            None => sums.push(payment),
         }
     }
-
-    fn pay_whole(&mut self, layer: Layer, payer: &str, parts: &Amounts, passes: bool) -> Result<(), Overflow> {
-        for (service, amount) in self.spread(parts, passes)? {
-            let [left, own, all] = [self.left[&service], *parts.get(&service).unwrap_or(&ZERO), parts.values().sum()]
-                .map(|sum| grouped(cents(sum)));
-            self.pay(
-                layer,
-                &service,
-                payer,
-                amount,
-                format!("{left} of the loss is left; the layer holds {all}, of which {own} is first for this service"),
-            );
-        }
-        Ok(())
-    }
-
-    /// After an auction, what is not senior goes first, and then the third tier, the second and the first.
-    fn pay_members(&mut self, layer: Layer, service: &str, members: &Amounts) -> Result<(), Overflow> {
-        let mut tranches = vec![self.held_by(layer, members, Some(service))];
-        if let Some((_, seniority)) =
-            self.failure.seniority.as_ref().filter(|(own, _)| own == service && layer == Layer::DefaultFund)
-        {
-            let whole = tranches[0].clone();
-            for tier in (0..3).rev() {
-                let senior = |(member, held): (&String, &Decimal)| {
-                    let part = percent(*held, seniority.get(member).map_or(ZERO, |shares| shares[tier]))
-                        .min(tranches[0][member]);
-                    (member.clone(), part)
-                };
-                let tranche: Amounts = whole.iter().map(senior).collect();
-                for (junior, senior) in tranches[0].values_mut().zip(tranche.values()) {
-                    *junior -= senior;
-                }
-                tranches.push(tranche);
-            }
-        }
-        for held in &tranches {
-            self.pay_pro_rata(layer, service, *self.left.get(service).unwrap_or(&ZERO), held)?;
-        }
-        Ok(())
-    }
-
-    /// Up to `wanted`, and nobody past what it holds.
-    fn pay_pro_rata(
-        &mut self,
-        layer: Layer,
-        service: &str,
-        wanted: Decimal,
-        held: &Amounts,
-    ) -> Result<Amounts, Overflow> {
-        let all: Decimal = held.values().sum();
-        let parts = share(wanted.min(all), held)?;
-        for ((member, part), own) in parts.iter().zip(held.values()) {
-            let [taken, own, all] = [wanted.min(all), *own, all].map(|sum| grouped(cents(sum)));
-            self.pay(layer, service, member, *part, format!("{taken} × {own} / {all}"));
-        }
-        Ok(parts)
-    }
-
-    fn pay(&mut self, layer: Layer, service: &str, payer: &str, amount: Decimal, working: String) {
-        if amount.is_zero() {
-            return;
-        }
-        let Some(left) = self.left.get_mut(service) else { return };
-        *left -= amount;
-        match self
-            .payments
-            .iter_mut()
-            .find(|p| (p.layer, p.service.as_str(), p.payer.as_str()) == (layer, service, payer))
-        {
-            Some(payment) => {
-                payment.amount += amount;
-                payment.working = format!("{} + {working}", payment.working);
-            }
-            None => self.payments.push(Payment {
-                layer,
-                service: service.to_owned(),
-                payer: payer.to_owned(),
-                amount: cents(amount),
-                working,
-            }),
-        }
-    }
+    sums.retain(|sum| !sum.amount.is_zero());
+    sums
 }
 
 /// Pays a recovery back, layer by layer and pro rata within one, as negative payments. `payments` has any
