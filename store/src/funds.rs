@@ -121,6 +121,39 @@ impl Tx {
         .await
     }
 
+    /// The shares of defaults that are in an instruction which is not settled, each as its account and due date.
+    pub async fn unsettled_shares(&mut self) -> Result<Vec<(String, NaiveDate)>> {
+        let sql = "select distinct e.account, s.value_date
+            from instruction_entries e
+            join settlements s on s.entry_id = e.entry_id
+            join instructions i on i.instruction_id = e.instruction_id
+            where e.kind = 'default_loss' and s.kind = 'default_loss' and i.status <> 'settled'";
+        self.all(sql, params![], |row| Ok((row.take()?, row.take()?))).await
+    }
+
+    /// An account's entries from a value date on, added up by series' name and currency.
+    pub async fn entries_due_from(
+        &mut self,
+        account: &str,
+        first: NaiveDate,
+    ) -> Result<Vec<(String, Currency, Decimal)>> {
+        let sql = "select s.name, p.currency, cast(sum(e.amount_minor) as bigint), p.decimals
+            from postings p
+            join entries e on e.posting_id = p.posting_id and e.entry_id between p.first_entry_id and p.last_entry_id
+            join account_names a on a.account_id = e.account_id
+            join series_names s on s.series_id = p.series_id
+            where a.name = $1 and p.value_date >= $2
+            group by s.name, p.currency, p.decimals";
+        self.all(sql, params![account, first], |row| {
+            let series = row.take()?;
+            let currency = row.word()?;
+            let minor: i64 = row.take()?;
+            let decimals: u32 = row.take()?;
+            Ok((series, currency, Decimal::new(minor, decimals)))
+        })
+        .await
+    }
+
     /// Streams the end-of-day figures of some days.
     pub async fn initial_margins<E: From<Error>>(
         &mut self,

@@ -131,7 +131,7 @@ fn a_member_in_another_spelling_is_refused() {
     let example = include_str!("../../examples/default.toml");
     for (right, wrong, says) in [
         ("defaulter = \"VEST", "defaulter = \"Vest", "unknown defaulter Vest; did you mean VEST?"),
-        ("member = \"SYD", "member = \"Syd", "SYD and Syd must be spelled alike"),
+        ("member = \"SYD", "member = \"SYDD", "unknown member SYDD; did you mean SYD?"),
         ("{ NORD = 500", "{ nord = 500", "NORD and nord must be spelled alike"),
     ] {
         house.write("default.toml", example.replace(right, wrong));

@@ -1,5 +1,6 @@
 mod auction;
 mod contributions;
+mod deposits;
 mod recover;
 mod scenario;
 mod show;
@@ -50,6 +51,8 @@ enum Verb {
     Size(size::Args),
     /// What each member must pay in
     Contributions(contributions::Args),
+    /// What is left of each deposit, after what defaults have drawn
+    Deposits,
     /// Who pays for a default, layer by layer
     Waterfall(waterfall::Args),
     /// Who is repaid from what is recovered of a recorded default
@@ -69,13 +72,13 @@ impl Verb {
             Self::Waterfall(args) => args.record,
             Self::Recover(args) => args.record,
             Self::Terminate(args) => args.post,
-            Self::Size(_) | Self::Auction(_) => false,
+            Self::Size(_) | Self::Deposits | Self::Auction(_) => false,
         }
     }
 
     /// Whether it is about something that happens today, and not about the last settled day.
     fn is_event(&self) -> bool {
-        matches!(self, Self::Waterfall(_) | Self::Recover(_) | Self::Terminate(_))
+        matches!(self, Self::Deposits | Self::Waterfall(_) | Self::Recover(_) | Self::Terminate(_))
     }
 }
 
@@ -105,6 +108,7 @@ impl Args {
         match &self.verb {
             Verb::Stress(args) => args.on_the_book(&fund, tx, output).await,
             Verb::Size(args) => args.on_the_book(&fund, tx, output).await,
+            Verb::Deposits => deposits::on_the_book(&fund, tx, output).await,
             Verb::Contributions(args) => args.on_the_book(&fund, tx, output).await,
             Verb::Waterfall(args) => args.on_the_book(&fund, tx, output).await,
             Verb::Recover(args) => args.on_the_book(&fund, tx, output).await,

@@ -8,17 +8,23 @@ use rust_decimal::Decimal;
 use serde::Deserialize;
 use settle::account::fold;
 use settle::closing::Session;
-use settle::fund::auction::{Cycle, Seniority, judge};
+use settle::fund::auction::{Cycle, Seniority, judge, of_survivors};
 use settle::fund::contributions::{Contribution, Record, contributions};
+use settle::fund::cover::worst_of;
+use settle::fund::pool::{self, fixed_income_loss};
 use settle::fund::size::{Exposures, Sizes, size};
 use settle::fund::termination::{Closing, Holders, terminate};
-use settle::fund::waterfall::{CloseOut, Earlier, Failure, Payment, Resources, allocate, recover};
-use settle::fund::{Amounts, Funds, Rules, Stress, checked, percent};
+use settle::fund::waterfall::{
+    CloseOut, DefaultLoss, Earlier, Failure, Payment, Resources, allocate_together, recover, still_drawn,
+};
+use settle::fund::{Amounts, Funds, Layer, Rules, Stress, checked, percent};
 use settle::fx::Rates;
 use settle::margin::{Marker, Shocks};
 use settle::market::Sourced;
 use settle::names::Unknown;
 use settle::{Catalogue, Market, Origin, Price, Series, SourceId};
+
+use crate::cli::tell;
 
 const NOWHERE: Origin = Origin { source: SourceId(0), line: 0 };
 
@@ -40,7 +46,11 @@ impl Auction {
     pub fn seniority(&self, rules: &Rules) -> Result<(String, Seniority)> {
         let service = self.service.as_deref().unwrap_or(rules.service_of(settle::account::Segment::Commodities));
         rules.service(service)?;
-        let (_, seniority) = judge(&self.cycle)?;
+        let (_, mut seniority) = judge(&self.cycle)?;
+        // A bidder that has earned nothing must be a member too, so the waterfall is told of it.
+        for bid in self.cycle.iter().flat_map(|cycle| &cycle.bids) {
+            seniority.entry(bid.member.clone()).or_default();
+        }
         Ok((service.to_owned(), seniority))
     }
 }
@@ -76,6 +86,16 @@ struct Service {
     /// The sum of the contributions, unless given.
     fund_size: Option<Decimal>,
     contributions: Amounts,
+    /// The part of `close_out` and `margin` that the loss sharing pool serves.
+    fixed_income: Option<FixedIncome>,
+}
+
+/// A defaulter's OTC rate derivatives, with its other fixed income contracts.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct FixedIncome {
+    close_out: Decimal,
+    margin: Decimal,
 }
 
 /// Another member's default. Its contributions are those of the first's funds.
@@ -86,6 +106,61 @@ struct Later {
     defaulter: String,
     collateral: Decimal,
     services: BTreeMap<String, Service>,
+    auction: Option<Auction>,
+}
+
+impl Later {
+    /// What it brings to the waterfall. `drawn` is what earlier defaults have taken, and nobody has replenished.
+    fn loss(&self, rules: &Rules, resources: &Resources, drawn: &[&Payment]) -> Result<DefaultLoss> {
+        let mut failure = Failure {
+            date: self.date,
+            defaulter: self.defaulter.clone(),
+            collateral: checked("collateral", self.collateral, false)?,
+            seniority: self.auction.as_ref().map(|auction| auction.seniority(rules)).transpose()?,
+            ..Failure::default()
+        };
+        for (name, own) in &self.services {
+            ensure!(resources.sizes.contains_key(name), "{name} is not among the first default's services");
+            let left = self.contribution(name, rules, resources, drawn);
+            let contribution = checked("defaulter_contribution", own.defaulter_contribution.unwrap_or(left), false)?;
+            let close_out = checked("close_out", own.close_out, true)?;
+            let margin = checked("margin", own.margin, true)?;
+            failure.services.insert(name.clone(), CloseOut { close_out, margin, contribution });
+        }
+        let mut loss = DefaultLoss::of(&failure)?;
+        for (name, own) in &self.services {
+            let whole = loss.by_service[name];
+            let is_pooled = rules.pool.as_ref().is_some_and(|pool| pool.service == *name);
+            let Some(part) = &own.fixed_income else {
+                if is_pooled && !whole.is_zero() && !resources.pool.is_empty() {
+                    tell(format_args!("services.{name} gives no `fixed_income`, so the pool bears none of its loss."));
+                }
+                continue;
+            };
+            ensure!(is_pooled, "services.{name}.fixed_income: these rules have no loss sharing pool for {name}");
+            let close_out = checked("fixed_income.close_out", part.close_out, true)?;
+            let margin = checked("fixed_income.margin", part.margin, true)?;
+            let fixed_income = CloseOut { close_out, margin, ..CloseOut::default() };
+            let rest = CloseOut { close_out: own.close_out - close_out, margin: own.margin - margin, ..fixed_income };
+            loss.fixed_income = fixed_income_loss(whole, fixed_income, rest)?;
+        }
+        Ok(loss)
+    }
+
+    /// What it has left in a service's fund, with the mutual part and any part in that service's pool.
+    fn contribution(&self, service: &str, rules: &Rules, resources: &Resources, drawn: &[&Payment]) -> Decimal {
+        let own = resources.contributions[service].get(&self.defaulter).copied().unwrap_or_default();
+        let mut left = own + percent(own, rules.mutual);
+        if rules.layers.contains(&Layer::LossSharingPool)
+            && rules.pool.as_ref().is_some_and(|pool| pool.service == service)
+        {
+            left += resources.pool.get(&self.defaulter).copied().unwrap_or_default();
+        }
+        for payment in drawn.iter().filter(|payment| payment.payer == self.defaulter && payment.service == service) {
+            left -= payment.amount;
+        }
+        left.max(Decimal::ZERO)
+    }
 }
 
 fn check_all<'a>(name: &str, amounts: impl IntoIterator<Item = &'a Decimal>) -> Result<()> {
@@ -102,38 +177,36 @@ impl Waterfall {
         let rules = Rules { equity_a_day: self.equity_a_day.or(rules.equity_a_day), ..rules.clone() };
         let resources = self.resources(&rules)?;
         ensure!(self.date.is_some() || self.later.is_empty(), "with later defaults, the first needs a `date`");
-        self.check_members()?;
-        let first = Later {
+        let members = self.members()?;
+        let calendar = catalogue.calendar(&rules.calendar)?;
+        let mut defaults = vec![Later {
             date: self.date.unwrap_or_default(),
             defaulter: String::new(),
             collateral: self.collateral,
             services: self.services,
-        };
-        let mut seniority = self.auction.map(|auction| auction.seniority(&rules)).transpose()?;
-        let mut earlier = Vec::new();
-        for Later { date, defaulter, collateral, services } in [first].into_iter().chain(self.later) {
-            let mut failure = Failure {
-                date,
-                defaulter,
-                collateral: checked("collateral", collateral, false)?,
-                seniority: seniority.take(),
-                ..Failure::default()
-            };
-            for (name, own) in services {
-                ensure!(resources.sizes.contains_key(&name), "{name} is not among the first default's services");
-                let paid_in =
-                    resources.contributions[&name].get(&failure.defaulter).map(|own| own + percent(*own, rules.mutual));
-                let contribution = checked(
-                    "defaulter_contribution",
-                    own.defaulter_contribution.or(paid_in).unwrap_or_default(),
-                    false,
-                )?;
-                let close_out = checked("close_out", own.close_out, true)?;
-                let margin = checked("margin", own.margin, true)?;
-                failure.services.insert(name, CloseOut { close_out, margin, contribution });
+            auction: self.auction,
+        }];
+        defaults.extend(self.later);
+        ensure!(defaults.is_sorted_by_key(|default| default.date), "the defaults must be in order of date");
+
+        let mut failed = Vec::new();
+        let mut earlier: Vec<Earlier> = Vec::new();
+        for of_one_day in defaults.chunk_by(|a, b| a.date == b.date) {
+            let date = of_one_day[0].date;
+            let drawn = still_drawn(&rules, calendar, &earlier, date);
+            let mut losses = Vec::new();
+            for default in of_one_day {
+                ensure!(!failed.contains(&default.defaulter), "{} defaults twice", default.defaulter);
+                failed.push(default.defaulter.clone());
+                losses.push(default.loss(&rules, &resources, &drawn)?);
             }
-            let payments = allocate(&rules, catalogue.calendar(&rules.calendar)?, &resources, &failure, &earlier)?;
-            earlier.push(Earlier { date, defaulter: failure.defaulter, payments });
+            for (_, seniority) in losses.iter_mut().filter_map(|loss| loss.seniority.as_mut()) {
+                *seniority = of_survivors(seniority, &members, &failed)?;
+            }
+            let paid = allocate_together(&rules, calendar, &resources, date, &losses, &earlier)?;
+            for (loss, payments) in losses.into_iter().zip(paid) {
+                earlier.push(Earlier { date, defaulter: loss.defaulter, payments });
+            }
         }
         for amount in self.recoveries {
             let repaid = recover(&rules, &earlier[0].payments, checked("recoveries", amount, false)?)?;
@@ -145,21 +218,20 @@ impl Waterfall {
             .collect())
     }
 
-    /// A member in two spellings would count as two, and pay for its own default or as one that has not bid.
-    fn check_members(&self) -> Result<()> {
+    /// The members that contribute. One in two spellings would count as two, and pay for its own default.
+    fn members(&self) -> Result<Vec<String>> {
         let funds = self.services.values().map(|own| &own.contributions).chain(&self.mutual).chain([&self.pool]);
-        let members: Vec<_> = funds.flat_map(Amounts::keys).collect();
+        let members: Vec<_> = funds.flat_map(Amounts::keys).cloned().collect();
         for Later { defaulter, .. } in &self.later {
             let unknown = || Unknown::among("defaulter", defaulter, members.iter().map(|name| name.as_str()));
-            ensure!(members.contains(&defaulter), unknown());
+            ensure!(members.contains(defaulter), unknown());
         }
-        let bids = self.auction.iter().flat_map(|auction| &auction.cycle).flat_map(|cycle| &cycle.bids);
         let mut spellings = BTreeMap::new();
-        for name in members.into_iter().chain(bids.map(|bid| &bid.member)) {
+        for name in &members {
             let first = *spellings.entry(fold(name)).or_insert(name);
             ensure!(first == name, "{first} and {name} must be spelled alike");
         }
-        Ok(())
+        Ok(members)
     }
 
     fn resources(&self, rules: &Rules) -> Result<Resources> {
@@ -201,8 +273,12 @@ pub struct Sizing {
     /// By pair, as `"EUR/SEK" = 11`.
     #[serde(default)]
     rates: Amounts,
-    /// The exposures of each scenario on each day, by service and member.
+    /// The exposures of each day, by service and member.
+    #[serde(default)]
     exposures: Vec<Exposures>,
+    /// Those of one more day, scenario by scenario.
+    #[serde(default)]
+    scenarios: Vec<Exposures>,
 }
 
 impl Sizing {
@@ -221,11 +297,14 @@ impl Sizing {
                 Sourced { value: Price::new(rate)?, origin: NOWHERE },
             );
         }
-        for (service, members) in self.exposures.iter().flatten() {
+        ensure!(!self.exposures.is_empty() || !self.scenarios.is_empty(), "give `exposures` or `scenarios`");
+        for (service, members) in self.exposures.iter().chain(&self.scenarios).flatten() {
             rules.service(service)?;
             check_all(service, members.values())?;
         }
-        let sizes = size(&rules, &self.exposures, self.buffer, &rates)?;
+        let mut days = self.exposures;
+        days.push(worst_of(&self.scenarios));
+        let sizes = size(&rules, &days, self.buffer, &rates)?;
         Ok((rules, sizes))
     }
 }
@@ -242,13 +321,16 @@ pub struct Contributions {
 struct Members {
     fund_size: Option<Decimal>,
     members: BTreeMap<String, Record>,
+    /// Each participant of the loss sharing pool, with its fixed income margin on each day.
+    #[serde(default)]
+    pool: BTreeMap<String, Vec<Decimal>>,
 }
 
 impl Contributions {
     pub fn share(self, funds: &Funds) -> Result<Vec<(settle::Currency, Contribution)>> {
         let rules = funds.rules(self.rules.as_deref())?;
         let mut all = Vec::new();
-        for (name, Members { fund_size, members }) in self.services {
+        for (name, Members { fund_size, members, pool }) in self.services {
             ensure!(fund_size.is_some() || rules.of_stress.is_none(), "services.{name} needs a fund_size");
             check_all(
                 &name,
@@ -263,6 +345,17 @@ impl Contributions {
                     .into_iter()
                     .map(|own| (currency, own)),
             );
+            let has_pool = rules.pool.as_ref().is_some_and(|pool| pool.service == name);
+            for (member, margins) in &pool {
+                ensure!(has_pool, "services.{name}.pool: these rules have no loss sharing pool for {name}");
+                let unknown = || Unknown::among("member", member, members.keys().map(String::as_str));
+                ensure!(
+                    !members.get(member).ok_or_else(unknown)?.pool,
+                    "services.{name}: {member} is in the pool twice"
+                );
+                check_all(&name, margins)?;
+            }
+            all.extend(pool::contributions(rules, &pool).into_iter().map(|own| (currency, own)));
         }
         Ok(all)
     }

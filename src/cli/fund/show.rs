@@ -9,7 +9,7 @@ use rust_decimal::Decimal;
 use serde_json::{Value, json};
 use settle::Currency;
 use settle::fund::Rules;
-use settle::fund::auction::{Cycle, judge};
+use settle::fund::auction::{Cycle, Judged, judge};
 use settle::fund::contributions::Contribution;
 use settle::fund::size::Sizes;
 use settle::fund::termination::Closing;
@@ -155,10 +155,11 @@ pub fn auction(cycles: &[Cycle], output: &Output) -> Result<()> {
         ("tier_1", Type::Number),
     ];
     let (judged, seniority) = judge(cycles)?;
+    if cycles.iter().all(|cycle| cycle.bids.is_empty()) {
+        tell("No cycle has a bid, so these are the shares if each is sold.");
+    }
     let share = |share: Decimal| Number(share.round_dp(4).normalize());
-    let sold = (1..).zip(&judged).map(|(number, own)| {
-        [Cell::Integer(number), share(own.share), text(if own.buckets_win { "buckets" } else { "portfolio" })]
-    });
+    let sold = (1..).zip(&judged).map(|(number, own)| [Cell::Integer(number), share(own.share), text(sold_as(own))]);
     let bids = (1..).zip(cycles.iter().zip(&judged)).flat_map(|(number, (cycle, own))| {
         cycle.bids.iter().zip(&own.tiers).map(move |(bid, tier)| {
             let bucket = bid.bucket.as_ref().map_or(Cell::Empty, text);
@@ -189,4 +190,14 @@ pub fn auction(cycles: &[Cycle], output: &Output) -> Result<()> {
         output.write(MEMBERS, UTC, members)?;
     }
     Ok(())
+}
+
+fn sold_as(cycle: &Judged) -> &'static str {
+    if cycle.tiers.is_empty() && cycle.share.is_zero() {
+        "unsold"
+    } else if cycle.buckets_win {
+        "buckets"
+    } else {
+        "portfolio"
+    }
 }

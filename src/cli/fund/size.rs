@@ -23,6 +23,9 @@ impl Args {
         let (sizes, days) = fund.sizes(&mut tx).await?;
         show::sizes(fund.rules, &sizes, output)?;
         tell(format_args!("The look-back period has stress results for {}.", counted(days, "day", "days")));
+        for cover in fund.short_funds(&mut tx).await? {
+            tell(format_args!("As last notified, {}.", cover.shortfall()));
+        }
         Ok(Exit::Done)
     }
 }

@@ -292,7 +292,7 @@ impl Fund<'_> {
     /// Adds what the defaulter has paid in to the funds.
     async fn add_deposits(&self, tx: &mut Tx, failure: &mut Failure) -> Result<()> {
         let rules = self.rules;
-        for ((member, service), deposit) in self.deposits(tx).await? {
+        for ((member, service), deposit) in self.deposited(tx, Some(&failure.defaulter)).await? {
             if member != failure.defaulter {
                 continue;
             }
@@ -300,7 +300,7 @@ impl Fund<'_> {
                 Some(pool) if service == POOL => pool.service.clone(),
                 _ => service,
             };
-            let deposit = self.in_fund_currency(deposit, rules.service(&service)?.currency)?;
+            let deposit = self.in_fund_currency(deposit.held(), rules.service(&service)?.currency)?;
             failure.services.entry(service).or_default().contribution += deposit;
         }
         Ok(())

@@ -1,7 +1,10 @@
 //! The default fund of the stored house. The rules are in [`settle::fund`]; this gathers what they are given.
 
+mod cover;
+mod deposits;
 mod entries;
 mod loss;
+mod pool;
 mod record;
 mod requirements;
 mod resources;
@@ -18,10 +21,12 @@ use settle::fx::Rates;
 use settle::{Calendar, Currency};
 use store::Tx;
 
+pub use cover::Cover;
+pub use deposits::Deposited;
 pub use entries::post_ported_cash;
 pub use loss::{Claim, Loss};
 pub use record::Recorded;
-pub use requirements::Cover;
+pub use resources::{Reshared, Sharing};
 pub use stress::Results;
 pub use termination::post_closings;
 

@@ -49,7 +49,7 @@ pub async fn show(visit: &Visit) -> Result<Response> {
         "#Two largest",
         "#With capital",
     ];
-    page.panel(format!("Cover against the worst stress of {day}")).table(headings, rows, "");
+    page.panel(format!("Cover against the worst stress, up to {day}")).table(headings, rows, "");
 
     let (title, payments) = waterfall(visit, &fund, &mut tx, day, &mut page).await?;
     let loss = payments.iter().map(|payment| payment.amount).sum::<Decimal>().as_f64();

@@ -54,12 +54,42 @@ pub(super) const FUND_CONTRIBUTIONS: Report = Report {
 pub(super) const FUND_DEPOSITS: Report = Report {
     name: "fund-deposits",
     view: "fund_deposits",
-    about: "What members have paid in to the default fund",
+    about: "What members have paid in to the default fund, as imported",
     audience: Audience::OwnRows,
     columns: &[("date", Date), ("member", Text), ("service", Text), ("deposit", Amount), ("source_id", Integer)],
     dated_by: Some("date"),
     order: &["date", "member", "service"],
     select: |_| current_versions::<Deposit>("date, member, service, deposit, source_id"),
+};
+
+pub(super) const FUND_DRAWINGS: Report = Report {
+    name: "fund-drawings",
+    view: "fund_drawings",
+    about: "What defaults have drawn on each member's contributions, and when it is replenished",
+    audience: Audience::OwnRows,
+    columns: &[
+        ("date", Date),
+        ("default_id", Integer),
+        ("step", Integer),
+        ("member", Text),
+        ("layer", Text),
+        ("service", Text),
+        ("currency", Text),
+        ("drawn", Amount),
+        ("due_date", Date),
+    ],
+    dated_by: Some("date"),
+    order: &["date", "default_id", "step", "member", "layer", "service"],
+    select: |_| {
+        let drawings = current_versions::<Drawing>(
+            "date, default_id, step, case when layer = 'defaulter_contribution' then defaulter else payer end as member,
+                layer, service, currency, amount as drawn, case when account <> '' then due end as due_date",
+        );
+        format!(
+            "{drawings} and layer in ('defaulter_contribution', 'loss_sharing_pool', 'default_fund', 'mutual_fund',
+                'replenished_default_fund', 'replenished_mutual_fund')"
+        )
+    },
 };
 
 pub(super) const DEFAULTS: Report = Report {

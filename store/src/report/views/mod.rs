@@ -54,6 +54,7 @@ pub const REPORTS: &[Report] = &[
     fund::STRESS_RESULTS,
     fund::FUND_CONTRIBUTIONS,
     fund::FUND_DEPOSITS,
+    fund::FUND_DRAWINGS,
     fund::DEFAULTS,
     contracts::ADJUSTMENTS,
     market::DENSITIES,
