@@ -428,13 +428,14 @@ create table spent_collateral_versions (
     line bigint not null,
     withdrawn bigint not null,
     default_id bigint not null,
+    step bigint not null,
     margin_account text collate "C" not null,
     asset text collate "C" not null,
     time timestamptz,
     held numeric,
     remainder numeric
 );
-create index spent_collateral_versions_by_key on spent_collateral_versions (default_id, margin_account, asset);
+create index spent_collateral_versions_by_key on spent_collateral_versions (default_id, step, margin_account, asset);
 create index spent_collateral_versions_by_source on spent_collateral_versions (source_id);
 
 -- TRANSFERS. The trade id is empty unless a row moves one Stibor trade or repo.

@@ -428,13 +428,14 @@ create table spent_collateral_versions (
     line integer not null,
     withdrawn integer not null,
     default_id integer not null,
+    step integer not null,
     margin_account text not null,
     asset text not null,
     time text,
     held text,
     remainder text
 ) strict;
-create index spent_collateral_versions_by_key on spent_collateral_versions (default_id, margin_account, asset);
+create index spent_collateral_versions_by_key on spent_collateral_versions (default_id, step, margin_account, asset);
 create index spent_collateral_versions_by_source on spent_collateral_versions (source_id);
 
 -- TRANSFERS. The trade id is empty unless a row moves one Stibor trade or repo.

@@ -238,7 +238,7 @@ macro_rules! input_kinds {
             /// What a recorded default has taken of a margin account's collateral. No file gives it.
             $crate::margin::collateral::Spent {
                 table: "spent_collateral_versions",
-                key: (default_id: u32, margin_account: String, asset: String),
+                key: (default_id: u32, step: u32, margin_account: String, asset: String),
                 fields: (time, held, remainder),
                 names: [margin_account: MarginAccount],
                 // It bears on margin only.

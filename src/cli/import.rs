@@ -167,7 +167,7 @@ mod tests {
     #[test]
     fn the_help_lists_every_kind_that_people_write() {
         // `settled fund` writes the files of defaults.
-        for kind in FileKind::ALL.iter().filter(|kind| **kind != FileKind::Defaults) {
+        for kind in FileKind::ALL.iter().filter(|kind| ![FileKind::Defaults, FileKind::ClosingEntries].contains(kind)) {
             let line_start = format!("\n  {} ", kind.as_str().replace('-', " "));
             assert!(AFTER_HELP.contains(&line_start), "the help lacks {kind}");
         }

@@ -20,6 +20,7 @@ pub(crate) mod margin_backtest;
 pub mod needs;
 mod nettings;
 pub mod obx;
+mod open_defaults;
 pub mod price;
 pub mod proposals;
 pub mod pull;

@@ -1,4 +1,4 @@
-//! Stores the collateral that a default spends, and gives it back when the default is cancelled.
+//! Stores the collateral that a default spends. The import gives it back when the default is cancelled.
 
 use anyhow::Result;
 use chrono::SecondsFormat;
@@ -11,26 +11,20 @@ use store::sources::{Channel, Packed, Source};
 use super::Context;
 use super::rows::csv_of;
 
-/// A default's id, a margin account and an asset.
-pub type Key = (u32, String, String);
+/// A default's id, its step, a margin account and an asset.
+pub type Key = (u32, u32, String, String);
 
-/// Stores rows under a source of their own. A row with no value is taken back.
-pub async fn store(cx: &Context, tx: &mut Tx, name: String, spending: Vec<(Key, Option<Spent>)>) -> Result<()> {
+/// Stores rows under a source of their own.
+pub async fn store(cx: &Context, tx: &mut Tx, name: String, spending: Vec<(Key, Spent)>) -> Result<()> {
     if spending.is_empty() {
         return Ok(());
     }
-    let header = ["default_id", "margin_account", "asset", "time", "held", "remainder", "status"];
+    let header = ["default_id", "step", "margin_account", "asset", "time", "held", "remainder"];
     let mut rows = vec![Vec::from(header.map(str::to_owned))];
-    for ((default_id, margin_account, asset), spent) in &spending {
-        let mut row = vec![default_id.to_string(), margin_account.clone(), asset.clone()];
-        row.extend(match spent {
-            Some(Spent { time, held, remainder }) => {
-                let time = time.to_rfc3339_opts(SecondsFormat::AutoSi, true);
-                [time, held.to_string(), remainder.to_string(), String::new()]
-            }
-            None => ["", "", "", "cancel"].map(str::to_owned),
-        });
-        rows.push(row);
+    for ((default_id, step, margin_account, asset), Spent { time, held, remainder }) in &spending {
+        let time = time.to_rfc3339_opts(SecondsFormat::AutoSi, true);
+        let cells: [&dyn ToString; 7] = [default_id, step, margin_account, asset, &time, held, remainder];
+        rows.push(cells.map(ToString::to_string).into());
     }
     let packed = Packed::new(&csv_of(&rows)?)?;
     tx.add_file(&packed).await?;
@@ -47,15 +41,7 @@ pub async fn store(cx: &Context, tx: &mut Tx, name: String, spending: Vec<(Key, 
     let source = tx.add_source(&source).await?;
     let mut versions = Vec::new();
     for (line, (key, value)) in (2..).zip(spending) {
-        versions.push(Version { key, value, origin: Origin { source, line } });
+        versions.push(Version { key, value: Some(value), origin: Origin { source, line } });
     }
     Ok(tx.add_versions::<Spent>(&versions).await?)
-}
-
-/// Gives back all that a default has spent.
-pub async fn give_back(cx: &Context, tx: &mut Tx, default_id: u32) -> Result<()> {
-    let as_of = tx.last_source().await?;
-    let spent = tx.current_with::<Spent>("default_id", &default_id, as_of).await?;
-    let taken_back = Vec::from_iter(spent.into_keys().map(|key| (key, None)));
-    store(cx, tx, format!("collateral given back, as default {default_id} is cancelled"), taken_back).await
 }

@@ -1,4 +1,6 @@
 mod auction;
+mod cancel;
+mod close;
 mod contributions;
 mod deposits;
 mod recover;
@@ -57,6 +59,10 @@ enum Verb {
     Waterfall(waterfall::Args),
     /// Who is repaid from what is recovered of a recorded default
     Recover(recover::Args),
+    /// Settle what is left on a recorded defaulter's accounts, once they hold nothing
+    Close(close::Args),
+    /// Take back a recorded default, with its entries and the collateral that it spent
+    Cancel(cancel::Args),
     /// Each cycle's share of a close-out, and each bid's tier
     Auction(auction::Args),
     /// Draw the positions that close a defaulter's by force
@@ -71,6 +77,8 @@ impl Verb {
             Self::Contributions(args) => args.notify,
             Self::Waterfall(args) => args.record,
             Self::Recover(args) => args.record,
+            Self::Close(args) => args.record,
+            Self::Cancel(_) => true,
             Self::Terminate(args) => args.post,
             Self::Size(_) | Self::Deposits | Self::Auction(_) => false,
         }
@@ -78,7 +86,7 @@ impl Verb {
 
     /// Whether it is about something that happens today, and not about the last settled day.
     fn is_event(&self) -> bool {
-        matches!(self, Self::Deposits | Self::Waterfall(_) | Self::Recover(_) | Self::Terminate(_))
+        matches!(self, Self::Deposits | Self::Waterfall(_) | Self::Recover(_) | Self::Close(_) | Self::Terminate(_))
     }
 }
 
@@ -112,6 +120,8 @@ impl Args {
             Verb::Contributions(args) => args.on_the_book(&fund, tx, output).await,
             Verb::Waterfall(args) => args.on_the_book(&fund, tx, output).await,
             Verb::Recover(args) => args.on_the_book(&fund, tx, output).await,
+            Verb::Close(args) => args.on_the_book(&fund, tx, output).await,
+            Verb::Cancel(args) => args.on_the_book(&fund, tx).await,
             Verb::Terminate(args) => args.on_the_book(&fund, tx, output).await,
             Verb::Auction(args) => args.on_a_file(output),
         }

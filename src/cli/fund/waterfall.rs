@@ -56,11 +56,16 @@ impl Args {
             working.ensure_valued()?;
         }
         let failure = working.failure.clone();
-        let payments = fund.waterfall(&mut tx, &failure).await?;
+        let sharing = fund.sharing(&mut tx, &failure).await?;
+        let payments = sharing.payments.clone();
+        let mut closed = None;
         let id = if self.record {
-            fund.record(&mut tx, &failure, &payments).await?
+            for reshared in &sharing.reshared {
+                fund.record_reshared(&mut tx, reshared).await?;
+            }
+            closed.insert(fund.record_loss(&mut tx, working.clone(), &payments).await?).default_id
         } else {
-            fund.recorded(&mut tx).await?.len() as u32 + 1
+            fund.recorded(&mut tx).await?.last().map_or(1, |last| last.id + 1)
         };
         tx.commit().await?;
         let loss = payments.iter().map(|payment| payment.amount).sum::<Decimal>();
@@ -72,7 +77,11 @@ impl Args {
             "Closing out costs {} {cost}, the collateral brings {collateral}, and the loss is {loss}.",
             fund.rules.currency
         ));
-        if self.record {
+        if let Some(closed) = closed {
+            super::close::tell_remainders(fund, &closed.remainders);
+            if closed.is_open {
+                tell("The book is still open. Once it is closed and run, `settled fund close` settles the difference.");
+            }
             tell(format_args!("Recorded as default {id}. The next run posts it."));
         } else {
             tell("Nothing was recorded.");

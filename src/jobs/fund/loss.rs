@@ -307,19 +307,19 @@ impl Fund<'_> {
     }
 
     /// Takes the collateral that a loss applies out of the margin accounts, for as long as the default stands.
-    pub async fn spend_collateral(&self, tx: &mut Tx, default_id: u32, loss: &Loss) -> Result<()> {
+    pub async fn spend_collateral(&self, tx: &mut Tx, default_id: u32, step: u32, loss: &Loss) -> Result<()> {
         let mut rows = Vec::new();
         for account in &loss.accounts {
             for (asset, quantity) in account.spending(self.rules.currency)? {
                 let spent = Spent { time: loss.time, held: asset.quantity, remainder: asset.quantity - quantity };
-                rows.push(((default_id, account.name.clone(), asset.name.clone()), Some(spent)));
+                rows.push(((default_id, step, account.name.clone(), asset.name.clone()), spent));
             }
         }
         spent::store(self.cx, tx, format!("collateral spent on default {default_id}"), rows.clone()).await?;
 
         // A default that is dated back must not spend what has been withdrawn since.
         let as_of = tx.last_source().await?;
-        for ((_, name, asset), _) in rows {
+        for ((_, _, name, asset), _) in rows {
             let held = holdings(tx, Some(&name), loss.time, as_of).await?.remove(&(name.clone(), asset.clone()));
             if let Some((when, _)) = held.and_then(|holding| holding.overdraft(loss.time)) {
                 let day = self.cx.catalogue.house.day_of(when);

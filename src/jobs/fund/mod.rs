@@ -1,8 +1,10 @@
 //! The default fund of the stored house. The rules are in [`settle::fund`]; this gathers what they are given.
 
+mod close;
 mod cover;
 mod deposits;
 mod entries;
+mod estates;
 mod loss;
 mod pool;
 mod record;
@@ -24,6 +26,7 @@ use store::Tx;
 pub use cover::Cover;
 pub use deposits::Deposited;
 pub use entries::post_ported_cash;
+pub use estates::{Closed, Remainder};
 pub use loss::{Claim, Loss};
 pub use record::Recorded;
 pub use resources::{Reshared, Sharing};

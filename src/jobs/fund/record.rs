@@ -5,34 +5,79 @@ use std::collections::BTreeMap;
 use anyhow::{Context as _, Result, ensure};
 use rust_decimal::Decimal;
 use settle::calendar::LATEST_DAY;
-use settle::fund::waterfall::{Earlier, Failure, Payment, is_replenished, recover};
-use settle::fund::{Drawing, Layer, checked};
+use settle::fund::journal::Journal;
+use settle::fund::loss::sell_collateral;
+use settle::fund::waterfall::{DEFAULTER, Earlier, Failure, Payment, is_replenished, recover};
+use settle::fund::{ClosingEntry, Declaration, Drawing, Layer, Rules, cents, checked};
+use settle::money::grouped;
 use store::Tx;
 
-use super::Fund;
+use super::entries::{enter_together, entry_rows, header};
+use super::estates::Closed;
+use super::{Claim, Fund, Loss, Reshared};
 use crate::jobs::Mistake;
-use crate::jobs::import::{Request, enter_in};
+
+const DRAWING_COLUMNS: &str = "default_id,step,layer,service,payer,date,defaulter,currency,amount,account,due,working";
 
 /// Bank days in which an assessment is paid.
 const ASSESSMENT_DAYS: i32 = 2;
+
+/// Bank days in which a member is paid back.
+const REPAYMENT_DAYS: i32 = 1;
 
 /// A default that is stored, with its recoveries.
 #[derive(Debug, Clone)]
 pub struct Recorded {
     pub id: u32,
-    /// Its date, its defaulter and who paid for it.
+    /// Its date, its defaulter and who paid for it, also in later steps.
     pub earlier: Earlier,
     /// What has been repaid since, as negative payments.
     pub recovered: Vec<Payment>,
-    /// How many steps are stored: the default is one, and each recovery one more.
+    /// How many steps are stored: the default is one, and each recovery or closing one more.
     pub steps: u32,
 }
 
-/// A default, which is step 0, or one of its recoveries.
-struct Step<'a> {
-    default_id: u32,
-    number: u32,
-    defaulter: &'a str,
+/// A default, which is step 0, or what follows it: a recovery, or the closing of what is left.
+pub(super) struct Step<'a> {
+    pub default_id: u32,
+    pub number: u32,
+    pub defaulter: &'a str,
+    /// What its source is called.
+    pub name: String,
+    pub payments: &'a [Payment],
+    /// Whether what the step takes of contributions, or gives back to them, is paid in cash.
+    pub is_replenished: bool,
+}
+
+impl Recorded {
+    /// Who has paid, and as negative payments, who has been repaid.
+    pub(super) fn all_payments(&self) -> Vec<Payment> {
+        [&self.earlier.payments[..], &self.recovered].concat()
+    }
+}
+
+impl Step<'_> {
+    /// The bank days until a payer's cash is due, or None if no cash moves. Only members pay or are repaid in cash.
+    fn due_in(&self, payment: &Payment, rules: &Rules) -> Option<i32> {
+        let is_assessed = payment.layer == Layer::Assessment;
+        let is_in_cash = is_assessed || (payment.layer.is_members() && self.is_replenished);
+        if !is_in_cash {
+            None
+        } else if payment.amount < Decimal::ZERO {
+            Some(REPAYMENT_DAYS)
+        } else if is_assessed {
+            Some(ASSESSMENT_DAYS)
+        } else {
+            Some(rules.replenish_days.into())
+        }
+    }
+
+    /// Credits the defaulter with what each payer bears.
+    pub fn credit(&self, journal: &mut Journal<'_>, rules: &Rules) {
+        for payment in self.payments {
+            journal.bear(payment, self.due_in(payment, rules).is_some());
+        }
+    }
 }
 
 impl Fund<'_> {
@@ -51,9 +96,9 @@ impl Fund<'_> {
             });
             own.steps = step + 1;
             let payment = Payment { layer, service, payer, amount, working };
-            if step == 0 {
+            if amount > Decimal::ZERO {
                 own.earlier.payments.push(payment);
-            } else {
+            } else if amount < Decimal::ZERO {
                 own.recovered.push(payment);
             }
         }
@@ -62,63 +107,150 @@ impl Fund<'_> {
 
     /// Stores a default and returns its id. A member's part is due when the fund must be replenished, or an assessment paid.
     pub async fn record(&self, tx: &mut Tx, failure: &Failure, payments: &[Payment]) -> Result<u32> {
-        ensure!(!payments.is_empty(), "the collateral covers the loss, so there is nothing to record");
-        let id = self.recorded(tx).await?.last().map_or(1, |last| last.id + 1);
-        let due = |payment: &Payment| match payment.layer {
-            Layer::Assessment => Some(ASSESSMENT_DAYS),
-            _ => is_replenished(self.rules, payments).then_some(self.rules.replenish_days.into()),
-        };
+        let mut loss = self.loss(tx, Claim { member: failure.defaulter.clone(), ..Claim::default() }).await?;
+        sell_collateral(&mut loss.accounts, failure.collateral)?;
+        loss.failure = failure.clone();
+        Ok(self.record_loss(tx, loss, payments).await?.default_id)
+    }
+
+    /// Stores a default with the entries that close it, spends the collateral, and declares the member if it is not yet.
+    pub async fn record_loss(&self, tx: &mut Tx, mut loss: Loss, payments: &[Payment]) -> Result<Closed> {
+        let failure = loss.failure.clone();
+        let defaulter = &failure.defaulter;
+        let default_id = self.recorded(tx).await?.last().map_or(1, |last| last.id + 1);
         let figures = failure
             .services
             .iter()
             .map(|(name, own)| format!("{name} closed out at {} on a margin of {}", own.close_out, own.margin));
         let name = format!(
-            "default of {}: collateral {}; {}",
-            failure.defaulter,
+            "default of {defaulter}: collateral {}; {}",
             failure.collateral,
             Vec::from_iter(figures).join("; ")
         );
-        let step = Step { default_id: id, number: 0, defaulter: &failure.defaulter };
-        self.enter(tx, &name, step, payments, due).await?;
-        Ok(id)
+        let is_replenished = is_replenished(self.rules, payments);
+        let step = Step { default_id, number: 0, defaulter, name, payments, is_replenished };
+
+        let estates = self.estates(tx, &loss, default_id).await?;
+        let mut journal = self.journal(defaulter, &estates.own.account);
+        let mut used = estates.gather(&mut journal)?;
+        let stated: Decimal = failure.services.values().map(|own| own.close_out).sum();
+        // With an open book, the difference is what the ledger is still to show.
+        let is_flat = estates.own.open_value.is_none();
+        if is_flat {
+            let [given, posted] = [stated, journal.balance()].map(|sum| grouped(cents(sum)));
+            let working = format!("Closing out came to {given}, of which the ledger has {posted}");
+            journal.charge(journal.balance() - stated, &working);
+        }
+        let balance = journal.balance();
+        (used.own, _) = journal.cover_own(&estates.own, (-stated).max(Decimal::ZERO));
+        step.credit(&mut journal, self.rules);
+        if is_flat {
+            journal.hold_surplus();
+        }
+
+        let entries = journal.into_entries();
+        self.declare_for_record(tx, &loss).await?;
+        self.enter(tx, &step, &entries).await?;
+        used.apply_to(&mut loss.accounts);
+        self.spend_collateral(tx, default_id, step.number, &loss).await?;
+        Ok(Closed::new(&step, balance, &estates, &used, &entries, loss.doubts))
+    }
+
+    /// Stores a change in who bears a recorded default, as a step of its own.
+    pub async fn record_reshared(&self, tx: &mut Tx, reshared: &Reshared) -> Result<()> {
+        let Reshared { default_id, defaulter, changes } = reshared;
+        let own = self.default_with_id(tx, *default_id).await?;
+        let step = Step {
+            default_id: own.id,
+            number: own.steps,
+            defaulter,
+            name: format!("default {default_id} shared again"),
+            payments: changes,
+            is_replenished: is_replenished(self.rules, &own.earlier.payments),
+        };
+        let account = self.gathering_account(tx, defaulter).await?;
+        let mut journal = self.journal(defaulter, &account);
+        step.credit(&mut journal, self.rules);
+        self.enter(tx, &step, &journal.into_entries()).await
+    }
+
+    async fn declare_for_record(&self, tx: &mut Tx, loss: &Loss) -> Result<()> {
+        let member = &loss.failure.defaulter;
+        let as_of = tx.last_source().await?;
+        if tx.defaulters(as_of).await?.of(member).is_some() {
+            return Ok(());
+        }
+        let Declaration { date, unpaid_from, reason } = &loss.declaration;
+        let unpaid_from = unpaid_from.map(|day| day.to_string()).unwrap_or_default();
+        let mut rows = header("member,declared_on,unpaid_from,reason");
+        rows.push(vec![member.clone(), date.to_string(), unpaid_from, reason.clone()]);
+        enter_together(self.cx, tx, &format!("declaration of {member}"), &[rows]).await
     }
 
     /// Who is repaid from an amount that is recovered of a default. It is stored if `is_recorded`.
     pub async fn recovery(&self, tx: &mut Tx, id: u32, amount: Decimal, is_recorded: bool) -> Result<Vec<Payment>> {
-        let own = self.recorded(tx).await?.into_iter().find(|own| own.id == id);
-        let own = own.with_context(|| format!("there is no default {id}; `settled report defaults` lists them"))?;
+        let own = self.default_with_id(tx, id).await?;
         ensure!(own.earlier.date <= self.day, "default {id} is of {}", own.earlier.date);
-        let repaid = recover(
-            self.rules,
-            &[own.earlier.payments, own.recovered].concat(),
-            checked("the amount", amount, false)?,
-        )?;
+        let repaid = recover(self.rules, &own.all_payments(), checked("the amount", amount, false)?)?;
         if is_recorded && !repaid.is_empty() {
-            let step = Step { default_id: id, number: own.steps, defaulter: &own.earlier.defaulter };
-            self.enter(tx, &format!("recovery of {amount} on default {id}"), step, &repaid, |_| Some(1)).await?;
+            let defaulter = &own.earlier.defaulter;
+            let name = format!("recovery of {amount} on default {id}");
+            let step =
+                Step { default_id: id, number: own.steps, defaulter, name, payments: &repaid, is_replenished: true };
+            let account = self.gathering_account(tx, defaulter).await?;
+            let mut journal = self.journal(defaulter, &account);
+            step.credit(&mut journal, self.rules);
+            journal.receive(-journal.balance());
+            self.enter(tx, &step, &journal.into_entries()).await?;
         }
         Ok(repaid)
     }
 
-    /// Stores payments as an input like any other, which the next run posts. `due` gives the bank days until a member's
-    /// payment, or None if no cash moves.
-    async fn enter(
-        &self,
-        tx: &mut Tx,
-        name: &str,
-        step: Step<'_>,
-        payments: &[Payment],
-        due: impl Fn(&Payment) -> Option<i32>,
-    ) -> Result<()> {
+    /// Takes back a default with all its steps, and returns its defaulter. The import withdraws what goes with them.
+    pub async fn cancel(&self, tx: &mut Tx, id: u32, reason: &str) -> Result<String> {
+        ensure!(!reason.trim().is_empty(), Mistake("cancelling a default needs a reason".to_owned()));
+        let own = self.default_with_id(tx, id).await?;
+        let as_of = tx.last_source().await?;
+        let mut rows = header(&format!("{DRAWING_COLUMNS},status"));
+        for (_, step, layer, service, payer) in tx.current_with::<Drawing>("default_id", &id, as_of).await?.into_keys()
+        {
+            let mut row = vec![id.to_string(), step.to_string(), layer.to_string(), service, payer];
+            row.resize(rows[0].len() - 1, String::new());
+            row.push("cancel".to_owned());
+            rows.push(row);
+        }
+        enter_together(self.cx, tx, &format!("default {id} cancelled: {}", reason.trim()), &[rows]).await?;
+        Ok(own.earlier.defaulter)
+    }
+
+    async fn default_with_id(&self, tx: &mut Tx, id: u32) -> Result<Recorded> {
+        let own = self.recorded(tx).await?.into_iter().find(|own| own.id == id);
+        own.with_context(|| format!("there is no default {id}; `settled report defaults` lists them"))
+    }
+
+    pub(super) fn journal<'j>(&'j self, defaulter: &'j str, account: &'j str) -> Journal<'j> {
+        Journal::new(self.day, defaulter, account, self.rules.currency, &self.rates)
+    }
+
+    /// Stores a step's drawings and its closing entries as inputs like any other, which the next run posts.
+    pub(super) async fn enter(&self, tx: &mut Tx, step: &Step<'_>, entries: &[ClosingEntry]) -> Result<()> {
         let history = tx.account_history().await?;
         let accounts = history.latest();
         // An entry is the member's that holds the account on the day that it is posted, which may be any day from here on.
         let first_day = tx.last_run().await?.map_or(self.day, |run| run.day.max(self.day));
-        let header = "default_id,step,layer,service,payer,date,defaulter,currency,amount,account,due,working";
-        let mut rows = vec![header.split(',').map(str::to_owned).collect()];
+        // A step is known by its drawings, so one that nobody pays for has a drawing of nothing.
+        let nothing = [Payment {
+            layer: Layer::DefaulterContribution,
+            service: self.rules.services.keys().next().cloned().unwrap_or_default(),
+            payer: DEFAULTER.to_owned(),
+            amount: Decimal::ZERO,
+            working: "nothing goes down the waterfall".to_owned(),
+        }];
+        let payments = if step.payments.is_empty() { &nothing } else { step.payments };
+        let mut rows = header(DRAWING_COLUMNS);
         for payment @ Payment { layer, service, payer, amount, working } in payments {
-            // Only members pay or are repaid in cash, on an account in the service if they have one.
-            let days = if layer.is_members() { due(payment) } else { None };
+            // The cash goes on an account in the service, if the member has one.
+            let days = step.due_in(payment, self.rules);
             let mut account = "";
             if days.is_some() {
                 let stays_own = |id| {
@@ -148,6 +280,6 @@ impl Fund<'_> {
             ];
             rows.push(cells.map(ToString::to_string).into());
         }
-        enter_in(self.cx, tx, name, &rows, Request::default()).await.map(drop)
+        enter_together(self.cx, tx, &step.name, &[rows, entry_rows(step.default_id, step.number, entries)]).await
     }
 }

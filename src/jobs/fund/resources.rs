@@ -99,7 +99,9 @@ impl Fund<'_> {
         for Past { id, default, recorded_on, .. } in &past {
             let defaulter = &default.defaulter;
             if *defaulter == failure.defaulter {
-                bail!("{defaulter}'s default is recorded already, as default {id}; `settled report defaults` shows it");
+                bail!(
+                    "{defaulter}'s default is recorded already, as default {id}; `settled fund close` settles what is left"
+                );
             }
             ensure!(
                 *recorded_on <= failure.date,
@@ -140,11 +142,20 @@ impl Fund<'_> {
     }
 
     /// Who pays for a further loss of a recorded default. It goes on where that default and all others have stopped.
-    pub(super) async fn further_waterfall(&self, tx: &mut Tx, failure: &Failure) -> Result<Vec<Payment>> {
+    /// `counted` is what counts as used by that default, besides its own payments.
+    pub(super) async fn further_waterfall(
+        &self,
+        tx: &mut Tx,
+        failure: &Failure,
+        counted: Vec<Payment>,
+    ) -> Result<Vec<Payment>> {
         let as_of = tx.last_source().await?;
         let defaulters = tx.defaulters(as_of).await?;
         let day = day_of_default(&defaulters, &failure.defaulter, failure.date);
-        let all = Vec::from_iter(self.past(tx, LATEST_DAY).await?.into_iter().map(|own| own.default));
+        let mut all = Vec::from_iter(self.past(tx, LATEST_DAY).await?.into_iter().map(|own| own.default));
+        if let Some(own) = all.iter_mut().find(|own| own.defaulter == failure.defaulter) {
+            own.payments.extend(counted);
+        }
         Ok(self.allocate(tx, day, vec![DefaultLoss::of(failure)?], &all, &defaulters).await?.concat())
     }
 

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use anyhow::Result;
 use chrono::{Days, NaiveDate};
 use ingest::Problem;
-use settle::account::{ALL_DAYS, AccountHistory, Accounts, fold};
+use settle::account::{ALL_DAYS, AccountHistory, Accounts, HOUSE_ACCOUNT, fold};
 use settle::calendar::{EARLIEST_DAY, LATEST_DAY};
 use settle::{Account, AccountId, Origin};
 use store::Tx;
@@ -85,6 +85,11 @@ impl AccountRegister {
             rows.sort_by_key(|row| row.from);
             let (id, opened_by) = match self.known.find(&rows[0].account.name) {
                 Some((id, _)) => (id, None),
+                None if fold(&rows[0].account.name) == fold(HOUSE_ACCOUNT) => {
+                    let cause = format!("{HOUSE_ACCOUNT} is the name of the house's own account; choose another");
+                    verdict.problems.push(Problem::new(cause).on_line(rows[0].origin.line).in_column("account"));
+                    continue;
+                }
                 None => (self.open(&rows[0]), Some(rows[0].origin)),
             };
             // In a file that tells an account's past, the row without a day is how the account began.

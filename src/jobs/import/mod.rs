@@ -5,6 +5,7 @@ mod bank_accounts;
 mod bank_days;
 mod bank_matches;
 mod caveats;
+mod closing_entries;
 mod closing_trades;
 mod derived;
 mod entry_details;
@@ -392,6 +393,7 @@ async fn store_records(
     repos::store(&mut batch, last_before).await?;
     margin::store(&mut batch).await?;
     funds::store_drawings(&mut batch).await?;
+    closing_entries::store(&mut batch, last_before).await?;
     bank_accounts::store(&mut batch, last_before, request.channel).await?;
     rejections::store(&mut batch).await?;
     inputs::store_remaining(&mut batch).await?;

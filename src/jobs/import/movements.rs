@@ -93,7 +93,7 @@ async fn read_holdings(
             holdings.entry((owner, asset)).or_default().state(time, balance, origin);
         }
     }
-    for ((_, owner, asset), (spent, origin)) in batch.tx.current::<Spent>(now).await? {
+    for ((_, _, owner, asset), (spent, origin)) in batch.tx.current::<Spent>(now).await? {
         if let Some(holding) = holdings.get_mut(&(owner, asset)) {
             holding.spend(spent, origin);
         }

@@ -29,7 +29,7 @@ pub async fn holdings(
     for ((owner, asset, reference), (movement, origin)) in movements {
         holdings.entry((owner, asset)).or_default().add(reference, movement, origin);
     }
-    for ((_, owner, asset), (spent, origin)) in tx.current::<Spent>(as_of).await? {
+    for ((_, _, owner, asset), (spent, origin)) in tx.current::<Spent>(as_of).await? {
         if only.is_some_and(|name| name != owner) {
             continue;
         }

@@ -14,7 +14,7 @@ use anyhow::Result;
 use chrono::NaiveDate;
 use settle::calendar::days;
 use store::Tx;
-use store::alerts::Alert;
+use store::alerts::{Alert, AlertKind};
 use store::runs::{Run, RunStatus, Total};
 use store::series::Scope;
 
@@ -26,6 +26,7 @@ use super::checks::{self, Found, SettledDay, Tested};
 use super::corrections;
 use super::lapses;
 use super::margin::EndOfDay;
+use super::open_defaults;
 use super::replay::{Reach, Replay};
 use plan::Plan;
 use poster::Poster;
@@ -92,6 +93,12 @@ pub async fn run_in(cx: &Context, tx: &mut Tx, request: &Request) -> Result<Opti
 
     // Store.
     save_state(tx, &plan, &mut replay).await?;
+    // This reads the positions that were just stored.
+    if open_defaults::may_be_any(directory.iter()) {
+        let open = open_defaults::find(tx, &cx.catalogue, &replay.inputs, plan.run, plan.through).await?;
+        tx.set_alerts(AlertKind::DefaultOpen, &open, plan.started_at).await?;
+        alerts.extend(open);
+    }
     let totals = poster.totals();
     let run = Run {
         id: plan.run,

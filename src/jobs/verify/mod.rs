@@ -15,7 +15,8 @@ use store::seals::Seal;
 
 use super::audit::{Audit, audit};
 pub use super::audit::{Findings, HouseTotal};
-use super::{Context, catalogue_of, counted};
+use super::replay::Replay;
+use super::{Context, catalogue_of, counted, open_defaults};
 pub use whole::Wholeness;
 
 #[derive(Debug)]
@@ -162,5 +163,11 @@ async fn replay(
         wholeness.test_cash(tx, unbalanced).await?;
     }
     wholeness.test_margin(tx, &catalogue, run.day).await?;
+    if open_defaults::may_be_any(directory.iter()) {
+        let inputs = Replay::new(tx, &catalogue, run.as_of).await?.inputs;
+        for open in open_defaults::find(tx, &cx.catalogue, &inputs, run.id, run.day).await? {
+            wholeness.gaps.add(|| open.message);
+        }
+    }
     Ok((house, wholeness))
 }

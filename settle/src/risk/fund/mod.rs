@@ -7,6 +7,7 @@ pub mod contributions;
 pub mod cover;
 mod declaration;
 pub mod deposits;
+pub mod journal;
 mod layers;
 pub mod loss;
 pub mod pool;
