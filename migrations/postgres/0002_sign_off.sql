@@ -459,6 +459,24 @@ create index transfer_versions_by_key on transfer_versions (series, transfer_id,
 create index transfer_versions_by_date on transfer_versions (date);
 create index transfer_versions_by_source on transfer_versions (source_id);
 
+-- NOTICES OF FORCED TERMINATION. The reference is the id of the trade or the transfer that was posted.
+
+create table termination_log (
+    notice_id bigint primary key,
+    notified_at timestamptz not null,
+    date date not null,
+    member text collate "C" not null,
+    account text collate "C" not null,
+    series text collate "C" not null,
+    side text collate "C" not null,
+    lots numeric not null,
+    price numeric not null,
+    market_price numeric not null,
+    ground text collate "C" not null,
+    trade_id text collate "C" not null,
+    reference text collate "C" not null
+);
+
 -- DECLARATIONS OF DEFAULT. A withdrawn one has been lifted.
 
 create table declaration_versions (

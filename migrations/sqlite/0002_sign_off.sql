@@ -459,6 +459,24 @@ create index transfer_versions_by_key on transfer_versions (series, transfer_id,
 create index transfer_versions_by_date on transfer_versions (date);
 create index transfer_versions_by_source on transfer_versions (source_id);
 
+-- NOTICES OF FORCED TERMINATION. The reference is the id of the trade or the transfer that was posted.
+
+create table termination_log (
+    notice_id integer primary key,
+    notified_at text not null,
+    date text not null,
+    member text not null,
+    account text not null,
+    series text not null,
+    side text not null,
+    lots text not null,
+    price text not null,
+    market_price text not null,
+    ground text not null,
+    trade_id text not null,
+    reference text not null
+) strict;
+
 -- DECLARATIONS OF DEFAULT. A withdrawn one has been lifted.
 
 create table declaration_versions (

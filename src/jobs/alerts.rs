@@ -25,8 +25,12 @@ pub(crate) async fn acknowledge_in(cx: &Context, tx: &mut Tx, ids: &[i64]) -> Re
             Some(by) => notes.push(format!("alert {id} was acknowledged before, by {by}")),
             None => tx.acknowledge(&open, &cx.author, cx.clock.now()).await?,
         }
-        // Only a person can tell that a change was meant, or which statement is right, so their word ends the alert.
-        if matches!(open.alert.kind, AlertKind::BankAccountChanged | AlertKind::StatementConflict) {
+        // Only a person can tell that a change was meant, which statement is right, or that a member has been phoned.
+        // So their word ends the alert.
+        if matches!(
+            open.alert.kind,
+            AlertKind::PositionTerminated | AlertKind::BankAccountChanged | AlertKind::StatementConflict
+        ) {
             tx.clear(open.alert.kind, &open.alert.subject, cx.clock.now()).await?;
         }
     }

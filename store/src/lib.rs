@@ -39,6 +39,7 @@ mod sql;
 pub mod state;
 pub mod statements;
 mod tables;
+pub mod terminations;
 pub mod tips;
 pub mod touches;
 pub mod trades;

@@ -41,6 +41,7 @@ const NUMBERED: &[(&str, &str)] = &[
     ("series_names", "series_id"),
     ("sign_off_log", "sign_off_id"),
     ("source_log", "source_id"),
+    ("termination_log", "notice_id"),
     ("withheld_parts", "withheld_id"),
     ("withheld_releases", "release_id"),
 ];

@@ -72,7 +72,7 @@ fn forced_termination_posts_what_it_previews(house: House) {
     let rows = |said: String| Vec::from_iter(said.lines().filter(|line| line.starts_with("FPSA")).map(str::to_owned));
     let preview = rows(terminate(""));
     // It is net short, so the future goes up by half of 12, and its calls with it, though that is to their gain.
-    assert_eq!(preview[0], "FPSA AUG19,DORA,buy,250,66,CLEO");
+    assert_eq!(preview[0], "FPSA AUG19,DORA,buy,250,66,CLEO,60,drawn,trade,");
     assert!(preview[1..].iter().all(|row| row.contains(",sell,") && row.contains(",16,")), "{preview:?}");
     assert_eq!(rows(terminate(" --post")), preview);
     assert!(rows(terminate(" --post")).is_empty());

@@ -12,7 +12,7 @@ use settle::fund::Rules;
 use settle::fund::auction::{Cycle, Judged, judge};
 use settle::fund::contributions::Contribution;
 use settle::fund::size::Sizes;
-use settle::fund::termination::Closing;
+use settle::fund::termination::{Closing, Step};
 use settle::fund::waterfall::Payment;
 use settle::money::grouped;
 use store::funds::Stressed;
@@ -119,27 +119,46 @@ pub fn payments(payments: impl IntoIterator<Item = (u32, Payment)>, output: &Out
     output.write(COLUMNS, UTC, payments.into_iter().map(row))
 }
 
+/// The columns of a termination. One from a file has only the first six.
+const CLOSINGS: Columns = &[
+    ("series", Text),
+    ("account", Text),
+    ("side", Text),
+    ("lots", Type::Number),
+    ("price", Type::Number),
+    ("drawn", Text),
+    ("market_price", Type::Number),
+    ("ground", Text),
+    ("posted_as", Text),
+    ("trade_id", Text),
+];
+
+fn closing_cells(closing: &Closing) -> [Cell; 6] {
+    let side = if closing.lots > Decimal::ZERO { "buy" } else { "sell" };
+    [
+        text(&closing.series),
+        text(&closing.defaulter),
+        text(side),
+        Number(closing.lots.abs().normalize()),
+        Number(closing.price.get()),
+        text(&closing.drawn),
+    ]
+}
+
 pub fn closings(closings: &[Closing], output: &Output) -> Result<()> {
-    const COLUMNS: Columns = &[
-        ("series", Text),
-        ("account", Text),
-        ("side", Text),
-        ("lots", Type::Number),
-        ("price", Type::Number),
-        ("drawn", Text),
-    ];
-    let rows = closings.iter().map(|own| {
-        let side = if own.lots > Decimal::ZERO { "buy" } else { "sell" };
-        [
-            text(&own.series),
-            text(&own.defaulter),
-            text(side),
-            Number(own.lots.abs().normalize()),
-            Number(own.price.get()),
-            text(&own.drawn),
-        ]
+    output.write(&CLOSINGS[..6], UTC, closings.iter().map(closing_cells))
+}
+
+pub fn termination(steps: &[Step], output: &Output) -> Result<()> {
+    let rows = steps.iter().map(|step| {
+        let [series, account, side, lots, price, drawn] = closing_cells(&step.closing);
+        let market_price = Number(step.market_price.get());
+        let ground = text(step.ground.as_str());
+        let posted_as = text(if step.is_transfer { "transfer" } else { "trade" });
+        let trade_id = if step.trade_id.is_empty() { Cell::Empty } else { text(&step.trade_id) };
+        [series, account, side, lots, price, drawn, market_price, ground, posted_as, trade_id]
     });
-    output.write(COLUMNS, UTC, rows)
+    output.write(CLOSINGS, UTC, rows)
 }
 
 /// Shares are in percent. CSV and xlsx hold the cycles alone.

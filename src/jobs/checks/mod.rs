@@ -1,6 +1,7 @@
 //! Tests each day that a replay has just settled, by the rules in [`settle::checks`].
 
 mod alerts;
+mod forced;
 mod prices;
 mod record;
 

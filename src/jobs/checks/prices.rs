@@ -13,6 +13,7 @@ use settle::{Price, Series};
 use store::Tx;
 use store::series::{Scope, SeriesId};
 
+use super::forced::pass_premiums;
 use super::{Evidence, SettledDay};
 use crate::jobs::replay::Replay;
 
@@ -43,7 +44,7 @@ impl SettledDay<'_> {
         self.test_closes(&limits, evidence);
         self.test_trades(tx, &limits, evidence).await?;
         self.test_trades_that_waited(tx, &limits, evidence).await?;
-        self.test_transfers(&self.replay.handovers, &limits, evidence);
+        self.test_transfers(tx, &self.replay.handovers, &limits, evidence).await?;
         self.test_fixings(tx, &limits, evidence).await
     }
 
@@ -85,21 +86,37 @@ impl SettledDay<'_> {
                 continue;
             }
             let named = tx.trade_list(None, self.day..=self.day, &Scope::Only([id].into()), inputs.as_of).await?;
-            let trades: Vec<Deal> = named.into_iter().map(Deal::from).collect();
+            let mut trades: Vec<Deal> = named.into_iter().map(Deal::from).collect();
             if is_unmatched {
                 evidence.add(CheckKind::UnmatchedTrade, series, checks::unmatched_trades(&trades));
             }
+            pass_premiums(tx, &mut trades, &limit, close).await?;
             evidence.add(CheckKind::PriceMove, series, limit.far_trades(&trades, close));
         }
         Ok(())
     }
 
     /// A transfer that states its price is held against the latest close.
-    fn test_transfers(&self, handovers: &[(Series, Handover)], limits: &Limits<'_>, evidence: &mut Evidence) {
+    async fn test_transfers(
+        &self,
+        tx: &mut Tx,
+        handovers: &[(Series, Handover)],
+        limits: &Limits<'_>,
+        evidence: &mut Evidence,
+    ) -> Result<()> {
+        if handovers.is_empty() {
+            return Ok(());
+        }
+        let forced = tx.forced().await?;
         for (series, handover) in handovers {
             let close = self.replay.books.get(series).and_then(|book| book.close()).map(|close| close.price);
-            evidence.add(CheckKind::PriceMove, series, limits.of(series).far_transfer(handover, close));
+            let limit = limits.of(series);
+            let market_price = handover.price.and_then(|price| forced.market_price(&handover.transfer_id, price));
+            if market_price.is_none_or(|price| limit.is_far_trade(price, close)) {
+                evidence.add(CheckKind::PriceMove, series, limit.far_transfer(handover, close));
+            }
         }
+        Ok(())
     }
 
     /// A trade or a transfer of a day with no close is held against the first close that follows.
@@ -114,7 +131,8 @@ impl SettledDay<'_> {
             if first > last {
                 continue;
             }
-            self.test_transfers(&inputs.handovers(tx, first..=last, |moved| moved == series).await?, limits, evidence);
+            let handovers = inputs.handovers(tx, first..=last, |moved| moved == series).await?;
+            self.test_transfers(tx, &handovers, limits, evidence).await?;
             for trade in tx.trade_list(None, first..=last, &inputs.directory.scope([series]), inputs.as_of).await? {
                 waited.entry(trade.terms.series).or_default().insert(trade.version, trade.into());
             }
@@ -122,8 +140,10 @@ impl SettledDay<'_> {
         for (id, trades) in waited {
             let series = inputs.directory.series(id)?;
             let close = self.traded_close(tx, series).await?;
-            let trades = Vec::from_iter(trades.into_values());
-            evidence.add(CheckKind::PriceMove, series, limits.of(series).far_trades(&trades, close));
+            let limit = limits.of(series);
+            let mut trades = Vec::from_iter(trades.into_values());
+            pass_premiums(tx, &mut trades, &limit, close).await?;
+            evidence.add(CheckKind::PriceMove, series, limit.far_trades(&trades, close));
         }
         Ok(())
     }

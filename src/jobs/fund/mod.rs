@@ -31,7 +31,7 @@ pub use loss::{Claim, Loss};
 pub use record::Recorded;
 pub use resources::{Reshared, Sharing};
 pub use stress::Results;
-pub use termination::post_closings;
+pub use termination::{Termination, post_closings};
 
 use super::Context;
 use super::rates::read_rates;

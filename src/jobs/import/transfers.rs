@@ -11,6 +11,7 @@ use settle::trade::{self, Status};
 use settle::{Lots, Origin, Price, Series, SourceId};
 use store::inputs::{Input, Versions, in_words};
 use store::market::Version;
+use store::terminations::Forced;
 
 use super::markets::TradedAhead;
 use super::{Batch, inputs};
@@ -33,6 +34,7 @@ pub async fn store(batch: &mut Batch<'_>) -> Result<Versions<PositionTransfer>> 
     }
     let now = batch.tx.last_source().await?;
     let defaulters = batch.tx.defaulters(now).await?;
+    let forced = batch.tx.forced().await?;
 
     let mut admitted = Vec::new();
     for (at, part) in parts.iter().enumerate() {
@@ -45,7 +47,7 @@ pub async fn store(batch: &mut Batch<'_>) -> Result<Versions<PositionTransfer>> 
                 batch.verdicts[at].tally.unchanged += 1;
                 continue;
             }
-            match check_status(row, history.last()).and_then(|()| check_terms(batch, row, &defaulters)) {
+            match check_status(row, history.last()).and_then(|()| check_terms(batch, row, &defaulters, &forced)) {
                 Ok(()) => {
                     history.push(row.value.clone());
                     of_part.push(Version { key: row.key.clone(), value: row.value.clone(), origin });
@@ -78,9 +80,14 @@ fn check_status(row: &Given<PositionTransfer>, stored: Option<&Option<PositionTr
     }
 }
 
-fn check_terms(batch: &Batch<'_>, row: &Given<PositionTransfer>, defaulters: &Defaulters) -> Result<(), Fault> {
+fn check_terms(
+    batch: &Batch<'_>,
+    row: &Given<PositionTransfer>,
+    defaulters: &Defaulters,
+    forced: &Forced,
+) -> Result<(), Fault> {
     let Some(terms) = &row.value else { return Ok(()) };
-    let (name, _, trade_id) = &row.key;
+    let (name, transfer_id, trade_id) = &row.key;
     let catalogue = &*batch.cx.catalogue;
     let series = Series::parse(name, catalogue).map_err(|unknown| ("series", unknown.to_string()))?;
     let product = series.product();
@@ -112,7 +119,8 @@ fn check_terms(batch: &Batch<'_>, row: &Given<PositionTransfer>, defaulters: &De
         }
         catalogue.check_price(&series, price).map_err(|implausible| ("price", implausible.to_string()))?;
     }
-    check_accounts(batch, terms, &series, defaulters).map_err(|cause| ("to_account", cause))
+    let is_drawn = forced.has_drawn(transfer_id, &terms.to_account);
+    check_accounts(batch, terms, &series, defaulters, is_drawn).map_err(|cause| ("to_account", cause))
 }
 
 fn check_accounts(
@@ -120,6 +128,7 @@ fn check_accounts(
     terms: &PositionTransfer,
     series: &Series,
     defaulters: &Defaulters,
+    is_drawn: bool,
 ) -> Result<(), String> {
     let PositionTransfer { date, from_account, to_account, .. } = terms;
     let on_the_day = |name: &str| {
@@ -139,7 +148,8 @@ fn check_accounts(
             product.code, product.segment
         ));
     }
-    if receiver.member != giver.member && defaulters.is_suspended(&receiver.member, *date) {
+    // An account that is drawn in a forced termination holds the opposite, so the transfer closes its position too.
+    if !is_drawn && receiver.member != giver.member && defaulters.is_suspended(&receiver.member, *date) {
         return Err(format!(
             "{to_account} is {}'s, which is in default and takes no position over; transfer its own away instead",
             receiver.member

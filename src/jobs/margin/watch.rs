@@ -338,6 +338,16 @@ impl Watch {
         Ok(())
     }
 
+    /// The books of forwards, with the day's trades and transfers. Only they tell a cost from cash that is due today.
+    pub(crate) async fn forwards(&self, tx: &mut Tx) -> Result<Books> {
+        let mut books = self.replay.books.clone();
+        books.retain(|series, _| series.is_forward());
+        if self.opens == self.house.day() && !books.is_empty() {
+            self.replay.book_day(tx, &mut books, self.house.day()).await?;
+        }
+        Ok(books)
+    }
+
     /// Supposes trades that are not stored: each an account, a series, its signed lots and its price.
     pub async fn propose(&mut self, tx: &mut Tx, trades: &[(AccountId, Series, Lots, Price)]) -> Result<()> {
         for &(account, ref series, lots, rate) in trades {

@@ -10,7 +10,7 @@ use rust_decimal::Decimal;
 use settle::Account;
 use settle::account::{ALL_DAYS, AccountHistory, spelled};
 use settle::calendar::{EARLIEST_DAY, LATEST_DAY};
-use store::report::{PositionRow, ReportRow, SettlementRow};
+use store::report::{PositionRow, ReportRow, SettlementRow, TerminationRow};
 
 use super::{MOST_ROWS, on};
 use crate::report::{Format, Query, Writer};
@@ -60,8 +60,31 @@ pub async fn members(visit: &Visit) -> Result<Response> {
             "It has none now.",
         );
         changes(&mut page, &history, member);
+        let own = Query { member: Some(member.clone()), ..Query::default() };
+        terminations(&mut page, &visit.rows(&mut tx, own, MOST_ROWS).await?);
     }
     page.show(visit).await
+}
+
+/// Lists the member's notices of forced termination, newest first, if it has any.
+fn terminations(page: &mut Page, notices: &[TerminationRow]) {
+    if notices.is_empty() {
+        return;
+    }
+    let rows = notices.iter().rev().map(|notice| {
+        [
+            text(notice.date),
+            account_link(&notice.account),
+            text(&notice.series),
+            text(&notice.side),
+            figure(notice.lots),
+            figure(notice.price),
+            figure(notice.market_price),
+            text(&notice.reference),
+        ]
+    });
+    let headings = ["Day", "Account", "Series", "Side", "#Lots", "#Price", "#Market price", "Reference"];
+    page.panel("Positions terminated by force").table(headings, rows, "");
 }
 
 /// Lists the member's periods with each account that has a change, if there is any.

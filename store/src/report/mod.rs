@@ -14,6 +14,7 @@ pub use row::ReportRow;
 pub(crate) use views::in_order_of_creation;
 pub use views::{
     ActionRow, MarginCallRow, PositionRow, ProductMarginRow, REPORTS, RunRow, RunTotalRow, SettlementRow, SourceRow,
+    TerminationRow,
 };
 
 use crate::sql::{Dialect, Row};

@@ -1,6 +1,7 @@
 //! A member's default, from the missed payment to a closed ledger. All is made up.
 
 mod ledger;
+mod termination;
 
 use crate::harness::*;
 use crate::margin::{COLLATERAL, RISK, RULES};

@@ -10,11 +10,13 @@ mod market;
 mod operations;
 mod sign_off;
 mod statements;
+mod terminations;
 
 pub use contracts::PositionRow;
 pub use ledger::{RunRow, RunTotalRow, SettlementRow};
 pub use margin::{MarginCallRow, ProductMarginRow};
 pub use operations::{ActionRow, SourceRow};
+pub use terminations::TerminationRow;
 
 use super::Report;
 use crate::inputs::Input;
@@ -56,6 +58,7 @@ pub const REPORTS: &[Report] = &[
     fund::FUND_DEPOSITS,
     fund::FUND_DRAWINGS,
     fund::DEFAULTS,
+    terminations::TERMINATIONS,
     contracts::ADJUSTMENTS,
     market::DENSITIES,
     accounts::ACCOUNT_HISTORY,
