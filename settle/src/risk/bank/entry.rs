@@ -4,6 +4,7 @@ use chrono::NaiveDate;
 use rust_decimal::Decimal;
 
 use crate::basics::money::Money;
+use crate::terms::bank::number::is_iban_of;
 
 /// One movement on a bank account. A batch whose payments add up to it gives an entry for each, and any other gives one.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -50,21 +51,6 @@ pub fn is_same_account(one: &str, other: &str) -> bool {
     one == other || is_iban_of(one, other) || is_iban_of(other, one)
 }
 
-fn is_iban_of(iban: &str, bban: &str) -> bool {
-    let is_same = |one: Option<&str>, other: Option<&str>| match (one, other) {
-        (Some(one), Some(other)) => !one.is_empty() && one.trim_start_matches('0') == other.trim_start_matches('0'),
-        _ => false,
-    };
-    match iban.get(..2) {
-        // Three digits name the bank. Some banks leave the clearing number, of four digits, out of the rest.
-        Some("SE") => is_same(iban.get(7..), Some(bban)) || is_same(iban.get(7..), bban.get(4..)),
-        // A Danish statement may leave out the four digits of the branch.
-        Some("DK") => is_same(iban.get(4..), Some(bban)) || is_same(iban.get(8..), Some(bban)),
-        Some(country) if country.bytes().all(|byte| byte.is_ascii_uppercase()) => is_same(iban.get(4..), Some(bban)),
-        _ => false,
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -76,6 +62,9 @@ mod tests {
         assert!(is_same_account("58398257466", "SE4550000000058398257466"));
         assert!(is_same_account("DK5000400440116243", "00400440116243"));
         assert!(is_same_account("DK5000400440116243", "0440116243"));
+        // This one is made up. Swedbank's clearing number 8327-9 has five digits, and the account is padded to ten.
+        assert!(is_same_account("SE0080000832790001234567", "832791234567"));
+        assert!(!is_same_account("SE0080000832790001234567", "832781234567"));
         assert!(!is_same_account("NO9386011117947", "11117947"));
         assert!(!is_same_account("123486011117947", "86011117947"));
     }

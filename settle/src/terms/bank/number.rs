@@ -28,6 +28,20 @@ pub fn compact(number: &str) -> String {
     number.chars().filter(|c| !is_separator(c)).map(|c| c.to_ascii_uppercase()).collect()
 }
 
+/// Whether a domestic number names the account of an IBAN. Both are compact.
+pub(crate) fn is_iban_of(iban: &str, bban: &str) -> bool {
+    let account_from = |start: usize| iban.get(start..).filter(|account| !account.is_empty());
+    let is_bban = |account: &str| account.trim_start_matches('0') == bban.trim_start_matches('0');
+    match iban.get(..2) {
+        // Three digits name the bank.
+        Some("SE") => account_from(7).is_some_and(|account| swedish::is_same(account, bban)),
+        // A Danish statement may leave out the four digits of the branch.
+        Some("DK") => account_from(4).is_some_and(is_bban) || account_from(8).is_some_and(is_bban),
+        Some(country) if country.bytes().all(|byte| byte.is_ascii_uppercase()) => account_from(4).is_some_and(is_bban),
+        _ => false,
+    }
+}
+
 /// A bank account's number, which has passed its checks.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub enum AccountNumber {
@@ -79,9 +93,7 @@ impl AccountNumber {
         let bban = compact(bban);
         match self {
             Self::Bban(own) => *own == bban,
-            // A Swedish IBAN has three digits for the bank before the account.
-            Self::Iban(iban) if iban.starts_with("SE") => iban.get(7..).is_some_and(|own| swedish::is_same(own, &bban)),
-            Self::Iban(iban) => iban.get(4..) == Some(&bban),
+            Self::Iban(iban) => is_iban_of(iban, &bban),
         }
     }
 
