@@ -5,8 +5,8 @@ use settle::bank::{BankEntry, HouseBank};
 use store::Tx;
 use store::bank::{BankMatch, Matched, SetAside};
 
-use super::credits;
 use super::matching::{entry_in_words, is_on_house_account, load, record};
+use super::{credits, house_bank};
 use crate::jobs::{Context, Mistake};
 
 /// Matches entries to an instruction, or one entry to several. Instructions are named by id or by reference.
@@ -134,12 +134,6 @@ async fn match_again(cx: &Context, tx: &mut Tx, bank: &HouseBank, also: &[i64], 
 
 fn decision(cx: &Context, entry: i64, is_set_aside: bool, reason: &str) -> SetAside {
     SetAside { entry, is_set_aside, time: cx.clock.now(), taken_by: cx.author.clone(), reason: reason.to_owned() }
-}
-
-fn house_bank(cx: &Context) -> Result<&HouseBank> {
-    let lacking =
-        || Mistake("the config has no [bank] table, so the house's accounts are unknown; give --config".into());
-    cx.catalogue.bank().with_context(lacking)
 }
 
 fn given(reason: &str) -> Result<&str> {

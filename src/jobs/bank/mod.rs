@@ -12,3 +12,14 @@ mod quoted;
 pub(crate) mod rejections;
 pub(crate) mod resend;
 pub(crate) mod standing;
+
+use anyhow::{Context as _, Result};
+use settle::bank::HouseBank;
+
+use super::{Context, Mistake};
+
+fn house_bank(cx: &Context) -> Result<&HouseBank> {
+    let lacking =
+        || Mistake("the config has no [bank] table, so the house's accounts are unknown; give --config".into());
+    cx.catalogue.bank().with_context(lacking)
+}

@@ -7,7 +7,7 @@
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context as _, Result};
+use anyhow::Result;
 use ingest::pain::Message;
 use settle::bank::{BankAccount, Dispatch, Flow, Hindrance, HouseBank, Order, Unsent, message_id};
 use settle::instructions::InstructionStatus;
@@ -16,9 +16,9 @@ use store::alerts::{Alert, AlertKind};
 use store::bank::{BankFile, InstructionStep, Progress};
 use store::sources::Packed;
 
-use super::{delivery, quoted};
+use super::{delivery, house_bank, quoted};
 use crate::jobs::references::random_bytes;
-use crate::jobs::{Context, Mistake, counted};
+use crate::jobs::{Context, counted};
 
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Request {
@@ -82,11 +82,6 @@ pub(crate) async fn pay(cx: &Context, folder: &Path, request: Request) -> Result
     .await;
     paid.failure = delivered.and(alerted).err();
     Ok(paid)
-}
-
-fn house_bank(cx: &Context) -> Result<&HouseBank> {
-    let missing = || Mistake("the config has no [bank] table, so the house's own accounts are not known".to_owned());
-    cx.catalogue.bank().with_context(missing)
 }
 
 /// It plans both directions, whichever is asked for, since the alerts cover both.
