@@ -3,6 +3,7 @@ use std::io::{Write, stdout};
 use anyhow::{Result, bail};
 use chrono::NaiveDate;
 use settle::checks::Waiver;
+use settle::instructions::Net;
 use store::checks::Check;
 use store::report::{Cell, Type};
 
@@ -98,6 +99,7 @@ pub fn show(cx: &Context, review: &Review, most: usize) -> Result<()> {
     show_waived(&review.waived)?;
     show_idle_waivers(review)?;
     show_nets(cx, review, most)?;
+    show_withheld(cx, review, most)?;
     show_calls(cx, review, most)?;
     show_moves(cx, review)?;
     show_corrections(cx, review, most)
@@ -156,25 +158,41 @@ fn show_rest(count: usize, most: usize) -> Result<()> {
 }
 
 fn show_nets(cx: &Context, review: &Review, most: usize) -> Result<()> {
-    const COLUMNS: &[(&str, Type)] =
-        &[("value date", Type::Date), ("currency", Type::Text), ("member", Type::Text), ("net", Type::Amount)];
     let since = review.from.map(|from| format!(" of what was posted from {from} on")).unwrap_or_default();
     if review.nets.is_empty() {
         writeln!(stdout(), "\nThe bank has nothing to pay or collect{since}.")?;
     } else {
         writeln!(stdout(), "\nEach member's net{since}. A positive amount is paid to the member.\n")?;
-        let mut nets = Vec::from_iter(&review.nets);
-        if nets.len() > most {
-            nets.sort_by_key(|net| std::cmp::Reverse(net.amount.minor.unsigned_abs()));
-        }
-        let rows = nets.iter().take(most).map(|net| {
-            let currency = text(net.amount.denomination.currency);
-            [Cell::Date(net.value_date), currency, text(net.payee()), Cell::Number(net.amount.amount())]
-        });
-        Output::default().write(COLUMNS, cx.catalogue.house.zone, rows)?;
-        show_rest(nets.len(), most)?;
+        list_nets(cx, &review.nets, most)?;
     }
     show_depository(review)
+}
+
+fn show_withheld(cx: &Context, review: &Review, most: usize) -> Result<()> {
+    if review.withheld.is_empty() {
+        return Ok(());
+    }
+    writeln!(
+        stdout(),
+        "\nWITHHELD from members in default, with no instruction. A positive amount is owed to the member.\n"
+    )?;
+    list_nets(cx, &review.withheld, most)
+}
+
+/// If there are more than `most`, it lists the largest.
+fn list_nets(cx: &Context, nets: &[Net], most: usize) -> Result<()> {
+    const COLUMNS: &[(&str, Type)] =
+        &[("value date", Type::Date), ("currency", Type::Text), ("member", Type::Text), ("net", Type::Amount)];
+    let mut nets = Vec::from_iter(nets);
+    if nets.len() > most {
+        nets.sort_by_key(|net| std::cmp::Reverse(net.amount.minor.unsigned_abs()));
+    }
+    let rows = nets.iter().take(most).map(|net| {
+        let currency = text(net.amount.denomination.currency);
+        [Cell::Date(net.value_date), currency, text(net.payee()), Cell::Number(net.amount.amount())]
+    });
+    Output::default().write(COLUMNS, cx.catalogue.house.zone, rows)?;
+    show_rest(nets.len(), most)
 }
 
 fn show_calls(cx: &Context, review: &Review, most: usize) -> Result<()> {
@@ -293,6 +311,7 @@ fn show_signed(cx: &Context, SignedOff { sign_off, instructions, calls, review, 
         });
         Output::default().write(COLUMNS, cx.catalogue.house.zone, rows)?;
     }
+    show_withheld(cx, review, usize::MAX)?;
     if !calls.is_empty() {
         writeln!(stdout(), "\nIt issued {}:", counted(calls.len(), "daily margin call", "daily margin calls"))?;
     }

@@ -142,6 +142,7 @@ fn sign_off() -> Value {
         "warnings": list(&text),
         "failed": list(&check),
         "nets": list(&net),
+        "withheld": list(&net),
         "calls": list(&call),
     }));
     let mut asked = object(json!({

@@ -34,6 +34,7 @@ pub async fn get(visit: &Visit) -> Result<Response> {
         })
     });
     let nets = review.nets.iter().map(|net| payment(net.payee(), net.value_date, net.amount));
+    let withheld = review.withheld.iter().map(|net| payment(net.payee(), net.value_date, net.amount));
     let body = json!({
         "business_date": review.day,
         "run": review.run.id,
@@ -44,6 +45,7 @@ pub async fn get(visit: &Visit) -> Result<Response> {
         "warnings": review.warnings,
         "failed": Vec::from_iter(failed),
         "nets": Vec::from_iter(nets),
+        "withheld": Vec::from_iter(withheld),
         "calls": daily_calls(&review),
     });
     Ok(reply(StatusCode::OK, &body))

@@ -219,14 +219,20 @@ impl Tx {
         Ok(page)
     }
 
-    /// The postings that the bank pays on an instruction's day and in its currency, under the same sign-off.
+    /// The postings that the bank pays on an instruction's day and in its currency, under the same sign-off. Those that
+    /// were withheld from its member until then are among them.
     pub async fn posted_beside(&mut self, instruction: &Instruction) -> Result<Vec<Posted>> {
-        let condition =
-            "posting_id in (select posting_id from instructed_postings where sign_off_id = $1 and value_date = $2)
-            and currency = $3 and decimals = $4";
-        let Denomination { currency, decimals } = instruction.amount.denomination;
-        let values = params![instruction.sign_off, instruction.value_date, currency.as_str(), i64::from(decimals)];
-        self.posted(condition, values).await
+        let condition = "posting_id in (
+                select posting_id from instructed_postings where sign_off_id = $1 and value_date = $2
+                union
+                select t.posting_id from withheld_releases r
+                join withheld_parts w on w.withheld_id = r.withheld_id
+                join instructed_postings t on t.sign_off_id = w.sign_off_id and t.value_date = w.value_date
+                where r.released_by = $1 and r.paid_on = $2 and w.member = $5
+            ) and currency = $3 and decimals = $4";
+        let Instruction { sign_off, value_date, member, amount, .. } = instruction;
+        let Denomination { currency, decimals } = amount.denomination;
+        self.posted(condition, params![*sign_off, *value_date, currency.as_str(), i64::from(decimals), member]).await
     }
 
     /// The id of the newest entry, or zero if there is none.

@@ -171,6 +171,12 @@ impl Netter {
         }
     }
 
+    /// Adds one account's sum of a business date, which an earlier sign-off held back.
+    pub fn add_part(&mut self, account: AccountId, business_date: NaiveDate, value_date: NaiveDate, amount: Money) {
+        let sums = self.0.entry(Batch { value_date, denomination: amount.denomination, business_date }).or_default();
+        *sums.entry(account).or_default() += i128::from(amount.minor);
+    }
+
     /// Nets by value date, currency and payee, in that order. `account_on` gives an account's details on a day.
     /// `is_apart` says whether its member has a bank account in a currency for its margin account.
     pub fn finish<'a>(

@@ -6,6 +6,7 @@
 use anyhow::Result;
 use chrono::NaiveDate;
 use settle::margin::HouseMargin;
+use settle::{AccountId, Money};
 use store::Tx;
 use store::bank::Collecting;
 use store::ledger::Posting;
@@ -25,7 +26,7 @@ pub(super) struct Known<'a> {
     pub unwritten: &'a [Posting],
 }
 
-/// Counts those debts, in a house that follows its bank.
+/// Counts those debts. In a house that does not follow its bank, only cash that was withheld is known to be unpaid.
 pub(super) async fn count(
     house: &mut HouseMargin,
     tx: &mut Tx,
@@ -33,8 +34,12 @@ pub(super) async fn count(
     collecting: Option<Collecting>,
     known: Known<'_>,
 ) -> Result<()> {
-    let Some(Collecting { last_sign_off, .. }) = collecting else { return Ok(()) };
     let day = house.day();
+    let withheld = withheld(tx, inputs, collecting, day).await?;
+    let Some(Collecting { last_sign_off, .. }) = collecting else {
+        house.set_fallen_due(&[], &withheld);
+        return Ok(());
+    };
     // Until a first sign-off says otherwise, the days before the last are taken as paid by other means.
     let from = inputs.catalogue.clearing_day_on_or_before(known.run_day);
     let stored = tx.fallen_due(day, known.settled, known.run, last_sign_off, from).await?;
@@ -48,6 +53,26 @@ pub(super) async fn count(
         let series = inputs.directory.series(posting.series)?;
         due.push((series.clone(), load::counted_cash(posting, inputs, day).into_owned()));
     }
-    house.set_fallen_due(&due);
+    house.set_fallen_due(&due, &withheld);
     Ok(())
+}
+
+/// What sign-offs have held back that was due by a day. What an account's former member is owed is no credit to its
+/// present one.
+async fn withheld(
+    tx: &mut Tx,
+    inputs: &Inputs,
+    collecting: Option<Collecting>,
+    day: NaiveDate,
+) -> Result<Vec<(AccountId, Money)>> {
+    // A sign-off pays nothing on the days that it passes, so a later one changes no end-of-day figure.
+    let last_sign_off = collecting.map_or(i64::MAX, |known| known.last_sign_off);
+    let mut counted = Vec::new();
+    for own in tx.withheld_due(day, last_sign_off).await? {
+        let has_moved = inputs.account_history.member(own.account, day) != Some(own.member.as_str());
+        if own.amount.minor < 0 || !has_moved {
+            counted.push((own.account, own.amount));
+        }
+    }
+    Ok(counted)
 }

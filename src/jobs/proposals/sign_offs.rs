@@ -125,12 +125,14 @@ pub async fn shown(tx: &mut Tx, review: &Review) -> Result<Effect> {
     }
     effect.list("Failed checks", ["Day", "Check", "Subject", "*Evidence", "*Cure"], checks);
 
-    let mut nets = Vec::new();
-    for net in &review.nets {
-        let currency = net.amount.denomination.currency.to_string();
-        nets.push([net.value_date.to_string(), net.payee().to_string(), currency, grouped(net.amount.amount())]);
+    for (title, nets) in [("Each member's net", &review.nets), ("Withheld from members in default", &review.withheld)] {
+        let mut rows = Vec::new();
+        for net in nets {
+            let currency = net.amount.denomination.currency.to_string();
+            rows.push([net.value_date.to_string(), net.payee().to_string(), currency, grouped(net.amount.amount())]);
+        }
+        effect.list(title, ["Paid on", "Member", "Currency", "#To the member"], rows);
     }
-    effect.list("Each member's net", ["Paid on", "Member", "Currency", "#To the member"], nets);
 
     let mut moves = Vec::new();
     for own in &review.moves {

@@ -7,10 +7,11 @@ use chrono::NaiveDate;
 use settle::bank::BankAccount;
 use settle::instructions::{Net, Netter, is_paid_by_bank, value_date};
 use settle::money::Denomination;
-use settle::{Account, Series};
+use settle::{Account, Catalogue, Series};
 use store::Tx;
 use store::ledger::{Posted, Posting};
 use store::series::{Directory, SeriesId};
+use store::withheld::Withheld;
 
 /// What has been posted for one series and day after that day was first settled.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -28,6 +29,10 @@ pub struct Correction {
 #[derive(Default)]
 pub struct Batch {
     pub nets: Vec<Net>,
+    /// The nets of members in default, which give no instruction.
+    pub withheld: Vec<Net>,
+    /// What was held back under a declaration that has been lifted, with the day on which it is paid. It is in `nets`.
+    pub released: Vec<(Withheld, NaiveDate)>,
     /// The id of each posting that the bank pays, with the day on which it does.
     pub postings: Vec<(i64, NaiveDate)>,
     pub depository_entries: usize,
@@ -40,6 +45,7 @@ impl Batch {
     /// Reads the entries after `after_entry` that were posted from `from` on, as a sign-off of `day` would pay them.
     pub async fn read(
         tx: &mut Tx,
+        catalogue: &Catalogue,
         directory: &Directory,
         mut after_entry: i64,
         from: NaiveDate,
@@ -74,16 +80,29 @@ impl Batch {
             }
         }
 
+        let now = tx.last_source().await?;
+        let defaulters = tx.defaulters(now).await?;
+        for withheld in tx.withheld().await? {
+            if defaulters.of(&withheld.member).is_none() {
+                let calendar = &catalogue.currency(withheld.amount.denomination.currency.as_str())?.calendar;
+                let paid_on = withheld.value_date.max(calendar.after(day));
+                netter.add_part(withheld.account, withheld.business_date, paid_on, withheld.amount);
+                business_dates.insert(withheld.business_date);
+                batch.released.push((withheld, paid_on));
+            }
+        }
+
         let mut accounts = BTreeMap::new();
         for business_date in business_dates {
             accounts.insert(business_date, tx.accounts_on(business_date).await?);
         }
-        let now = tx.last_source().await?;
+
         let bank_accounts = tx.current::<BankAccount>(now).await?;
         let is_apart = |account: &Account, currency| {
             bank_accounts.contains_key(&(account.member.clone(), currency, account.margin_account.clone()))
         };
-        batch.nets = netter.finish(|account, day| accounts.get(&day)?.get(account), is_apart)?;
+        let nets = netter.finish(|account, day| accounts.get(&day)?.get(account), is_apart)?;
+        (batch.withheld, batch.nets) = nets.into_iter().partition(|net| defaulters.of(&net.member).is_some());
         batch.corrections = corrections.into_values().collect();
         Ok(batch)
     }

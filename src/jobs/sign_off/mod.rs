@@ -90,6 +90,8 @@ pub async fn sign_off_in(cx: &Context, tx: &mut Tx, request: &Request) -> Result
         nets.push((net, reference));
     }
     let instructions = tx.add_instructions(&sign_off, &nets).await?;
+    tx.add_withheld(sign_off.id, &review.withheld).await?;
+    tx.add_releases(sign_off.id, &review.released).await?;
     if let Some(view) = tx.edited_views().await?.first() {
         bail!("the view {view} does not show what is stored, so payers would be misled; run `settled verify`");
     }

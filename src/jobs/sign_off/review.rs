@@ -14,6 +14,7 @@ use store::checks::Check;
 use store::runs::Run;
 use store::series::Scope;
 use store::sign_offs::SignOff;
+use store::withheld::Withheld;
 
 use super::batch::Batch;
 use super::{Correction, PriceMove, Request, moves, takeover, unchecked};
@@ -40,6 +41,8 @@ pub struct Review {
     pub idle_waivers: Vec<Waiver>,
     /// Each member's net, by value date and currency. One of zero gives no instruction.
     pub nets: Vec<Net>,
+    /// The nets of members in default. They are held back, and give no instruction.
+    pub withheld: Vec<Net>,
     /// How many of the entries settle at the depository, and are in no instruction.
     pub depository_entries: usize,
     pub moves: Vec<PriceMove>,
@@ -49,6 +52,7 @@ pub struct Review {
     /// The failed checks of cash that was paid by other means. The first sign-off closes them.
     pub(super) before_from: Vec<Check>,
     pub(super) postings: Vec<(i64, NaiveDate)>,
+    pub(super) released: Vec<(Withheld, NaiveDate)>,
     pub(super) daily: DailyCalls,
 }
 
@@ -95,11 +99,13 @@ impl Review {
         self.obstacles.is_empty() && self.failed.is_empty()
     }
 
-    /// Whether a sign-off would record anything: a new day, a new instruction, a waiver, or a new or reopened call.
+    /// Whether a sign-off would record anything: a new day, a new instruction, cash that is held back or released, a
+    /// waiver, or a new or reopened call.
     pub fn has_news(&self) -> bool {
         let is_new_day = self.last.as_ref().is_none_or(|last| last.day < self.day);
         let has_instructions = self.nets.iter().any(|net| net.amount.minor != 0);
-        is_new_day || has_instructions || !self.waived.is_empty() || self.daily.has_news()
+        let has_withheld = !self.withheld.is_empty() || !self.released.is_empty();
+        is_new_day || has_instructions || has_withheld || !self.waived.is_empty() || self.daily.has_news()
     }
 
     /// The calls that the sign-off would issue for the day's deficits.
@@ -152,7 +158,7 @@ pub async fn review(cx: &Context, tx: &mut Tx, request: &Request) -> Result<Revi
 
     let directory = tx.directory(&catalogue).await?;
     let after_entry = last.as_ref().map_or(0, |last| last.last_entry_id);
-    let batch = Batch::read(tx, &directory, after_entry, from.unwrap_or(EARLIEST_DAY), day).await?;
+    let batch = Batch::read(tx, &catalogue, &directory, after_entry, from.unwrap_or(EARLIEST_DAY), day).await?;
     let first_day = match (&last, from) {
         (Some(last), _) => day.min(last.day + Days::new(1)),
         (None, from) => tx.first_day(&Scope::All, run.as_of).await?.unwrap_or(day).max(from.unwrap_or(EARLIEST_DAY)),
@@ -171,7 +177,7 @@ pub async fn review(cx: &Context, tx: &mut Tx, request: &Request) -> Result<Revi
     let idle_waivers = request.waivers.iter().filter(is_idle).cloned().collect();
 
     let warnings = if last.is_none() { takeover::warnings(tx, &directory, request.from).await? } else { Vec::new() };
-    let Batch { nets, postings, depository_entries, corrections, .. } = batch;
+    let Batch { nets, withheld, released, postings, depository_entries, corrections, .. } = batch;
     let daily = DailyCalls::find(tx, &catalogue, &run, cx.clock.now()).await?;
     Ok(Review {
         day,
@@ -183,12 +189,14 @@ pub async fn review(cx: &Context, tx: &mut Tx, request: &Request) -> Result<Revi
         waived,
         idle_waivers,
         nets,
+        withheld,
         depository_entries,
         moves,
         corrections,
         warnings,
         before_from,
         postings,
+        released,
         daily,
     })
 }

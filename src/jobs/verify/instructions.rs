@@ -1,8 +1,9 @@
-//! Checks that the instructions are exactly the entries that the bank pays, up to each sign-off.
+//! Checks that the instructions are exactly the entries that the bank pays, up to each sign-off, less what
+//! is withheld from members in default.
 //!
 //! It adds the entries up anew, and shares no netting with the sign-off, so that it can find a fault in that too.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::Result;
 use chrono::NaiveDate;
@@ -16,6 +17,7 @@ use store::instructed::InstructedPart;
 use store::ledger::Posted;
 use store::series::Directory;
 use store::sign_offs::SignOff;
+use store::withheld::Withheld;
 
 use super::Findings;
 
@@ -33,8 +35,10 @@ pub async fn check(tx: &mut Tx, directory: &Directory, findings: &mut Findings) 
     for id in 1.. {
         let Some(sign_off) = tx.sign_off(id).await? else { break };
         let mut faults = Vec::new();
-        let due = sum_entries(tx, directory, &sign_off, after_entry, &mut faults).await?;
+        let mut due = sum_entries(tx, directory, &sign_off, after_entry, &mut faults).await?;
         let parts = tx.instructed_parts(id).await?;
+        add_released(tx, &sign_off, &mut due, &mut faults).await?;
+        take_withheld(tx, id, &mut due, &parts, &mut faults).await?;
         check_parts(tx, due, &parts, &mut faults).await?;
         check_instructions(tx, id, &parts, &mut faults).await?;
         check_netted_apart(tx, id, &parts, &mut faults).await?;
@@ -88,6 +92,62 @@ async fn sum_entries(
         faults.push(format!("it took posting {id}, which was not its to instruct"));
     }
     Ok(sums)
+}
+
+/// Adds what earlier sign-offs held back, and this one released.
+async fn add_released(
+    tx: &mut Tx,
+    sign_off: &SignOff,
+    due: &mut BTreeMap<PartKey, i128>,
+    faults: &mut Vec<String>,
+) -> Result<()> {
+    for (withheld, paid_on) in tx.released_by(sign_off.id).await? {
+        let Withheld { account, business_date, amount, .. } = withheld;
+        if withheld.sign_off >= sign_off.id || paid_on < withheld.value_date || paid_on <= sign_off.day {
+            faults.push(format!("{amount} that was withheld from {} is paid too early, on {paid_on}", withheld.member));
+        }
+        let key = PartKey { business_date, account, value_date: paid_on, denomination: amount.denomination };
+        *due.entry(key).or_default() += i128::from(amount.minor);
+    }
+    Ok(())
+}
+
+/// Takes out what the sign-off held back. That must be all the cash of the members that were then in default, and no
+/// other's.
+async fn take_withheld(
+    tx: &mut Tx,
+    sign_off: i64,
+    due: &mut BTreeMap<PartKey, i128>,
+    parts: &[InstructedPart],
+    faults: &mut Vec<String>,
+) -> Result<()> {
+    let withheld = tx.withheld_by(sign_off).await?;
+    for Withheld { account, business_date, value_date, member, amount, .. } in &withheld {
+        let denomination = amount.denomination;
+        let key = PartKey { business_date: *business_date, account: *account, value_date: *value_date, denomination };
+        let accounts = tx.accounts_on(*business_date).await?;
+        let is_members = accounts.get(*account).is_some_and(|account| account.member == *member);
+        if due.remove(&key) != Some(amount.minor.into()) || !is_members {
+            faults.push(format!(
+                "{amount} is withheld from {member} for {business_date}, which is not the sum of its entries"
+            ));
+        }
+    }
+
+    // The check of the seals reports one that is missing.
+    let Some(seal) = tx.seal_of_sign_off(sign_off).await? else { return Ok(()) };
+    let defaulters = tx.defaulters(SourceId(seal.last_source)).await?;
+    for member in BTreeSet::from_iter(withheld.iter().map(|own| &own.member)) {
+        if defaulters.of(member).is_none() {
+            faults.push(format!("cash is withheld from {member}, which was not in default"));
+        }
+    }
+    for (member, _) in defaulters.iter() {
+        if parts.iter().any(|part| part.member == *member) {
+            faults.push(format!("cash is instructed for {member}, which was in default"));
+        }
+    }
+    Ok(())
 }
 
 /// Each part must be the sum of its entries, and lie with the member that held the account on their business date.

@@ -18,6 +18,7 @@ use super::{
     Credits, Direction, Gap, Instructed, Margin, MarginAccountId, Mark, Marker, Part, Participant, Portfolio,
     Positions, Requirement, Roster, Shocks, Terms,
 };
+use crate::basics::account::AccountId;
 use crate::basics::calendar::EARLIEST_DAY;
 use crate::basics::fx::NoRate;
 use crate::basics::money::{Currency, Denomination, Money};
@@ -316,7 +317,8 @@ impl HouseMargin {
 
     /// Counts cash whose own value date has come, but that no instruction moves yet, in place of any earlier such cash.
     /// It is netted by margin account and currency, and only a debt counts: -500 and +200 are -300, and +200 is nothing.
-    pub fn set_fallen_due(&mut self, due: &[(Series, Cash)]) {
+    /// `held_back` is such cash that sign-offs have withheld from members in default.
+    pub fn set_fallen_due(&mut self, due: &[(Series, Cash)], held_back: &[(AccountId, Money)]) {
         for account in &mut self.accounts {
             for (currency, debt) in std::mem::take(&mut account.fallen_due) {
                 *account.portfolio.cash.entry(currency).or_default() -= debt;
@@ -330,6 +332,11 @@ impl HouseMargin {
                     let net = nets.entry((id, cash.denomination.currency)).or_default();
                     *net += cash.denomination.minor(entry.minor).amount();
                 }
+            }
+        }
+        for (account, amount) in held_back {
+            if let Some(id) = self.roster.id_of(*account) {
+                *nets.entry((id, amount.denomination.currency)).or_default() += amount.amount();
             }
         }
         nets.retain(|_, net| *net < Decimal::ZERO);

@@ -72,6 +72,7 @@ pub const REPORTS: &[Report] = &[
     statements::BANK_ENTRIES,
     statements::BANK_STATEMENTS,
     contracts::TRANSFERS,
+    sign_off::WITHHELD,
 ];
 
 /// The views that other views read. Postgres needs them in place first.

@@ -143,17 +143,64 @@ pub(super) const INSTRUCTION_ENTRIES: Report = Report {
     order: &["entry_id"],
     select: |dialect| {
         let amount = dialect.amount("e.amount_minor", "p.decimals");
-        format!(
-            "select e.entry_id, t.sign_off_id, part.instruction_id, p.business_date, t.value_date, part.member,
-                a.name as account, s.name as series, p.kind, p.currency, {amount} as amount, e.amount_minor
-            from instructed_postings t
+        let taken = "instructed_postings t
             join postings p on p.posting_id = t.posting_id
             join entries e on e.posting_id = p.posting_id and e.entry_id between p.first_entry_id and p.last_entry_id
-            join instruction_parts part on part.sign_off_id = t.sign_off_id and part.account_id = e.account_id
-                and part.business_date = p.business_date and part.value_date = t.value_date
-                and part.currency = p.currency and part.decimals = p.decimals
             join account_names a on a.account_id = e.account_id
-            join series_names s on s.series_id = p.series_id"
+            join series_names s on s.series_id = p.series_id";
+        let entry =
+            format!("a.name as account, s.name as series, p.kind, p.currency, {amount} as amount, e.amount_minor");
+        let is_part = |part: &str, sign_off: &str, value_date: &str| {
+            format!(
+                "{part}.sign_off_id = {sign_off} and {part}.account_id = e.account_id
+                and {part}.business_date = p.business_date and {part}.value_date = {value_date}
+                and {part}.currency = p.currency and {part}.decimals = p.decimals"
+            )
+        };
+        let instructed = is_part("part", "t.sign_off_id", "t.value_date");
+        let withheld = is_part("w", "t.sign_off_id", "t.value_date");
+        let released = is_part("part", "r.released_by", "r.paid_on");
+        // An entry that is withheld comes into the view with the sign-off that releases it.
+        format!(
+            "select e.entry_id, t.sign_off_id, part.instruction_id, p.business_date, t.value_date, part.member, {entry}
+            from {taken}
+            join instruction_parts part on {instructed}
+            union all
+            select e.entry_id, part.sign_off_id, part.instruction_id, p.business_date, part.value_date, part.member, {entry}
+            from {taken}
+            join withheld_parts w on {withheld}
+            join withheld_releases r on r.withheld_id = w.withheld_id
+            join instruction_parts part on {released}"
+        )
+    },
+};
+
+pub(super) const WITHHELD: Report = Report {
+    name: "withheld",
+    view: "withheld",
+    about: "The cash that sign-offs have held back from members in default",
+    audience: Audience::OwnRows,
+    columns: &[
+        ("sign_off_id", Integer),
+        ("business_date", Date),
+        ("value_date", Date),
+        ("member", Text),
+        ("account", Text),
+        ("currency", Text),
+        ("amount", Amount),
+        ("amount_minor", Integer),
+        ("released_by", Integer),
+    ],
+    dated_by: Some("value_date"),
+    order: &["sign_off_id", "business_date", "value_date", "account", "currency"],
+    select: |dialect| {
+        let amount = dialect.amount("w.amount_minor", "w.decimals");
+        format!(
+            "select w.sign_off_id, w.business_date, w.value_date, w.member, a.name as account, w.currency,
+                {amount} as amount, w.amount_minor, r.released_by
+            from withheld_parts w
+            join account_names a on a.account_id = w.account_id
+            left join withheld_releases r on r.withheld_id = w.withheld_id"
         )
     },
 };
