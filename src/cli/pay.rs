@@ -51,7 +51,7 @@ impl Args {
     }
 }
 
-fn show(Paid { dispatch, written, .. }: &Paid, is_dry_run: bool) -> Result<()> {
+fn show(Paid { dispatch, stopped, written, .. }: &Paid, is_dry_run: bool) -> Result<()> {
     let mut out = stdout();
     for order in &dispatch.orders {
         writeln!(out, "{}", describe(order)?)?;
@@ -69,6 +69,9 @@ fn show(Paid { dispatch, written, .. }: &Paid, is_dry_run: bool) -> Result<()> {
         writeln!(out, "This was a dry run: nothing was stored or written.")?;
     } else if written.is_empty() {
         writeln!(out, "No file was written.")?;
+    }
+    for own in stopped {
+        writeln!(out, "Instruction {}, {}, is not sent, as {} is in default.", own.id, own.amount, own.member)?;
     }
     for awaited in &dispatch.awaited {
         let owed = awaited.amount.denomination.minor(-awaited.amount.minor);

@@ -8,6 +8,12 @@ use settle::fund::{Declaration, Defaulters, Drawing};
 use crate::{Result, Tx};
 
 impl Tx {
+    /// The members that are in default now. No declaration is dated ahead, so all of them are suspended.
+    pub async fn present_defaulters(&mut self) -> Result<Defaulters> {
+        let as_of = self.last_source().await?;
+        self.defaulters(as_of).await
+    }
+
     /// The defaulters as the house knew them at a source.
     ///
     /// Format 1 had no declarations, so a recorded default without one counts as declared on its own day.

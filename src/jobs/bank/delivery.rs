@@ -120,7 +120,7 @@ fn sync(folder: &Path) -> io::Result<()> {
 
 /// What has become of a file's instructions since it was made.
 struct Standing {
-    /// The ids of those that still wait for this file.
+    /// The ids of those that still wait for this file. A defaulter's wait for no file.
     waiting: Vec<i64>,
     /// How many are settled or rejected, or have a new reference.
     answered: usize,
@@ -137,11 +137,16 @@ impl Standing {
             }
         }
         let items = tx.items_of_message(&file.message_id).await?;
-        let still_open = items.iter().filter(|item| open.contains(&item.reference));
-        let waiting = Vec::from_iter(still_open.map(|item| item.instruction.id));
-        let answered = items.len() - waiting.len();
+        let still_open = Vec::from_iter(items.iter().filter(|item| open.contains(&item.reference)));
+        let answered = items.len() - still_open.len();
+        let defaulters = tx.present_defaulters().await?;
+        let (stopped, going): (Vec<&FileItem>, Vec<&FileItem>) =
+            still_open.into_iter().partition(|item| defaulters.of(&item.instruction.member).is_some());
+        let waiting = Vec::from_iter(going.iter().map(|item| item.instruction.id));
         let obstacle = if answered > 0 {
             Some("some of its instructions are settled, rejected or sent again, so it could pay twice".to_owned())
+        } else if let Some(item) = stopped.first() {
+            Some(format!("{} is in default", item.instruction.member))
         } else {
             obstacle_among(tx, &items).await?
         };

@@ -29,8 +29,13 @@ impl Arrears {
         let mut open = tx.open_alerts().await?;
         open.retain(|open| KINDS.contains(&open.alert.kind));
         let refusals = tx.refusals().await?;
+        let defaulters = tx.present_defaulters().await?;
         let mut arrears = Self::default();
         for progress in tx.unsettled_instructions().await? {
+            // The default's own alert stands for all of a defaulter's.
+            if defaulters.of(&progress.instruction.member).is_some() {
+                continue;
+            }
             let refusal = refusals.get(&progress.instruction.id);
             if let Some(reason) = refusal {
                 arrears.alerts.push(rejections::alert(tx, &progress, reason).await?);

@@ -22,6 +22,12 @@ pub(crate) async fn record(cx: &Context, through: i64, reason: &str, is_dry_run:
     }
     let mut paid = Vec::from_iter(tx.unsent_instructions().await?.into_iter().map(|progress| progress.instruction));
     paid.retain(|instruction| instruction.id <= through);
+    // A range must not sweep up a defaulter's debt. Its declaration alone can say that earlier days were paid.
+    let defaulters = tx.present_defaulters().await?;
+    paid.retain(|instruction| match defaulters.of(&instruction.member) {
+        Some(declaration) => declaration.unpaid_from.is_some_and(|from| instruction.value_date < from),
+        None => true,
+    });
     if is_dry_run || paid.is_empty() {
         return Ok(paid);
     }

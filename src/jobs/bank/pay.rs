@@ -14,6 +14,7 @@ use settle::instructions::InstructionStatus;
 use store::Tx;
 use store::alerts::{Alert, AlertKind};
 use store::bank::{BankFile, InstructionStep, Progress};
+use store::sign_offs::Instruction;
 use store::sources::Packed;
 
 use super::{delivery, house_bank, quoted};
@@ -32,6 +33,8 @@ pub(crate) struct Request {
 pub(crate) struct Paid {
     /// What became of the instructions that were in no file.
     pub dispatch: Dispatch,
+    /// The instructions that stay out of the files, as their members are in default.
+    pub stopped: Vec<Instruction>,
     /// The files that have got their names, among them any that an earlier call had only recorded.
     pub written: Vec<PathBuf>,
     /// The instructions that were left, and the files that may not have reached the bank.
@@ -50,7 +53,8 @@ pub(crate) async fn preview(cx: &Context, request: Request) -> Result<Paid> {
     }
     let mut problems = alerts_of(&dispatch);
     problems.extend(delivery::alerts(cx, &mut tx).await?);
-    Ok(Paid { dispatch, written: Vec::new(), problems, failure: None })
+    let stopped = stopped(&mut tx, &unsent).await?;
+    Ok(Paid { dispatch, stopped, written: Vec::new(), problems, failure: None })
 }
 
 /// Records the files that are due, and puts them in the folder. After an error, nothing new has been recorded.
@@ -69,9 +73,10 @@ pub(crate) async fn pay(cx: &Context, folder: &Path, request: Request) -> Result
     for order in &dispatch.orders {
         record(cx, &mut tx, house, order, &overdue).await?;
     }
+    let stopped = stopped(&mut tx, &unsent).await?;
     tx.commit().await?;
 
-    let mut paid = Paid { problems: alerts_of(&dispatch), dispatch, written: Vec::new(), failure: None };
+    let mut paid = Paid { problems: alerts_of(&dispatch), dispatch, stopped, written: Vec::new(), failure: None };
     let delivered = delivery::deliver_all(cx, &folder, request.only, &mut paid.written).await;
     let alerted = async {
         let mut tx = cx.store.write().await?;
@@ -84,6 +89,12 @@ pub(crate) async fn pay(cx: &Context, folder: &Path, request: Request) -> Result
     Ok(paid)
 }
 
+async fn stopped(tx: &mut Tx, unsent: &[Progress]) -> Result<Vec<Instruction>> {
+    let defaulters = tx.present_defaulters().await?;
+    let instructions = unsent.iter().map(|progress| &progress.instruction);
+    Ok(instructions.filter(|instruction| defaulters.of(&instruction.member).is_some()).cloned().collect())
+}
+
 /// It plans both directions, whichever is asked for, since the alerts cover both.
 async fn plan(cx: &Context, tx: &mut Tx, instructions: &[Progress], request: Request) -> Result<Dispatch> {
     let today = cx.today();
@@ -93,8 +104,13 @@ async fn plan(cx: &Context, tx: &mut Tx, instructions: &[Progress], request: Req
     let as_of = tx.last_source().await?;
     let accounts = tx.current::<BankAccount>(as_of).await?;
     let quoted = quoted::by_unmatched_entries(tx).await?;
+    let defaulters = tx.defaulters(as_of).await?;
     let mut unsent = Vec::new();
     for Progress { instruction, reference, .. } in instructions {
+        // It waits for the declaration to be lifted, and the default's own alert stands for it.
+        if defaulters.of(&instruction.member).is_some() {
+            continue;
+        }
         let margin_account = instruction.margin_account.clone();
         let currency = instruction.amount.denomination.currency;
         let key = (instruction.member.clone(), currency, margin_account.clone().unwrap_or_default());
@@ -154,7 +170,7 @@ async fn record(cx: &Context, tx: &mut Tx, house: &HouseBank, order: &Order, ove
 }
 
 /// Makes the open alerts those of the instructions and files that are held up now.
-pub(super) async fn update_alerts(cx: &Context, tx: &mut Tx, request: Request) -> Result<()> {
+pub(crate) async fn update_alerts(cx: &Context, tx: &mut Tx, request: Request) -> Result<()> {
     if cx.catalogue.bank().is_none() {
         return Ok(());
     }

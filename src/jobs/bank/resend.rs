@@ -26,6 +26,10 @@ pub(crate) async fn resend(cx: &Context, name: &str, reason: &str, is_confirmed:
         progress.status != InstructionStatus::Settled,
         Mistake(format!("instruction {id} is settled, so it would be paid twice"))
     );
+    let member = &progress.instruction.member;
+    if tx.present_defaulters().await?.of(member).is_some() {
+        bail!(Mistake(format!("instruction {id} is not sent again, as {member} is in default")));
+    }
     if let Some(entry) = quoted::by_unmatched_entries(&mut tx).await?.remove(&id) {
         bail!(Mistake(format!("instruction {id} could be paid twice: {}", Hindrance::Quoted(entry))));
     }
