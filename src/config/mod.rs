@@ -107,6 +107,7 @@ impl Settings {
         let of_funds = Funds::SECTIONS.into_iter().filter_map(|name| tables.remove_entry(name)).collect();
         let catalogue = Catalogue::extended(tables)?;
         let funds = Funds::extended(of_funds, &catalogue)?;
+        let catalogue = catalogue.with_client_accounts(&funds.fund.client_accounts);
         let daemon: Daemon = daemon.map(typed).transpose().context("daemon")?.unwrap_or_default();
         if daemon.retry_minutes == 0 || daemon.requests_per_minute == 0 {
             bail!("daemon: retry_minutes and requests_per_minute must be above zero");

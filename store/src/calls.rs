@@ -5,6 +5,7 @@ use std::fmt;
 
 use chrono::{DateTime, NaiveDate, Utc};
 use settle::SourceId;
+use settle::margin::calls::ENDED_BY_DEFAULT;
 use settle::margin::calls::{Call, Change, Kind};
 
 use crate::sql::{Row, params};
@@ -111,11 +112,16 @@ impl Tx {
         self.all(sql, params![], |row| row.take()).await
     }
 
-    /// The daily calls for a day's deficits that were withdrawn or cancelled.
+    /// The daily calls for a day's deficits that were withdrawn or cancelled. One that a default ended is left out, as
+    /// nobody has excused its deficit.
     pub async fn unpaid_daily_calls(&mut self, day: NaiveDate) -> Result<Vec<Call>> {
-        let sql =
-            format!("select {COLUMNS} from call_log where deficit_date = $1 and status in ('withdrawn', 'cancelled')");
-        self.all(&sql, params![day], read).await
+        let sql = format!(
+            "select {COLUMNS} from call_log c where deficit_date = $1 and status in ('withdrawn', 'cancelled')
+            and not exists (
+                select 1 from call_changes n where n.call_id = c.call_id and n.change = 'withdrawn' and n.note = $2
+            )"
+        );
+        self.all(&sql, params![day, ENDED_BY_DEFAULT], read).await
     }
 
     /// The met calls whose account has since had collateral stored or corrected for a time before they were met,

@@ -10,7 +10,7 @@ use settle::bank::HouseBank;
 use settle::margin::calls::{self, Call, Change};
 use store::Tx;
 
-use super::{Action, Evaluation, Keep, alerts, daily, open, overtaken, summary};
+use super::{Action, Evaluation, Keep, Rosters, alerts, daily, open, overtaken, summary};
 use crate::jobs::references::random_bytes;
 use crate::jobs::{Context, Mistake};
 
@@ -191,13 +191,8 @@ pub(crate) async fn follow_collateral(
     names: &BTreeSet<String>,
     moved_at: DateTime<Utc>,
 ) -> Result<Vec<String>> {
-    let mut latest = tx.last_call_change().await?.map_or(moved_at, |changed| changed.max(moved_at));
-    if let Some(run) = tx.last_run().await? {
-        latest = latest.max(cx.catalogue.house.start_of(run.day));
-    }
-    // A house that is replaying old days could not go on with them if a call changed today.
-    let is_replay = latest < cx.clock.now() - TimeDelta::weeks(1);
-    let (watch, mut recorder) = open(cx, tx, is_replay.then_some(latest)).await?;
+    let time = time_of_replay(cx, tx, moved_at).await?;
+    let (watch, mut recorder) = open(cx, tx, time).await?;
     if overtaken(cx, tx, &watch).await?.is_some() {
         return Ok(Vec::new());
     }
@@ -214,4 +209,40 @@ pub(crate) async fn follow_collateral(
         }
     }
     Ok(told)
+}
+
+/// Withdraws the outstanding calls of a member that is declared in default from a day. Returns the changes in words.
+pub(crate) async fn end_for_default(
+    cx: &Context,
+    tx: &mut Tx,
+    member: &str,
+    declared_on: NaiveDate,
+) -> Result<Vec<String>> {
+    tx.lock_calls().await?;
+    let time = time_of_replay(cx, tx, cx.catalogue.house.start_of(declared_on)).await?.unwrap_or(cx.clock.now());
+    let as_of = tx.last_source().await?;
+    let history = tx.account_history().await?;
+    let mut rosters = Rosters::new(&history, &cx.catalogue);
+    let mut told = Vec::new();
+    for call in tx.outstanding_calls().await? {
+        // An account cannot change hands while a call on it is outstanding.
+        let account = rosters.find(&call.margin_account, cx.catalogue.house.day_of(call.issued_at))?;
+        if account.is_some_and(|account| account.member == member) {
+            let ended = Call { status: calls::Status::Withdrawn, ..call };
+            let extra = Extra { note: Some(calls::ENDED_BY_DEFAULT), ..Extra::default() };
+            told.push(record(cx, tx, &ended, Change::Withdrawn, time, as_of, extra).await?);
+        }
+    }
+    Ok(told)
+}
+
+/// The time at which calls follow an event, in a house that is replaying old days. It could not go on with them if a
+/// call changed today. Any other house has none, and uses the clock.
+async fn time_of_replay(cx: &Context, tx: &mut Tx, event: DateTime<Utc>) -> Result<Option<DateTime<Utc>>> {
+    let mut latest = tx.last_call_change().await?.map_or(event, |changed| changed.max(event));
+    if let Some(run) = tx.last_run().await? {
+        latest = latest.max(cx.catalogue.house.start_of(run.day));
+    }
+    let is_replay = latest < cx.clock.now() - TimeDelta::weeks(1);
+    Ok(is_replay.then_some(latest))
 }

@@ -84,6 +84,7 @@ impl DailyCalls {
 
         let next_id = tx.next_call_id().await?;
         let mut register = CallRegister::new(&house, catalogue.limits.timing, now, tips.source, next_id);
+        register.suspend(&tx.defaulters(tips.source).await?);
         for call in tx.outstanding_calls().await? {
             register.enter(&call, &load::collateral_at_issue(tx, &call).await?);
         }

@@ -4,6 +4,8 @@ use std::collections::BTreeMap;
 
 use anyhow::Result;
 use chrono::{DateTime, TimeDelta, Utc};
+use settle::SourceId;
+use settle::fund::Defaulters;
 use settle::margin::calls::{Call, Change};
 use settle::margin::collateral::{Balances, Movement};
 use settle::margin::{CallRegister, MarginAccountId};
@@ -35,6 +37,10 @@ pub struct MarginRecorder {
     /// The inputs that have been searched for such corrections.
     searched: Tips,
     next_call: i64,
+    /// The members that get no calls.
+    defaulters: Defaulters,
+    /// The newest source when those were read.
+    seen_source: Option<SourceId>,
     /// The latest change of a call that has been read.
     seen_call_change: Option<i64>,
     /// The latest alert event that has been read.
@@ -81,6 +87,10 @@ impl MarginRecorder {
             self.unpaid = reopening::unpaid_calls(tx, &watch.inputs().catalogue, watch.tips.source).await?;
         }
         self.searched = watch.tips;
+        if self.seen_source != Some(tips.source) {
+            self.defaulters = tx.defaulters(tips.source).await?;
+            self.seen_source = Some(tips.source);
+        }
         if self.seen_alert_event != Some(tips.alert_event) {
             self.open_alerts = tx.open_alerts().await?.into_iter().map(|open| open.alert).collect();
         }
@@ -138,6 +148,7 @@ impl MarginRecorder {
     pub(super) fn register<'a>(&self, watch: &'a Watch) -> CallRegister<'a> {
         let timing = watch.inputs().catalogue.limits.timing;
         let mut register = CallRegister::new(&watch.house, timing, watch.time, watch.tips.source, self.next_call);
+        register.suspend(&self.defaulters);
         for (call, at_issue) in &self.calls {
             register.enter(call, at_issue);
         }
@@ -177,10 +188,14 @@ impl MarginRecorder {
         last.figures != *figures && watch.time >= last.time + pause
     }
 
-    /// Stores the decisions. Returns false, with nothing stored, if a call has changed since it was read.
+    /// Stores the decisions. Returns false, with nothing stored, if a call or a declaration of default has changed since
+    /// it was read.
     pub async fn store(&mut self, cx: &Context, tx: &mut Tx, watch: &Watch, decisions: &Decisions) -> Result<bool> {
         tx.lock_calls().await?;
         if Some(tx.tips().await?.call_change) != self.seen_call_change {
+            return Ok(false);
+        }
+        if !decisions.changes.is_empty() && tx.present_defaulters().await? != self.defaulters {
             return Ok(false);
         }
         let time = watch.time;

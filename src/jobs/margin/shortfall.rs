@@ -30,6 +30,8 @@ enum Cause {
     Deficit(Currency, Decimal),
     /// The call and where it stands, in words.
     Call(String),
+    /// The member that is in default.
+    Default(String),
 }
 
 impl Shortfall {
@@ -56,12 +58,14 @@ impl Shortfall {
                 format!("leaves {name} with a deficit of {}", amount(*currency, *deficit))
             }
             Cause::Call(call) => format!("takes collateral out {call}"),
+            Cause::Default(member) => format!("takes collateral out of {name} while {member} is in default"),
         }
     }
 }
 
 /// What the withdrawals that came after a source leave uncovered: at the time of the last of them, and now.
-/// An account with no deficit is still short if a call stands in their way.
+/// An account with no deficit is still short if a call stands in their way, or if it is a defaulter's own, as the
+/// margin does not say what closing it will cost.
 pub async fn shortfalls(cx: &Context, tx: &mut Tx, since: SourceId) -> Result<Vec<Shortfall>> {
     let mut withdrawals = BTreeMap::<String, Vec<Origin>>::new();
     let mut earliest = BTreeMap::new();
@@ -89,6 +93,22 @@ pub async fn shortfalls(cx: &Context, tx: &mut Tx, since: SourceId) -> Result<Ve
             if is_short && let Some(withdrawals) = withdrawals.remove(&account.name) {
                 let cause = Cause::Deficit(account.denomination.currency, deficit);
                 shortfalls.push(Shortfall { margin_account: account.name.clone(), cause, withdrawals });
+            }
+        }
+    }
+    let defaulters = tx.present_defaulters().await?;
+    if !defaulters.is_empty() {
+        for account in tx.accounts_on(cx.today()).await?.iter() {
+            let margin_account = account.margin_account.clone();
+            if defaulters.of(&account.member).is_some()
+                && !cx.catalogue.is_client_account(&margin_account)
+                && let Some(withdrawals) = withdrawals.remove(&margin_account)
+            {
+                shortfalls.push(Shortfall {
+                    margin_account,
+                    cause: Cause::Default(account.member.clone()),
+                    withdrawals,
+                });
             }
         }
     }

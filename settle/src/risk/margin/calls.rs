@@ -61,6 +61,9 @@ vocabulary! {
     }
 }
 
+/// The note on the withdrawal of a call that a declaration of default has ended.
+pub const ENDED_BY_DEFAULT: &str = "its member is declared in default";
+
 /// A call's reference, for the member to quote when it pays: `MC`, the day of issue as YYMMDD, and 18 random
 /// characters. It is as unique as [an instruction's](crate::risk::instructions::reference), and fits the same fields.
 pub fn reference(issued_on: NaiveDate, random: [u8; RANDOM_BYTES]) -> String {

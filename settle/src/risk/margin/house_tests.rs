@@ -144,6 +144,25 @@ fn a_breach_is_called_once_and_a_deficit_at_the_limit_is_not() {
 }
 
 #[test]
+fn a_member_in_default_is_not_called_until_that_is_lifted() {
+    use crate::risk::fund::{Declaration, Defaulters};
+
+    let mut fixture = Fixture::new();
+    fixture.stand(A, 10_000, 8_000);
+    let member = fixture.house.roster()[A].member.clone();
+    let declaration = Declaration { date: day("2019-06-04"), unpaid_from: None, reason: "Unpaid".to_owned() };
+    let defaulters = Defaulters::from(BTreeMap::from([(member.clone(), declaration)]));
+    let told = fixture.act(0, |register| {
+        register.suspend(&defaulters);
+        register.review();
+        assert_eq!(register.issue_discretionary(A, None, "By hand"), Err(CallRefused::InDefault(member)));
+        Ok(())
+    });
+    assert_eq!(told, Ok(Vec::new()));
+    assert_eq!(fixture.review(1), ["1 A 2000 issued"]);
+}
+
+#[test]
 fn a_further_call_is_for_the_remainder_and_only_if_that_is_a_breach() {
     let mut fixture = called();
     // The remainder of 1.1 million is above the absolute limit, but only 9.9% of 11.1.

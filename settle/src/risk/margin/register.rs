@@ -12,6 +12,7 @@ use crate::basics::account::fold;
 use crate::basics::money::{Currency, Denomination};
 use crate::basics::number::Overflow;
 use crate::basics::source::SourceId;
+use crate::risk::fund::Defaulters;
 use crate::terms::limits::{State, Timing};
 
 /// Why staff cannot do what they asked about a margin account's calls.
@@ -39,6 +40,9 @@ pub enum CallRefused {
     /// The amount is no whole number of the currency's minor unit.
     #[error("{0} has more decimals than {1}")]
     TooManyDecimals(Decimal, Currency),
+    /// The named member is in default.
+    #[error("{0} is in default, so it gets no more calls")]
+    InDefault(String),
     /// The amount is too large to be money.
     #[error(transparent)]
     TooLarge(#[from] Overflow),
@@ -82,6 +86,8 @@ pub struct CallRegister<'a> {
     outstanding: BTreeMap<String, Vec<Outstanding>>,
     /// The numbers of the daily calls among them.
     daily: BTreeSet<i64>,
+    /// The members that are in default.
+    suspended: BTreeSet<String>,
     changes: Vec<(Call, Change)>,
 }
 
@@ -104,8 +110,14 @@ impl<'a> CallRegister<'a> {
             next_id,
             outstanding: BTreeMap::new(),
             daily: BTreeSet::new(),
+            suspended: BTreeSet::new(),
             changes: Vec::new(),
         }
+    }
+
+    /// Says which members are in default. No call on them is issued or reopened, so say it first.
+    pub fn suspend(&mut self, defaulters: &Defaulters) {
+        self.suspended = defaulters.iter().map(|(member, _)| member.clone()).collect();
     }
 
     /// Enters an outstanding call, with the collateral that its account had when it was issued. Enter the oldest first.
@@ -133,6 +145,9 @@ impl<'a> CallRegister<'a> {
     /// comes with the collateral at its issue. One that other deposits cover by now is met again at once.
     pub fn reopen(&mut self, calls: &[(Call, Balances)]) {
         for (met, collateral_at_issue) in calls {
+            if self.house.roster().find(&met.margin_account).is_some_and(|id| self.is_suspended(id)) {
+                continue;
+            }
             // The member must be reached anew.
             let call = Call { status: Status::Open, acknowledged_by: None, ..met.clone() };
             self.enter(&call, collateral_at_issue);
@@ -177,6 +192,9 @@ impl<'a> CallRegister<'a> {
         let is_for_deficit = amount.is_none();
         let amount = amount.unwrap_or(self.house.margin(id).deficit);
         let rounded = account.denomination.round(amount)?.amount();
+        if self.is_suspended(id) {
+            return Err(CallRefused::InDefault(account.member.clone()));
+        }
         if reason.trim().is_empty() {
             return Err(CallRefused::NoReason);
         }
@@ -202,6 +220,9 @@ impl<'a> CallRegister<'a> {
     /// and less what outstanding calls still lack. The policy asks for full cover each day; its limits are only for
     /// further calls during the day.
     pub fn issue_daily(&mut self, id: MarginAccountId, owing: DailyDeficit<'_>, due_at: DateTime<Utc>) {
+        if self.is_suspended(id) {
+            return;
+        }
         let account = &self.house.roster()[id];
         self.advance_account(&account.name);
         let deposited = self.deposited(id, owing.collateral, owing.requirement, account.denomination);
@@ -308,6 +329,10 @@ impl<'a> CallRegister<'a> {
         self.changes
     }
 
+    fn is_suspended(&self, id: MarginAccountId) -> bool {
+        self.suspended.contains(&self.house.roster()[id].member)
+    }
+
     fn calls_of(&self, id: MarginAccountId) -> &[Outstanding] {
         self.outstanding.get(&self.house.roster()[id].name).map_or(&[], Vec::as_slice)
     }
@@ -348,7 +373,7 @@ impl<'a> CallRegister<'a> {
         }
         for &id in participant.margin_accounts() {
             let amount = self.uncalled_deficit(id);
-            if !amount.is_zero() {
+            if !amount.is_zero() && !self.is_suspended(id) {
                 self.issue(self.draft(id, amount));
             }
         }

@@ -131,6 +131,8 @@ pub struct Catalogue {
     /// For the currencies that set `euros`.
     rough_euros: BTreeMap<Currency, Decimal>,
     text: String,
+    /// The folded names of the margin accounts of segregated clients. They change no amount, so `text` lacks them.
+    client_accounts: Vec<String>,
     /// By product code, for those that set one.
     price_tolerances: BTreeMap<String, Tolerance>,
     registrations: BTreeMap<String, Registration>,
@@ -278,6 +280,17 @@ impl Catalogue {
     pub fn currency(&self, code: &str) -> Result<&Payments, Unknown> {
         let known = code.parse().ok().and_then(|currency| self.currencies.get(&currency));
         known.ok_or_else(|| Unknown::among("currency", code, self.currencies.keys().map(Currency::as_str)))
+    }
+
+    /// Names the margin accounts that belong to segregated clients.
+    pub fn with_client_accounts(mut self, names: &[String]) -> Self {
+        self.client_accounts = names.iter().map(|name| fold(name)).collect();
+        self
+    }
+
+    /// Whether a margin account is a segregated client's, and not its member's own.
+    pub fn is_client_account(&self, margin_account: &str) -> bool {
+        self.client_accounts.contains(&fold(margin_account))
     }
 
     /// The currencies that the house pays in, in order of code.

@@ -45,6 +45,7 @@ pub fn build(mut source: Table) -> Result<Catalogue, CatalogueError> {
         index_ranges,
         product_ranges: BTreeMap::new(),
         second_units: BTreeMap::new(),
+        client_accounts: Vec::new(),
         price_tolerances: BTreeMap::new(),
         registrations: BTreeMap::new(),
         panel_ends: BTreeMap::new(),
