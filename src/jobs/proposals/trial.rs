@@ -7,6 +7,7 @@ use chrono::{Days, NaiveDate};
 use settle::calendar::{EARLIEST_DAY, days};
 use settle::checks::PriceCheck;
 use settle::closing::Session;
+use settle::fund::Declaration;
 use settle::inputs::PositionTransfer;
 use settle::margin::Risk;
 use settle::money::grouped;
@@ -55,6 +56,13 @@ pub async fn try_out(cx: &Context, tx: &mut Tx, file: &Submission) -> Result<Tri
         effect
             .grounds
             .push("It transfers a position at a price of its own, which moves cash between accounts.".to_owned());
+    }
+    for version in tx.versions_since::<Declaration>(before).await? {
+        let member = version.key.0;
+        effect.grounds.push(match version.value {
+            Some(declaration) => format!("It declares {member} in default from {}.", declaration.date),
+            None => format!("It lifts the default of {member}, which may then trade and be paid."),
+        });
     }
     let mut shift = Shift::default();
     if let Some(last) = &last {
