@@ -2,7 +2,9 @@ mod auction;
 mod cancel;
 mod close;
 mod contributions;
+mod declare;
 mod deposits;
+mod lift;
 mod recover;
 mod scenario;
 mod show;
@@ -42,6 +44,7 @@ const AFTER_HELP: &str = "\
 Examples:
   settled fund stress
   settled fund contributions --notify
+  settled fund declare HAVNBANK --date 2025-03-17 --reason 'Did not pay'
   settled fund waterfall --member HAVNBANK --stress up
   settled fund waterfall default.toml --format csv";
 
@@ -55,6 +58,10 @@ enum Verb {
     Contributions(contributions::Args),
     /// What is left of each deposit, after what defaults have drawn
     Deposits,
+    /// Declare a member in default, which suspends it. To do so again amends the terms
+    Declare(declare::Args),
+    /// Take back a declaration, unless its waterfall is recorded
+    Lift(lift::Args),
     /// Who pays for a default, layer by layer
     Waterfall(waterfall::Args),
     /// Who is repaid from what is recovered of a recorded default
@@ -81,6 +88,7 @@ impl Verb {
             Self::Cancel(_) => true,
             Self::Terminate(args) => args.post,
             Self::Size(_) | Self::Deposits | Self::Auction(_) => false,
+            Self::Declare(_) | Self::Lift(_) => true,
         }
     }
 
@@ -104,6 +112,9 @@ impl Args {
             Verb::Terminate(terminate::Args { file: Some(file), seed, .. }) => {
                 terminate::on_a_file(file, *seed, &config, output)
             }
+            // These need neither a settled day nor the fund's rules.
+            Verb::Declare(args) => globals.with_config(async |cx, _| args.run(cx, self.date).await).await,
+            Verb::Lift(args) => globals.with_config(async |cx, _| args.run(cx).await).await,
             _ => globals.with_config(async |cx, config| self.on_the_book(cx, config).await).await,
         }
     }
@@ -123,7 +134,8 @@ impl Args {
             Verb::Close(args) => args.on_the_book(&fund, tx, output).await,
             Verb::Cancel(args) => args.on_the_book(&fund, tx).await,
             Verb::Terminate(args) => args.on_the_book(&fund, tx, output).await,
-            Verb::Auction(args) => args.on_a_file(output),
+            // `run` has dealt with these, which open no fund.
+            Verb::Auction(_) | Verb::Declare(_) | Verb::Lift(_) => Ok(Exit::Done),
         }
     }
 }

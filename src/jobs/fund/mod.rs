@@ -2,6 +2,7 @@
 
 mod close;
 mod cover;
+pub(crate) mod declaration;
 mod deposits;
 mod entries;
 mod estates;

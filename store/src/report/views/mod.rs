@@ -3,6 +3,7 @@
 mod accounts;
 mod bank_files;
 mod contracts;
+mod declarations;
 mod fund;
 mod ledger;
 mod margin;
@@ -73,6 +74,7 @@ pub const REPORTS: &[Report] = &[
     statements::BANK_STATEMENTS,
     contracts::TRANSFERS,
     sign_off::WITHHELD,
+    declarations::DECLARATIONS,
 ];
 
 /// The views that other views read. Postgres needs them in place first.
