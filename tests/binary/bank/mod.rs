@@ -2,6 +2,7 @@
 
 mod accounts;
 mod credits;
+mod defaulter;
 mod made_up;
 mod matching;
 mod overdue;

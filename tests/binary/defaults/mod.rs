@@ -2,6 +2,7 @@
 
 mod ledger;
 mod termination;
+mod declaring;
 
 use crate::harness::*;
 use crate::margin::{COLLATERAL, RISK, RULES};
