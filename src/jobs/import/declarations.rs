@@ -1,11 +1,11 @@
 //! All that follows when a member is declared in default, or its declaration is lifted, by whatever way that comes.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::Result;
 use chrono::{Days, NaiveDate};
 use settle::calendar::LATEST_DAY;
-use settle::fund::{Declaration, Drawing};
+use settle::fund::{ClosingEntry, Declaration, Drawing};
 use settle::repo::Repo;
 use settle::{Origin, SourceId};
 use store::alerts::{Alert, AlertKind};
@@ -51,7 +51,14 @@ pub async fn follow(batch: &mut Batch<'_>, last_before: SourceId, channel: Chann
 async fn check(batch: &mut Batch<'_>, last_before: SourceId, channel: Channel) -> Result<()> {
     let as_of = batch.tx.last_source().await?;
     let earlier = batch.tx.current::<Declaration>(last_before).await?;
-    let drawings = batch.tx.current::<Drawing>(as_of).await?;
+    // By defaulter, the number of its default and the row that first recorded it.
+    let mut recorded = BTreeMap::new();
+    for ((default_id, ..), (drawing, origin)) in batch.tx.current::<Drawing>(as_of).await? {
+        recorded.entry(drawing.defaulter).or_insert((default_id, origin));
+    }
+    for ((default_id, ..), (entry, origin)) in batch.tx.current::<ClosingEntry>(as_of).await? {
+        recorded.entry(entry.defaulter).or_insert((default_id, origin));
+    }
     for version in batch.tx.versions_since::<Declaration>(last_before).await? {
         let member = &version.key.0;
         let origin = version.origin;
@@ -61,8 +68,7 @@ async fn check(batch: &mut Batch<'_>, last_before: SourceId, channel: Channel) -
         if let Some(declaration) = &version.value {
             check_dates(batch, declaration, origin);
         }
-        let recorded = drawings.iter().find(|(_, (drawing, _))| drawing.defaulter == *member);
-        let Some(((default_id, ..), (_, recorded_in))) = recorded else { continue };
+        let Some((default_id, recorded_in)) = recorded.get(member) else { continue };
         let stands = format!("the waterfall of {member} is recorded, as default {default_id}");
         match (&version.value, earlier.get(&version.key)) {
             (None, _) => batch.refuse(origin, "status", format!("{stands}, so the declaration cannot be lifted")),
