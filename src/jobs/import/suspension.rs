@@ -237,7 +237,7 @@ async fn add_transfers(batch: &mut Batch<'_>, name: &str, as_of: SourceId, rows:
             (-transfer.lots.get(), None)
         } else if transfer.to_account != name {
             continue;
-        } else if is_between_own_accounts(batch, &transfer) {
+        } else if is_within_margin_account(batch, &transfer) {
             (transfer.lots.get(), None)
         } else {
             (transfer.lots.get(), Some(origin))
@@ -254,14 +254,13 @@ async fn add_transfers(batch: &mut Batch<'_>, name: &str, as_of: SourceId, rows:
     Ok(())
 }
 
-/// Such a transfer adds nothing to the member's book.
-fn is_between_own_accounts(batch: &Batch<'_>, transfer: &PositionTransfer) -> bool {
-    let owner = |name: &str| {
+/// Such a transfer adds nothing to what the collateral backs.
+fn is_within_margin_account(batch: &Batch<'_>, transfer: &PositionTransfer) -> bool {
+    let holder = |name: &str| {
         let account = batch.account_changes.after.get(batch.accounts.find(name)?.0, transfer.date)?;
-        if batch.cx.catalogue.is_client_account(&account.margin_account) { None } else { Some(&account.member) }
+        Some((&account.member, &account.margin_account))
     };
-    let giver = owner(&transfer.from_account);
-    giver.is_some() && giver == owner(&transfer.to_account)
+    holder(&transfer.from_account) == holder(&transfer.to_account)
 }
 
 /// Adds the futures that options have given. A writer is assigned whatever it wants, and so has no row.
