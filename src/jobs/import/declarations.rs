@@ -56,8 +56,13 @@ async fn check(batch: &mut Batch<'_>, last_before: SourceId, channel: Channel) -
     for ((default_id, ..), (drawing, origin)) in batch.tx.current::<Drawing>(as_of).await? {
         recorded.entry(drawing.defaulter).or_insert((default_id, origin));
     }
+    let mut ported_from = BTreeSet::new();
     for ((default_id, ..), (entry, origin)) in batch.tx.current::<ClosingEntry>(as_of).await? {
-        recorded.entry(entry.defaulter).or_insert((default_id, origin));
+        if default_id == ClosingEntry::PORTING {
+            ported_from.insert(entry.defaulter);
+        } else {
+            recorded.entry(entry.defaulter).or_insert((default_id, origin));
+        }
     }
     for version in batch.tx.versions_since::<Declaration>(last_before).await? {
         let member = &version.key.0;
@@ -67,6 +72,14 @@ async fn check(batch: &mut Batch<'_>, last_before: SourceId, channel: Channel) -
         }
         if let Some(declaration) = &version.value {
             check_dates(batch, declaration, origin);
+        }
+        if version.value.is_none() && ported_from.contains(member) {
+            let cause = format!(
+                "a client of {member} has taken its unpaid cash to another member, so that would be paid twice; \
+                 cancel the port's closing entries first"
+            );
+            batch.refuse(origin, "status", cause);
+            continue;
         }
         let Some((default_id, recorded_in)) = recorded.get(member) else { continue };
         let stands = format!("the waterfall of {member} is recorded, as default {default_id}");

@@ -3,6 +3,7 @@
 mod ledger;
 mod termination;
 mod declaring;
+mod ledger;
 
 use crate::harness::*;
 use crate::margin::{COLLATERAL, RISK, RULES};
