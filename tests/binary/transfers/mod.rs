@@ -1,1 +1,3 @@
 //! Positions that move between accounts without a trade. All is made up.
+
+mod futures;
