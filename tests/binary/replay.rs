@@ -97,6 +97,14 @@ enum Event {
     Cancel {
         id: u8,
     },
+    /// New, or an amendment if the id is taken. Without lots it is cancelled.
+    Transfer {
+        id: u8,
+        day: u64,
+        series: usize,
+        hundredths: Option<u32>,
+        price: Option<i32>,
+    },
     /// Without a value, the last three withdraw the input.
     Close {
         day: u64,
@@ -131,6 +139,8 @@ fn event() -> impl Strategy<Value = Event> {
         5 => (0..8_u8, 0..DAYS, 0..6_usize, 0..3_usize, 1..2000_u32, -20..200)
             .prop_map(|(id, day, series, buyer, hundredths, price)| Event::Trade { id, day, series, buyer, hundredths, price }),
         1 => (0..8_u8).prop_map(|id| Event::Cancel { id }),
+        2 => (0..2_u8, 0..DAYS, 0..6_usize, proptest::option::weighted(0.85, 1..2000_u32), proptest::option::of(0..200))
+            .prop_map(|(id, day, series, hundredths, price)| Event::Transfer { id, day, series, hundredths, price }),
         6 => (0..DAYS / 2, 0..6_usize, any::<bool>(), value())
             .prop_map(|(day, series, overrides, tenths)| Event::Close { day: day * 2, series, overrides, tenths }),
         2 => (0..DAYS, 0..6_usize, value()).prop_map(|(day, series, bid)| Event::Quote { day, series, bid }),
@@ -145,6 +155,7 @@ type Inputs = BTreeMap<&'static str, BTreeMap<String, String>>;
 
 const VOLATILITIES: &str = "date,series,volatility,status";
 const REPOS: &str = "trade_id,trade_date,account,side,isin,nominal,clean_price,rate,term,status";
+const TRANSFERS: &str = "transfer_id,date,from_account,to_account,series,lots,price,status";
 const QUOTES_WITH_STATUS: &str = "time,series,bid,ask,last,status";
 
 /// Updates the inputs, and returns the file that makes the same change.
@@ -185,6 +196,19 @@ fn file_of(event: &Event, theme: Theme, inputs: &mut Inputs, catalogue: &Catalog
             inputs.get(TRADES)?.get(&id.to_string())?;
             (TRADES, id.to_string(), None, format!("T{id},,,,buy,,,cancel\nT{id},,,,sell,,,cancel"))
         }
+        Event::Transfer { id, day: offset, series, hundredths, price } => {
+            let series = transferable(series, theme, catalogue)?;
+            let key = format!("X{id} {series}");
+            if hundredths.is_none() {
+                inputs.get(TRANSFERS)?.get(&key)?;
+            }
+            let date = series.product().calendar.on_or_before(day(offset).min(series.last_day_for_transfers()));
+            let receiver = ACCOUNT_NAMES[1 + usize::from(id)];
+            let price = price.map(|price| format!("{price}.3")).unwrap_or_default();
+            let lots = hundredths.map(|hundredths| series.product().lot_step * Decimal::from(hundredths));
+            let row = lots.map(|lots| format!("X{id},{date},ANNA,{receiver},{series},{lots},{price}"));
+            (TRANSFERS, key, row, format!("X{id},,,,{series},,,cancel"))
+        }
         Event::Close { day: offset, series, overrides, tenths } => {
             let key = format!("{},{}", day(offset), named(series));
             let reason = if overrides { "Why" } else { "" };
@@ -219,10 +243,29 @@ fn file_of(event: &Event, theme: Theme, inputs: &mut Inputs, catalogue: &Catalog
     // A withdrawn key stays, with no rows: a cancelled trade's id is still taken.
     let known = inputs.entry(header).or_default().insert(key, rows.clone().unwrap_or_default()).is_some();
     let rows = match rows {
-        Some(rows) if known && [TRADES, REPOS].contains(&header) => rows.replace('\n', ",amend\n") + ",amend",
+        Some(rows) if known && [TRADES, REPOS, TRANSFERS].contains(&header) => {
+            rows.replace('\n', ",amend\n") + ",amend"
+        }
         rows => rows.unwrap_or(withdrawal),
     };
     Some(format!("{header}\n{rows}"))
+}
+
+/// The series that a transfer moves, unless it moves trade by trade. A strip stands for its first month.
+fn transferable(at: usize, theme: Theme, catalogue: &Catalogue) -> Option<Series> {
+    let series = Series::parse(theme.series[at % theme.series.len()], catalogue).unwrap().legs().remove(0);
+    if series.booking() == settle::book::Booking::ByTrade { None } else { Some(series) }
+}
+
+/// A purchase on the first day that is larger than all else, so that ANNA holds what a transfer moves in any order.
+fn cover_of(event: &Event, theme: Theme, inputs: &mut Inputs, catalogue: &Catalogue) -> Option<String> {
+    let Event::Transfer { series, .. } = *event else { return None };
+    let series = transferable(series, theme, catalogue)?;
+    let id = format!("COVER {series}");
+    let lots = series.product().lot_step * Decimal::from(30_000);
+    let rows = cross(&id, &day(0).to_string(), &series.to_string(), &lots.to_string(), "10");
+    inputs.entry(TRADES).or_default().insert(id, rows.clone());
+    Some(format!("{TRADES}\n{rows}"))
 }
 
 async fn open(house: &House, theme: Theme) -> Context {
@@ -241,6 +284,9 @@ async fn live_through(events: &[Event], theme: Theme, live: &House, fresh: &Hous
     let mut inputs = Inputs::new();
     let mut today = 0;
     for event in events {
+        if let Some(file) = cover_of(event, theme, &mut inputs, &cx.catalogue) {
+            load(&cx, &file, true).await.unwrap();
+        }
         if let Event::Run { days_on } = event {
             today = DAYS.min(today + days_on);
             settle(&cx, day(today)).await.unwrap();
