@@ -1,9 +1,9 @@
 //! A member's default, from the missed payment to a closed ledger. All is made up.
 
-mod ledger;
-mod termination;
 mod declaring;
 mod ledger;
+mod ledger;
+mod termination;
 
 use crate::harness::*;
 use crate::margin::{COLLATERAL, RISK, RULES};

@@ -44,7 +44,11 @@ pub fn without_ranges() -> String {
     let built_in: toml::Table = settle::Catalogue::built_in().unwrap().text().parse().unwrap();
     let mut config = "index.SISALMONI.also_in.factor = 1\n".to_owned();
     for section in ["index", "product"] {
-        for code in built_in[section].as_table().unwrap().keys() {
+        for (code, terms) in built_in[section].as_table().unwrap() {
+            // These have no prices, and the catalogue adds some of them only after it has read the config.
+            if terms.get("family").and_then(toml::Value::as_str) == Some("drawings") {
+                continue;
+            }
             config += &format!("{section}.'{code}'.range = 'any'\n");
         }
     }
