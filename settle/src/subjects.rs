@@ -74,6 +74,8 @@ pub mod option {
 
 /// Repos: their terms and limits, and the start and end considerations.
 pub mod repo {
+    pub use crate::day::holders::Holders;
+    pub use crate::day::moved_repo::MovedRepo;
     pub use crate::day::repo_trade::RepoTrade;
     pub use crate::terms::repo::{Consideration, Repo, RepoRules, Term};
 }

@@ -5,14 +5,15 @@ use std::collections::BTreeMap;
 use anyhow::Result;
 use chrono::NaiveDate;
 use settle::book::Booking;
-use settle::calendar::EARLIEST_DAY;
-use settle::inputs::PositionTransfer;
-use settle::repo::Repo;
-use settle::trade::Side;
+
+use settle::repo::{MovedRepo, Repo};
+
 use settle::{AccountId, Catalogue, Lots, Series, SourceId};
 use store::Tx;
 
 use super::nettings::netted_into;
+use super::repos::Repos;
+use super::trade_transfers::{self, StiborTrade};
 
 /// What one account holds of one side of a Stibor trade or an open repo.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -39,37 +40,53 @@ pub fn moves_by_trade(series: &Series) -> bool {
 pub async fn held_on(tx: &mut Tx, catalogue: &Catalogue, day: NaiveDate, as_of: SourceId) -> Result<Vec<HeldTrade>> {
     let directory = tx.directory(catalogue).await?;
     let accounts = tx.accounts().await?;
-    let mut trade_dates = BTreeMap::new();
-    let mut lots = BTreeMap::<_, Lots>::new();
-    let is_live = |series: &&Series| series.booking() == Booking::ByTrade && day <= series.final_settlement_day();
-    let scope = directory.scope(directory.iter().filter(is_live));
-    for trade in tx.trade_list(None, EARLIEST_DAY..=day, &scope, as_of).await? {
-        let key = (directory.series(trade.terms.series)?.clone(), trade.trade_id, trade.side);
-        trade_dates.insert(key.clone(), trade.terms.day);
-        lots.insert((key, trade.terms.account), trade.side.signed(trade.terms.lots));
-    }
-    for ((id, side), (repo, _)) in tx.current_after::<Repo>("end_date", &day, as_of).await? {
-        if repo.trade_date <= day {
-            let key = (Series::parse(repo.isin.as_str(), catalogue)?, id, side);
-            trade_dates.insert(key.clone(), repo.trade_date);
-            lots.insert((key, accounts.require(&repo.account)?.0), side.signed(Lots::new(repo.nominal)));
-        }
-    }
-    for ((series, _, id), (row, _)) in tx.current_during::<PositionTransfer>("date", EARLIEST_DAY..=day, as_of).await? {
-        let side = if row.lots > Lots::default() { Side::Buy } else { Side::Sell };
-        let key = (Series::parse(&series, catalogue)?, id, side);
-        for (account, change) in [(&row.from_account, -row.lots), (&row.to_account, row.lots)] {
-            let held = lots.entry((key.clone(), accounts.require(account)?.0)).or_default();
-            *held = held.plus(change)?;
-        }
-    }
+    let transfers = trade_transfers::load(tx, catalogue, &accounts, as_of).await?;
     let netted = netted_into(tx, day, as_of).await?;
     let mut held = Vec::new();
-    for ((key, account), lots) in lots.into_iter().filter(|(_, lots)| !lots.is_zero()) {
-        let Some(&trade_date) = trade_dates.get(&key) else { continue };
-        let (series, trade_id, _) = key;
-        let netted_in = netted.get(&(account, trade_id.clone())).cloned();
-        held.push(HeldTrade { account, series, trade_id, trade_date, lots, netted_in, obstacle: None });
+
+    let is_live = |series: &Series| day <= series.final_settlement_day();
+    for (trade_id, by_series) in StiborTrade::load(tx, &directory, &transfers, is_live, as_of).await? {
+        for (series, trade) in by_series {
+            let mut by_side = BTreeMap::<_, Lots>::new();
+            for part in trade.parts_after(&series, day).iter().filter(|part| part.day <= day) {
+                let is_sold = part.lots < Lots::default();
+                let lots = by_side.entry((part.account, is_sold, part.day)).or_default();
+                *lots = lots.plus(part.lots)?;
+            }
+            for ((account, _, trade_date), lots) in by_side {
+                let netted_in = netted.get(&(account, trade_id.clone())).cloned();
+                let series = series.clone();
+                let trade_id = trade_id.clone();
+                held.push(HeldTrade { account, series, trade_id, trade_date, lots, netted_in, obstacle: None });
+            }
+        }
+    }
+
+    let repos = Repos::load(tx, as_of).await?;
+    let fails = repos.fails(tx, catalogue, &accounts).await?;
+    let transferred = repos.transferred(tx, catalogue, &accounts, &transfers, &fails).await?.repos;
+    let running = tx.current_after::<Repo>("end_date", &day, as_of).await?;
+    for (series, trades) in repos.trades(running, catalogue, &accounts) {
+        let fails = fails.get(&series).map_or(&[][..], Vec::as_slice);
+        for trade in trades {
+            if trade.repo.trade_date > day || !trade.is_open_after(&series, fails, day) {
+                continue;
+            }
+            let moved = transferred.get(&series).and_then(|repos| repos.get(&(trade.id.clone(), trade.side)));
+            let unmoved = MovedRepo::new(trade.clone());
+            let holders = moved.unwrap_or(&unmoved).holders_on(day);
+            for account in holders.accounts() {
+                held.push(HeldTrade {
+                    account,
+                    series: series.clone(),
+                    trade_id: trade.id.clone(),
+                    trade_date: trade.repo.trade_date,
+                    lots: trade.side.signed(Lots::new(holders.held_by(account))),
+                    netted_in: None,
+                    obstacle: trade.obstacle_to_transfer(&series, fails, day),
+                });
+            }
+        }
     }
     held.sort_by_key(|trade| trade.trade_date);
     Ok(held)

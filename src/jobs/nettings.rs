@@ -3,15 +3,17 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::Result;
-use chrono::NaiveDate;
+use chrono::{Days, NaiveDate};
 use settle::account::Accounts;
 use settle::book::{Deal, Reads};
-use settle::calendar::{EARLIEST_DAY, LATEST_DAY};
+
 use settle::inputs::Netting;
 use settle::netting::{Form, form_of, open_contracts};
 use settle::{AccountId, Series, SourceId};
 use store::Tx;
 use store::series::Directory;
+
+use super::trade_transfers::{ByTrade, StiborTrade};
 
 /// For each account's trade or netting, the netting that has taken it by `day`.
 pub async fn netted_into(
@@ -35,25 +37,21 @@ pub async fn netted_into(
 pub struct Nettings {
     /// By netting, the ids of the trades and earlier nettings that it takes.
     taken: BTreeMap<String, BTreeMap<String, Netting>>,
-    /// The sides of each Stibor trade, by its id.
-    deals: BTreeMap<String, Vec<(Series, Deal)>>,
+    /// Each Stibor trade, by its id and series.
+    trades: BTreeMap<String, BTreeMap<Series, StiborTrade>>,
 }
 
 impl Nettings {
-    pub async fn load(tx: &mut Tx, directory: &Directory, as_of: SourceId) -> Result<Self> {
-        let mut nettings = Self { taken: BTreeMap::new(), deals: BTreeMap::new() };
+    pub async fn load(tx: &mut Tx, directory: &Directory, transfers: &ByTrade, as_of: SourceId) -> Result<Self> {
+        let mut nettings = Self { taken: BTreeMap::new(), trades: BTreeMap::new() };
         for ((id, trade_id), (netting, _)) in tx.current::<Netting>(as_of).await? {
             nettings.taken.entry(id).or_default().insert(trade_id, netting);
         }
         if nettings.taken.is_empty() {
             return Ok(nettings);
         }
-        for series in directory.iter().filter(|series| series.reads(Reads::Nettings)) {
-            for trade in tx.trade_list(None, EARLIEST_DAY..=LATEST_DAY, &directory.scope([series]), as_of).await? {
-                let deal = Deal::from(trade);
-                nettings.deals.entry(deal.trade_id.clone()).or_default().push((series.clone(), deal));
-            }
-        }
+        nettings.trades =
+            StiborTrade::load(tx, directory, transfers, |series| series.reads(Reads::Nettings), as_of).await?;
         Ok(nettings)
     }
 
@@ -70,8 +68,22 @@ impl Nettings {
             return Err("its rows differ in date or account".to_owned());
         }
         let account = accounts.require(&netting.account).map_err(|unknown| unknown.to_string())?.0;
+        // It may come before or after the transfers of its own day.
         let day = netting.netting_date;
-        if self.open_deals(id, account, day).next().is_some() {
+        let form = |moved_by| self.form_after(id, rows, (account, netting), moved_by);
+        form(day - Days::new(1)).or_else(|_| form(day)).map(Some)
+    }
+
+    /// The form of a netting, on what its account holds after the transfers up to `moved_by`.
+    fn form_after(
+        &self,
+        id: &str,
+        rows: &BTreeMap<String, Netting>,
+        (account, netting): (AccountId, &Netting),
+        moved_by: NaiveDate,
+    ) -> Result<Form, String> {
+        let day = netting.netting_date;
+        if !self.open_deals(id, account, day, moved_by).is_empty() {
             return Err("a trade has that id".to_owned());
         }
 
@@ -84,8 +96,8 @@ impl Nettings {
             if !seen.insert(contract.as_str()) {
                 continue;
             }
-            for (series, deal) in self.open_deals(contract, account, day) {
-                deals.entry(series).or_default().push(deal.clone());
+            for (series, deal) in self.open_deals(contract, account, day, moved_by) {
+                deals.entry(series).or_default().push(deal);
             }
             for (part, earlier) in self.taken.get(contract).into_iter().flatten() {
                 if earlier.account == netting.account && earlier.netting_date <= day {
@@ -105,14 +117,25 @@ impl Nettings {
         if deals.len() > 1 {
             return Err("its contracts are in different series".to_owned());
         }
-        form_of(&Vec::from_iter(&contracts)).map(Some).map_err(str::to_owned)
+        form_of(&Vec::from_iter(&contracts)).map_err(str::to_owned)
     }
 
-    /// The account's sides of a trade, if it is open on `day`.
-    fn open_deals(&self, trade_id: &str, account: AccountId, day: NaiveDate) -> impl Iterator<Item = &(Series, Deal)> {
-        let sides = self.deals.get(trade_id).into_iter().flatten();
-        sides.filter(move |(series, deal)| {
-            deal.account == account && deal.day <= day && day < series.final_settlement_day()
-        })
+    /// What the account holds of a trade after the transfers up to `moved_by`, if the trade is open on `day`.
+    fn open_deals(
+        &self,
+        trade_id: &str,
+        account: AccountId,
+        day: NaiveDate,
+        moved_by: NaiveDate,
+    ) -> Vec<(&Series, Deal)> {
+        let mut open = Vec::new();
+        for (series, trade) in self.trades.get(trade_id).into_iter().flatten() {
+            for deal in trade.parts_after(series, moved_by) {
+                if deal.account == account && deal.day <= day && day < series.final_settlement_day() {
+                    open.push((series, deal));
+                }
+            }
+        }
+        open
     }
 }

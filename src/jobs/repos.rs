@@ -2,18 +2,31 @@
 
 use std::collections::BTreeMap;
 
+use chrono::Days;
 use chrono::NaiveDate;
 use settle::account::Accounts;
 use settle::bond::{Bond, Isin, Security};
+use settle::book::Handover;
 use settle::fail::{COMPENSATED_ON, Fail, Leg, Particulars, Recorded};
 use settle::inputs::Coupon;
 use settle::market::Sourced;
+use settle::repo::MovedRepo;
 
 use settle::repo::{Consideration, Repo, RepoTrade};
 use settle::trade::Side;
 use settle::{Catalogue, Series, SourceId};
 use store::inputs::Current;
 use store::{Result, Tx};
+
+use super::trade_transfers::ByTrade;
+
+/// The repos that transfers name, followed through them.
+#[derive(Default)]
+pub struct Transferred {
+    pub repos: BTreeMap<Series, BTreeMap<(String, Side), MovedRepo>>,
+    /// The transfers that move nothing, each with the cause.
+    pub unfit: Vec<(Handover, String)>,
+}
 
 pub struct Repos {
     as_of: SourceId,
@@ -65,6 +78,41 @@ impl Repos {
             }
         }
         trades
+    }
+
+    /// Makes the transfers of repos, each repo's in their order.
+    pub async fn transferred(
+        &self,
+        tx: &mut Tx,
+        catalogue: &Catalogue,
+        accounts: &Accounts,
+        transfers: &ByTrade,
+        fails: &BTreeMap<Series, Vec<Fail>>,
+    ) -> Result<Transferred> {
+        let mut transferred = Transferred::default();
+        for ((series, id), handovers) in transfers {
+            let Some(isin) = series.isin() else { continue };
+            let stored = tx.current_with("trade_id", id, self.as_of).await?;
+            let sides = self.trades(stored, catalogue, accounts).remove(series).unwrap_or_default();
+            let fails = fails.get(series).map_or(&[][..], Vec::as_slice);
+            for handover in handovers {
+                let side = handover.side();
+                let Some((trade, security)) = sides.iter().find(|trade| trade.side == side).zip(self.security(series))
+                else {
+                    let cause = format!("{series} has no repo {id} with a {side} side");
+                    transferred.unfit.push((handover.clone(), cause));
+                    continue;
+                };
+                let eve = handover.day - Days::new(1);
+                let latest_price = tx.fixings(isin.as_str(), eve, eve, self.as_of).await?.into_values().next_back();
+                let of_bond = transferred.repos.entry(series.clone()).or_default();
+                let repo = of_bond.entry((id.clone(), side)).or_insert_with(|| MovedRepo::new(trade.clone()));
+                if let Err(cause) = repo.hand_over(handover, (series, security), fails, latest_price) {
+                    transferred.unfit.push((handover.clone(), cause));
+                }
+            }
+        }
+        Ok(transferred)
     }
 
     /// One whose repo is cancelled is left out.

@@ -1,4 +1,4 @@
-//! Alerts for nettings and failed deliveries whose trades have been amended or cancelled under them.
+//! Alerts for nettings, transfers and failed deliveries whose trades have been amended or cancelled under them.
 //!
 //! The change itself is stored, as it is the trade that counts. Imports and runs both work the alerts out from the
 //! stored inputs, so each stands until its cause is mended.
@@ -7,30 +7,52 @@ use std::collections::BTreeSet;
 
 use anyhow::Result;
 use chrono::{DateTime, Utc};
-use settle::SourceId;
 use settle::account::Accounts;
 use settle::equity::buy_in::ShareDelivery;
 use settle::fail::{Leg, Particulars};
 use settle::repo::Repo;
+use settle::{Catalogue, SourceId};
 use store::Tx;
 use store::alerts::{Alert, AlertKind};
 use store::series::Directory;
 
 use super::nettings::Nettings;
+use super::trade_transfers;
+use super::transferred_trades::{self, Tested};
 
 /// Brings the alerts up to date, and returns those that stand.
 pub async fn alert(
     tx: &mut Tx,
+    catalogue: &Catalogue,
     directory: &Directory,
     accounts: &Accounts,
     as_of: SourceId,
     now: DateTime<Utc>,
 ) -> Result<Vec<Alert>> {
-    let broken = broken_nettings(&Nettings::load(tx, directory, as_of).await?, accounts);
+    let transfers = trade_transfers::load(tx, catalogue, accounts, as_of).await?;
+    let broken = broken_nettings(&Nettings::load(tx, directory, &transfers, as_of).await?, accounts);
     tx.set_alerts(AlertKind::NettingBroken, &broken, now).await?;
     let orphaned = failures_without_trade(tx, as_of).await?;
     tx.set_alerts(AlertKind::FailureWithoutTrade, &orphaned, now).await?;
-    Ok([broken, orphaned].concat())
+    let tested = transferred_trades::test(tx, (catalogue, directory, accounts), &transfers, as_of).await?;
+    let void = void_transfers(&tested, accounts);
+    tx.set_alerts(AlertKind::TransferVoid, &void, now).await?;
+    Ok([broken, orphaned, void].concat())
+}
+
+fn void_transfers(tested: &[Tested], accounts: &Accounts) -> Vec<Alert> {
+    let mut alerts = Vec::new();
+    for row in tested {
+        if let Some(cause) = &row.unfit {
+            let subject = format!("{} {}", row.transfer.transfer_id, row.transfer.trade_id);
+            let message = format!(
+                "{} moves nothing: {cause}; mend the trade, or amend or cancel the transfer",
+                row.name(accounts)
+            );
+            alerts.push(Alert::new(AlertKind::TransferVoid, subject, message));
+        }
+    }
+    alerts
 }
 
 fn broken_nettings(nettings: &Nettings, accounts: &Accounts) -> Vec<Alert> {

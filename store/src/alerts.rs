@@ -70,6 +70,7 @@ vocabulary! {
         DefaultOpen = "default_open",
         PositionTerminated = "position_terminated",
         TransferUnsound = "transfer_unsound",
+        TransferVoid = "transfer_void",
     }
 }
 

@@ -16,6 +16,7 @@ use crate::basics::number::{Exact, Overflow};
 use crate::basics::source::Sourced;
 use crate::basics::working::Line;
 use crate::day::fails::{Event, Fail, Leg, Particulars, Recorded};
+use crate::day::holders::Holders;
 use crate::terms::ledger::CashKind;
 use crate::terms::series::Series;
 
@@ -29,6 +30,8 @@ const CLAIM_WITHIN: i32 = 5;
 /// A fail while its events are gone through. Only those of `day` reach the outcome.
 struct FailProcess<'a> {
     fail: &'a Fail,
+    /// Who holds the deliverer's side and the receiver's, where transfers have moved them.
+    holders: [Option<&'a Holders>; 2],
     calendar: &'a Calendar,
     day: NaiveDate,
     outcome: &'a mut Outcome,
@@ -97,6 +100,7 @@ impl Fail {
     fn begin<'a>(&'a self, calendar: &'a Calendar, day: NaiveDate, outcome: &'a mut Outcome) -> FailProcess<'a> {
         FailProcess {
             fail: self,
+            holders: [None, None],
             calendar,
             day,
             outcome,
@@ -115,10 +119,23 @@ impl Fail {
         day: NaiveDate,
         outcome: &mut Outcome,
     ) -> Result<Option<(Step, String)>, String> {
+        self.follow_among([None, None], series, day, outcome)
+    }
+
+    /// Does the same where transfers have moved the deliverer's side or the receiver's. Several holders of a side share
+    /// each step by their nominals.
+    pub(crate) fn follow_among(
+        &self,
+        holders: [Option<&Holders>; 2],
+        series: &Series,
+        day: NaiveDate,
+        outcome: &mut Outcome,
+    ) -> Result<Option<(Step, String)>, String> {
         let calendar = &series.product().calendar;
         let buy_in = calendar.shift(self.due, BUY_IN_FROM);
         let deadline = calendar.shift(self.due, COMPENSATED_ON);
         let mut state = self.begin(calendar, day, outcome);
+        state.holders = holders;
         state.pass_days()?;
         if state.outstanding.is_zero() {
             return Ok(None);
@@ -151,7 +168,8 @@ impl FailProcess<'_> {
                     .map_err(|cause| format!("{} on {date}: {cause}", recorded.event))?;
             }
             if date == buy_in && !self.outstanding.is_zero() && self.step != Step::Postponed {
-                self.record(date, Step::BuyInDue, date, self.outstanding, 0);
+                self.record(date, Step::BuyInDue, date, self.outstanding, 0)
+                    .map_err(|overflow| overflow.to_string())?;
             }
             self.hold_end_back(date).map_err(|overflow| overflow.to_string())?;
             if date == deadline && !self.outstanding.is_zero() {
@@ -233,14 +251,14 @@ impl FailProcess<'_> {
                     [-share.amount(), share.amount()],
                     &[cited, Line::plain(why)],
                 )?;
-                self.record(date, Step::Failed, date, quantity, share.minor);
+                self.record(date, Step::Failed, date, quantity, share.minor)?;
             }
-            Event::Notified => self.record(date, Step::Notified, date, self.outstanding, 0),
+            Event::Notified => self.record(date, Step::Notified, date, self.outstanding, 0)?,
             Event::Agreed => self.is_agreed = true,
             // It has been refused.
             Event::RightsBought => {}
             Event::Postponed => {
-                self.record(date, Step::Postponed, recorded.particulars.new_date.unwrap_or(date), self.outstanding, 0)
+                self.record(date, Step::Postponed, recorded.particulars.new_date.unwrap_or(date), self.outstanding, 0)?
             }
             Event::Delivered | Event::BoughtIn => {
                 // As the difference of two shares, so that the parts sum to what was taken back.
@@ -265,7 +283,7 @@ impl FailProcess<'_> {
                     Event::BoughtIn => Step::BoughtIn,
                     _ => Step::Delivered,
                 };
-                self.record(date, step, date, quantity, share.minor);
+                self.record(date, step, date, quantity, share.minor)?;
                 self.release_end(date, quantity, &cited)?;
                 self.last_settled = Some(date);
                 self.step = if was == Step::Postponed { was } else { step };
@@ -295,7 +313,7 @@ impl FailProcess<'_> {
         let why =
             format!("{}: the end is held back for the {} that has not started", self.fail.trade_id, grouped(quantity));
         self.pay(date, (CashKind::FailedDelivery, Some(date)), [held.amount(), -held.amount()], &[Line::plain(why)])?;
-        self.deliver(date, Leg::End, Step::Postponed, date, -quantity, -held.minor);
+        self.deliver(date, Leg::End, Step::Postponed, date, -quantity, -held.minor)?;
         Ok(())
     }
 
@@ -312,7 +330,7 @@ impl FailProcess<'_> {
         let amounts = [-released.amount(), released.amount()];
         self.pay(date, (CashKind::LateDelivery, Some(date)), amounts, &[cited.clone(), why])?;
         let step = if self.outstanding.is_zero() { Step::Delivered } else { Step::PartlyDelivered };
-        self.deliver(date, Leg::End, step, date, -quantity, -released.minor);
+        self.deliver(date, Leg::End, step, date, -quantity, -released.minor)?;
         Ok(())
     }
 
@@ -336,7 +354,7 @@ impl FailProcess<'_> {
             ),
         ];
         self.pay(date, (CashKind::Compensation, None), [-compensation, compensation], &working)?;
-        self.record(date, Step::Compensated, date, quantity, 0);
+        self.record(date, Step::Compensated, date, quantity, 0)?;
         if let Some((end_date, end)) = fail.end {
             let lapsed = self.share(end, quantity)?;
             let why = Line::plain(format!(
@@ -349,7 +367,7 @@ impl FailProcess<'_> {
                 let amounts = [lapsed.amount(), -lapsed.amount()];
                 self.pay(date, (CashKind::FailedDelivery, Some(end_date)), amounts, &[why])?;
             }
-            self.deliver(date, Leg::End, Step::Lapsed, end_date, -quantity, -lapsed.minor);
+            self.deliver(date, Leg::End, Step::Lapsed, end_date, -quantity, -lapsed.minor)?;
         }
         self.compensated = quantity;
         self.outstanding = Decimal::ZERO;
@@ -369,31 +387,73 @@ impl FailProcess<'_> {
         amounts: [Decimal; 2],
         working: &[Line],
     ) -> Result<(), Overflow> {
-        for (account, amount) in [self.fail.deliverer, self.fail.receiver].into_iter().zip(amounts) {
-            if let Some(account) = account
-                && on == self.day
-                && !amount.is_zero()
-            {
+        let traders = [self.fail.deliverer, self.fail.receiver];
+        for ((trader, holders), amount) in traders.into_iter().zip(self.holders).zip(amounts) {
+            if on != self.day || amount.is_zero() {
+                continue;
+            }
+            if let Some(holders) = holders {
+                let whole = self.outcome.denomination.round(amount)?;
+                for account in holders.accounts() {
+                    let share = holders.share(account, whole)?;
+                    self.outcome.pay(what, account, share.amount().into(), || {
+                        let held = format!(
+                            "after transfers it holds {} of {}, and has that share of {whole}",
+                            holders.held_by(account),
+                            holders.whole()
+                        );
+                        [working, &[Line::plain(held)]].concat()
+                    })?;
+                }
+            } else if let Some(account) = trader {
                 self.outcome.pay(what, account, amount.into(), || working.to_vec())?;
             }
         }
         Ok(())
     }
 
-    fn record(&mut self, on: NaiveDate, step: Step, date: NaiveDate, quantity: Decimal, minor: i64) {
+    fn record(
+        &mut self,
+        on: NaiveDate,
+        step: Step,
+        date: NaiveDate,
+        quantity: Decimal,
+        minor: i64,
+    ) -> Result<(), Overflow> {
         self.step = step;
-        self.deliver(on, self.fail.leg, step, date, quantity, minor);
+        self.deliver(on, self.fail.leg, step, date, quantity, minor)
     }
 
-    fn deliver(&mut self, on: NaiveDate, leg: Leg, step: Step, date: NaiveDate, quantity: Decimal, minor: i64) {
-        for (account, sign) in [(self.fail.deliverer, -1), (self.fail.receiver, 1)] {
-            if let Some(account) = account
-                && on == self.day
-            {
+    fn deliver(
+        &mut self,
+        on: NaiveDate,
+        leg: Leg,
+        step: Step,
+        date: NaiveDate,
+        quantity: Decimal,
+        minor: i64,
+    ) -> Result<(), Overflow> {
+        if on != self.day {
+            return Ok(());
+        }
+        let amount = self.fail.amount.denomination.minor(minor);
+        let traders = [self.fail.deliverer, self.fail.receiver];
+        for ((trader, holders), sign) in traders.into_iter().zip(self.holders).zip([-1, 1]) {
+            let mut shares = Vec::new();
+            if let Some(holders) = holders {
+                let whole = holders.whole();
+                for part in holders.parts() {
+                    shares.push((part.account, part.share_of_nominal(quantity, whole)?, part.share(amount, whole)?));
+                }
+            } else if let Some(account) = trader {
+                shares.push((account, quantity, minor));
+            }
+            for (account, quantity, minor) in shares {
                 let trade = Some((self.fail.trade_id.clone(), leg));
                 let quantity = quantity * Decimal::from(sign);
                 self.outcome.deliveries.push(Delivery { account, trade, step, date, quantity, minor: -minor * sign });
             }
         }
+        Ok(())
     }
 }

@@ -3,6 +3,7 @@
 use chrono::NaiveDate;
 use rust_decimal::Decimal;
 
+use super::fra_transfers::{MovedDeal, with_parts};
 use super::handover::Handover;
 use super::kind::{Addition, ContractKind, Held, Standing, Today, Trade};
 use super::needs::Needs;
@@ -20,7 +21,7 @@ use crate::terms::ledger::CashKind;
 use crate::terms::series::Series;
 
 /// Actual/360, for a rate in percent.
-const YEAR: u32 = 36_000;
+pub(super) const YEAR: u32 = 36_000;
 
 /// One side of a trade that is never offset.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -39,7 +40,7 @@ pub struct Deal {
     pub origin: Origin,
 }
 
-fn period_days(series: &Series) -> Decimal {
+pub(super) fn period_days(series: &Series) -> Decimal {
     let (start, end) = series.delivery();
     (end - start).num_days().into()
 }
@@ -63,9 +64,31 @@ impl Deal {
             .round(Ratio { above: self.interest(series, price)?.checked_mul(discount).ok_or(Overflow)?, below: YEAR })
     }
 
-    fn line(&self, text: &str) -> Line {
-        Line::citing(format!("{}, {} lots at {}: {text}", self.trade_id, self.lots, self.rate), self.origin)
+    /// The rate up to which it has had its variation margin, when `close` is the latest.
+    pub(super) fn paid_up_to(&self, close: Option<Close>) -> Price {
+        match close {
+            Some(close) if self.day <= close.day && close.discount.is_some() => close.price,
+            _ => self.rate,
+        }
     }
+
+    fn line(&self, counted: Counted, text: &str) -> Line {
+        let lots = match counted {
+            Counted::AsHeld => format!("{} lots at {}", self.lots, self.rate),
+            Counted::UpToPart => format!("its first {} lots at {}, up to the end of this part", self.lots, self.rate),
+            Counted::BeforePart => format!("less its first {} lots, which come before this part", -self.lots),
+        };
+        Line::citing(format!("{}, {lots}: {text}", self.trade_id), self.origin)
+    }
+}
+
+/// How some lots of a trade count toward an account's cash. A part that a transfer has split off is worked as the
+/// difference of two rounded amounts, so that the parts sum to the whole trade's.
+#[derive(Clone, Copy)]
+enum Counted {
+    AsHeld,
+    UpToPart,
+    BeforePart,
 }
 
 /// The open trades in one series.
@@ -73,6 +96,8 @@ impl Deal {
 pub struct Fras {
     curves: Curves,
     deals: Vec<Deal>,
+    /// The transfers whose cash the next close is to pay.
+    unpaid_transfers: Vec<MovedDeal>,
 }
 
 impl ContractKind for Fras {
@@ -97,8 +122,15 @@ impl ContractKind for Fras {
         }
     }
 
-    fn hand_over(&mut self, _: &Standing, handover: &Handover) -> Result<(), Blocked> {
-        Err(handover.not_transferable())
+    /// One that no longer fits its trade moves nothing, and has an alert. To block the series instead would take back
+    /// every other member's variation margin.
+    fn hand_over(&mut self, book: &Standing, handover: &Handover) -> Result<(), Blocked> {
+        if let Ok(moved) = MovedDeal::make(handover, &book.series, &mut self.deals)
+            && book.close.is_none_or(|close| close.day < handover.day)
+        {
+            self.unpaid_transfers.push(moved);
+        }
+        Ok(())
     }
 
     fn settle(&mut self, today: &mut Today<'_, '_>, outcome: &mut Outcome) -> Result<(), Blocked> {
@@ -129,8 +161,19 @@ impl ContractKind for Fras {
         }
 
         outcome.whole(|outcome| {
-            self.deals.iter().try_for_each(|deal| settle_deal(today, deal, priced.close, previous_rate, outcome))
+            for (deal, part) in with_parts(&self.deals) {
+                let mut settle =
+                    |deal: &Deal, counted| settle_deal(today, deal, counted, priced.close, previous_rate, outcome);
+                if part.start.is_zero() {
+                    settle(deal, Counted::AsHeld)?;
+                } else {
+                    settle(&deal.first(part.end), Counted::UpToPart)?;
+                    settle(&deal.first(-part.start), Counted::BeforePart)?;
+                }
+            }
+            self.unpaid_transfers.iter().try_for_each(|moved| moved.pay(today, priced.close, outcome))
         })?;
+        self.unpaid_transfers.clear();
         if today.is_final() {
             self.deals.clear();
         }
@@ -158,12 +201,12 @@ impl ContractKind for Fras {
     fn exposures(&self, book: &Standing) -> Result<Vec<Exposure>, Overflow> {
         let mut exposures = Vec::new();
         for deal in &self.deals {
-            let paid_up_to = match book.close {
-                Some(close) if deal.day <= close.day && close.discount.is_some() => close.price,
-                _ => deal.rate,
-            };
+            let paid_up_to = deal.paid_up_to(book.close);
             let lots = deal.lots.get();
             exposures.push(Exposure { account: deal.account, lots, basis: lots.times(paid_up_to.get())? });
+        }
+        for moved in &self.unpaid_transfers {
+            exposures.extend(moved.exposures(book.close)?);
         }
         Ok(exposures)
     }
@@ -179,7 +222,7 @@ impl ContractKind for Fras {
 
 impl Fras {
     pub fn new(curves: Curves) -> Self {
-        Self { curves, deals: Vec::new() }
+        Self { curves, deals: Vec::new(), unpaid_transfers: Vec::new() }
     }
 
     /// The T/N rate of a day, with its date. Where an earlier one stands in, `priced` is told.
@@ -224,6 +267,7 @@ impl Fras {
 fn settle_deal(
     today: &Today<'_, '_>,
     deal: &Deal,
+    counted: Counted,
     close: Close,
     previous_rate: Option<(NaiveDate, Sourced)>,
     outcome: &mut Outcome,
@@ -247,19 +291,19 @@ fn settle_deal(
                 factor(before),
                 factor(rate.value.get())
             );
-            vec![deal.line("− balance × T/N × days / 360"), Line::citing(figures, rate.origin)]
+            vec![deal.line(counted, "− balance × T/N × days / 360"), Line::citing(figures, rate.origin)]
         })?;
     }
     outcome.pay((CashKind::VariationMargin, None), account, after.minus(before)?.into(), || match close.discount {
         Some(discount) => vec![
-            deal.line("its present value, rounded, less its balance"),
+            deal.line(counted, "its present value, rounded, less its balance"),
             Line::plain(format!(
                 "{} × {days} / 360 × {difference}% × {discount} is {after}, less {}",
                 factor(nominal),
                 factor(before)
             )),
         ],
-        None => vec![deal.line(&format!("its balance of {before} is handed back"))],
+        None => vec![deal.line(counted, &format!("its balance of {before} is handed back"))],
     })?;
     if close.method == Method::Final {
         // d/360 × (s − r) × N / (1 + s × d/360), with both sides times 360.
@@ -271,7 +315,7 @@ fn settle_deal(
                 factor(nominal),
                 factor(close.price.get())
             );
-            vec![deal.line("d / 360 × (fix − trade price) × N / (1 + fix × d / 360)"), Line::plain(figures)]
+            vec![deal.line(counted, "d / 360 × (fix − trade price) × N / (1 + fix × d / 360)"), Line::plain(figures)]
         })?;
     }
     Ok(())

@@ -15,6 +15,7 @@ mod failed_coupons;
 mod failed_shares;
 mod formulas;
 mod forwards;
+mod fra_transfers;
 mod fras;
 mod futures;
 mod handover;
@@ -26,6 +27,7 @@ pub mod netting;
 mod notice;
 mod options;
 mod outcome;
+mod repo_transfers;
 mod repos;
 mod unpaid_handover;
 
@@ -51,5 +53,7 @@ mod forward_transfer_tests;
 mod handover_tests;
 #[cfg(test)]
 mod lacking_tests;
+#[cfg(test)]
+mod rate_transfer_tests;
 #[cfg(test)]
 mod tests;

@@ -8,6 +8,7 @@ use std::collections::BTreeMap;
 use rust_decimal::Decimal;
 
 use super::Deal;
+use super::fra_transfers::with_parts;
 use crate::basics::account::AccountId;
 use crate::basics::number::{Exact, Lots, Overflow, Price};
 use crate::closing::Close;
@@ -58,7 +59,7 @@ pub fn open_contracts(
     netted_into: &BTreeMap<(AccountId, String), String>,
 ) -> Result<Vec<OpenContract>, Overflow> {
     let mut contracts = BTreeMap::new();
-    for deal in deals {
+    for (deal, part) in with_parts(deals) {
         let later = |id: &&String| netted_into.get(&(deal.account, (*id).clone()));
         let id = std::iter::successors(Some(&deal.trade_id), later)
             .take(netted_into.len() + 1)
@@ -76,7 +77,7 @@ pub fn open_contracts(
         let contract = contracts.entry((deal.account, id, side)).or_insert(empty);
         contract.lots = contract.lots.plus(deal.lots)?;
         contract.cost = contract.cost.plus(deal.lots.get().times(deal.rate.get())?)?;
-        contract.balance = contract.balance.checked_add(deal.balance(series, close)?.minor).ok_or(Overflow)?;
+        contract.balance = contract.balance.checked_add(deal.balance_of(part, series, close)?).ok_or(Overflow)?;
     }
     Ok(contracts.into_values().filter(|contract| !contract.lots.is_zero() || !contract.cost.is_zero()).collect())
 }

@@ -40,6 +40,8 @@ vocabulary! {
         Compensated = "compensated",
         /// A repo's end, as far as its start was never delivered.
         Lapsed = "lapsed",
+        /// An instruction for a repo's leg is taken back, as the repo has been transferred.
+        Withdrawn = "withdrawn",
     }
 }
 

@@ -12,9 +12,11 @@ use crate::day::closing_entry::ClosingEntries;
 use crate::day::drawing::Drawing;
 use crate::day::exercise::Exercised;
 use crate::day::fails::{BuyIn, Fail};
+use crate::day::moved_repo::MovedRepo;
 use crate::day::repo_trade::RepoTrade;
 use crate::terms::index::Index;
 use crate::terms::series::Series;
+use crate::terms::trade::Side;
 
 /// What one source showed for a series at one time.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -64,6 +66,8 @@ pub struct Market {
     pub exercised: BTreeMap<Series, Exercised>,
     /// The repos that were traded that day, by the series of their bond.
     pub repos: BTreeMap<Series, Vec<RepoTrade>>,
+    /// The sides of repos that have been transferred on any day, by the series of their bond and then by id and side.
+    pub moved_repos: BTreeMap<Series, BTreeMap<(String, Side), MovedRepo>>,
     /// The failed deliveries of bonds, by the series of their bond.
     pub fails: BTreeMap<Series, Vec<Fail>>,
     /// The corporate actions, in order of ex-date.

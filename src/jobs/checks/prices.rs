@@ -174,6 +174,13 @@ impl SettledDay<'_> {
                 checks::far_repos(series, repos, self.day, &bond, &limits.of(series)),
             );
         }
+        for (series, repos) in &inputs.market.moved_repos {
+            if self.replay.books.contains_key(series) && repos.values().any(|repo| repo.moves_on(self.day)) {
+                let bond = tx.fixings(&series.to_string(), self.day, self.day, inputs.as_of).await?;
+                let far = checks::far_repo_transfers(series, &inputs.market, self.day, &bond, &limits.of(series));
+                evidence.add(CheckKind::PriceMove, series, far);
+            }
+        }
         for transfer in inputs.moves.transfers.iter().filter(|transfer| self.replay.books.contains_key(&transfer.to)) {
             evidence.add(CheckKind::PriceMove, &transfer.to, checks::unexpected_adjustment(transfer, &inputs.market));
         }

@@ -34,6 +34,7 @@ mod repos;
 mod sharing;
 mod statements;
 mod suspension;
+mod trade_transfers;
 mod trades;
 mod transfers;
 mod unused;
@@ -392,7 +393,7 @@ async fn store_records(
     let mut traded_ahead = trades::store(&mut batch).await?;
     let exercises = options::store_exercises(&mut batch).await?;
     equities::store_actions(&mut batch, &exercises).await?;
-    rates::store_nettings(&mut batch).await?;
+    let nettings = inputs::store(&mut batch, |records| &records.nettings).await?;
     repos::store(&mut batch, last_before).await?;
     margin::store(&mut batch).await?;
     funds::store_drawings(&mut batch).await?;
@@ -400,6 +401,9 @@ async fn store_records(
     bank_accounts::store(&mut batch, last_before, request.channel).await?;
     rejections::store(&mut batch).await?;
     inputs::store_remaining(&mut batch).await?;
+    // A netting may take a trade that a transfer of the same import brings.
+    rates::check_nettings(&mut batch, &nettings).await?;
+    trade_transfers::check(&mut batch, &transferred, last_before).await?;
     let reopened = statements::store(&mut batch, request.again).await?;
     batch.tx.add_touches(&batch.touches).await?;
     transfers::check_positions(&mut batch, &transferred, last_before, &mut traded_ahead).await?;
@@ -423,6 +427,7 @@ async fn alert_undermined(batch: &mut Batch<'_>, last_before: SourceId) -> Resul
     let may_bear = |records: &Records| {
         records.trades.iter().any(|(_, trade)| !matches!(trade.action, ingest::records::Action::New(_)))
             || !records.nettings.is_empty()
+            || !records.transfers.is_empty()
             || !records.repos.is_empty()
             || !records.share_deliveries.is_empty()
             || !records.fails.is_empty()
@@ -430,8 +435,17 @@ async fn alert_undermined(batch: &mut Batch<'_>, last_before: SourceId) -> Resul
     };
     if batch.parts.iter().any(|part| may_bear(&part.records)) {
         let as_of = batch.tx.last_source().await?;
-        super::undermined::alert(batch.tx, &batch.directory, &batch.accounts, as_of, batch.cx.clock.now()).await?;
+
         super::transfer_cover::alert(batch.tx, &batch.cx.catalogue, last_before, as_of, batch.cx.clock.now()).await?;
+        super::undermined::alert(
+            batch.tx,
+            &batch.cx.catalogue,
+            &batch.directory,
+            &batch.accounts,
+            as_of,
+            batch.cx.clock.now(),
+        )
+        .await?;
     }
     Ok(())
 }

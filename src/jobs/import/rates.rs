@@ -1,22 +1,23 @@
-//! Checks and stores Stibor nettings.
+//! Checks Stibor nettings.
 
 use std::collections::BTreeMap;
 
 use anyhow::Result;
 use settle::inputs::Netting;
-use store::inputs::Current;
+use store::inputs::{Current, Versions};
 
-use super::{Batch, inputs};
+use super::Batch;
 use crate::jobs::nettings::Nettings;
+use crate::jobs::trade_transfers;
 
-pub async fn store_nettings(batch: &mut Batch<'_>) -> Result<()> {
-    let changes = inputs::store(batch, |records| &records.nettings).await?;
+pub async fn check_nettings(batch: &mut Batch<'_>, changes: &Versions<Netting>) -> Result<()> {
     if changes.is_empty() {
         return Ok(());
     }
     let now = batch.tx.last_source().await?;
     let stored = batch.tx.current::<Netting>(now).await?;
-    let nettings = Nettings::load(batch.tx, &batch.directory, now).await?;
+    let transfers = trade_transfers::load(batch.tx, &batch.cx.catalogue, &batch.accounts, now).await?;
+    let nettings = Nettings::load(batch.tx, &batch.directory, &transfers, now).await?;
     for (id, origin) in changes.iter().map(|change| (&change.key.0, change.origin)).collect::<BTreeMap<_, _>>() {
         match check_not_taken(&stored, id).and_then(|()| nettings.form(id, &batch.accounts)) {
             Ok(Some(form)) => {

@@ -19,6 +19,7 @@ use store::{Result, Tx};
 use super::{Books, QuotesRead};
 use crate::jobs::equities::Equities;
 use crate::jobs::repos::Repos;
+use crate::jobs::trade_transfers;
 
 /// Fixings are read this far beyond what a day needs, so that the next days need no query.
 const READ_AHEAD: Days = Days::new(100);
@@ -106,11 +107,15 @@ impl Inputs {
         Ok(!stored.values().map(|(_, origin)| *origin).eq(self.market.actions.iter().map(|action| action.origin)))
     }
 
-    /// Reads the bonds, and the failed deliveries of them.
+    /// Reads the bonds, the failed deliveries of them, and the transfers of repos.
     pub async fn read_bonds(&mut self, tx: &mut Tx) -> Result<()> {
         if self.any_series_reads(Reads::Repos) {
             let repos = self.repos.insert(Repos::load(tx, self.as_of).await?);
             self.market.fails = repos.fails(tx, &self.catalogue, &self.accounts).await?;
+            let transfers = trade_transfers::load(tx, &self.catalogue, &self.accounts, self.as_of).await?;
+            let transferred =
+                repos.transferred(tx, &self.catalogue, &self.accounts, &transfers, &self.market.fails).await?;
+            self.market.moved_repos = transferred.repos;
         }
         Ok(())
     }

@@ -5,6 +5,7 @@ use chrono::{DateTime, NaiveDate, Utc};
 use settle::account::{AccountId, Accounts};
 use settle::fail::{Fail, Leg};
 use settle::money::Money;
+use settle::repo::Holders;
 use store::Tx;
 use store::alerts::{Alert, AlertKind};
 
@@ -18,7 +19,9 @@ pub async fn update_alerts(tx: &mut Tx, inputs: &Inputs, day: NaiveDate, now: Da
         for fail in fails {
             let told = match fail.unclaimed_coupons(series, security, day) {
                 Ok(None) => continue,
-                Ok(Some((due, owed))) => how_to_claim(fail, &inputs.accounts, due, owed),
+                Ok(Some((due, owed))) => {
+                    how_to_claim(fail, inputs.market.holders_of(series, fail), &inputs.accounts, due, owed)
+                }
                 Err(cause) => format!("a coupon fell due while it was undelivered, and its amount is unknown: {cause}"),
             };
             let name = fail.name();
@@ -29,8 +32,17 @@ pub async fn update_alerts(tx: &mut Tx, inputs: &Inputs, day: NaiveDate, now: Da
     Ok(alerts)
 }
 
-fn how_to_claim(fail: &Fail, accounts: &Accounts, due: NaiveDate, owed: Money) -> String {
-    let name = |side: Option<AccountId>| side.map_or_else(|| "the other side".to_owned(), |id| accounts.name(id));
+fn how_to_claim(
+    fail: &Fail,
+    [owing, owed_to]: [Option<&Holders>; 2],
+    accounts: &Accounts,
+    due: NaiveDate,
+    owed: Money,
+) -> String {
+    let name = |trader: Option<AccountId>, holders: Option<&Holders>| match holders {
+        Some(holders) => Vec::from_iter(holders.accounts().into_iter().map(|id| accounts.name(id))).join(" with "),
+        None => trader.map_or_else(|| "the other side".to_owned(), |id| accounts.name(id)),
+    };
     let when = match fail.leg {
         Leg::Start => "once nothing is outstanding, as a part that is compensated owes no coupon",
         Leg::End => "on a bank day from the coupon's on",
@@ -39,8 +51,8 @@ fn how_to_claim(fail: &Fail, accounts: &Accounts, due: NaiveDate, owed: Money) -
         "the coupon of {due} fell due while it was undelivered, so {} owes {} {owed}, which only a claim posts; \
          import trade_id,leg,date,event,amount as {},{},DATE,claim,{} {when}, and date it at most five bank days \
          after the last settlement",
-        name(fail.deliverer),
-        name(fail.receiver),
+        name(fail.deliverer, owing),
+        name(fail.receiver, owed_to),
         fail.trade_id,
         fail.leg,
         owed.amount(),

@@ -80,7 +80,15 @@ pub async fn run_in(cx: &Context, tx: &mut Tx, request: &Request) -> Result<Opti
     alerts.extend(margin.alert(tx).await?);
     let inputs = &replay.inputs;
     alerts.extend(
-        super::undermined::alert(tx, &inputs.directory, &inputs.accounts, inputs.as_of, plan.started_at).await?,
+        super::undermined::alert(
+            tx,
+            &inputs.catalogue,
+            &inputs.directory,
+            &inputs.accounts,
+            inputs.as_of,
+            plan.started_at,
+        )
+        .await?,
     );
     let checked_through = match &plan.last {
         Some(last) if !plan.has_new_rules => last.as_of,

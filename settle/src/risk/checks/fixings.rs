@@ -153,6 +153,32 @@ pub fn far_repos(
     Some(format!("traded more than {most} from the bond's price of {dated}, {}: {}", price.value, listed(&named)))
 }
 
+/// The same evidence for the prices at which one bond's repos are transferred on a day.
+pub fn far_repo_transfers(
+    series: &Series,
+    market: &Market,
+    day: NaiveDate,
+    bond: &Fixings,
+    limit: &PriceCheck,
+) -> Option<String> {
+    let (dated, price) = bond.range(series.product().calendar.shift(day, -BOND_PRICE_LASTS)..=day).next_back()?;
+    let mut named = Vec::new();
+    for repo in market.moved_repos.get(series)?.values() {
+        for moved in repo.moves.iter().filter(|moved| moved.day == day) {
+            if let Some(stated) = moved.stated_price
+                && limit.is_far(stated, price.value)
+            {
+                named.push(format!("{} of {} at {stated}", moved.transfer_id, repo.trade.id));
+            }
+        }
+    }
+    if named.is_empty() {
+        return None;
+    }
+    let most = limit.limit(price.value);
+    Some(format!("transferred more than {most} from the bond's price of {dated}, {}: {}", price.value, listed(&named)))
+}
+
 /// The evidence, if the stock did not move over the ex-date as the adjustment has it. Its ratio may then be mistyped.
 pub fn unexpected_adjustment(transfer: &Transfer, market: &Market) -> Option<String> {
     let stock = transfer.from.product().index.as_ref()?;

@@ -18,7 +18,7 @@ use crate::basics::names::{UnknownWord, fold};
 use crate::vocabulary;
 
 pub use balance::{Imbalance, at_stake, unbalanced};
-pub use fixings::{Reliance, far_repos, unexpected_adjustment};
+pub use fixings::{Reliance, far_repo_transfers, far_repos, unexpected_adjustment};
 pub(crate) use inputs::published_by;
 pub use inputs::{Lacking, late_exercises};
 pub use matching::{TradedPrices, unmatched_repos, unmatched_trades};

@@ -10,7 +10,9 @@ use super::Positions;
 use super::securities::{Counts, Owed, Stake, loss};
 use crate::contracts::{Exposure, Reads};
 use crate::day::fails::{Fail, Leg};
+use crate::day::holders::Holders;
 use crate::day::market::Market;
+use crate::day::moved_repo::MovedRepo;
 use crate::day::repo_trade::RepoTrade;
 use crate::terms::bond::{Isin, Security};
 use crate::terms::series::Series;
@@ -34,33 +36,70 @@ impl Positions {
                 Owed { fixing: latest.map(|(dated, fixing)| (*dated, fixing.value.get())), ..Owed::default() };
             for trade in trades {
                 let bond = bonds.get(&trade.repo.isin);
+                let moved = market.moved_repo(series, &trade.id, trade.side);
                 owed.traded.push((trade.repo.trade_date, trade.repo.clean_price.get()));
                 let is_open = settled < series.product().calendar.on_or_after(trade.repo.end_date);
                 let fails = market.fails.get(series).into_iter().flatten().filter(|fail| fail.trade_id == trade.id);
                 let lapsed: Decimal = fails.clone().map(|fail| fail.lapsed(series, settled)).sum();
                 if is_open && lapsed < trade.repo.nominal {
-                    owed.stakes.push(end_leg(trade, bond, trade.repo.nominal - lapsed));
+                    let end = end_leg(trade, bond, trade.repo.nominal - lapsed);
+                    owed.stakes.extend(shared(end, moved.map(|moved| moved.holders_on(day))));
+                }
+                if let Some(moved) = moved {
+                    owed.stakes.extend(unposted_values(moved, settled, day));
                 }
                 let mut failed = Vec::new();
                 for fail in fails {
+                    let holders = moved.map(|moved| moved.holders_of_leg(fail.due));
                     let nominal = fail.undelivered(series, settled);
                     if !nominal.is_zero() {
-                        failed.push(failed_leg(trade, bond, fail.leg, nominal, is_open));
+                        failed.push((failed_leg(trade, bond, fail.leg, nominal, is_open), holders));
                     }
                     if let Some(bond) = bond
                         && let Some(coupons) = coupons_owed(trade, fail, series, bond, settled)
                     {
-                        owed.stakes.push(coupons);
+                        owed.stakes.extend(shared(coupons, holders));
                     }
                 }
-                if let [start, end] = failed.as_mut_slice() {
+                if let [(start, _), (end, _)] = failed.as_mut_slice() {
                     keep_from_offsetting(start, end);
                 }
-                owed.stakes.extend(failed);
+                for (stake, holders) in failed {
+                    owed.stakes.extend(shared(stake, holders));
+                }
             }
             self.hold_security(series, &owed, day);
         }
     }
+}
+
+/// A side's stake, divided by nominal among those who hold it if it has been transferred.
+fn shared(stake: Stake, holders: Option<&Holders>) -> Vec<Stake> {
+    let Some(holders) = holders else { return vec![stake] };
+    let mut stakes = Vec::new();
+    for account in holders.accounts() {
+        let share = |of: Decimal| (of / holders.whole()).saturating_mul(holders.held_by(account)).round_dp(6);
+        let exposure = Exposure { account, lots: share(stake.exposure.lots), basis: share(stake.exposure.basis) };
+        stakes.push(Stake { exposure, counts: stake.counts, doubt: stake.doubt.clone() });
+    }
+    stakes
+}
+
+/// What receivers are to pay givers for the transfers up to `day` that no run has posted yet.
+fn unposted_values(repo: &MovedRepo, settled: NaiveDate, day: NaiveDate) -> Vec<Stake> {
+    let mut stakes = Vec::new();
+    for moved in repo.moves.iter().filter(|moved| settled < moved.day && moved.day <= day) {
+        let (basis, doubt) = match &moved.value {
+            Ok((value, _)) => (value.amount().saturating_mul(Decimal::ONE_HUNDRED), None),
+            Err(cause) => {
+                (Decimal::ZERO, Some(format!("the cash of transfer {} is left out, as {cause}", moved.transfer_id)))
+            }
+        };
+        for exposure in [loss(moved.from, -basis), loss(moved.to, basis)] {
+            stakes.push(Stake { exposure, counts: Counts::InFull, doubt: doubt.clone() });
+        }
+    }
+    stakes
 }
 
 /// The coupons that the failing side has kept, as a loss that no price moves. The other side gets no credit, since

@@ -169,7 +169,7 @@ pub(super) const DELIVERIES: Report = Report {
 pub(super) const REPOS: Report = Report {
     name: "repos",
     view: "repos",
-    about: "Each leg of each repo, and its state",
+    about: "Each leg of each repo, who holds it, and its state",
     audience: Audience::OwnRows,
     columns: &[
         ("trade_id", Text),
@@ -190,28 +190,32 @@ pub(super) const REPOS: Report = Report {
     select: |dialect| {
         let amount = dialect.amount("d.minor", "d.decimals");
         format!(
-            "select d.trade_id, d.leg, d.business_date as trade_date, d.date, a.name as account, s.name as series,
+            "select d.trade_id, d.leg, d.trade_date, d.date, a.name as account, s.name as series,
                 d.nominal, d.instructions, d.currency, {amount} as amount,
                 coalesce((
                     select l.step from delivery_steps l
                     where l.trade_id = d.trade_id and l.leg = d.leg and l.account_id = d.account_id
-                        and l.step <> 'instructed'
+                        and l.step not in ('instructed', 'withdrawn')
                     order by l.business_date desc, l.position desc limit 1
-                ), case
-                    when d.date <= (select max(business_date) from run_log) then 'settled' else 'pending'
-                end) as state
+                ), case when d.date <= (select max(business_date) from run_log) then 'settled' else 'pending' end)
+                    as state
             from (
-                select trade_id, leg, business_date, date, account_id, series_id, currency, decimals,
-                    count(*) as instructions,
+                select trade_id, leg, date, account_id, series_id, currency, decimals,
+                    min(min(business_date)) over (partition by trade_id, leg, series_id, delivers) as trade_date,
+                    cast(sum(counts) as bigint) as instructions,
                     cast(sum(cast(quantity as bigint)) as bigint) as nominal,
                     cast(sum(amount_minor) as bigint) as minor
-                from delivery_steps
-                where step = 'instructed' and trade_id is not null
-                group by trade_id, leg, business_date, date, account_id, series_id, currency, decimals,
-                    amount_minor > 0
+                from (
+                    select *, case when step = 'instructed' then 1 else -1 end as counts,
+                        (step = 'instructed') = (amount_minor > 0) as delivers
+                    from delivery_steps
+                    where step in ('instructed', 'withdrawn') and trade_id is not null
+                ) steps
+                group by trade_id, leg, date, account_id, series_id, currency, decimals, delivers
             ) d
             join account_names a on a.account_id = d.account_id
-            join series_names s on s.series_id = d.series_id"
+            join series_names s on s.series_id = d.series_id
+            where d.instructions > 0"
         )
     },
 };
