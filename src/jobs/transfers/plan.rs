@@ -1,6 +1,6 @@
 //! Works out the rows of a transfer from what its giver holds.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::{Result, bail, ensure};
 use chrono::NaiveDate;
@@ -79,7 +79,10 @@ pub async fn plan(cx: &Context, tx: &mut Tx, asked: &Asked) -> Result<Plan> {
         }
     };
 
-    let transfer_id = next_ids(tx, asked.date).await?.next().unwrap_or_default();
+    let mut ids = next_ids(tx, asked.date).await?;
+    let first_id = ids.next().unwrap_or_default();
+    let second_id = ids.next().unwrap_or_default();
+    let mut named = BTreeSet::new();
     for part in parts {
         let obstacle = match part.obstacle.or_else(|| barred(&part.series, receiver, asked.date)) {
             Some(obstacle) => Some(obstacle),
@@ -99,6 +102,9 @@ pub async fn plan(cx: &Context, tx: &mut Tx, asked: &Asked) -> Result<Plan> {
             price: asked.price,
             reason: asked.reason.clone(),
         };
+        // An id names a trade once, and an account that has taken over both of its sides needs two rows.
+        let is_first = named.insert((series.clone(), trade_id.clone()));
+        let transfer_id = if is_first { &first_id } else { &second_id };
         plan.rows.push(Row { transfer_id: transfer_id.clone(), series, trade_id, terms });
     }
     // A stated number of lots moves whole or not at all.

@@ -80,6 +80,11 @@ fn a_transfer_must_fit_its_trade_and_a_change_under_it_is_named() {
     assert!(house.standing_alerts().contains(&"transfer_void X1 T1".to_owned()));
     assert_says(&house.import(TRADES, &amended("80")), "T1 is changed under transfer X1");
     assert!(house.standing_alerts().iter().all(|alert| !alert.starts_with("transfer_void")));
+
+    // CLEO has 10 bought and 20 sold of the one trade.
+    house.ok("transfer CLEO ANNA --date 2018-09-18");
+    house.ok("run --date 2018-09-18");
+    assert!(totals(&house, "final").iter().all(|total| !total.starts_with("CLEO")));
 }
 
 /// The start is 101,620,000, and the end is that × 1.0007 less a coupon of 3,650,000 × 1.0002, or 98,040,404.
