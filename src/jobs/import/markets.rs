@@ -13,6 +13,7 @@ use settle::{AccountId, Origin, Series};
 use store::series::Scope;
 
 use super::Batch;
+use crate::jobs::held_trades::held_on;
 use crate::jobs::replay::Replay;
 
 const SERIES_NAMED: usize = 5;
@@ -149,6 +150,14 @@ async fn unfit_trades(batch: &mut Batch<'_>, period: &AccountPeriod<'_>, from: N
         }
     }
     let received = batch.tx.current_with::<PositionTransfer>("to_account", &period.account.name, now).await?;
+    if !received.is_empty() {
+        // No book holds a repo, so one that it took over earlier shows only here.
+        for held in held_on(batch.tx, &batch.cx.catalogue, from, now).await? {
+            if held.account == period.id && held.series.isin().is_some() && is_unfit(&held.series) {
+                unfit.insert(format!("repo {} in {}", held.trade_id, held.series));
+            }
+        }
+    }
     for ((name, ..), (transfer, _)) in received {
         if (from..=last).contains(&transfer.date) && is_unfit(&Series::parse(&name, &batch.cx.catalogue)?) {
             unfit.insert(name);
