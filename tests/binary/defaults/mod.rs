@@ -2,7 +2,6 @@
 
 mod declaring;
 mod ledger;
-mod ledger;
 mod termination;
 
 use crate::harness::*;
