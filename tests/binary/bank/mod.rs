@@ -11,6 +11,7 @@ mod pay;
 mod resend;
 mod statements;
 mod three_days;
+mod unpaid;
 
 use crate::harness::*;
 
