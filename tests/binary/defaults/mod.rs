@@ -2,6 +2,7 @@
 
 mod declaring;
 mod ledger;
+mod loss;
 mod termination;
 
 use crate::harness::*;
