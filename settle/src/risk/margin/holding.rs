@@ -147,3 +147,46 @@ impl Holding {
         None
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::basics::source::SourceId;
+
+    const ORIGIN: Origin = Origin { source: SourceId(1), line: 2 };
+
+    fn hour(hour: i64) -> DateTime<Utc> {
+        DateTime::from_timestamp(hour * 3600, 0).unwrap()
+    }
+
+    /// What is held after 60 of 100 is spent at hour 2, and these balances and movements follow, each at its hour.
+    fn left(balances: &[(i64, i64)], movements: &[(i64, i64)]) -> Decimal {
+        let mut holding = Holding::default();
+        holding.spend(Spent { time: hour(2), held: 100.into(), remainder: 40.into() }, ORIGIN);
+        for &(at, quantity) in [(1, 100)].iter().chain(balances) {
+            holding.state(hour(at), Balance { quantity: quantity.into() }, ORIGIN);
+        }
+        for &(at, amount) in movements {
+            holding.add(at.to_string(), Movement { time: hour(at), amount: amount.into() }, ORIGIN);
+        }
+        assert_eq!(holding.at(hour(1)).unwrap().0.quantity, 100.into());
+        holding.at(hour(9)).unwrap().0.quantity
+    }
+
+    #[test]
+    fn what_is_spent_is_taken_off_once_whichever_balance_the_custodian_states() {
+        for balances in [&[][..], &[(2, 100)], &[(3, 100)], &[(3, 40)], &[(3, 100), (4, 70), (5, 40), (6, 40)]] {
+            assert_eq!(left(balances, &[]), 40.into(), "{balances:?}");
+        }
+        assert_eq!(left(&[(3, 25)], &[]), 25.into());
+    }
+
+    #[test]
+    fn a_deposit_after_a_default_counts() {
+        assert_eq!(left(&[], &[(3, 5)]), 45.into());
+        assert_eq!(left(&[(4, 105)], &[(3, 5)]), 45.into());
+        assert_eq!(left(&[(4, 45)], &[(3, 5)]), 45.into());
+        assert_eq!(left(&[(4, 105)], &[]), 45.into());
+        assert_eq!(left(&[(3, 40), (4, 100)], &[]), 100.into());
+    }
+}

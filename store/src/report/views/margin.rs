@@ -159,13 +159,14 @@ pub(super) const COLLATERAL: Report = Report {
         // A custodian that has stated nothing but the old balance since a default has not yet taken off what was spent.
         format!(
             "select b.time, b.margin_account, b.asset, coalesce((
-                select s.remainder from ({spent}) s
-                where s.margin_account = b.margin_account and s.asset = b.asset and s.time < b.time and not exists (
+                select r.remainder from ({spent}) s join ({spent}) r using (margin_account, asset)
+                where s.margin_account = b.margin_account and s.asset = b.asset and s.time <= r.time
+                    and r.time < b.time and not exists (
                     select 1 from ({stated}) o
                     where o.margin_account = b.margin_account and o.asset = b.asset and o.time > s.time
                         and o.time <= b.time and cast(o.quantity as numeric) <> cast(s.held as numeric)
                 )
-                order by s.time desc limit 1
+                order by r.time desc, r.source_id desc limit 1
             ), b.quantity) as quantity, b.source_id
             from ({stated}) b
             union all
