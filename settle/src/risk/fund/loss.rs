@@ -39,6 +39,8 @@ pub struct AccountLoss {
     pub applied: Decimal,
     /// Its collateral, asset by asset.
     pub assets: Vec<Asset>,
+    /// Whether `collateral` is what it was sold for, and not its value in the book.
+    pub is_sold: bool,
 }
 
 /// One asset of a margin account's collateral.
@@ -80,10 +82,14 @@ impl AccountLoss {
     /// Each asset that the applied collateral takes, with the quantity taken. Cash in `currency` goes first, then other
     /// cash, then bonds. If 30 is applied of collateral that brings 120, a quarter of its value in the book is taken.
     pub fn spending(&self, currency: Currency) -> Result<Vec<(&Asset, Decimal)>, Overflow> {
+        let held = self.assets.iter().filter(|asset| asset.quantity > ZERO);
+        if self.is_sold && self.applied == self.collateral {
+            return Ok(held.map(|asset| (asset, asset.quantity)).collect());
+        }
         if self.applied.is_zero() {
             return Ok(Vec::new());
         }
-        let mut assets = Vec::from_iter(self.assets.iter().filter(|asset| asset.value > ZERO));
+        let (mut assets, unvalued): (Vec<_>, Vec<_>) = held.partition(|asset| asset.value > ZERO);
         // A currency has three letters, and an ISIN twelve.
         assets.sort_by_key(|asset| (asset.name != currency.as_str(), asset.name.len(), &asset.name));
         let in_book: Decimal = assets.iter().map(|asset| asset.value).sum();
@@ -96,6 +102,12 @@ impl AccountLoss {
                 spending.push((asset, part_of(asset.quantity, needed, asset.value)?.min(asset.quantity)));
             }
             needed -= asset.value;
+        }
+        // What the book cannot value has its share in the proceeds, and must not be sold again.
+        if self.is_sold {
+            for asset in unvalued {
+                spending.push((asset, part_of(asset.quantity, self.applied, self.collateral)?.min(asset.quantity)));
+            }
         }
         Ok(spending)
     }
@@ -114,6 +126,7 @@ pub fn sell_collateral(accounts: &mut [AccountLoss], proceeds: Decimal) -> Resul
     let shares = share(proceeds, &values)?;
     for account in accounts.iter_mut().filter(|account| !account.is_client) {
         account.collateral = shares.get(&account.name).copied().unwrap_or_default();
+        account.is_sold = true;
     }
     Ok(())
 }
@@ -190,6 +203,16 @@ mod tests {
         let mut accounts = [own("A", 0, 100), own("B", 0, 300), client("C", 0, 50)];
         sell_collateral(&mut accounts, 200.into()).unwrap();
         assert_eq!(accounts.map(|account| account.collateral), [50, 150, 50].map(Decimal::from));
+    }
+
+    #[test]
+    fn an_asset_with_no_value_in_the_book_is_spent_only_if_it_was_sold() {
+        let assets = vec![Asset::new("USD", 8.into(), ZERO)];
+        let spent = |applied: i64, is_sold| {
+            let account = AccountLoss { applied: applied.into(), assets: assets.clone(), is_sold, ..own("A", 0, 80) };
+            account.spending(Currency::EUR).unwrap().iter().map(|(_, quantity)| quantity).sum::<Decimal>()
+        };
+        assert_eq!([spent(80, false), spent(80, true), spent(20, true)], [0, 8, 2].map(Decimal::from));
     }
 
     #[test]
