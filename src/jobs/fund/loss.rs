@@ -320,7 +320,8 @@ impl Fund<'_> {
         // A default that is dated back must not spend what has been withdrawn since.
         let as_of = tx.last_source().await?;
         for ((_, _, name, asset), _) in rows {
-            let held = holdings(tx, Some(&name), loss.time, as_of).await?.remove(&(name.clone(), asset.clone()));
+            let held =
+                holdings(tx, Some(&name), self.cx.clock.now(), as_of).await?.remove(&(name.clone(), asset.clone()));
             if let Some((when, _)) = held.and_then(|holding| holding.overdraft(loss.time)) {
                 let day = self.cx.catalogue.house.day_of(when);
                 bail!(Mistake(format!(
