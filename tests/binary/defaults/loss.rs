@@ -46,7 +46,7 @@ fn the_loss_holds_what_was_left_unpaid_and_spends_collateral_once(house: House) 
     let cleo = house.sql("select quantity from collateral where margin_account = 'CLEO' order by time");
     assert_eq!(cleo, ["12000000", "0", "0"]);
 
-    ok(&house, "fund cancel 1");
+    ok(&house, "fund cancel 1 --reason Mistake");
     assert_says(&ok(&house, "fund waterfall --member SYD --date 2019-06-07"), CLEO);
 }
 
