@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context as _, Result};
 use rust_decimal::Decimal;
+use settle::Currency;
 use settle::money::grouped;
 use store::Tx;
 
@@ -11,7 +12,7 @@ use super::{scenario, show};
 use crate::cli::output::Output;
 use crate::cli::{Exit, after_commit, decimal, read_toml, tell};
 use crate::config::Config;
-use crate::jobs::fund::{Claim, Fund};
+use crate::jobs::fund::{Claim, Fund, Sharing};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -57,6 +58,7 @@ impl Args {
         }
         let failure = working.failure.clone();
         let sharing = fund.sharing(&mut tx, &failure).await?;
+        let not_paid_in = fund.not_paid_in(&mut tx, &sharing.payments).await?;
         let payments = sharing.payments.clone();
         let mut closed = None;
         let id = if self.record {
@@ -71,6 +73,7 @@ impl Args {
         let loss = payments.iter().map(|payment| payment.amount).sum::<Decimal>();
         let cost = -failure.services.values().map(|own| own.close_out).sum::<Decimal>();
         after_commit(show::payments(payments.into_iter().map(|payment| (id, payment)), output));
+        tell_sharing(&sharing, &not_paid_in, fund.rules.currency);
         super::working::tell_loss(&working, fund.rules.currency);
         let [cost, collateral, loss] = [cost, failure.collateral, loss].map(|sum| grouped(settle::fund::cents(sum)));
         tell(format_args!(
@@ -87,6 +90,37 @@ impl Args {
             tell("Nothing was recorded.");
         }
         Ok(Exit::Done)
+    }
+}
+
+/// Tells of the day's other defaults, and of the shares that no deposit covers.
+fn tell_sharing(sharing: &Sharing, not_paid_in: &[Decimal], currency: Currency) {
+    for (member, loss) in &sharing.estimated {
+        let loss = grouped(settle::fund::cents(*loss));
+        tell(format_args!(
+            "{member} is declared on the same day. It shares the layers, with the book's loss of {currency} {loss}."
+        ));
+    }
+    for other in &sharing.reshared {
+        tell(format_args!(
+            "Default {} of {} is of the same day, so its shares change:",
+            other.default_id, other.defaulter
+        ));
+        for change in &other.changes {
+            tell(format_args!("  {}, {}, {}: {}", change.layer, change.service, change.payer, grouped(change.amount)));
+        }
+    }
+    for (payment, lacking) in sharing.payments.iter().zip(not_paid_in) {
+        if !lacking.is_zero() {
+            tell(format_args!(
+                "{} has not paid in {currency} {} of its {} in {}, {}. That part is a claim on it.",
+                payment.payer,
+                grouped(*lacking),
+                grouped(payment.amount),
+                payment.layer,
+                payment.service
+            ));
+        }
     }
 }
 

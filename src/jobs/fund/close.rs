@@ -55,24 +55,27 @@ impl Fund<'_> {
         } else {
             recover(self.rules, &own.all_payments(), balance)?
         };
+        let is_replenished = !is_loss || is_replenished(self.rules, &[&own.earlier.payments[..], &payments].concat());
+        let split = self.split_claims(tx, &payments, is_replenished).await?;
         let step = Step {
             default_id: own.id,
             number: own.steps,
             defaulter,
             name: format!("closing of default {}, with costs of {costs}", own.id),
-            payments: &payments,
-            is_replenished: !is_loss || is_replenished(self.rules, &[&own.earlier.payments[..], &payments].concat()),
+            payments: &split.drawn,
+            is_replenished,
         };
         step.credit(&mut journal, self.rules);
         journal.hold_surplus();
 
         let entries = journal.into_entries();
-        if is_recorded && !entries.is_empty() {
+        if is_recorded && !(entries.is_empty() && split.claims.is_empty()) {
             self.enter(tx, &step, &entries).await?;
+            self.enter_claims(tx, &step, &split.claims).await?;
             used.apply_to(&mut loss.accounts);
             self.spend_collateral(tx, own.id, step.number, &loss).await?;
         }
-        Ok(Closed::new(&step, balance, &estates, &used, &entries, loss.doubts))
+        Ok(Closed::new(&Step { payments: &payments, ..step }, balance, &estates, &used, &entries, loss.doubts))
     }
 
     async fn ensure_closable(&self, tx: &mut Tx, loss: &Loss, estates: &Estates, drawings: &[Drawn]) -> Result<()> {

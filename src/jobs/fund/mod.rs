@@ -1,5 +1,6 @@
 //! The default fund of the stored house. The rules are in [`settle::fund`]; this gathers what they are given.
 
+mod claims;
 mod close;
 mod cover;
 pub(crate) mod declaration;

@@ -128,7 +128,9 @@ impl Fund<'_> {
             Vec::from_iter(figures).join("; ")
         );
         let is_replenished = is_replenished(self.rules, payments);
-        let step = Step { default_id, number: 0, defaulter, name, payments, is_replenished };
+
+        let split = self.split_claims(tx, payments, is_replenished).await?;
+        let step = Step { default_id, number: 0, defaulter, name, payments: &split.drawn, is_replenished };
 
         let estates = self.estates(tx, &loss, default_id).await?;
         let mut journal = self.journal(defaulter, &estates.own.account);
@@ -151,27 +153,29 @@ impl Fund<'_> {
         let entries = journal.into_entries();
         self.declare_for_record(tx, &loss).await?;
         self.enter(tx, &step, &entries).await?;
+        self.enter_claims(tx, &step, &split.claims).await?;
+
         used.apply_to(&mut loss.accounts);
         self.spend_collateral(tx, default_id, step.number, &loss).await?;
-        Ok(Closed::new(&step, balance, &estates, &used, &entries, loss.doubts))
+        Ok(Closed::new(&Step { payments, ..step }, balance, &estates, &used, &entries, loss.doubts))
     }
 
     /// Stores a change in who bears a recorded default, as a step of its own.
     pub async fn record_reshared(&self, tx: &mut Tx, reshared: &Reshared) -> Result<()> {
         let Reshared { default_id, defaulter, changes } = reshared;
         let own = self.default_with_id(tx, *default_id).await?;
+        let is_replenished = is_replenished(self.rules, &own.earlier.payments);
+        let split = self.split_claims(tx, changes, is_replenished).await?;
         let step = Step {
             default_id: own.id,
             number: own.steps,
             defaulter,
             name: format!("default {default_id} shared again"),
-            payments: changes,
-            is_replenished: is_replenished(self.rules, &own.earlier.payments),
+            payments: &split.drawn,
+            is_replenished,
         };
-        let account = self.gathering_account(tx, defaulter).await?;
-        let mut journal = self.journal(defaulter, &account);
-        step.credit(&mut journal, self.rules);
-        self.enter(tx, &step, &journal.into_entries()).await
+        self.enter_alone(tx, &step).await?;
+        self.enter_claims(tx, &step, &split.claims).await
     }
 
     async fn declare_for_record(&self, tx: &mut Tx, loss: &Loss) -> Result<()> {

@@ -199,6 +199,7 @@ impl Fund<'_> {
         let as_of = tx.last_source().await?;
         let defaulters = tx.defaulters(as_of).await?;
         let mut all = BTreeMap::new();
+        // The largest payment of each step, which is below zero if the step only pays back.
         let mut steps = BTreeMap::<(u32, u32), Decimal>::new();
         for ((id, step, layer, service, payer), (Drawing { date, defaulter, amount, working, .. }, _)) in
             tx.current(as_of).await?
@@ -210,10 +211,11 @@ impl Fund<'_> {
             let default = Earlier { date: began, defaulter, payments: Vec::new() };
             let own = all.entry(id).or_insert(Past { id, default, recorded_on: date, is_recovered: false });
             own.default.payments.push(Payment { layer, service, payer, amount, working });
-            *steps.entry((id, step)).or_default() += amount;
+            let largest = steps.entry((id, step)).or_insert(amount);
+            *largest = amount.max(*largest);
         }
         for own in all.values_mut() {
-            own.is_recovered = steps.iter().any(|((id, _), sum)| *id == own.id && *sum < Decimal::ZERO);
+            own.is_recovered = steps.iter().any(|((id, _), largest)| *id == own.id && *largest < Decimal::ZERO);
         }
         Ok(all.into_values().collect())
     }

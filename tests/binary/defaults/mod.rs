@@ -3,6 +3,7 @@
 mod declaring;
 mod ledger;
 mod loss;
+mod sharing;
 mod termination;
 
 use crate::harness::*;
