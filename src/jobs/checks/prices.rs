@@ -177,7 +177,10 @@ impl SettledDay<'_> {
         for (series, repos) in &inputs.market.moved_repos {
             if self.replay.books.contains_key(series) && repos.values().any(|repo| repo.moves_on(self.day)) {
                 let bond = tx.fixings(&series.to_string(), self.day, self.day, inputs.as_of).await?;
-                let far = checks::far_repo_transfers(series, &inputs.market, self.day, &bond, &limits.of(series));
+                let forced = tx.forced().await?;
+                let market_price = |id: &str, price| forced.market_price(id, price);
+                let limit = limits.of(series);
+                let far = checks::far_repo_transfers(series, &inputs.market, self.day, &bond, &limit, market_price);
                 evidence.add(CheckKind::PriceMove, series, far);
             }
         }

@@ -153,13 +153,15 @@ pub fn far_repos(
     Some(format!("traded more than {most} from the bond's price of {dated}, {}: {}", price.value, listed(&named)))
 }
 
-/// The same evidence for the prices at which one bond's repos are transferred on a day.
+/// The same evidence for the prices at which one bond's repos are transferred on a day. `market_price` takes the
+/// premium off a forced transfer, given its id and its price, and has no answer for any other.
 pub fn far_repo_transfers(
     series: &Series,
     market: &Market,
     day: NaiveDate,
     bond: &Fixings,
     limit: &PriceCheck,
+    market_price: impl Fn(&str, Price) -> Option<Price>,
 ) -> Option<String> {
     let (dated, price) = bond.range(series.product().calendar.shift(day, -BOND_PRICE_LASTS)..=day).next_back()?;
     let mut named = Vec::new();
@@ -167,6 +169,7 @@ pub fn far_repo_transfers(
         for moved in repo.moves.iter().filter(|moved| moved.day == day) {
             if let Some(stated) = moved.stated_price
                 && limit.is_far(stated, price.value)
+                && market_price(&moved.transfer_id, stated).is_none_or(|market| limit.is_far(market, price.value))
             {
                 named.push(format!("{} of {} at {stated}", moved.transfer_id, repo.trade.id));
             }
