@@ -5,7 +5,8 @@ use serde_json::Value;
 
 use crate::harness::*;
 
-on_both_databases!(the_daemon_keeps_each_chains_statistics, a_proposal_is_imported_and_backtested);
+on_both_databases!(the_daemon_keeps_each_chains_statistics,);
+on_either_database!(a_proposal_is_imported_and_backtested,);
 
 const CHAIN: &str = "date,underlying,expiry,type,strike,bid,ask";
 

@@ -8,6 +8,8 @@ use crate::margin::{COLLATERAL, MARGINS};
 on_both_databases!(
     a_bounced_deposit_reopens_its_call_with_the_first_deadline,
     only_a_correction_that_leaves_too_little_reopens_a_call,
+);
+on_either_database!(
     the_daemon_sees_a_deposit_bounce,
     the_daily_call_is_for_an_evening_requirement_that_asks_for_more,
     ending_a_call_that_covered_the_days_deficit_is_told_and_then_called,

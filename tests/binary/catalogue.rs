@@ -13,7 +13,7 @@ use settle::{Catalogue, Lots, Price, Series};
 
 use crate::harness::*;
 
-on_both_databases!(each_product_and_period_pays_the_settlement_price_less_the_trade_price);
+on_either_database!(each_product_and_period_pays_the_settlement_price_less_the_trade_price,);
 
 /// Every index stands at this, and every flat rate at 20.
 const SPOT: i64 = 50;

@@ -2,8 +2,8 @@
 
 use crate::harness::*;
 
-on_both_databases!(
-    a_contract_that_a_takeover_ended_stays_ended,
+on_both_databases!(a_contract_that_a_takeover_ended_stays_ended,);
+on_either_database!(
     an_exercise_waits_with_its_blocked_series,
     a_new_holiday_moves_an_average_and_an_ex_date,
     a_new_holiday_brings_an_early_expiry_onto_a_settled_day,

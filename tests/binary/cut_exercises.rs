@@ -2,8 +2,8 @@
 
 use crate::harness::*;
 
-on_both_databases!(
-    a_cut_exercise_stands_through_a_run_of_several_days,
+on_both_databases!(a_cut_exercise_stands_through_a_run_of_several_days,);
+on_either_database!(
     a_stock_option_whose_trades_are_all_cancelled_is_named,
     a_european_option_whose_trades_are_all_cancelled_is_named,
 );

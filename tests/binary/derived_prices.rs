@@ -2,8 +2,8 @@
 
 use crate::harness::*;
 
-on_both_databases!(
-    a_corrected_month_moves_its_siblings_later_closes,
+on_both_databases!(a_corrected_month_moves_its_siblings_later_closes,);
+on_either_database!(
     a_withdrawn_fixing_gives_way_to_the_panels,
     the_curves_are_the_same_whatever_came_first,
     the_swap_fixing_goes_by_the_quotes_up_to_ten_past_eleven,

@@ -5,6 +5,8 @@ use crate::harness::*;
 on_both_databases!(
     an_option_a_forward_and_a_future_go_through_a_rights_issue_to_expiry,
     a_late_split_is_a_correction_and_a_takeover_ends_it_all,
+);
+on_either_database!(
     a_demerger_makes_a_basket_and_index_options_pay_cash,
     each_buy_in_of_a_chain_follows_its_own_timetable,
     the_obx_is_chained_from_its_stocks_trades,

@@ -2,8 +2,8 @@
 
 use crate::harness::*;
 
-on_both_databases!(
-    a_buy_in_goes_by_the_last_price_as_adjusted_since,
+on_both_databases!(a_buy_in_goes_by_the_last_price_as_adjusted_since,);
+on_either_database!(
     rights_that_are_bought_take_the_place_of_their_theoretical_value,
     a_close_that_is_carried_past_a_split_is_adjusted_once,
     a_dividend_that_is_expected_later_corrects_a_fair_value,

@@ -2,8 +2,8 @@
 
 use crate::harness::*;
 
-on_both_databases!(
-    a_postponed_exercise_follows_a_reverse_split,
+on_both_databases!(a_postponed_exercise_follows_a_reverse_split,);
+on_either_database!(
     a_postponed_expiry_follows_a_split,
     an_action_that_a_postponed_delivery_cannot_follow_blocks_it,
     a_ruling_gives_the_dividend_to_those_who_waited_on_its_ex_date,

@@ -5,8 +5,8 @@ use settled::jobs::import::{self, File};
 
 use crate::harness::*;
 
-on_both_databases!(
-    a_correction_counts_for_the_month_and_is_held_for_the_week,
+on_both_databases!(a_correction_counts_for_the_month_and_is_held_for_the_week,);
+on_either_database!(
     a_correction_counts_for_a_week_that_outlasts_its_month,
     status_names_the_days_that_a_final_settlement_cannot_wait_for,
 );

@@ -2,10 +2,8 @@
 
 use crate::harness::*;
 
-on_both_databases!(
-    a_european_option_is_named_before_it_lapses_and_when_it_does,
-    a_stock_option_is_named_unless_it_is_exercised_automatically,
-);
+on_both_databases!(a_european_option_is_named_before_it_lapses_and_when_it_does,);
+on_either_database!(a_stock_option_is_named_unless_it_is_exercised_automatically,);
 
 const EXERCISES: &str = "date,account,series,lots,status";
 

@@ -23,6 +23,19 @@ macro_rules! on_both_databases {
     };
 }
 
+/// Makes one test of each function that takes a `House`. It is for tests of a rule's arithmetic, whose queries other
+/// tests take to Postgres. It runs on SQLite, or on Postgres if `SETTLED_ALL_ON_POSTGRES` is set.
+macro_rules! on_either_database {
+    ($($test:ident),+ $(,)?) => {
+        mod either {
+            $(#[test]
+            fn $test() {
+                super::$test(crate::harness::House::on_either());
+            })+
+        }
+    };
+}
+
 mod accounts;
 mod analytics;
 mod approvals;

@@ -3,7 +3,7 @@
 use crate::harness::*;
 use crate::margin_deliveries::{BONDS, EXERCISES, FAILS, REPOS, SHARES};
 
-on_both_databases!(a_run_a_rerun_a_catch_up_the_watch_and_an_explanation_agree);
+on_either_database!(a_run_a_rerun_a_catch_up_the_watch_and_an_explanation_agree,);
 
 /// The clearing days from 12 June to 2 July 2019.
 const DAYS: [&str; 15] = [

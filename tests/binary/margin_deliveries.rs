@@ -4,9 +4,8 @@
 
 use crate::harness::*;
 
-on_both_databases!(
-    an_end_that_has_lapsed_is_not_margined,
-    a_bond_with_no_price_or_an_old_one_is_estimated,
+on_both_databases!(an_end_that_has_lapsed_is_not_margined, a_bond_with_no_price_or_an_old_one_is_estimated,);
+on_either_database!(
     a_repo_whose_next_coupon_is_unknown_takes_no_other_out,
     a_failed_end_is_margined_until_it_is_delivered,
     a_failed_start_releases_no_margin,

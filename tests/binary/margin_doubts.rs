@@ -3,8 +3,8 @@
 use crate::harness::*;
 use crate::margin::COLLATERAL;
 
-on_both_databases!(
-    a_far_quote_and_then_its_close_free_nothing_until_the_sign_off,
+on_both_databases!(a_far_quote_and_then_its_close_free_nothing_until_the_sign_off,);
+on_either_database!(
     a_lapsed_requirement_frees_nothing_until_a_day_is_run_without_one,
     a_rate_that_has_jumped_frees_nothing_until_another_bears_it_out,
     a_bond_meets_no_call_while_its_price_is_old_or_has_jumped,

@@ -3,7 +3,8 @@
 use crate::harness::*;
 use crate::margin::RISK;
 
-on_both_databases!(an_offset_is_stored_explained_and_shown, the_fund_counts_margin_after_offsets);
+on_both_databases!(an_offset_is_stored_explained_and_shown,);
+on_either_database!(the_fund_counts_margin_after_offsets,);
 
 const CONFIG: &str = "[[margin.offset]]\nproducts = ['CS4TC', 'PM4TC']\ncredit = 50\n";
 const PARTS: &str = "select product, scan_risk, offset_credit, requirement from product_margins

@@ -2,8 +2,8 @@
 
 use crate::harness::*;
 
-on_both_databases!(
-    asian_options_pay_a_premium_and_are_exercised_by_themselves,
+on_both_databases!(asian_options_pay_a_premium_and_are_exercised_by_themselves,);
+on_either_database!(
     a_worldscale_premium_is_adjusted_for_a_new_flat_rate,
     european_options_deliver_futures_to_those_who_exercise_and_are_assigned,
     an_options_close_comes_from_a_given_or_an_implied_volatility,

@@ -2,8 +2,8 @@
 
 use crate::harness::*;
 
-on_both_databases!(
-    a_new_flat_rate_adjusts_what_has_been_paid,
+on_both_databases!(a_new_flat_rate_adjusts_what_has_been_paid,);
+on_either_database!(
     a_route_in_dollars_follows_its_twin,
     routes_oil_and_ore_settle_on_their_own_days,
     a_strips_close_prices_the_months_that_have_none,

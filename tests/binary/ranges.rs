@@ -2,11 +2,8 @@
 
 use crate::harness::*;
 
-on_both_databases!(
-    a_first_figure_in_the_wrong_unit_is_refused,
-    what_was_stored_outside_a_range_still_settles,
-    esf_settles_on_its_index_by_the_kilo_or_the_tonne,
-);
+on_both_databases!(a_first_figure_in_the_wrong_unit_is_refused,);
+on_either_database!(what_was_stored_outside_a_range_still_settles, esf_settles_on_its_index_by_the_kilo_or_the_tonne,);
 
 fn a_first_figure_in_the_wrong_unit_is_refused(house: House) {
     let house = house.with_accounts();

@@ -5,6 +5,8 @@ use crate::harness::*;
 on_both_databases!(
     a_broken_netting_is_alerted_until_it_is_mended,
     a_stibor_contract_shifts_its_value_daily_and_settles_in_cash,
+);
+on_either_database!(
     without_a_close_the_curves_value_it,
     netting_takes_notional_off_the_book_and_moves_no_cash,
     a_swap_future_is_marked_on_present_values_and_settles_on_the_panels_fixing,

@@ -2,7 +2,7 @@
 
 use crate::harness::*;
 
-on_both_databases!(a_new_trade_keeps_to_the_strike_step_and_the_cut_off, a_trade_after_today_gets_a_remark);
+on_either_database!(a_new_trade_keeps_to_the_strike_step_and_the_cut_off, a_trade_after_today_gets_a_remark,);
 
 fn a_new_trade_keeps_to_the_strike_step_and_the_cut_off(house: House) {
     let house = house.with_accounts();

@@ -3,8 +3,8 @@
 use crate::harness::*;
 use crate::margin_deliveries::{BONDS, FAILS, REPOS};
 
-on_both_databases!(
-    two_failed_legs_do_not_offset_in_margin,
+on_both_databases!(two_failed_legs_do_not_offset_in_margin,);
+on_either_database!(
     a_coupon_under_a_late_start_is_alerted_until_it_is_claimed,
     a_coupon_under_a_failed_end_is_owed_by_the_buyer,
     a_kept_coupon_is_in_the_debtors_margin_until_it_is_claimed,

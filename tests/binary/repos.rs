@@ -6,6 +6,8 @@ on_both_databases!(
     a_repo_that_is_cancelled_under_its_failure_is_alerted,
     a_change_names_the_repos_and_failures_that_rest_on_it,
     the_compensation_counts_accrued_interest,
+);
+on_either_database!(
     the_end_is_held_back_and_follows_the_start,
     both_legs_are_posted_on_the_trade_day_and_corrected_on_their_own,
     what_is_outside_the_limits_is_refused,

@@ -2,10 +2,10 @@
 
 use crate::harness::*;
 
-on_both_databases!(
-    the_order_of_arrival_does_not_matter,
+on_both_databases!(the_order_of_arrival_does_not_matter,);
+on_either_database!(
     a_withdrawn_quote_gives_way_to_the_one_before,
-    a_quote_of_format_1_counts_until_any_row_takes_its_place
+    a_quote_of_format_1_counts_until_any_row_takes_its_place,
 );
 
 fn quote(house: &House, rows: &[&str]) -> String {

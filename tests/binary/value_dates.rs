@@ -3,11 +3,8 @@
 use crate::closed_days::with_repo;
 use crate::harness::*;
 
-on_both_databases!(
-    a_repos_end_follows_the_calendar_until_it_is_paid,
-    a_failed_end_and_its_reversal_fall_on_one_day,
-    what_is_instructed_stays_and_the_rest_is_paid_once,
-);
+on_both_databases!(a_repos_end_follows_the_calendar_until_it_is_paid,);
+on_either_database!(a_failed_end_and_its_reversal_fall_on_one_day, what_is_instructed_stays_and_the_rest_is_paid_once,);
 
 fn payments(house: &House) -> Vec<String> {
     house.sql("select value_date, amount from payments where account = 'ANNA' order by 1")

@@ -67,6 +67,10 @@ impl House {
         Self { folder, url, postgres: None, files: 0.into() }
     }
 
+    pub fn on_either() -> Self {
+        if std::env::var_os("SETTLED_ALL_ON_POSTGRES").is_some() { Self::on_postgres() } else { Self::on_sqlite() }
+    }
+
     fn on_server(server: Postgres) -> Self {
         Self { url: server.url("postgres"), postgres: Some(server.into()), ..Self::on_sqlite() }
     }
