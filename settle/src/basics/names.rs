@@ -8,6 +8,10 @@ pub use serde;
 /// The form in which names of series, indices and calendars are compared. It ignores case, spaces and underscores:
 /// `fpsa_may19` is `FPSAMAY19`.
 pub fn fold(name: &str) -> String {
+    // Every command folds thousands of names as it builds the catalogue, and most are folded already.
+    if name.bytes().all(|byte| byte.is_ascii_uppercase() || byte.is_ascii_digit()) {
+        return name.to_owned();
+    }
     let mut folded = name.to_uppercase();
     folded.retain(|c| !c.is_whitespace() && c != '_');
     folded
