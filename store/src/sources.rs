@@ -73,7 +73,7 @@ pub fn hex(bytes: &[u8]) -> String {
 impl Tx {
     /// The id of the latest source; zero if there is none.
     pub async fn last_source(&mut self) -> Result<SourceId> {
-        Ok(SourceId(self.next_id("source_log", "source_id").await? - 1))
+        Ok(SourceId(self.value("select coalesce(max(source_id), 0) from source_log", params![]).await?))
     }
 
     pub async fn add_file(&mut self, file: &Packed) -> Result<()> {
