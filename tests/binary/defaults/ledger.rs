@@ -70,7 +70,7 @@ fn a_default_closes_in_each_currency_and_a_correction_opens_it_again(house: Hous
 
     // The book was really sold at 39.60, which costs NOK 400,000 more. With costs of 40,000 that is SEK 400,000.
     house.import(
-        &format!("{TRADES},status"),
+        TRADES,
         "C1,2019-06-05,CLEO,FPSA AUG19,sell,1000,39.6,amend
          C3,2019-06-05,ANNA,FPSA AUG19,buy,825,39.6,amend
          C4,2019-06-05,DORA,FPSA AUG19,buy,175,39.6,amend
