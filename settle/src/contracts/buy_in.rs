@@ -177,6 +177,11 @@ impl BuyIn {
         Ok(())
     }
 
+    /// Whether any shares are still owed at the end of `day`.
+    pub fn is_open(&self, product: &Product, day: NaiveDate) -> bool {
+        self.open_claim(product, day).is_some()
+    }
+
     /// The buyer's claim at the end of `day`, unless it has been posted. If it cannot be worked out, it is the claim as
     /// far as it could be, with the cause.
     pub(crate) fn open_claim(&self, product: &Product, day: NaiveDate) -> Option<(Claim, Option<String>)> {

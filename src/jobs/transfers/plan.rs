@@ -3,10 +3,11 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::{Result, bail, ensure};
-use chrono::NaiveDate;
+use chrono::{Days, NaiveDate};
 use settle::account::Account;
 use settle::book::Position;
 use settle::inputs::PositionTransfer;
+use settle::margin::Instructed;
 use settle::{AccountId, Lots, Price, Series};
 use store::Tx;
 
@@ -59,6 +60,8 @@ struct Holdings {
     giver: AccountId,
     net: BTreeMap<Series, Position>,
     trades: Vec<HeldTrade>,
+    /// The stocks that it is to deliver or receive, in words.
+    deliveries: Vec<String>,
 }
 
 /// The rows that do what is asked. If the giver holds nothing of it, there are none.
@@ -75,6 +78,7 @@ pub async fn plan(cx: &Context, tx: &mut Tx, asked: &Asked) -> Result<Plan> {
         })?,
         _ => {
             plan.left = holdings.costs_that_stay();
+            plan.left.extend(holdings.deliveries.iter().cloned());
             holdings.all()
         }
     };
@@ -86,6 +90,7 @@ pub async fn plan(cx: &Context, tx: &mut Tx, asked: &Asked) -> Result<Plan> {
     for part in parts {
         let obstacle = match part.obstacle.or_else(|| barred(&part.series, receiver, asked.date)) {
             Some(obstacle) => Some(obstacle),
+            None if part.lots.is_zero() => None,
             None => lacks_price(cx, tx, &part.series, asked).await?,
         };
         let Part { series, trade_id, lots, .. } = part;
@@ -149,6 +154,32 @@ async fn lacks_price(cx: &Context, tx: &mut Tx, series: &Series, asked: &Asked) 
     Ok(Some(format!("it has no close before {}, so it needs --price", asked.date)))
 }
 
+/// Names the giver's deliveries of stocks that are instructed or have failed. The depository has those under its name.
+async fn stocks_owed(
+    tx: &mut Tx,
+    replay: &Replay,
+    giver: AccountId,
+    day: NaiveDate,
+    is_asked: impl Fn(&Series) -> bool,
+) -> Result<Vec<String>> {
+    let mut owed = Vec::new();
+    for Instructed { series, day: instructed_on, delivery } in replay.stocks_due_after(tx, day - Days::new(1)).await? {
+        if delivery.account == giver && instructed_on < day && is_asked(&series) {
+            let quantity = delivery.quantity.normalize();
+            let due = delivery.date;
+            owed.push(format!("the delivery of {quantity} stocks under {series} on {due}: it has been instructed"));
+        }
+    }
+    for (stock, buy_ins) in replay.inputs.market.buy_ins.iter().filter(|(stock, _)| is_asked(stock)) {
+        for buy_in in buy_ins.iter().filter(|buy_in| [buy_in.seller, buy_in.buyer].contains(&giver)) {
+            if buy_in.is_open(stock.product(), day) {
+                owed.push(format!("the failed delivery {} of {stock}: it stays with its parties", buy_in.trade_id));
+            }
+        }
+    }
+    Ok(owed)
+}
+
 impl Holdings {
     async fn load(cx: &Context, tx: &mut Tx, giver: AccountId, asked: &Asked) -> Result<Self> {
         let day = asked.date;
@@ -160,7 +191,7 @@ impl Holdings {
         trades.retain(|trade| trade.account == giver && is_asked(&trade.series));
         if let Some(trade_id) = &asked.trade_id {
             trades.retain(|trade| trade.trade_id == *trade_id);
-            return Ok(Self { giver, net: BTreeMap::new(), trades });
+            return Ok(Self { giver, net: BTreeMap::new(), trades, deliveries: Vec::new() });
         }
 
         let mut replay = Replay::new(tx, &cx.catalogue, as_of).await?;
@@ -191,13 +222,14 @@ impl Holdings {
                 }
             }
         }
-        Ok(Self { giver, net, trades })
+        let deliveries = stocks_owed(tx, &replay, giver, day, is_asked).await?;
+        Ok(Self { giver, net, trades, deliveries })
     }
 
     fn all(self) -> Vec<Part> {
         let mut parts = Vec::new();
-        for (series, Position { lots, .. }) in self.net {
-            if !lots.is_zero() {
+        for (series, Position { lots, cost, .. }) in self.net {
+            if !lots.is_zero() || (series.is_forward() && !cost.is_zero()) {
                 parts.push(Part { series, trade_id: String::new(), lots, obstacle: None });
             }
         }
@@ -234,11 +266,9 @@ impl Holdings {
     /// Names the cash that may still come to the giver when it has no lots left.
     fn costs_that_stay(&self) -> Vec<String> {
         let mut left = Vec::new();
-        for (series, position) in &self.net {
+        for series in self.net.keys() {
             if series.product().is_worldscale() {
                 left.push(format!("what it has gained or lost in {series}: a new flat rate would still adjust that"));
-            } else if position.lots.is_zero() && !position.cost.is_zero() {
-                left.push(format!("the result of its closed trades in {series}: that is paid when trading ends"));
             }
         }
         left

@@ -1,4 +1,5 @@
 //! Positions that move between accounts without a trade. All is made up.
 
+mod equities;
 mod futures;
 mod rates;
