@@ -142,7 +142,8 @@ fn closing_entry(row: &mut Row<'_, '_>, records: &mut Records) -> Result<(), Pro
         if !is_ported && !kind.is_book_entry() {
             return Err(row.problem("kind", format!("{kind} is not a kind of closing entry")));
         }
-        if is_ported != (default_id == ClosingEntry::PORTING) {
+        // A set-off also takes ported cash back when a declaration is lifted.
+        if kind != CashKind::DefaultSetOff && is_ported != (default_id == ClosingEntry::PORTING) {
             return Err(row.problem("kind", "ported cash has default_id 0, and nothing else has"));
         }
         Ok(ClosingEntry {

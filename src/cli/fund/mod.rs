@@ -5,6 +5,7 @@ mod contributions;
 mod declare;
 mod deposits;
 mod lift;
+mod port;
 mod recover;
 mod scenario;
 mod show;
@@ -62,6 +63,8 @@ enum Verb {
     Declare(declare::Args),
     /// Take back a declaration, unless its waterfall is recorded
     Lift(lift::Args),
+    /// Port a defaulter's segregated client to another member
+    Port(port::Args),
     /// Who pays for a default, layer by layer
     Waterfall(waterfall::Args),
     /// Who is repaid from what is recovered of a recorded default
@@ -84,6 +87,8 @@ impl Verb {
             Self::Contributions(args) => args.notify,
             Self::Waterfall(args) => args.record,
             Self::Recover(args) => args.record,
+            // A dry run does the same, and takes it back.
+            Self::Port(_) => true,
             Self::Close(args) => args.record,
             Self::Cancel(_) => true,
             Self::Terminate(args) => args.post,
@@ -94,7 +99,15 @@ impl Verb {
 
     /// Whether it is about something that happens today, and not about the last settled day.
     fn is_event(&self) -> bool {
-        matches!(self, Self::Deposits | Self::Waterfall(_) | Self::Recover(_) | Self::Close(_) | Self::Terminate(_))
+        matches!(
+            self,
+            Self::Deposits
+                | Self::Port(_)
+                | Self::Waterfall(_)
+                | Self::Recover(_)
+                | Self::Close(_)
+                | Self::Terminate(_)
+        )
     }
 }
 
@@ -130,6 +143,7 @@ impl Args {
             Verb::Deposits => deposits::on_the_book(&fund, tx, output).await,
             Verb::Contributions(args) => args.on_the_book(&fund, tx, output).await,
             Verb::Waterfall(args) => args.on_the_book(&fund, tx, output).await,
+            Verb::Port(args) => args.on_the_book(&fund, tx, output).await,
             Verb::Recover(args) => args.on_the_book(&fund, tx, output).await,
             Verb::Close(args) => args.on_the_book(&fund, tx, output).await,
             Verb::Cancel(args) => args.on_the_book(&fund, tx).await,

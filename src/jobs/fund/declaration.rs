@@ -55,6 +55,7 @@ pub(crate) async fn lift(cx: &Context, member: &str, reason: &str) -> Result<Str
     let member = stored_name(&mut tx, member).await?;
     let defaulters = tx.present_defaulters().await?;
     let declaration = defaulters.of(&member).with_context(|| Mistake(format!("{member} is not in default")))?;
+    super::port::offset_ported_cash(cx, &mut tx, &member).await?;
     // A withdrawn row keeps no reason, so its source does.
     store(cx, &mut tx, &format!("lifted: {reason}"), &member, declaration, "cancel").await?;
     let is_lifted = tx.present_defaulters().await?.of(&member).is_none();

@@ -66,12 +66,16 @@ pub async fn post_ported_cash(
             });
         }
     }
+    post_porting(cx, tx, &format!("cash ported from {defaulter}"), &entries).await
+}
+
+/// Stores entries as the next step of porting.
+pub(super) async fn post_porting(cx: &Context, tx: &mut Tx, name: &str, entries: &[ClosingEntry]) -> Result<()> {
     if entries.is_empty() {
         return Ok(());
     }
     let as_of = tx.last_source().await?;
     let earlier = tx.current_with::<ClosingEntry>("default_id", &ClosingEntry::PORTING, as_of).await?;
     let step = earlier.keys().next_back().map_or(0, |(_, step, _)| step + 1);
-    let name = format!("cash ported from {defaulter}");
-    enter_together(cx, tx, &name, &[entry_rows(ClosingEntry::PORTING, step, &entries)]).await
+    enter_together(cx, tx, name, &[entry_rows(ClosingEntry::PORTING, step, entries)]).await
 }

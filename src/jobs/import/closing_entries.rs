@@ -49,6 +49,7 @@ pub async fn store(batch: &mut Batch<'_>, before: SourceId) -> Result<()> {
             step.take_back(batch, &entries, &drawings).await?;
         } else if step.entries(&entries).next().is_some() {
             step.check_balance(batch, &entries, &drawings);
+            step.check_porting_set_off(batch, &entries, now).await?;
         }
     }
     Ok(())
@@ -98,6 +99,22 @@ impl Step {
         let note =
             format!("step {step} of default {default_id} is taken back with its closing entries and spent collateral");
         batch.note(origin, note);
+        Ok(())
+    }
+
+    /// Outside a recorded default a set-off may only undo ported balances, or it could spend a client's surplus.
+    async fn check_porting_set_off(
+        &self,
+        batch: &mut Batch<'_>,
+        entries: &Current<ClosingEntry>,
+        now: SourceId,
+    ) -> Result<()> {
+        if self.default_id == ClosingEntry::PORTING
+            && let Some((_, entry)) = self.entries(entries).find(|(_, entry)| entry.kind == CashKind::DefaultSetOff)
+            && !batch.tx.ported_balances(&entry.defaulter, now).await?.is_empty()
+        {
+            batch.refuse(self.origin, "kind", "a set-off with default_id 0 must bring the ported balances to zero");
+        }
         Ok(())
     }
 

@@ -56,11 +56,8 @@ async fn check(batch: &mut Batch<'_>, last_before: SourceId, channel: Channel) -
     for ((default_id, ..), (drawing, origin)) in batch.tx.current::<Drawing>(as_of).await? {
         recorded.entry(drawing.defaulter).or_insert((default_id, origin));
     }
-    let mut ported_from = BTreeSet::new();
     for ((default_id, ..), (entry, origin)) in batch.tx.current::<ClosingEntry>(as_of).await? {
-        if default_id == ClosingEntry::PORTING {
-            ported_from.insert(entry.defaulter);
-        } else {
+        if default_id != ClosingEntry::PORTING {
             recorded.entry(entry.defaulter).or_insert((default_id, origin));
         }
     }
@@ -72,14 +69,9 @@ async fn check(batch: &mut Batch<'_>, last_before: SourceId, channel: Channel) -
         }
         if let Some(declaration) = &version.value {
             check_dates(batch, declaration, origin);
-        }
-        if version.value.is_none() && ported_from.contains(member) {
-            let cause = format!(
-                "a client of {member} has taken its unpaid cash to another member, so that would be paid twice; \
-                 cancel the port's closing entries first"
-            );
+        } else if !batch.tx.ported_balances(member, as_of).await?.is_empty() {
+            let cause = format!("clients have taken cash along from {member}; `settled fund lift` sets that off");
             batch.refuse(origin, "status", cause);
-            continue;
         }
         let Some((default_id, recorded_in)) = recorded.get(member) else { continue };
         let stands = format!("the waterfall of {member} is recorded, as default {default_id}");

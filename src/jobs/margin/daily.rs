@@ -192,7 +192,7 @@ async fn add_overdue_cash(
 ) -> Result<()> {
     let mut house = load::house(inputs, day)?;
     load::day(&mut house, tx, inputs, day).await?;
-    load::uncollected(&mut house, tx, Some(collecting)).await?;
+    load::uncollected(&mut house, tx, inputs, Some(collecting)).await?;
     for (name, row) in imported {
         let Some(id) = house.roster().find(name) else { continue };
         house.set_imported(id, Some(*row));

@@ -79,7 +79,7 @@ impl EndOfDay {
         load::repos(&mut self.house, tx, inputs, day).await?;
         let time = self.time(inputs);
         self.collecting = load::collecting(tx, &inputs.catalogue, time).await?;
-        load::uncollected(&mut self.house, tx, self.collecting).await?;
+        load::uncollected(&mut self.house, tx, inputs, self.collecting).await?;
         load::accounts(&mut self.house, tx, inputs, time, None).await
     }
 
@@ -100,6 +100,7 @@ impl EndOfDay {
         for posting in &self.unpaid {
             load::unpaid(house, &replay.inputs, posting)?;
         }
+        load::ported_cash(house, &replay.inputs, day)?;
         if !self.defaulters.is_empty() {
             let inputs = &replay.inputs;
             let mut unposted = Vec::new();

@@ -69,6 +69,9 @@ async fn withheld(
     let last_sign_off = collecting.map_or(i64::MAX, |known| known.last_sign_off);
     let mut counted = Vec::new();
     for own in tx.withheld_due(day, last_sign_off).await? {
+        if inputs.has_left_defaulter(own.account, own.business_date, day) {
+            continue;
+        }
         let has_moved = inputs.account_history.member(own.account, day) != Some(own.member.as_str());
         if own.amount.minor < 0 || !has_moved {
             counted.push((own.account, own.amount));

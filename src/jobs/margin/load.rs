@@ -11,7 +11,7 @@ use settle::bank::{HouseBank, overdue_through};
 use settle::bond::Bond;
 use settle::book::Reads;
 use settle::calendar::{ALL_TIMES, EARLIEST_DAY};
-use settle::ledger::Cash;
+use settle::ledger::{self, Cash};
 use settle::margin::calls::Call;
 use settle::margin::collateral::{AssetRule, Balances};
 use settle::margin::{Ageing, EarlierRequirement, Overdue};
@@ -51,7 +51,24 @@ pub(super) fn counted_cash<'a>(posting: &'a Posting, inputs: &Inputs, day: Naive
     let has_moved = |account| history.member(account, posting.business_date) != history.member(account, day);
     let mut cash = posting.cash.clone();
     cash.entries.retain(|entry| entry.minor < 0 || !has_moved(entry.account));
+    cash.entries.retain(|entry| !inputs.has_left_defaulter(entry.account, posting.business_date, day));
     Cow::Owned(cash)
+}
+
+/// Adds the ported cash that the days up to `settled` have not posted, so that a client's debt is never out of its margin.
+pub(super) fn ported_cash(house: &mut HouseMargin, inputs: &Inputs, settled: NaiveDate) -> Result<()> {
+    for (account, entry) in &inputs.ports.cash {
+        if entry.date <= house.day()
+            && let Some(series) = Series::drawings(entry.currency, &inputs.catalogue)
+            && series.product().calendar.on_or_after(entry.date) > settled
+        {
+            let denomination = series.product().denomination;
+            let minor = denomination.round(entry.amount)?.minor;
+            let entries = vec![ledger::Entry { account: *account, minor }];
+            house.add_unpaid(&series, &Cash { kind: entry.kind, denomination, due: None, entries });
+        }
+    }
+    Ok(())
 }
 
 /// How far instructions have come by now, and which are overdue at a time. It is none unless the house follows its bank.
@@ -70,9 +87,19 @@ pub async fn collecting(tx: &mut Tx, catalogue: &Catalogue, time: DateTime<Utc>)
 }
 
 /// Reads the collections that are due and have not come.
-pub async fn uncollected(house: &mut HouseMargin, tx: &mut Tx, collecting: Option<Collecting>) -> Result<()> {
+pub async fn uncollected(
+    house: &mut HouseMargin,
+    tx: &mut Tx,
+    inputs: &Inputs,
+    collecting: Option<Collecting>,
+) -> Result<()> {
     if let Some(Collecting { last_step, overdue_through, .. }) = collecting {
-        house.set_uncollected(&tx.awaited_collections(house.day(), last_step).await?, overdue_through);
+        let day = house.day();
+        let mut collections = tx.awaited_collections(day, last_step).await?;
+        for collection in &mut collections {
+            collection.parts.retain(|part| !inputs.has_left_defaulter(part.account, part.business_date, day));
+        }
+        house.set_uncollected(&collections, overdue_through);
     }
     Ok(())
 }

@@ -107,7 +107,8 @@ impl Watch {
         for posted in tx.owed_after(day, opens - Days::new(1), tips.run).await? {
             load::unpaid(&mut house, &replay.inputs, &posted.posting)?;
         }
-        load::uncollected(&mut house, tx, collecting).await?;
+        load::ported_cash(&mut house, &replay.inputs, opens - Days::new(1))?;
+        load::uncollected(&mut house, tx, &replay.inputs, collecting).await?;
         load::accounts(&mut house, tx, &replay.inputs, time, None).await?;
         load::repos(&mut house, tx, &mut replay.inputs, opens - Days::new(1)).await?;
         replay.inputs.quotes_read = QuotesRead::None;
@@ -247,7 +248,7 @@ impl Watch {
         let has_collection_news = collecting != self.collecting;
         if has_collection_news {
             self.collecting = collecting;
-            load::uncollected(&mut self.house, tx, collecting).await?;
+            load::uncollected(&mut self.house, tx, &self.replay.inputs, collecting).await?;
             self.count_fallen_due(tx).await?;
         }
 

@@ -16,6 +16,7 @@ use store::series::{Directory, Scope};
 use store::touches::Touches;
 use store::{Result, Tx};
 
+use super::ported::Ports;
 use super::{Books, QuotesRead};
 use crate::jobs::equities::Equities;
 use crate::jobs::repos::Repos;
@@ -31,6 +32,7 @@ pub struct Inputs {
     /// Every account, for its name and id. A job that needs its other details takes those of a day from the history.
     pub accounts: Accounts,
     pub account_history: AccountHistory,
+    pub(crate) ports: Ports,
     /// Inputs that arrived after this source are not seen.
     pub as_of: SourceId,
     /// The market of the day that was entered last.
@@ -55,6 +57,7 @@ impl Inputs {
             catalogue: catalogue.clone(),
             directory: tx.directory(catalogue).await?.into(),
             accounts: account_history.latest(),
+            ports: Ports::read(tx, &account_history, as_of).await?,
             account_history,
             as_of,
             market: Market::default(),

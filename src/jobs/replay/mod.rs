@@ -7,6 +7,7 @@ mod handovers;
 pub mod held;
 mod inputs;
 mod options;
+mod ported;
 mod quotes;
 mod register;
 mod trades;

@@ -3,6 +3,7 @@
 mod declaring;
 mod ledger;
 mod loss;
+mod porting;
 mod sharing;
 mod termination;
 
