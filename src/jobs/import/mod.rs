@@ -323,6 +323,11 @@ impl Batch<'_> {
         }
     }
 
+    fn has_refused(&mut self, origin: Origin) -> bool {
+        let is_its_own = |problem: &Problem| problem.line == Some(origin.line);
+        self.verdict_of(origin).is_some_and(|verdict| verdict.problems.iter().any(is_its_own))
+    }
+
     fn note(&mut self, origin: Origin, note: String) {
         if let Some(verdict) = self.verdict_of(origin) {
             verdict.notes.push(note);

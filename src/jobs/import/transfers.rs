@@ -190,7 +190,10 @@ pub async fn check_positions(
                 undermined.push(turn);
             }
         } else if !turn.is_covered() {
-            batch.refuse(origin, "lots", turn.shortfall());
+            // A corporate action may have been named as the cause already.
+            if !batch.has_refused(origin) {
+                batch.refuse(origin, "lots", turn.shortfall());
+            }
         } else if let Err(cause) = check_step(&turn) {
             batch.refuse(origin, "lots", cause);
         } else {
