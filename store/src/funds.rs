@@ -39,6 +39,15 @@ pub struct InitialMargin {
     pub amount: Decimal,
 }
 
+/// A margin account's requirement at the end of a day. It is negative where collateral is owed.
+#[non_exhaustive]
+pub struct EveningRequirement {
+    pub currency: Currency,
+    pub amount: Decimal,
+    /// The part of it that each product makes, in that product's currency. An imported requirement has no parts.
+    pub parts: Vec<(String, Currency, Decimal)>,
+}
+
 const STRESSED: &str = "business_date, scenario, service, member, currency, loss, margin, exposure";
 const NOTIFIED: &str = "notice_date, due_date, currency, service, member, average_margin, required, mutual";
 
@@ -178,5 +187,34 @@ impl Tx {
             visit(InitialMargin { day, margin_account, product, currency, amount })
         })
         .await
+    }
+
+    /// A margin account's requirement on its last evening before a day.
+    pub async fn requirement_before(
+        &mut self,
+        margin_account: &str,
+        day: NaiveDate,
+    ) -> Result<Option<EveningRequirement>> {
+        let sql = "select business_date, currency, requirement, basis from margin_log
+            where occasion = 'end_of_day' and margin_account = $1 and business_date < $2 order by time desc limit 1";
+        let latest = self
+            .first(sql, params![margin_account, day], |row| {
+                let evening: NaiveDate = row.take()?;
+                let currency: Currency = row.word()?;
+                let amount: Decimal = row.take()?;
+                let basis: String = row.take()?;
+                Ok((evening, currency, amount, basis))
+            })
+            .await?;
+        let Some((evening, currency, amount, basis)) = latest else { return Ok(None) };
+        let mut parts = Vec::new();
+        if basis == "model" {
+            let sql = "select product, currency, requirement from margin_parts
+                where business_date = $1 and margin_account = $2";
+            parts = self
+                .all(sql, params![evening, margin_account], |row| Ok((row.take()?, row.word()?, row.take()?)))
+                .await?;
+        }
+        Ok(Some(EveningRequirement { currency, amount, parts }))
     }
 }

@@ -119,6 +119,7 @@ impl Fund<'_> {
         }
         self.add_books(tx, &mut accounts, &mut loss.failure, &mut watch, &ids, &claim).await?;
         loss.accounts = accounts.into_values().collect();
+        self.use_margins_at_default(tx, &mut loss).await?;
         self.replace_by_claim(&mut loss, &claim)?;
         apply_collateral(&mut loss.accounts);
         add_up(&mut loss);
@@ -256,6 +257,38 @@ impl Fund<'_> {
                         self.in_fund_currency(before.value - before.initial_margin, currency)?;
                 }
             }
+        }
+        Ok(())
+    }
+
+    /// Gives each service the margin that a declared member's own accounts owed on the evening before the declaration.
+    /// The collateral is shared among the services by their margins, and closing the book must not change who pays.
+    async fn use_margins_at_default(&self, tx: &mut Tx, loss: &mut Loss) -> Result<()> {
+        if tx.present_defaulters().await?.of(&loss.failure.defaulter).is_none() {
+            return Ok(());
+        }
+        let mut margins = Amounts::new();
+        for account in loss.accounts.iter().filter(|account| !account.is_client) {
+            let Some(required) = tx.requirement_before(&account.name, loss.declaration.date).await? else { continue };
+            // What no product makes is cash that was not yet paid. It counts in the account's own service.
+            let mut cash = self.in_fund_currency(required.amount, required.currency)?;
+            for (product, currency, part) in required.parts {
+                let service = self.rules.service_of(self.cx.catalogue.product(&product)?.segment);
+                let part = self.in_fund_currency(part, currency)?;
+                *margins.entry(service.to_owned()).or_default() += part;
+                cash -= part;
+            }
+            *margins.entry(account.service.clone()).or_default() += cash;
+        }
+        margins.retain(|_, margin| !margin.is_zero());
+        if margins.is_empty() {
+            return Ok(());
+        }
+        for service in loss.failure.services.values_mut() {
+            service.margin = Decimal::ZERO;
+        }
+        for (service, margin) in margins {
+            loss.failure.services.entry(service).or_default().margin = margin;
         }
         Ok(())
     }
