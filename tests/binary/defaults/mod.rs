@@ -6,6 +6,7 @@ mod loss;
 mod porting;
 mod sharing;
 mod termination;
+mod whole_way;
 
 use crate::harness::*;
 use crate::margin::{COLLATERAL, RISK, RULES};
