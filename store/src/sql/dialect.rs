@@ -24,6 +24,14 @@ impl Dialect {
         }
     }
 
+    /// The type of a column that holds an exact decimal.
+    pub(crate) fn decimal_type(self) -> &'static str {
+        match self {
+            Self::Sqlite => "text",
+            Self::Postgres => "numeric",
+        }
+    }
+
     /// The day after a date.
     pub(crate) fn day_after(self, date: &str) -> String {
         match self {

@@ -153,12 +153,13 @@ pub(super) const COLLATERAL: Report = Report {
     columns: &[("time", Time), ("margin_account", Text), ("asset", Text), ("quantity", Amount), ("source_id", Integer)],
     dated_by: Some("time"),
     order: &["time", "margin_account", "asset", "source_id"],
-    select: |_| {
+    select: |dialect| {
+        let decimal = dialect.decimal_type();
         let stated = current_versions::<Balance>("time, margin_account, asset, quantity, source_id");
         let spent = current_versions::<Spent>("time, margin_account, asset, held, remainder, source_id");
         // A custodian that has stated nothing but the old balance since a default has not yet taken off what was spent.
         format!(
-            "select b.time, b.margin_account, b.asset, coalesce((
+            "select b.time, b.margin_account, b.asset, cast(coalesce((
                 select r.remainder from ({spent}) s join ({spent}) r using (margin_account, asset)
                 where s.margin_account = b.margin_account and s.asset = b.asset and s.time <= r.time
                     and r.time < b.time and not exists (
@@ -167,7 +168,7 @@ pub(super) const COLLATERAL: Report = Report {
                         and o.time <= b.time and cast(o.quantity as numeric) <> cast(s.held as numeric)
                 )
                 order by r.time desc, r.source_id desc limit 1
-            ), b.quantity) as quantity, b.source_id
+            ), b.quantity) as {decimal}) as quantity, b.source_id
             from ({stated}) b
             union all
             select time, margin_account, asset, remainder, source_id from ({spent}) s"
