@@ -38,9 +38,10 @@ fn a_default_goes_from_stress_to_the_ledger_and_back(house: House) {
     assert_says(&fund("stress"), "down,seafood,SYD,NOK,24000000.00,12000000.00,12000000.00");
     house.write("crash.toml", "[stress.crash]\nfrom = 2016-01-04\nto = 2016-03-01");
     assert_says(&fund("stress crash.toml"), "crash,seafood,SYD,NOK,45000000.00,12000000.00,33000000.00");
-    // Upwards NORD and VEST lose 12 together, as SYD does downwards.
-    assert_says(&fund("size"), "seafood,NOK,12000000.00,12000000.00,10000000.00,0.00,0.00,12000000.00");
-    assert_says(&fund("contributions --notify"), "seafood,NORD,NOK,9000000.00,4500000.00,0.00,2019-06-11");
+    // Each at its own worst, SYD loses 12, NORD 9 and VEST 3. Seafood's part of the capital is 1 × 12 / 112, so the two
+    // largest need 21 − 12 − 0.107142857 more. NORD has 9 of the 24 million of margin.
+    assert_says(&fund("size"), "seafood,NOK,12000000.00,21000000.00,10000000.00,8892857.14,0.00,20892857.14");
+    assert_says(&fund("contributions --notify"), "seafood,NORD,NOK,9000000.00,7834821.43,0.00,2019-06-11");
     house.import(DEPOSITS, "2019-06-03,syd,Seafood,6000000\n2019-06-03,SYD,freight,1");
     let stray = house.exits(1, "--config settled.toml fund waterfall --member syd --stress down --date 2019-06-04");
     assert_says(&stray, "SYD's deposit of 2019-06-03 is for an unknown service freight");
@@ -60,7 +61,7 @@ fn a_default_goes_from_stress_to_the_ledger_and_back(house: House) {
         house.cash("FUNDSEK"),
         ["06-04 default_loss -3750000.00 (06-07)", "06-05 default_recovery 3750000.00 (06-07)"]
     );
-    assert_says(&house.audited(), "5,000,000.00 × 4,500,000.00 / 6,000,000.00");
+    assert_says(&house.audited(), "5,000,000.00 × 7,834,821.43 / 10,446,428.57");
 }
 
 fn forced_termination_posts_what_it_previews(house: House) {
@@ -86,20 +87,20 @@ fn the_daemon_gives_notice_and_tells_of_a_shortfall(house: House) {
     let house = with_book(house);
     house.import(
         DEPOSITS,
-        "2019-06-03,SYD,seafood,6000000\n2019-06-03,NORD,seafood,4500000\n2019-06-03,VEST,seafood,1000000",
+        "2019-06-03,SYD,seafood,11000000\n2019-06-03,NORD,seafood,8000000\n2019-06-03,VEST,seafood,2000000",
     );
     house.write("settled.toml", format!("{CONFIG}[daemon]\nrun = '0 19 1 1 *'"));
     house.set_clock("2019-06-04 10:00");
     let daemon = house.serve();
     house.wait_for(
         "select member, required from fund_contributions order by 1",
-        &["NORD 4500000.00", "SYD 6000000.00", "VEST 1500000.00"],
+        &["NORD 7834821.43", "SYD 10446428.57", "VEST 2611607.14"],
     );
     assert_says(&daemon.client().get("/fund").text(), "If SYD failed in the scenario");
     house.set_clock("2019-06-11 10:00");
     let short = "select message from alerts where kind = 'fund_shortfall' and status = 'standing'";
-    house.wait_for(short, &["VEST is NOK 500,000.00 short of its seafood contribution, due on 2019-06-11"]);
-    house.import(DEPOSITS, "2019-06-11,VEST,seafood,1500000");
+    house.wait_for(short, &["VEST is NOK 611,607.14 short of its seafood contribution, due on 2019-06-11"]);
+    house.import(DEPOSITS, "2019-06-11,VEST,seafood,2611607.14");
     house.wait_for(short, &[]);
 }
 
