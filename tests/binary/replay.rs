@@ -263,7 +263,8 @@ fn cover_of(event: &Event, theme: Theme, inputs: &mut Inputs, catalogue: &Catalo
     let series = transferable(series, theme, catalogue)?;
     let id = format!("COVER {series}");
     let lots = series.product().lot_step * Decimal::from(30_000);
-    let rows = cross(&id, &day(0).to_string(), &series.to_string(), &lots.to_string(), "10");
+    let price = series.tick() * Decimal::TEN;
+    let rows = cross(&id, &day(0).to_string(), &series.to_string(), &lots.to_string(), &price.to_string());
     inputs.entry(TRADES).or_default().insert(id, rows.clone());
     Some(format!("{TRADES}\n{rows}"))
 }

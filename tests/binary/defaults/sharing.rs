@@ -1,5 +1,7 @@
 //! Who pays: defaults on one day, deposits that are spent once, and the loss sharing pool.
 
+use rust_decimal::Decimal;
+
 use super::*;
 
 on_both_databases!(a_deposit_is_gone_until_its_replenishment_is_paid);
@@ -63,10 +65,10 @@ fn what_was_never_paid_in_is_claimed_though_an_assessment_ends_replenishment() {
     ok(&house, "fund waterfall --member SYD --close-out seafood=-40000000 --date 2019-06-04 --record");
     ok(&house, "run --date 2019-06-04");
     // The whole fund is used. Of that, only what VEST was notified beyond its deposit is collected.
-    let notified =
-        house.sql("select cast(required as numeric) - 1000000 from fund_contributions where member = 'VEST'");
-    let claimed = "select cast(drawn as numeric) from fund_drawings where due_date is not null";
-    assert_eq!(house.sql(claimed), notified);
+    let amounts = |sql| Vec::from_iter(house.sql(sql).iter().map(|amount| amount.parse::<Decimal>().unwrap()));
+    let notified = amounts("select required from fund_contributions where member = 'VEST'")[0];
+    let claimed = amounts("select drawn from fund_drawings where due_date is not null");
+    assert_eq!(claimed, [notified - Decimal::from(1_000_000)]);
     assert_eq!(house.sql("select sum(amount_minor) from settlements where currency = 'SEK'"), ["0"]);
 }
 
