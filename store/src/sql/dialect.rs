@@ -32,6 +32,14 @@ impl Dialect {
         }
     }
 
+    /// The type of a column that holds a date.
+    pub(crate) fn date_type(self) -> &'static str {
+        match self {
+            Self::Sqlite => "text",
+            Self::Postgres => "date",
+        }
+    }
+
     /// The day after a date.
     pub(crate) fn day_after(self, date: &str) -> String {
         match self {

@@ -189,9 +189,10 @@ pub(super) const REPOS: Report = Report {
     // The house hears only of failures, so a leg counts as settled once its day has been settled.
     select: |dialect| {
         let amount = dialect.amount("d.minor", "d.decimals");
+        let date = dialect.date_type();
         format!(
-            "select d.trade_id, d.leg, d.trade_date, d.date, a.name as account, s.name as series,
-                d.nominal, d.instructions, d.currency, {amount} as amount,
+            "select d.trade_id, d.leg, cast(d.trade_date as {date}) as trade_date, d.date, a.name as account,
+                s.name as series, d.nominal, d.instructions, d.currency, {amount} as amount,
                 coalesce((
                     select l.step from delivery_steps l
                     where l.trade_id = d.trade_id and l.leg = d.leg and l.account_id = d.account_id

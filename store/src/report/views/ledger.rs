@@ -24,7 +24,7 @@ pub(super) const SETTLEMENTS: Report = Report {
         let amount = dialect.amount("e.amount_minor", "p.decimals");
         format!(
             "select e.entry_id, p.run_id, p.business_date, p.value_date,
-                coalesce(a.name, '{HOUSE_ACCOUNT}') as account, s.name as series,
+                cast(coalesce(a.name, '{HOUSE_ACCOUNT}') as text) as account, s.name as series,
                 p.kind, p.currency, {amount} as amount,
                 e.amount_minor, nullif(p.settles_date, p.business_date) as corrects_date
             from postings p
