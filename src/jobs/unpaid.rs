@@ -7,11 +7,13 @@ use std::collections::{BTreeMap, BTreeSet};
 use anyhow::Result;
 use chrono::NaiveDate;
 use rust_decimal::Decimal;
+use settle::bank::Payable;
 use settle::calendar::LATEST_DAY;
 use settle::fund::unpaid::Unpaid;
 use settle::fund::{ClosingEntry, Declaration};
 use settle::instructions::{InstructionStatus, Part, is_paid_by_bank};
 use settle::ledger::Cash;
+use settle::money::grouped;
 use settle::number::apportion;
 use settle::{AccountId, Currency, Series};
 use store::Tx;
@@ -166,9 +168,8 @@ impl Ledger<'_> {
             return Ok(Outcome::Paid);
         }
         let payable = tx.payable(progress).await?;
-        let unpaid = Outcome::Unpaid { booked: payable.booked() };
         if !payable.is_payment() {
-            return Ok(unpaid);
+            return Ok(Outcome::Unpaid { booked: booked_toward(tx, &payable, doubts).await? });
         }
         let payment = format!(
             "the payment {} of {} to {}, due on {},",
@@ -178,7 +179,7 @@ impl Ledger<'_> {
             doubts.push(format!(
                 "{payment} is taken as not made, and is set off; if the house has made it, the loss is that much larger"
             ));
-            return Ok(unpaid);
+            return Ok(Outcome::Unpaid { booked: payable.booked() });
         }
         let is_sent = payable.sendings.iter().any(|sending| sending.reference == payable.reference);
         if is_sent && !payable.is_refused && !payable.is_taken_back() {
@@ -187,8 +188,41 @@ impl Ledger<'_> {
             ));
             return Ok(Outcome::Paid);
         }
-        Ok(unpaid)
+        Ok(Outcome::Unpaid { booked: booked_toward(tx, &payable, doubts).await? })
     }
+}
+
+/// What the bank has booked toward an instruction that is not settled, up to its amount.
+///
+/// A part payment cannot be matched until the rest comes, which from a defaulter it never may. So an unmatched entry
+/// counts if it quotes this instruction alone, unless a person has unmatched it. Either way it is named in `doubts`.
+async fn booked_toward(tx: &mut Tx, payable: &Payable, doubts: &mut Vec<String>) -> Result<Decimal> {
+    let is_own = |reference: &String| *reference == payable.reference || payable.old_references.contains(reference);
+    let mut quoting = tx.unmatched_bank_entries().await?;
+    quoting.retain(|entry| entry.references().iter().any(is_own));
+    if quoting.is_empty() {
+        return Ok(payable.booked());
+    }
+
+    let held = tx.held_bank_entries().await?;
+    let mut booked = payable.booked();
+    for entry in quoting {
+        let named = format!("bank entry {} of {} quotes instruction {}", entry.id, entry.amount, payable.id);
+        let is_in_currency = entry.amount.denomination.currency == payable.amount.denomination.currency;
+        if is_in_currency && entry.references().iter().all(is_own) && !held.contains(&entry.id) {
+            booked += entry.amount.amount();
+            doubts.push(format!("{named}, and counts toward it for as long as it is not set aside"));
+        } else {
+            doubts.push(format!("{named}, but may be for something else, and is not counted"));
+        }
+    }
+    let whole = payable.expected();
+    let counted = booked.clamp(whole.min(Decimal::ZERO), whole.max(Decimal::ZERO));
+    if counted != booked {
+        let beyond = grouped((booked - counted).abs());
+        doubts.push(format!("{beyond} of those entries is beyond instruction {}, and is not counted", payable.id));
+    }
+    Ok(counted)
 }
 
 /// The keys of an instruction's parts. A part that was once withheld goes by the sign-off that took its entries.
