@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::Result;
+use chrono::Days;
 use ingest::records::Given;
 use settle::calendar::LATEST_DAY;
 use settle::fund::Defaulters;
@@ -121,7 +122,46 @@ fn check_terms(
         catalogue.check_price(&series, price).map_err(|implausible| ("price", implausible.to_string()))?;
     }
     let is_drawn = forced.has_drawn(transfer_id, &terms.to_account);
-    check_accounts(batch, terms, &series, defaulters, is_drawn).map_err(|cause| ("to_account", cause))
+    check_accounts(batch, terms, &series, defaulters, is_drawn).map_err(|cause| ("to_account", cause))?;
+
+    // The price of a forced termination is the rules' own.
+    if let Some(price) = terms.price
+        && !(is_drawn && forced.market_price(transfer_id, price).is_some())
+        && let Some(member) = defaulter_with_client(batch, terms, defaulters)
+    {
+        let cause = format!(
+            "{member} is in default, and a stated price would move money between a segregated client and its other \
+             accounts; leave the price out, and the last close is used"
+        );
+        return Err(("price", cause));
+    }
+    Ok(())
+}
+
+/// The defaulter, if the transfer is between its segregated client and another of its margin accounts. A client that
+/// has been ported still counts, or porting first would get round the rule.
+fn defaulter_with_client<'a>(
+    batch: &Batch<'_>,
+    terms: &PositionTransfer,
+    defaulters: &'a Defaulters,
+) -> Option<&'a String> {
+    let history = &batch.account_changes.after;
+    let (giver, _) = batch.accounts.find(&terms.from_account)?;
+    let (receiver, _) = batch.accounts.find(&terms.to_account)?;
+    for (member, declaration) in defaulters.iter() {
+        let days = terms.date.min(declaration.date - Days::new(1))..=terms.date;
+        let last_with_member = |id| {
+            let periods = history.periods_of(id, days.clone());
+            periods.into_iter().rfind(|period| period.account.member == *member).map(|period| period.account)
+        };
+        let (Some(from), Some(to)) = (last_with_member(giver), last_with_member(receiver)) else { continue };
+        let is_still_party = [giver, receiver].iter().any(|id| history.member(*id, terms.date) == Some(member));
+        let has_client = [from, to].iter().any(|account| batch.cx.catalogue.is_client_account(&account.margin_account));
+        if is_still_party && has_client && from.margin_account != to.margin_account {
+            return Some(member);
+        }
+    }
+    None
 }
 
 fn check_accounts(
