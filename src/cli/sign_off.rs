@@ -89,6 +89,7 @@ pub fn show(cx: &Context, review: &Review, most: usize) -> Result<()> {
         writeln!(stdout(), "{day} is ready to sign off: {checks}.")?;
     } else {
         writeln!(stdout(), "{day} is signed off, and there is nothing new to instruct.")?;
+        show_warnings(review)?;
         return show_idle_waivers(review);
     }
     for obstacle in &review.obstacles {

@@ -29,7 +29,11 @@ pub(crate) async fn acknowledge_in(cx: &Context, tx: &mut Tx, ids: &[i64]) -> Re
         // So their word ends the alert.
         if matches!(
             open.alert.kind,
-            AlertKind::PositionTerminated | AlertKind::BankAccountChanged | AlertKind::StatementConflict
+            AlertKind::PositionTerminated
+                | AlertKind::DefaulterPositionGrew
+                | AlertKind::DefaulterCollateralFell
+                | AlertKind::BankAccountChanged
+                | AlertKind::StatementConflict
         ) {
             tx.clear(open.alert.kind, &open.alert.subject, cx.clock.now()).await?;
         }

@@ -15,6 +15,7 @@ pub mod fund;
 pub mod held_trades;
 pub mod import;
 mod lapses;
+mod left_behind;
 pub mod margin;
 pub(crate) mod margin_backtest;
 pub mod needs;

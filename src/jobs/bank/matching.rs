@@ -11,7 +11,7 @@ use store::alerts::{Alert, AlertKind};
 use store::bank::{BankMatch, InstructionStep, Matched};
 
 use super::{credits, overdue, pay};
-use crate::jobs::{Context, counted};
+use crate::jobs::{Context, counted, left_behind};
 
 /// Matches what the rules can, and returns a note of what it did. It is safe to repeat.
 ///
@@ -151,6 +151,7 @@ pub(super) async fn record(
         }
     }
     tx.set_alerts(AlertKind::BankEntryUnmatched, &alerts, time).await?;
+    left_behind::update_alerts(cx, tx).await?;
     Ok(told)
 }
 

@@ -7,7 +7,7 @@ use store::bank::{InstructionStep, PAID_ELSEWHERE};
 use store::sign_offs::Instruction;
 
 use super::{overdue, pay};
-use crate::jobs::{Context, Mistake, counted};
+use crate::jobs::{Context, Mistake, counted, left_behind};
 
 /// Settles the instructions up to `through` that are in no file, and returns them. Those in a file are the bank's to
 /// answer.
@@ -51,6 +51,7 @@ pub(crate) async fn record(cx: &Context, through: i64, reason: &str, is_dry_run:
     tx.log_action(&action).await?;
     pay::update_alerts(cx, &mut tx, pay::Request::default()).await?;
     overdue::update_alerts(cx, &mut tx).await?;
+    left_behind::update_alerts(cx, &mut tx).await?;
     tx.commit().await?;
     Ok(paid)
 }

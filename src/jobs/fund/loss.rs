@@ -23,7 +23,7 @@ use store::Tx;
 use super::Fund;
 use crate::jobs::margin::Watch;
 use crate::jobs::margin::collateral::holdings;
-use crate::jobs::{Mistake, spent};
+use crate::jobs::{Mistake, left_behind, spent};
 
 /// What is known of a default beyond the book, in the rules' currency.
 #[derive(Debug, Clone, Default)]
@@ -101,6 +101,11 @@ impl Fund<'_> {
             unvalued: None,
             time: watch.time,
         };
+
+        let history = &watch.inputs().account_history;
+        for left in left_behind::of_member(tx, history, &loss.failure.defaulter, &loss.declaration, &unpaid).await? {
+            loss.doubts.push(left.message);
+        }
 
         let mut accounts = Accounts::new();
         for &id in &ids {

@@ -18,7 +18,7 @@ use store::Tx;
 
 use super::entries::{header, post_porting};
 use super::{Fund, post_ported_cash};
-use crate::jobs::import::{Request, enter_in};
+use crate::jobs::import::enter_ported_accounts;
 use crate::jobs::{Context, Mistake, corrections, users};
 
 /// What has gone to the new member.
@@ -189,8 +189,7 @@ impl Fund<'_> {
             rows.push(cells.map(ToString::to_string).into());
         }
         let name = format!("port of {} from {} to {to}", client.name, client.member);
-        enter_in(self.cx, tx, &name, &rows, Request::default()).await?;
-        Ok(())
+        enter_ported_accounts(self.cx, tx, &name, &rows).await
     }
 }
 

@@ -11,6 +11,7 @@ mod declarations;
 mod derived;
 mod entry_details;
 mod equities;
+mod estates;
 mod fixings;
 mod funds;
 mod held;
@@ -201,7 +202,34 @@ pub async fn import(cx: &Context, files: Vec<File>, request: Request) -> Result<
     Ok(import)
 }
 
-pub async fn import_in(cx: &Context, tx: &mut Tx, mut files: Vec<Parsed>, request: Request) -> Result<Import> {
+pub async fn import_in(cx: &Context, tx: &mut Tx, files: Vec<Parsed>, request: Request) -> Result<Import> {
+    let mut parts = files.iter().flat_map(|file| &file.document).flat_map(|document| &document.parts);
+    let bears_on_ports = parts.any(|part| may_change_ported_balance(&part.records));
+    let mut import = store_files(cx, tx, files, request).await?;
+    if bears_on_ports {
+        let earlier_steps = tx.alert_steps().len();
+        super::left_behind::update_alerts(cx, tx).await?;
+        import.alerts.extend(raised_since(tx, earlier_steps));
+    }
+    Ok(import)
+}
+
+/// Whether such rows can change, with no run, what a ported account has with its old member.
+fn may_change_ported_balance(records: &Records) -> bool {
+    !records.accounts.is_empty()
+        || !records.statements.is_empty()
+        || !records.rejections.is_empty()
+        || !records.declarations.is_empty()
+        || !records.drawings.is_empty()
+        || !records.closing_entries.is_empty()
+}
+
+fn raised_since(tx: &Tx, earlier_steps: usize) -> Vec<Alert> {
+    let raised = tx.alert_steps()[earlier_steps..].iter().filter(|(step, _)| *step == Step::Raised);
+    raised.map(|(_, alert)| alert.clone()).collect()
+}
+
+async fn store_files(cx: &Context, tx: &mut Tx, mut files: Vec<Parsed>, request: Request) -> Result<Import> {
     unused::refuse_or_note(&mut files);
     let mut imported = Vec::new();
     let mut parts = Vec::new();
@@ -284,8 +312,7 @@ pub async fn import_in(cx: &Context, tx: &mut Tx, mut files: Vec<Parsed>, reques
         imported[file].tally += tally;
         imported[file].notes.extend(notes);
     }
-    let raised = tx.alert_steps()[earlier_steps..].iter().filter(|(step, _)| *step == Step::Raised);
-    Ok(Import { files: imported, alerts: raised.map(|(_, alert)| alert.clone()).collect(), overrides })
+    Ok(Import { files: imported, alerts: raised_since(tx, earlier_steps), overrides })
 }
 
 /// The inbox keeps a second `trades.csv` as `trades.2.csv`.
@@ -419,6 +446,7 @@ async fn store_records(
     movements::check_cover(&mut batch, last_before, request.channel).await?;
     bank_matches::follow_collateral(&mut batch, last_before).await?;
     bank_matches::follow(&mut batch, &reopened).await?;
+    Box::pin(estates::remark(&mut batch, last_before)).await?;
     sharing::remark(&mut batch);
     caveats::remark_on_calendars(&mut batch);
     registration::remark(&mut batch);
@@ -464,7 +492,17 @@ pub async fn enter(cx: &Context, name: &str, rows: &[Vec<String>], request: Requ
 }
 
 pub async fn enter_in(cx: &Context, tx: &mut Tx, name: &str, rows: &[Vec<String>], request: Request) -> Result<Import> {
+    import_in(cx, tx, vec![as_file(cx, name, rows)?], Request { again: true, ..request }).await
+}
+
+/// Enters the accounts of a client that is being ported. Its balance moves next, so that raises no alert.
+pub(crate) async fn enter_ported_accounts(cx: &Context, tx: &mut Tx, name: &str, rows: &[Vec<String>]) -> Result<()> {
+    store_files(cx, tx, vec![as_file(cx, name, rows)?], Request { again: true, ..Request::default() }).await?;
+    Ok(())
+}
+
+fn as_file(cx: &Context, name: &str, rows: &[Vec<String>]) -> Result<Parsed> {
     let options = Options { decimal_mark: Some(ingest::DecimalMark::Point), ..Options::default() };
     let file = File { name: name.to_owned(), bytes: csv_of(rows)?, options };
-    import_in(cx, tx, vec![file.parse(&cx.catalogue)?], Request { again: true, ..request }).await
+    Ok(file.parse(&cx.catalogue)?)
 }

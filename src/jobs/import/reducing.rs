@@ -50,3 +50,8 @@ pub fn first_opening(changes: &mut [Change]) -> Result<Option<Opening>, Overflow
     }
     Ok(None)
 }
+
+/// Whether a position has lots that it did not have: from 50 to 60 or to -10 it has, and to 40 or 0 it has not.
+pub fn is_opened_or_enlarged(before: Decimal, after: Decimal) -> bool {
+    after > before.max(Decimal::ZERO) || after < before.min(Decimal::ZERO)
+}

@@ -4,6 +4,7 @@
 //! cancellation all pass.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::fmt;
 
 use anyhow::Result;
 use chrono::{Days, NaiveDate};
@@ -30,14 +31,23 @@ struct Suspensions {
 
 /// What nets to one position. Repos on a bond offset each other only if they end on the same day.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
-struct Position {
-    series: Series,
-    repo_ends: Option<NaiveDate>,
+pub(super) struct Position {
+    pub series: Series,
+    pub repo_ends: Option<NaiveDate>,
+}
+
+impl fmt::Display for Position {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.repo_ends {
+            Some(ends) => write!(f, "{} until {ends}", self.series),
+            None => write!(f, "{}", self.series),
+        }
+    }
 }
 
 /// What tells a row from the others in its position, through all its versions.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
-enum RowKey {
+pub(super) enum RowKey {
     Trade(String, Side),
     Transfer { transfer_id: String, trade_id: String },
     Exercise(Series),
@@ -103,7 +113,7 @@ impl Suspensions {
 }
 
 /// A defaulter's own account stays with it and with its collateral, and it gets no other. A segregated client's may
-/// leave, which is porting.
+/// leave, which is porting, but may not share its collateral with the member or with another client.
 fn check_moves(batch: &mut Batch<'_>, suspensions: &Suspensions) {
     let changes = batch.account_changes;
     let catalogue = &batch.cx.catalogue;
@@ -114,17 +124,26 @@ fn check_moves(batch: &mut Batch<'_>, suspensions: &Suspensions) {
             let new = period.account;
             let is_suspended = |account: &Account| suspensions.now.is_suspended(&account.member, last_day);
             let is_own = is_suspended(old) && !catalogue.is_client_account(&old.margin_account);
+            let defaulter_there = || {
+                let accounts = changes.before.on(last_day);
+                let mut there = accounts.iter().filter(|other| other.margin_account == new.margin_account);
+                there.find(|other| is_suspended(other)).map(|other| other.member.clone())
+            };
+            let changes_margin_account = new.margin_account != old.margin_account;
             let (column, cause) = if is_own && new.member != old.member {
                 let cure = "only a client in `[fund] client_accounts` may move to another member";
                 (
                     "member",
                     format!("{} is in default, so its own account {} stays with it; {cure}", old.member, old.name),
                 )
-            } else if is_own && new.margin_account != old.margin_account {
+            } else if is_suspended(old) && new.member == old.member && changes_margin_account {
                 let stays = format!("{} stays with its collateral in {}", old.name, old.margin_account);
                 ("margin_account", format!("{} is in default, so {stays}", old.member))
             } else if is_suspended(new) && new.member != old.member {
                 ("member", format!("{} is in default, so it cannot take over {}", new.member, old.name))
+            } else if changes_margin_account && let Some(member) = defaulter_there() {
+                let joins = format!("{} cannot join its margin account {}", old.name, new.margin_account);
+                ("margin_account", format!("{member} is in default, so {joins}"))
             } else {
                 continue;
             };
@@ -170,10 +189,9 @@ async fn check_positions(
         // A strip's row is refused once, for the first of its months.
         let Some(bar) = bars.remove(&(origin.source, origin.line)) else { continue };
         let name = batch.accounts.name(account);
-        let ends = position.repo_ends.map(|ends| format!(" until {ends}")).unwrap_or_default();
+
         let cause = format!(
-            "{bar}, so it may only reduce a position; this takes {name}'s {}{ends} from {} to {} on {day}",
-            position.series,
+            "{bar}, so it may only reduce a position; this takes {name}'s {position} from {} to {} on {day}",
             before.normalize(),
             after.normalize()
         );
@@ -192,7 +210,7 @@ fn added_to(earlier: Decimal, lots: Decimal) -> Decimal {
 }
 
 /// What corporate actions and exercises have done to an equity position by the end of a day.
-async fn adjustment(
+pub(super) async fn adjustment(
     batch: &mut Batch<'_>,
     account: AccountId,
     series: &Series,
@@ -208,7 +226,7 @@ async fn adjustment(
     Ok(Change { day, lots: held - summed, closing: None })
 }
 
-async fn rows_of(batch: &mut Batch<'_>, account: AccountId, as_of: SourceId) -> Result<Rows> {
+pub(super) async fn rows_of(batch: &mut Batch<'_>, account: AccountId, as_of: SourceId) -> Result<Rows> {
     let mut rows = Rows::new();
     for trade in batch.tx.trade_list(Some(account), ALL_DAYS, &Scope::All, as_of).await? {
         let series = batch.directory.series(trade.terms.series)?;

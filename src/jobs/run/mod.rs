@@ -12,7 +12,7 @@ mod value_dates;
 
 use anyhow::Result;
 use chrono::NaiveDate;
-use settle::calendar::days;
+use settle::calendar::{EARLIEST_DAY, days};
 use store::Tx;
 use store::alerts::{Alert, AlertKind};
 use store::runs::{Run, RunStatus, Total};
@@ -25,6 +25,7 @@ use super::audit::compare;
 use super::checks::{self, Found, SettledDay, Tested};
 use super::corrections;
 use super::lapses;
+use super::left_behind;
 use super::margin::EndOfDay;
 use super::open_defaults;
 use super::replay::{Reach, Replay};
@@ -106,6 +107,12 @@ pub async fn run_in(cx: &Context, tx: &mut Tx, request: &Request) -> Result<Opti
         let open = open_defaults::find(tx, &cx.catalogue, &replay.inputs, plan.run, plan.through).await?;
         tx.set_alerts(AlertKind::DefaultOpen, &open, plan.started_at).await?;
         alerts.extend(open);
+    }
+    // An account that has never changed cannot have left a defaulter.
+    if !replay.inputs.account_history.changes_after(EARLIEST_DAY).is_empty() {
+        let left = Box::pin(left_behind::find(cx, tx, &cx.catalogue, plan.run, plan.through)).await?;
+        tx.set_alerts(AlertKind::ClientBalanceLeft, &left, plan.started_at).await?;
+        alerts.extend(left);
     }
     let totals = poster.totals();
     let run = Run {

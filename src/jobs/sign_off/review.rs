@@ -19,7 +19,7 @@ use store::withheld::Withheld;
 use super::batch::Batch;
 use super::{Correction, PriceMove, Request, moves, takeover, unchecked};
 use crate::jobs::margin::{DailyCall, DailyCalls};
-use crate::jobs::{Context, Mistake, corrections};
+use crate::jobs::{Context, Mistake, corrections, left_behind};
 
 /// What a sign-off of the last settled day would do.
 #[derive(Debug)]
@@ -47,7 +47,8 @@ pub struct Review {
     pub depository_entries: usize,
     pub moves: Vec<PriceMove>,
     pub corrections: Vec<Correction>,
-    /// For a first sign-off: cash that it may leave unpaid, or pay to the wrong member, through no fault that it can see.
+    /// Cash that it may leave unpaid, or pay to the wrong member: what a first sign-off takes over, and what a ported
+    /// client still has with a defaulter.
     pub warnings: Vec<String>,
     /// The failed checks of cash that was paid by other means. The first sign-off closes them.
     pub(super) before_from: Vec<Check>,
@@ -176,7 +177,11 @@ pub async fn review(cx: &Context, tx: &mut Tx, request: &Request) -> Result<Revi
     let is_idle = |waiver: &&Waiver| !waived.iter().any(|check| waiver.covers(&check.failure));
     let idle_waivers = request.waivers.iter().filter(is_idle).cloned().collect();
 
-    let warnings = if last.is_none() { takeover::warnings(tx, &directory, request.from).await? } else { Vec::new() };
+    let mut warnings =
+        if last.is_none() { takeover::warnings(tx, &directory, request.from).await? } else { Vec::new() };
+    for left in Box::pin(left_behind::find(cx, tx, &catalogue, run.id, day)).await? {
+        warnings.push(format!("{}.", left.message));
+    }
     let Batch { nets, withheld, released, postings, depository_entries, corrections, .. } = batch;
     let daily = DailyCalls::find(tx, &catalogue, &run, cx.clock.now()).await?;
     Ok(Review {

@@ -16,7 +16,7 @@ use store::seals::Seal;
 use super::audit::{Audit, audit};
 pub use super::audit::{Findings, HouseTotal};
 use super::replay::Replay;
-use super::{Context, catalogue_of, counted, open_defaults};
+use super::{Context, catalogue_of, counted, left_behind, open_defaults};
 pub use whole::Wholeness;
 
 #[derive(Debug)]
@@ -168,6 +168,9 @@ async fn replay(
         for open in open_defaults::find(tx, &cx.catalogue, &inputs, run.id, run.day).await? {
             wholeness.gaps.add(|| open.message);
         }
+    }
+    for left in Box::pin(left_behind::find(cx, tx, &catalogue, run.id, run.day)).await? {
+        wholeness.gaps.add(|| left.message);
     }
     Ok((house, wholeness))
 }

@@ -1,6 +1,7 @@
 //! A member's default, from the missed payment to a closed ledger. All is made up.
 
 mod declaring;
+mod estates;
 mod ledger;
 mod loss;
 mod porting;
