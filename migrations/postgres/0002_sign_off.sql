@@ -535,3 +535,15 @@ create table closing_entry_versions (
 );
 create index closing_entry_versions_by_key on closing_entry_versions (default_id, step, number);
 create index closing_entry_versions_by_source on closing_entry_versions (source_id);
+
+-- What defaults have left of each deposit.
+create table deposit_log (
+    date date not null,
+    member text collate "C" not null,
+    service text collate "C" not null,
+    currency text not null,
+    imported numeric not null,
+    drawn numeric not null,
+    held numeric not null,
+    primary key (date, member, service)
+);

@@ -535,3 +535,15 @@ create table closing_entry_versions (
 ) strict;
 create index closing_entry_versions_by_key on closing_entry_versions (default_id, step, number);
 create index closing_entry_versions_by_source on closing_entry_versions (source_id);
+
+-- What defaults have left of each deposit.
+create table deposit_log (
+    date text not null,
+    member text not null,
+    service text not null,
+    currency text not null,
+    imported text not null,
+    drawn text not null,
+    held text not null,
+    primary key (date, member, service)
+) strict;

@@ -52,6 +52,7 @@ impl Job for FundJob {
             }
             let mut writing = cx.store.write().await?;
             writing.set_stress(run.day, &results.stressed).await?;
+            fund.store_deposits_left(&mut writing).await?;
             writing.commit().await?;
             // The first notice is given at once; later ones on their days, or as soon after as a run comes.
             if fund.rules.notice_by(run.day, fund.calendar).is_some_and(|(day, _)| notified < Some(day))

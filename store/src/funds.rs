@@ -3,7 +3,9 @@
 use chrono::NaiveDate;
 use rust_decimal::Decimal;
 use settle::Currency;
+use settle::fund::cents;
 use settle::fund::contributions::Contribution;
+use settle::fund::deposits::Balance;
 
 use crate::sql::params;
 use crate::{Error, Result, Tx};
@@ -59,6 +61,26 @@ impl Tx {
             *params![r.day, &r.scenario, &r.service, &r.member, r.currency.as_str(), r.loss, r.margin, r.exposure]
         });
         self.insert(&format!("stress_log ({STRESSED})"), rows).await
+    }
+
+    /// Replaces what is left of the deposits on a day. Each has its member, its service and that fund's currency.
+    pub async fn set_deposits_left(
+        &mut self,
+        day: NaiveDate,
+        left: &[(String, String, Currency, Balance)],
+    ) -> Result<()> {
+        self.execute("delete from deposit_log where date = $1", params![day]).await?;
+        let rows = left.iter().map(|(member, service, currency, balance)| {
+            let imported = cents(balance.stated());
+            let held = cents(balance.held());
+            *params![day, member, service, currency.as_str(), imported, imported - held, held]
+        });
+        self.insert("deposit_log (date, member, service, currency, imported, drawn, held)", rows).await
+    }
+
+    /// The days for which what is left of the deposits is stored.
+    pub async fn days_of_deposits_left(&mut self) -> Result<Vec<NaiveDate>> {
+        self.all("select distinct date from deposit_log", params![], |row| row.take()).await
     }
 
     /// The stress results of some days, in order of day and scenario.

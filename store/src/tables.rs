@@ -117,6 +117,7 @@ mod tests {
         ("delivery_steps", REPLAYED),
         ("density_log", DERIVED),
         ("feed_state", OPERATIONAL),
+        ("deposit_log", DERIVED),
         ("fund_notices", "a notice is worked out from sealed margins, and what is paid on it is a sealed input"),
         ("holdings", REPLAYED),
         ("imbalances", FOR_CHECKS),

@@ -23,6 +23,7 @@ impl Args {
         let results = fund.stress(&mut tx, scenarios).await?;
         if given.is_none() {
             tx.set_stress(fund.day, &results.stressed).await?;
+            fund.store_deposits_left(&mut tx).await?;
             tx.commit().await?;
         }
         after_commit(show::stressed(&results.stressed, output));

@@ -96,6 +96,29 @@ impl Fund<'_> {
         self.apply(tx, changes, as_of).await
     }
 
+    /// Stores what is left of each deposit for the reports, once the house has had a default. Later days that are
+    /// stored already are worked out again, as what changes this day changes them too.
+    pub async fn store_deposits_left(&self, tx: &mut Tx) -> Result<()> {
+        let as_of = tx.last_source().await?;
+        let mut days = BTreeSet::from_iter(tx.days_of_deposits_left().await?);
+        if days.is_empty() && tx.current::<Drawing>(as_of).await?.is_empty() {
+            return Ok(());
+        }
+        days.insert(self.day);
+        for &day in days.range(self.day..) {
+            // Deposits are valued at the rates of their drawings' days, so this fund's rates play no part.
+            let on_the_day = Fund { day, rates: Rates::default(), ..*self };
+            let mut left = Vec::new();
+            for ((member, service), balance) in on_the_day.deposited(tx, None).await? {
+                if let Some(currency) = self.currency_of(&service) {
+                    left.push((member, service, currency, balance));
+                }
+            }
+            tx.set_deposits_left(day, &left).await?;
+        }
+        Ok(())
+    }
+
     /// The figures of the deposits files up to the day.
     async fn statements<'a>(&self, tx: &mut Tx, as_of: SourceId) -> Result<Vec<(NaiveDate, SourceId, Change<'a>)>> {
         let mut statements = Vec::new();

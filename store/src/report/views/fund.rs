@@ -54,7 +54,7 @@ pub(super) const FUND_CONTRIBUTIONS: Report = Report {
 pub(super) const FUND_DEPOSITS: Report = Report {
     name: "fund-deposits",
     view: "fund_deposits",
-    about: "What members have paid in to the default fund, as imported",
+    about: "What members have paid in to the default fund, as imported; fund-balances has what defaults left",
     audience: Audience::OwnRows,
     columns: &[("date", Date), ("member", Text), ("service", Text), ("deposit", Amount), ("source_id", Integer)],
     dated_by: Some("date"),
@@ -90,6 +90,25 @@ pub(super) const FUND_DRAWINGS: Report = Report {
                 'replenished_default_fund', 'replenished_mutual_fund')"
         )
     },
+};
+
+pub(super) const FUND_BALANCES: Report = Report {
+    name: "fund-balances",
+    view: "fund_balances",
+    about: "What is left of each deposit, day by day from the first default",
+    audience: Audience::OwnRows,
+    columns: &[
+        ("date", Date),
+        ("member", Text),
+        ("service", Text),
+        ("currency", Text),
+        ("imported", Amount),
+        ("drawn", Amount),
+        ("held", Amount),
+    ],
+    dated_by: Some("date"),
+    order: &["date", "member", "service"],
+    select: |_| "select date, member, service, currency, imported, drawn, held from deposit_log".into(),
 };
 
 pub(super) const DEFAULTS: Report = Report {

@@ -58,6 +58,7 @@ pub const REPORTS: &[Report] = &[
     fund::FUND_CONTRIBUTIONS,
     fund::FUND_DEPOSITS,
     fund::FUND_DRAWINGS,
+    fund::FUND_BALANCES,
     fund::DEFAULTS,
     terminations::TERMINATIONS,
     contracts::ADJUSTMENTS,
