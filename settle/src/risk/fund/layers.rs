@@ -28,7 +28,7 @@ pub(super) fn fall(
         for payment in &default.payments {
             // A top-up never covers the default that caused it (Oslo 5.2.7).
             let is_replenished = !is_same_day && default.is_made_good(payment, rules, calendar, day);
-            used.push(Used { payment, is_same_day, is_replenished });
+            used.push(Used { defaulter: &default.defaulter, payment, is_same_day, is_replenished });
         }
     }
     let open = losses
@@ -50,6 +50,7 @@ pub(super) fn fall(
 
 /// What another default of the interim period has taken.
 struct Used<'a> {
+    defaulter: &'a str,
     payment: &'a Payment,
     is_same_day: bool,
     is_replenished: bool,
@@ -219,7 +220,13 @@ impl Waterfall<'_> {
             let slice = share(slices[defaulter], &unsliced)?;
             subtract(&mut unsliced, &slice);
             let mut wanted = wanted[defaulter];
-            for tranche in open.tranches(layer, service, slice) {
+            let mut drawn = Amounts::new();
+            for Used { payment, .. } in self.used.iter().filter(|used| used.defaulter == defaulter.as_str()) {
+                if payment.layer == layer && payment.service == service {
+                    *drawn.entry(payment.payer.clone()).or_default() += payment.amount;
+                }
+            }
+            for tranche in open.tranches(layer, service, slice, &drawn) {
                 let all: Decimal = tranche.values().sum();
                 let taken = wanted.min(all);
                 let parts = share(taken, &tranche)?;
@@ -249,7 +256,10 @@ impl OpenLoss<'_> {
 
     /// The members' contributions in the order of use. After an auction, what is not senior goes first, and then the
     /// third tier, the second and the first.
-    fn tranches(&self, layer: Layer, service: &str, held: Amounts) -> Vec<Amounts> {
+    ///
+    /// `drawn` is what the default's earlier steps took. The tiers are parts of the contribution as it was before them,
+    /// and they took its least senior part: of 10 with half in the first tier, the 5 that are left are all senior.
+    fn tranches(&self, layer: Layer, service: &str, held: Amounts, drawn: &Amounts) -> Vec<Amounts> {
         if layer != Layer::DefaultFund {
             return vec![held];
         }
@@ -269,10 +279,12 @@ impl OpenLoss<'_> {
         if let Some((auctioned, seniority)) = &self.loss.seniority
             && auctioned == service
         {
-            for tier in (0..3).rev() {
-                let in_tier =
-                    |member: &String| percent(held[member], seniority.get(member).map_or(ZERO, |of| of[tier]));
-                senior.push(split_off(&in_tier));
+            for tier in 0..3 {
+                let in_tier = |member: &String| {
+                    let whole = held[member] + drawn.get(member).unwrap_or(&ZERO);
+                    percent(whole, seniority.get(member).map_or(ZERO, |of| of[tier]))
+                };
+                senior.insert(0, split_off(&in_tier));
             }
         }
         [vec![drawn_already, rest], senior].concat()

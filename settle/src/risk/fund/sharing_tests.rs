@@ -119,6 +119,19 @@ fn a_recorded_default_keeps_its_auction_when_it_is_shared_again() {
 }
 
 #[test]
+fn a_further_loss_takes_the_rest_of_what_is_not_senior_first() {
+    // Half of A's 300 is senior. That leaves its other 150 and B's 100, of which each loss takes half.
+    let seniority = Some(("commodities".to_owned(), [("A".to_owned(), [50, 0, 0].map(Decimal::from))].into()));
+    let first = Failure { seniority: seniority.clone(), ..failure(DAY, &[("commodities", 235)]) };
+    let payments = fall("nasdaq-2023", &resources(), &first, &[]);
+    assert_eq!(short(&payments[2..]), "default_fund c:A 75 c:B 50");
+    let earlier = [Earlier { date: first.date, defaulter: first.defaulter.clone(), payments }];
+    let cost = CloseOut { close_out: (-125).into(), ..CloseOut::default() };
+    let further = Failure { seniority, services: [("commodities".to_owned(), cost)].into(), ..first };
+    assert_eq!(short(&fall("nasdaq-2023", &resources(), &further, &earlier)), "default_fund c:A 75 c:B 50");
+}
+
+#[test]
 fn a_further_loss_goes_on_where_the_first_stopped() {
     let first = failure(DAY, &[("commodities", 810)]);
     let payments = fall("nasdaq-2023", &resources(), &first, &[]);
