@@ -12,15 +12,9 @@ pub async fn store_drawings(batch: &mut Batch<'_>) -> Result<()> {
         let versions = batch.tx.versions_between::<Drawing>(&change.key, &change.key).await?;
         let own_versions = versions.iter().filter(|version| version.key == change.key);
         for drawing in own_versions.filter_map(|version| version.value.as_ref()) {
-            let Some(series) = Series::drawings(drawing.currency, &batch.cx.catalogue) else {
+            if Series::drawings(drawing.currency, &batch.cx.catalogue).is_none() {
                 let cause = format!("no product with `drawings = true` is in {}", drawing.currency);
                 batch.refuse(change.origin, "currency", cause);
-                continue;
-            };
-            // An earlier version's day may have been closed since.
-            let is_new = change.value.as_ref() == Some(drawing);
-            if is_new && !series.product().calendar.is_open(drawing.date) {
-                batch.refuse(change.origin, "date", format!("{} is not a clearing day for {series}", drawing.date));
             }
         }
     }
