@@ -21,6 +21,7 @@ pub(crate) mod margin_backtest;
 pub mod needs;
 mod nettings;
 pub mod obx;
+mod one_sided;
 mod open_defaults;
 pub mod price;
 pub mod proposals;

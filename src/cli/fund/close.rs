@@ -1,15 +1,17 @@
 //! `fund close`: settles what is left on a recorded defaulter's accounts.
 
+use std::path::PathBuf;
+
 use anyhow::Result;
 use rust_decimal::Decimal;
 use settle::fund::cents;
 use settle::money::grouped;
 use store::Tx;
 
-use super::show;
+use super::{scenario, show};
 use crate::cli::output::Output;
-use crate::cli::{Exit, after_commit, decimal, tell};
-use crate::jobs::fund::{Fund, Remainder};
+use crate::cli::{Exit, after_commit, decimal, read_toml, tell};
+use crate::jobs::fund::{Claim, Fund, Remainder};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -21,6 +23,9 @@ pub struct Args {
     /// What the collateral that it has left was sold for
     #[arg(long, value_name = "AMOUNT", value_parser = decimal)]
     pub collateral: Option<Decimal>,
+    /// The auctions that make bidders' contributions senior, as for `waterfall`
+    #[arg(long, value_name = "FILE")]
+    pub auction: Option<PathBuf>,
     /// Record it. The next run posts it
     #[arg(long)]
     pub record: bool,
@@ -29,7 +34,11 @@ pub struct Args {
 impl Args {
     pub async fn on_the_book(&self, fund: &Fund<'_>, mut tx: Tx, output: &Output) -> Result<Exit> {
         let costs = self.costs.unwrap_or_default();
-        let closed = fund.close(&mut tx, &self.member, costs, self.collateral, self.record).await?;
+        let mut claim = Claim { member: self.member.clone(), collateral: self.collateral, ..Claim::default() };
+        if let Some(file) = &self.auction {
+            claim.seniority = Some(read_toml::<scenario::Auction>(file)?.seniority(fund.rules)?);
+        }
+        let closed = fund.close(&mut tx, claim, costs, self.record).await?;
         tx.commit().await?;
         let id = closed.default_id;
         let currency = fund.rules.currency;

@@ -31,7 +31,7 @@ impl Args {
         let over = amount + repaid.iter().map(|payment| payment.amount).sum::<Decimal>();
         after_commit(show::payments(repaid.into_iter().map(|payment| (id, payment)), output));
         if !over.is_zero() {
-            tell(format_args!("{} is more than is owed to anyone, and is left out.", grouped(over)));
+            tell(format_args!("{} is more than is owed to anyone, and is held for the estate.", grouped(over)));
         }
         tell(if record { "Recorded. The next run posts it." } else { "Nothing was recorded." });
         Ok(Exit::Done)

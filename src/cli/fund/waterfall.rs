@@ -82,6 +82,12 @@ impl Args {
         ));
         if let Some(closed) = closed {
             super::close::tell_remainders(fund, &closed.remainders);
+            for client in &closed.portable {
+                tell(format_args!(
+                    "The client {client} holds positions, and its collateral covers it. It is left out, and can still be \
+                     ported. If it is closed apart instead, `settled fund close` settles it."
+                ));
+            }
             if closed.is_open {
                 tell("The book is still open. Once it is closed and run, `settled fund close` settles the difference.");
             }
@@ -95,6 +101,9 @@ impl Args {
 
 /// Tells of the day's other defaults, and of the shares that no deposit covers.
 fn tell_sharing(sharing: &Sharing, not_paid_in: &[Decimal], currency: Currency) {
+    if let Some(cause) = &sharing.out_of_turn {
+        tell(format_args!("This cannot be recorded yet, and its shares may change: {cause}."));
+    }
     for (member, loss) in &sharing.estimated {
         let loss = grouped(settle::fund::cents(*loss));
         tell(format_args!(

@@ -21,7 +21,9 @@ pub(super) struct Estates {
     pub own: Estate,
     /// By the name of the client's margin account.
     clients: BTreeMap<String, Estate>,
-    /// The series that any of them still holds.
+    /// The clients that are left out: each holds positions, and has collateral enough, so it may still be ported.
+    pub portable: Vec<String>,
+    /// The series that the member or any other client still holds.
     pub held: BTreeSet<Series>,
     /// The closing entries of the default's earlier steps.
     pub earlier: Vec<(u32, ClosingEntry)>,
@@ -46,6 +48,8 @@ pub struct Closed {
     /// Who bears the rest, or as negative payments, who is paid back.
     pub payments: Vec<Payment>,
     pub remainders: Vec<Remainder>,
+    /// The clients that are left out, and may still be ported.
+    pub portable: Vec<String>,
     /// Whether something is still held, so that the balance will move again.
     pub is_open: bool,
     /// Whether there was nothing to do.
@@ -89,20 +93,26 @@ impl Fund<'_> {
 
         let mut own = Estate::default();
         own.account = self.gathering_account(tx, member).await?;
-        let mut estates = Estates { own, clients: BTreeMap::new(), held: BTreeSet::new(), earlier };
+        let mut estates =
+            Estates { own, clients: BTreeMap::new(), portable: Vec::new(), held: BTreeSet::new(), earlier };
         for (account, in_book) in loss.accounts.iter().zip(&by_book) {
             let mut names = BTreeSet::from_iter(account.balances.keys().map(|(name, _)| name));
-            // The stored positions cannot tell what was held on an earlier day.
-            let mut is_open = self.day < settled || !book_value(in_book).is_zero();
+            let mut held = BTreeSet::new();
             for (id, trading) in accounts.with_ids() {
                 if trading.member == *member && trading.margin_account == account.name {
                     names.insert(&trading.name);
-                    if let Some(held) = holdings.get(&id) {
-                        estates.held.extend(held.iter().cloned());
-                        is_open = true;
-                    }
+                    held.extend(holdings.get(&id).into_iter().flatten().cloned());
                 }
             }
+            let has_book = !held.is_empty() || !book_value(in_book).is_zero();
+            let is_in_record = estates.earlier.iter().any(|(_, entry)| names.contains(&entry.account));
+            if account.is_client && has_book && account.loss().is_zero() && !is_in_record {
+                estates.portable.push(account.name.clone());
+                continue;
+            }
+            estates.held.extend(held);
+            // The stored positions cannot tell what was held on an earlier day.
+            let is_open = has_book || self.day < settled;
 
             let mut estate = &mut estates.own;
             if account.is_client {
@@ -110,6 +120,7 @@ impl Fund<'_> {
                 estate.account = names.first().map(|name| (*name).clone()).unwrap_or_default();
             }
             estate.collateral += account.collateral;
+            estate.is_realised |= account.is_sold;
             estate.balances.extend(account.balances.iter().map(|(key, owing)| (key.clone(), owing.total())));
             if is_open {
                 *estate.open_value.get_or_insert_default() += book_value(account);
@@ -149,8 +160,8 @@ impl Used {
     pub fn apply_to(&self, accounts: &mut [AccountLoss]) {
         let mut left = self.own;
         for account in accounts.iter_mut() {
-            if let Some(used) = self.clients.get(&account.name) {
-                account.applied = *used;
+            if account.is_client {
+                account.applied = self.clients.get(&account.name).copied().unwrap_or_default();
             } else {
                 account.applied = account.applied.min(account.collateral).min(left);
                 left -= account.applied;
@@ -190,6 +201,7 @@ impl Closed {
             collateral: used.own,
             payments: step.payments.to_vec(),
             remainders,
+            portable: estates.portable.clone(),
             is_open: estates.is_open(),
             is_unchanged: entries.is_empty(),
             doubts,

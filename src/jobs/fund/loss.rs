@@ -22,8 +22,13 @@ use store::Tx;
 
 use super::Fund;
 use crate::jobs::margin::Watch;
+<<<<<<< HEAD
 use crate::jobs::margin::collateral::holdings;
 use crate::jobs::{Mistake, left_behind, spent};
+=======
+use crate::jobs::margin::collateral::{balances, holdings};
+use crate::jobs::{Mistake, one_sided, spent};
+>>>>>>> 2ec54da (wip)
 
 /// What is known of a default beyond the book, in the rules' currency.
 #[derive(Debug, Clone, Default)]
@@ -55,6 +60,8 @@ pub struct Loss {
     pub rates: BTreeMap<Currency, Decimal>,
     /// What is estimated or in doubt, in words.
     pub doubts: Vec<String>,
+    /// Whether the member's default is recorded with no closing entries, so that its collateral is used but not spent.
+    pub(super) is_one_sided: bool,
     /// The first gap in the member's own figures that the claim does not replace.
     unvalued: Option<String>,
     /// When the collateral is valued.
@@ -85,8 +92,13 @@ impl Fund<'_> {
     /// What a member's default costs. Its book, collateral and deposits are the stored ones, where the claim gives none.
     pub async fn loss(&self, tx: &mut Tx, claim: Claim) -> Result<Loss> {
         let mut watch = self.watch(tx).await?;
+        let members = watch.inputs().account_history.iter().map(|account| &account.member);
+        let defaulter = spelled("member", &claim.member, members)?;
+        let is_one_sided = one_sided::defaulters(tx, self.day, watch.inputs().as_of).await?.contains(&defaulter);
+        if is_one_sided {
+            restore_collateral(tx, &mut watch).await?;
+        }
         let history = &watch.inputs().account_history;
-        let defaulter = spelled("member", &claim.member, history.iter().map(|account| &account.member))?;
         let declaration = self.declaration(tx, &defaulter).await?;
         let unpaid = watch.ledger().unpaid(tx, &defaulter, &declaration).await?;
         let roster = watch.house.roster();
@@ -98,6 +110,7 @@ impl Fund<'_> {
             accounts: Vec::new(),
             rates: BTreeMap::new(),
             doubts: unpaid.doubts.clone(),
+            is_one_sided,
             unvalued: None,
             time: watch.time,
         };
@@ -374,6 +387,17 @@ impl Fund<'_> {
     pub(super) fn in_fund_currency(&self, amount: Decimal, currency: Currency) -> Result<Decimal, NoRate> {
         self.rates.convert(amount, currency, self.rules.currency).map(cents)
     }
+}
+
+/// Puts back the collateral that margin leaves out for a default with no closing entries, as closing it must spend that.
+async fn restore_collateral(tx: &mut Tx, watch: &mut Watch) -> Result<()> {
+    for (owner, held) in balances(tx, None, watch.time, watch.inputs().as_of).await? {
+        if let Some(id) = watch.house.roster().find(&owner) {
+            watch.house.set_collateral(id, held);
+        }
+    }
+    watch.revalue();
+    Ok(())
 }
 
 /// Pools the member's own accounts for the waterfall, with each deficit that a client's collateral leaves.

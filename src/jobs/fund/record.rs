@@ -9,6 +9,7 @@ use settle::fund::journal::Journal;
 use settle::fund::loss::sell_collateral;
 use settle::fund::waterfall::{DEFAULTER, Earlier, Failure, Payment, is_replenished, recover};
 use settle::fund::{ClosingEntry, Declaration, Drawing, Layer, Rules, cents, checked};
+use settle::fx::Rates;
 use settle::money::grouped;
 use store::Tx;
 
@@ -24,6 +25,14 @@ const ASSESSMENT_DAYS: i32 = 2;
 
 /// Bank days in which a member is paid back.
 const REPAYMENT_DAYS: i32 = 1;
+
+/// How the name of a step's source ends if an auction ordered its contributions.
+pub(super) const AFTER_AUCTION: &str = "; after an auction";
+
+/// The name of a step's source, which is where a later step can see that there was an auction.
+pub(super) fn named_with_auction(name: String, failure: &Failure) -> String {
+    if failure.seniority.is_some() { name + AFTER_AUCTION } else { name }
+}
 
 /// A default that is stored, with its recoveries.
 #[derive(Debug, Clone)]
@@ -117,6 +126,7 @@ impl Fund<'_> {
     pub async fn record_loss(&self, tx: &mut Tx, mut loss: Loss, payments: &[Payment]) -> Result<Closed> {
         let failure = loss.failure.clone();
         let defaulter = &failure.defaulter;
+        self.ensure_in_turn(tx, defaulter).await?;
         let default_id = self.recorded(tx).await?.last().map_or(1, |last| last.id + 1);
         let figures = failure
             .services
@@ -127,6 +137,7 @@ impl Fund<'_> {
             failure.collateral,
             Vec::from_iter(figures).join("; ")
         );
+        let name = named_with_auction(name, &failure);
         let is_replenished = is_replenished(self.rules, payments);
 
         let split = self.split_claims(tx, payments, is_replenished).await?;
@@ -144,7 +155,9 @@ impl Fund<'_> {
             journal.charge(journal.balance() - stated, &working);
         }
         let balance = journal.balance();
-        (used.own, _) = journal.cover_own(&estates.own, (-stated).max(Decimal::ZERO));
+        let proceeds = journal.realise(&estates.own);
+        let (collateral, _) = journal.cover_own(&estates.own, (-stated - proceeds).max(Decimal::ZERO));
+        used.own = proceeds + collateral;
         step.credit(&mut journal, self.rules);
         if is_flat {
             journal.hold_surplus();
@@ -191,12 +204,13 @@ impl Fund<'_> {
         enter_together(self.cx, tx, &format!("declaration of {member}"), &[rows]).await
     }
 
-    /// Who is repaid from an amount that is recovered of a default. It is stored if `is_recorded`.
+    /// Who is repaid from an amount that is recovered of a default. It is stored if `is_recorded`, and what is over is
+    /// then held for the estate.
     pub async fn recovery(&self, tx: &mut Tx, id: u32, amount: Decimal, is_recorded: bool) -> Result<Vec<Payment>> {
         let own = self.default_with_id(tx, id).await?;
         ensure!(own.earlier.date <= self.day, "default {id} is of {}", own.earlier.date);
         let repaid = recover(self.rules, &own.all_payments(), checked("the amount", amount, false)?)?;
-        if is_recorded && !repaid.is_empty() {
+        if is_recorded && !amount.is_zero() {
             let defaulter = &own.earlier.defaulter;
             let name = format!("recovery of {amount} on default {id}");
             let step =
@@ -204,7 +218,8 @@ impl Fund<'_> {
             let account = self.gathering_account(tx, defaulter).await?;
             let mut journal = self.journal(defaulter, &account);
             step.credit(&mut journal, self.rules);
-            journal.receive(-journal.balance());
+            journal.receive(cents(amount));
+            journal.hold_surplus();
             self.enter(tx, &step, &journal.into_entries()).await?;
         }
         Ok(repaid)
@@ -224,6 +239,7 @@ impl Fund<'_> {
             rows.push(row);
         }
         enter_together(self.cx, tx, &format!("default {id} cancelled: {}", reason.trim()), &[rows]).await?;
+        Fund { day: own.earlier.date, rates: Rates::default(), ..*self }.store_deposits_left(tx).await?;
         Ok(own.earlier.defaulter)
     }
 
@@ -267,7 +283,8 @@ impl Fund<'_> {
                 };
                 account = &best.with_context(none)?.name;
             }
-            let due = self.calendar.shift(self.day, days.unwrap_or(0));
+            // A step of a holiday is posted on the next bank day, and the days count from there.
+            let due = self.calendar.shift(self.calendar.on_or_after(self.day), days.unwrap_or(0));
             let cells: [&dyn ToString; 12] = [
                 &step.default_id,
                 &step.number,
@@ -284,6 +301,7 @@ impl Fund<'_> {
             ];
             rows.push(cells.map(ToString::to_string).into());
         }
-        enter_together(self.cx, tx, &step.name, &[rows, entry_rows(step.default_id, step.number, entries)]).await
+        enter_together(self.cx, tx, &step.name, &[rows, entry_rows(step.default_id, step.number, entries)]).await?;
+        self.store_deposits_left(tx).await
     }
 }

@@ -25,6 +25,8 @@ pub struct Sharing {
     pub estimated: Vec<(String, Decimal)>,
     /// The day's recorded defaults whose shares change because of this one.
     pub reshared: Vec<Reshared>,
+    /// Why it cannot be recorded yet, if an earlier default is still to be.
+    pub out_of_turn: Option<String>,
 }
 
 /// A change in who bears a recorded default.
@@ -109,7 +111,8 @@ impl Fund<'_> {
             );
         }
 
-        let mut sharing = Sharing::default();
+        let mut sharing =
+            Sharing { out_of_turn: self.out_of_turn(tx, &failure.defaulter).await?, ..Sharing::default() };
         let mut losses = vec![self.with_bidders(tx, failure, &defaulters).await?];
         // Once a recovery has been paid out on a default, its shares stand.
         let (same_day, other): (Vec<_>, Vec<_>) =
@@ -141,6 +144,31 @@ impl Fund<'_> {
         Ok(sharing)
     }
 
+    /// Refuses to let a member's default use the fund ahead of an earlier one.
+    pub(super) async fn ensure_in_turn(&self, tx: &mut Tx, member: &str) -> Result<()> {
+        match self.out_of_turn(tx, member).await? {
+            Some(cause) => bail!(Mistake(cause)),
+            None => Ok(()),
+        }
+    }
+
+    /// Names the first default that was declared on an earlier day than the member's, and is not recorded.
+    async fn out_of_turn(&self, tx: &mut Tx, member: &str) -> Result<Option<String>> {
+        let defaulters = tx.present_defaulters().await?;
+        let day = day_of_default(&defaulters, member, self.day);
+        let recorded = self.recorded(tx).await?;
+        let waiting = defaulters.iter().filter(|(other, declaration)| {
+            declaration.date < day && recorded.iter().all(|own| own.earlier.defaulter != **other)
+        });
+        Ok(waiting.min_by_key(|(_, declaration)| declaration.date).map(|(other, declaration)| {
+            format!(
+                "{other} was declared on {}, before {member}, and has first call on the fund; \
+                 record its default first, or lift its declaration",
+                declaration.date
+            )
+        }))
+    }
+
     /// Who pays for a further loss of a recorded default. It goes on where that default and all others have stopped.
     /// `counted` is what counts as used by that default, besides its own payments.
     pub(super) async fn further_waterfall(
@@ -156,7 +184,8 @@ impl Fund<'_> {
         if let Some(own) = all.iter_mut().find(|own| own.defaulter == failure.defaulter) {
             own.payments.extend(counted);
         }
-        Ok(self.allocate(tx, day, vec![DefaultLoss::of(failure)?], &all, &defaulters).await?.concat())
+        let loss = self.with_bidders(tx, failure, &defaulters).await?;
+        Ok(self.allocate(tx, day, vec![loss], &all, &defaulters).await?.concat())
     }
 
     /// Takes losses down the waterfall as it stood on the day of their default, without the members that have failed.

@@ -26,6 +26,7 @@ use store::series::Scope;
 
 use super::Rosters;
 pub use super::collateral::balances;
+use crate::jobs::one_sided;
 use crate::jobs::rates::read_rates;
 use crate::jobs::replay::{Books, Inputs, Replay};
 
@@ -272,8 +273,15 @@ pub async fn accounts(
         house.set_imported(id, None);
         house.set_earlier_requirement(id, None);
     }
+    // A default of format 1 has used its member's collateral, though the book has it until the default is closed.
+    let mut spent_by = Vec::new();
+    if inputs.any_series_reads(Reads::Drawings) {
+        spent_by = one_sided::defaulters(tx, house.day(), inputs.as_of).await?;
+    }
     for (owner, balances) in collateral {
-        if let Some(id) = house.roster().find(&owner) {
+        let Some(id) = house.roster().find(&owner) else { continue };
+        let is_spent = spent_by.contains(&house.roster()[id].member) && !inputs.catalogue.is_client_account(&owner);
+        if !is_spent {
             house.set_collateral(id, balances);
         }
     }

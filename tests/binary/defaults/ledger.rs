@@ -25,7 +25,7 @@ fn with_a_closed_book(house: House) -> House {
 }
 
 /// The sums of the ledger's entries that are not zero, in whole units, by the columns given.
-fn sums(house: &House, columns: &str, condition: &str) -> Vec<String> {
+pub(super) fn sums(house: &House, columns: &str, condition: &str) -> Vec<String> {
     house.sql(&format!(
         "select {columns}, cast(sum(amount_minor) / 100 as bigint) from settlements where {condition}
          group by {columns} having sum(amount_minor) <> 0 order by {columns}"
@@ -33,7 +33,7 @@ fn sums(house: &House, columns: &str, condition: &str) -> Vec<String> {
 }
 
 #[track_caller]
-fn assert_closed(house: &House) {
+pub(super) fn assert_closed(house: &House) {
     assert_eq!(sums(house, "account, currency", "account in ('CLEO', 'KLIENT')"), [""; 0]);
     assert_eq!(sums(house, "business_date, currency", "true"), [""; 0]);
     assert_eq!(house.sql(OPEN), [""; 0]);

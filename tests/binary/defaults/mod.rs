@@ -2,6 +2,7 @@
 
 mod declaring;
 mod estates;
+mod later_steps;
 mod ledger;
 mod loss;
 mod porting;

@@ -26,10 +26,19 @@ fn a_deposit_is_gone_until_its_replenishment_is_paid(house: House) {
     assert_says(&deposits("2019-06-05"), "2000000.00,2000000.00,0.00");
     assert_eq!(house.sql("select member from fund_drawings order by 1"), ["NORD", "SYD", "VEST"]);
 
+    let left = |day: &str| {
+        house.sql(&format!(
+            "select member, cast(cast(held as numeric) as integer) from fund_balances where date = '{day}' order by 1"
+        ))
+    };
+    assert_eq!(left("2019-06-04"), ["NORD 1250000", "SYD 0", "VEST 0"]);
+
     // Two bank days later is the 7th, as the 6th is Sweden's national day.
     ok(&house, "run --date 2019-06-04");
     assert_says(&deposits("2019-06-07"), "5000000.00,0.00,5000000.00");
     assert_says(&deposits("2019-06-07"), "2000000.00,2000000.00,0.00");
+    ok(&house, "fund cancel 1 --date 2019-06-04 --reason mistaken");
+    assert_eq!(left("2019-06-04"), ["NORD 5000000", "SYD 2000000", "VEST 1000000"]);
 }
 
 #[test]

@@ -30,6 +30,8 @@ pub struct Estate {
     pub balances: BTreeMap<(String, Currency), Decimal>,
     /// What its collateral is worth, in the rules' currency as are the amounts below.
     pub collateral: Decimal,
+    /// Whether all of that has been turned into cash, so that none of it is left as collateral.
+    pub is_realised: bool,
     /// What its open positions are expected to bring. None once it holds nothing.
     pub open_value: Option<Decimal>,
     /// The surplus that the house holds for it from earlier steps.
@@ -103,6 +105,13 @@ impl<'a> Journal<'a> {
             self.against_house(CashKind::OwedToEstate, &client.account, given_back - result.max(ZERO), &working);
         }
         Ok(collateral)
+    }
+
+    /// Credits the member with all that its collateral has brought, if it is realised. Returns that amount.
+    pub fn realise(&mut self, own: &Estate) -> Decimal {
+        let proceeds = if own.is_realised { own.collateral } else { ZERO };
+        self.credit(CashKind::DefaultCollateral, proceeds, "What all of the collateral has brought");
+        proceeds
     }
 
     /// Covers a debt of the member's with its own means. Returns the collateral that is used, and the loss that is left.
@@ -184,7 +193,7 @@ impl<'a> Journal<'a> {
             "The surplus that was held pays a later debt",
         );
         let left = debt - surplus;
-        let collateral = left.min(estate.collateral.max(ZERO));
+        let collateral = if estate.is_realised { ZERO } else { left.min(estate.collateral.max(ZERO)) };
         let [owed, worth] = [left, estate.collateral].map(|sum| grouped(cents(sum)));
         let working = format!("{owed} is owed, and the collateral brings {worth}");
         self.against_house(CashKind::DefaultCollateral, &estate.account, collateral, &working);

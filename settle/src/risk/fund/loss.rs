@@ -80,20 +80,19 @@ impl AccountLoss {
     }
 
     /// Each asset that the applied collateral takes, with the quantity taken. Cash in `currency` goes first, then other
-    /// cash, then bonds. If 30 is applied of collateral that brings 120, a quarter of its value in the book is taken.
+    /// cash, then bonds. What was sold is gone whole, however little of the proceeds is needed.
     pub fn spending(&self, currency: Currency) -> Result<Vec<(&Asset, Decimal)>, Overflow> {
         let held = self.assets.iter().filter(|asset| asset.quantity > ZERO);
-        if self.is_sold && self.applied == self.collateral {
+        if self.is_sold {
             return Ok(held.map(|asset| (asset, asset.quantity)).collect());
         }
         if self.applied.is_zero() {
             return Ok(Vec::new());
         }
-        let (mut assets, unvalued): (Vec<_>, Vec<_>) = held.partition(|asset| asset.value > ZERO);
+        let mut assets = Vec::from_iter(held.filter(|asset| asset.value > ZERO));
         // A currency has three letters, and an ISIN twelve.
         assets.sort_by_key(|asset| (asset.name != currency.as_str(), asset.name.len(), &asset.name));
-        let in_book: Decimal = assets.iter().map(|asset| asset.value).sum();
-        let mut needed = part_of(in_book, self.applied, self.collateral)?;
+        let mut needed = self.applied;
         let mut spending = Vec::new();
         for asset in assets {
             if needed >= asset.value {
@@ -102,12 +101,6 @@ impl AccountLoss {
                 spending.push((asset, part_of(asset.quantity, needed, asset.value)?.min(asset.quantity)));
             }
             needed -= asset.value;
-        }
-        // What the book cannot value has its share in the proceeds, and must not be sold again.
-        if self.is_sold {
-            for asset in unvalued {
-                spending.push((asset, part_of(asset.quantity, self.applied, self.collateral)?.min(asset.quantity)));
-            }
         }
         Ok(spending)
     }
@@ -212,7 +205,7 @@ mod tests {
             let account = AccountLoss { applied: applied.into(), assets: assets.clone(), is_sold, ..own("A", 0, 80) };
             account.spending(Currency::EUR).unwrap().iter().map(|(_, quantity)| quantity).sum::<Decimal>()
         };
-        assert_eq!([spent(80, false), spent(80, true), spent(20, true)], [0, 8, 2].map(Decimal::from));
+        assert_eq!([spent(80, false), spent(80, true), spent(20, true)], [0, 8, 8].map(Decimal::from));
     }
 
     #[test]
@@ -226,7 +219,5 @@ mod tests {
         };
         assert_eq!(spent(75, 300), ["SEK 50", "EUR 2.5"]);
         assert_eq!(spent(200, 300), ["SEK 50", "EUR 10", "DK0009922320 33.34"]);
-        // Sold for half of its value, so 75 takes what the book has at 150.
-        assert_eq!(spent(75, 150), ["SEK 50", "EUR 10"]);
     }
 }
