@@ -203,12 +203,12 @@ pub(super) const REPOS: Report = Report {
             from (
                 select trade_id, leg, date, account_id, series_id, currency, decimals,
                     min(min(business_date)) over (partition by trade_id, leg, series_id, delivers) as trade_date,
-                    cast(sum(counts) as bigint) as instructions,
+                    count(*) filter (where step = 'instructed') - count(*) filter (where step = 'withdrawn')
+                        as instructions,
                     cast(sum(cast(quantity as bigint)) as bigint) as nominal,
                     cast(sum(amount_minor) as bigint) as minor
                 from (
-                    select *, case when step = 'instructed' then 1 else -1 end as counts,
-                        (step = 'instructed') = (amount_minor > 0) as delivers
+                    select *, (step = 'instructed') = (amount_minor > 0) as delivers
                     from delivery_steps
                     where step in ('instructed', 'withdrawn') and trade_id is not null
                 ) steps
