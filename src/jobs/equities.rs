@@ -11,7 +11,7 @@ use settle::equity::buy_in::{BuyIn, ShareDelivery};
 use settle::equity::register::{Entries, Holding, Register};
 use settle::fail::{Event, Leg, Particulars, Recorded};
 use settle::inputs::{Exercise, PositionTransfer};
-use settle::{Catalogue, Currency, Origin, Series, SourceId};
+use settle::{Catalogue, Currency, Origin, Price, Series, SourceId};
 use store::series::Directory;
 use store::trades::TradeVersion;
 use store::{Error, Result, Tx};
@@ -43,6 +43,8 @@ pub(super) struct StoredTransfer {
     pub id: String,
     pub series: Series,
     pub row: PositionTransfer,
+    /// The close before its day, if it is of a forward and states no price.
+    pub last_close: Option<Price>,
     pub origin: Origin,
 }
 
@@ -126,7 +128,9 @@ impl Equities<'_> {
             catalogue: self.catalogue,
         };
         let transfers = self.transfers(tx, last, |series| is_live(&series)).await?;
-        let handovers = Vec::from_iter(transfers.iter().map(|stored| (stored.series.clone(), stored.row.clone())));
+        let handovers = Vec::from_iter(
+            transfers.iter().map(|stored| (stored.series.clone(), stored.row.clone(), stored.last_close)),
+        );
         let (register, void) = Register::with_handovers(entries, &handovers, last)
             .map_err(|overflow| Error::Corrupt(format!("an equity position: {overflow}")))?;
         let void_transfers = void.into_iter().map(|place| transfers[place].clone()).collect();
@@ -145,7 +149,12 @@ impl Equities<'_> {
         for ((name, id, _), (row, origin)) in stored {
             let series = Series::parse(&name, self.catalogue).map_err(|_| Error::NotInCatalogue(name))?;
             if wanted(&series) && series.product().calendar.on_or_after(row.date) <= last {
-                transfers.push(StoredTransfer { id, series, row, origin });
+                let mut last_close = None;
+                if series.is_forward() && row.price.is_none() {
+                    let close = tx.close_before(self.directory.id(&series)?, row.date).await?;
+                    last_close = close.map(|close| close.price);
+                }
+                transfers.push(StoredTransfer { id, series, row, last_close, origin });
             }
         }
         transfers.sort_by(|a, b| (a.row.date, &a.id).cmp(&(b.row.date, &b.id)));

@@ -120,7 +120,7 @@ fn register(
     let exercise = |account| ((day("2025-06-04"), series(name)), BTreeMap::from([(account, lots("1"))]));
     let instructions = exerciser.map(exercise).into_iter().collect();
     let entries = Entries { trades: holdings, instructions, actions, accounts: &accounts(), catalogue: &catalogue() };
-    let rows = Vec::from_iter(rows.iter().map(|row| (series(name), row.clone())));
+    let rows = Vec::from_iter(rows.iter().map(|row| (series(name), row.clone(), Some(price("60")))));
     Register::with_handovers(entries, &rows, day("2025-06-10")).unwrap()
 }
 
@@ -263,5 +263,32 @@ proptest! {
         settle(&mut book, "2025-06-04", Some("50"));
         let (register, _) = register("NHYF25R", &trades, &rows, &[], None);
         prop_assert_eq!(held(&book), held(&rebuilt(&register, &series("NHYF25R"))));
+    }
+}
+
+#[test]
+fn lots_beyond_the_holding_move_at_the_transfers_price() {
+    // The giver has gained 100 × (60 − 55) = 500 for each unit of size, and holds 1 lot, or is short of 1.
+    let cases = [
+        ("-99", ["1 -99 -5940", "2 100 5500", "3 -1 440"], 500),
+        ("-101", ["1 -101 -6560", "2 100 6000", "3 1 560"], 0),
+    ];
+    for (name, size) in [("ELCSEK MAR26", 1), ("NHYF25R", 100)] {
+        for (sold, positions, gain_paid) in cases {
+            for stated in [None, Some("60")] {
+                let trades = [("100", "55"), (sold, "60")];
+                let moved = row("2025-06-04", "100", stated);
+                let mut book = bought(name, "2025-06-03", &trades, Some("60"));
+                hand_over(&mut book, &moved);
+                let cents = gain_paid * size * 100;
+                let paid = [format!("transfer 1 {cents}"), format!("transfer 2 -{cents}")];
+                assert_eq!(settle(&mut book, "2025-06-04", Some("60")), paid[..if cents == 0 { 0 } else { 2 }]);
+                assert_eq!(held(&book), positions, "{name}");
+                if book.series().equity().is_some() {
+                    let (register, _) = register(name, &trades, &[moved], &[], None);
+                    assert_eq!(held(&rebuilt(&register, book.series())), positions);
+                }
+            }
+        }
     }
 }

@@ -43,11 +43,14 @@ impl ContractKind for Forwards {
         if clears_on > series.last_trading_day() && clears_on >= series.final_settlement_day() {
             return Err(handover.blocks("is not before the delivery day; cancel it"));
         }
-        let cost = self.holdings.cost_of(from, lots)?.ok_or_else(|| handover.lacks_lots())?;
+        let last_close = handover.last_close(book).map(|close| close.price);
+        let is_instructed = clears_on.max(book.opened) > series.last_trading_day();
+        let price_beyond_holding = if is_instructed { Some(Price::ZERO) } else { handover.price.or(last_close) };
+        let cost = self.holdings.cost_of(from, lots, price_beyond_holding)?.ok_or_else(|| handover.lacks_lots())?;
         self.holdings.shift(from, to, lots, cost);
 
         let unpaid = UnpaidHandover { handover: handover.clone(), cost };
-        let last_close = handover.last_close(book).map(|close| close.price);
+
         let price = unpaid.price(last_close);
         if clears_on >= book.opened || price.is_none() {
             self.holdings.await_settlement();

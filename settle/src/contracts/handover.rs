@@ -66,9 +66,11 @@ impl Handover {
         self.blocks("has no price, and the series has no close before it; amend it with a price, or import a close")
     }
 
-    /// The block of a transfer whose giver has no lots, and so no contract price to pass on.
+    /// The block of a transfer whose giver lacks the lots, and so has no contract price to pass on.
     pub(super) fn lacks_lots(&self) -> Blocked {
-        self.blocks("moves lots from an account that has none; amend or cancel it")
+        self.blocks(
+            "moves lots from an account that has none, or has too few and no price for the rest; amend or cancel it",
+        )
     }
 
     /// Blocks its series, and names it as the cause.

@@ -8,7 +8,7 @@ use super::Deal;
 use super::kind::{Addition, Standing, Trade};
 use crate::basics::account::AccountId;
 use crate::basics::number::{Exact, Lots, Overflow, Price};
-use crate::day::register_handover::average_price;
+use crate::day::register_handover::{average_price, beyond_holding};
 use crate::terms::product::{Contract, Product};
 
 /// One account's net position in a series.
@@ -164,14 +164,22 @@ impl Holdings {
         Ok((holding.position()?.get(), holding.cost.plus(holding.traded_worth)?))
     }
 
-    /// The cost that goes with some of a forward's lots: all of it with all of them, and otherwise their average
-    /// price. There is none if the account has no lots to give.
-    pub fn cost_of(&self, account: AccountId, lots: Lots) -> Result<Option<Decimal>, Overflow> {
+    /// The cost that goes with some lots: all of it with all of them, and their average price with a part. Lots beyond
+    /// the holding go at `price`. There is none if the account has no lots to give, or if that price is lacking.
+    pub fn cost_of(&self, account: AccountId, lots: Lots, price: Option<Price>) -> Result<Option<Decimal>, Overflow> {
+        let lots = lots.get();
         let (held, cost) = self.lots_and_cost(account)?;
-        if lots.get() == held {
+        if lots == held {
             return Ok(Some(cost));
         }
-        average_price(held, cost).map(|average| lots.get().times(average)).transpose()
+        let Some(average) = average_price(held, cost) else { return Ok(None) };
+        let beyond = beyond_holding(held, lots)?;
+        if beyond.is_zero() {
+            return lots.times(average).map(Some);
+        }
+        let Some(price) = price else { return Ok(None) };
+        let of_holding = if beyond == lots { Decimal::ZERO } else { cost };
+        of_holding.plus(beyond.times(price.get())?).map(Some)
     }
 
     /// Moves lots and a cost as they stand, with no trade.

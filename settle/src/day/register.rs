@@ -7,7 +7,7 @@ use chrono::NaiveDate;
 use rust_decimal::Decimal;
 
 use crate::basics::account::{AccountId, Accounts};
-use crate::basics::number::{Lots, Overflow, apportion};
+use crate::basics::number::{Lots, Overflow, Price, apportion};
 use crate::basics::working::Line;
 use crate::day::action::{ActionKind, Adjustment, Announced, rounded};
 use crate::day::early_end::{EarlyEnd, last_day};
@@ -182,11 +182,13 @@ impl Register {
     /// Works out the register at the end of `last`. On each day actions come first, then trades, then `handovers`
     /// between accounts, then exercises, and last the early end of a series.
     ///
-    /// The handovers are in order of day. Beside the register come the places among them of those that moved nothing,
+    /// The handovers are in order of day, and a forward's comes with the last close before it.
+    ///
+    /// Beside the register come the places among them of those that moved nothing,
     /// as the giver had no lots in the series.
     pub fn with_handovers(
         mut entries: Entries<'_>,
-        handovers: &[(Series, PositionTransfer)],
+        handovers: &[(Series, PositionTransfer, Option<Price>)],
         last: NaiveDate,
     ) -> Result<(Self, Vec<usize>), Overflow> {
         let mut register = Self::default();
@@ -200,7 +202,7 @@ impl Register {
             .iter()
             .map(|action| action.effective)
             .chain(entries.instructions.keys().map(|(day, _)| *day))
-            .chain(handovers.iter().map(|(_, row)| row.date));
+            .chain(handovers.iter().map(|(_, row, _)| row.date));
         for day in BTreeSet::from_iter(days.filter(|day| *day < last).chain([last])) {
             let mut book_until = |open: &mut BTreeMap<Series, Vec<Holding>>, is_in: &dyn Fn(NaiveDate) -> bool| {
                 while let Some((series, holding)) = trades.next_if(|(_, holding)| is_in(holding.day)) {
@@ -212,8 +214,8 @@ impl Register {
                 register.apply(action, &entries)?;
             }
             book_until(&mut register.open, &|traded| traded <= day);
-            while let Some((place, (series, row))) = waiting.next_if(|(_, (_, row))| row.date <= day) {
-                if !register.hand_over(series, row, &entries)? {
+            while let Some((place, (series, row, last_close))) = waiting.next_if(|(_, (_, row, _))| row.date <= day) {
+                if !register.hand_over(series, row, *last_close, &entries)? {
                     void.push(place);
                 }
             }
@@ -231,14 +233,23 @@ impl Register {
     }
 
     /// Returns whether the giver had anything to give.
-    fn hand_over(&mut self, series: &Series, row: &PositionTransfer, entries: &Entries<'_>) -> Result<bool, Overflow> {
+    fn hand_over(
+        &mut self,
+        series: &Series,
+        row: &PositionTransfer,
+        last_close: Option<Price>,
+        entries: &Entries<'_>,
+    ) -> Result<bool, Overflow> {
+        // On the day that an action brings contracts to a series, its own last close is of other contracts.
+        let has_received = self.transfers.iter().any(|moved| moved.day == row.date && moved.to == *series);
+        let last_close = if has_received { None } else { last_close };
         let accounts = entries.accounts;
         if row.date <= last_day(series, entries.actions)
             && let Some(holdings) = self.open.get_mut(series)
             && let Some((from, _)) = accounts.find(&row.from_account)
             && let Some((to, _)) = accounts.find(&row.to_account)
         {
-            register_handover::hand_over(holdings, series, row, [from, to])
+            register_handover::hand_over(holdings, series, row, last_close, [from, to])
         } else {
             Ok(false)
         }

@@ -26,12 +26,15 @@ pub struct Handovers {
     adjusted_close: Option<Price>,
     /// Whether an action has emptied the book today, so that its close is of other contracts.
     pub is_vacated: bool,
+    /// Whether an action has brought contracts today. The register cannot know their adjusted close.
+    has_received: bool,
 }
 
 impl Equities {
     /// Notes the price at which adjusted options and forwards change hands on the day of the action. A series that has
     /// contracts of its own goes by its own close.
     pub(super) fn adjust_last_close(&mut self, book: &Standing, action: &Transfer, old_close: Option<Close>) {
+        self.handovers.has_received = true;
         if let Some(old_close) = old_close
             && (book.close.is_none() || !self.holdings.is_exposed())
         {
@@ -52,7 +55,10 @@ impl Equities {
             }
             (Form::Option(_), Some(_)) => Some(Decimal::ZERO),
             (Form::Future | Form::Option(_), None) => None,
-            (Form::Forward, _) => self.holdings.cost_of(from, lots)?,
+            (Form::Forward, _) => {
+                let last_close = if self.handovers.has_received { None } else { handover.last_close(book) };
+                self.holdings.cost_of(from, lots, handover.price.or(last_close.map(|close| close.price)))?
+            }
         };
         let Some(cost) = cost else {
             self.handovers.fault.get_or_insert(handover.lacks_lots());
