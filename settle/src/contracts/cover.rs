@@ -13,7 +13,7 @@ pub struct Cover(BTreeMap<AccountId, Lots>);
 
 impl Handover {
     /// Whether a position includes the lots that move: it is on their side, and no smaller. A row without lots moves
-    /// the cost of a flat forward.
+    /// the cost of a flat position.
     pub fn is_within(&self, held: Lots) -> bool {
         if self.lots.is_zero() {
             held.is_zero()
@@ -33,14 +33,14 @@ impl Cover {
 
     /// Makes the day's transfers, which are in order of id, and returns what each one's giver held at its turn.
     ///
-    /// A transfer may wait for lots that a later id brings. A forward's cannot, as its contract price is taken from
+    /// A transfer may wait for lots that a later id brings. One that moves a cost cannot, as that is taken from
     /// what the giver holds at its turn. Nor can an equity contract's, as the register goes by the ids.
     pub fn pass(mut self, series: &Series, handovers: &[&Handover]) -> Result<Vec<Lots>, Overflow> {
         let mut held = vec![Lots::default(); handovers.len()];
         let mut waiting = Vec::from_iter(handovers.iter().enumerate());
         while !waiting.is_empty() {
             let mut next = 0;
-            if !series.is_forward() && series.booking() != Booking::ThroughRegister {
+            if !series.moves_with_cost() && series.booking() != Booking::ThroughRegister {
                 next = waiting.iter().position(|(_, own)| own.is_within(self.of_giver(own))).unwrap_or(0);
             }
             let (at, handover) = waiting.remove(next);

@@ -104,9 +104,14 @@ pub fn adjust_flat_rate(
     }
     let (new, rates) = size_on(series, session.day, session.market)?;
     let yesterday = series.product().calendar.shift(session.day, -1);
-    let old = match size_on(series, yesterday, session.market) {
-        Ok((old, _)) => old,
-        Err(_) => Ratio { above: Decimal::ZERO, ..new },
+    let own_results;
+    let (old, holdings) = match size_on(series, yesterday, session.market) {
+        Ok((old, _)) => (old, holdings),
+        Err(_) => {
+            // The first flat rate pays what has waited for it, and up to a transfer that is the giver's.
+            own_results = holdings.with_own_results();
+            (Ratio { above: Decimal::ZERO, ..new }, &own_results)
+        }
     };
     let change = Ratio { above: new.above.minus(old.above)?, ..new };
     if change.above.is_zero() {

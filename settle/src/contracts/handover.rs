@@ -89,7 +89,11 @@ impl Holdings {
     /// margin follows them, and the error keeps the series from paying anything.
     pub fn hand_over(&mut self, book: &Standing, settles: Settles, handover: &Handover) -> Result<(), Blocked> {
         let Handover { day, from, to, lots, .. } = *handover;
-        let price = handover.price_in(book).inspect_err(|_| self.move_unpriced(from, to, lots))?;
+        let price = if lots.is_zero() { Ok(Price::ZERO) } else { handover.price_in(book) };
+        let price = price.inspect_err(|_| self.move_unpriced(from, to, lots))?;
+        if book.series.product().is_worldscale() {
+            self.move_result(from, to, lots, price)?;
+        }
         self.trade(book, settles, Trade { day, account: from, lots: -lots, price });
         self.trade(book, settles, Trade { day, account: to, lots, price });
         Ok(())

@@ -122,3 +122,37 @@ fn a_giver_may_pass_on_what_it_gets_that_day_but_lots_cannot_be_made_from_nothin
     assert!(!circle[0].is_within(held_at_turns("FPSA AUG19", &circle)[0]));
     assert!(!transfer([SHORT, GIVER], "3", None).is_within(lots("-10")), "a short position has no long lots");
 }
+
+/// Settles a day of TD3 at a close of 60, and returns the giver's and the receiver's cents.
+fn settle_at_flat_rates(book: &mut Book, date: &str, flat_rates: &[&str]) -> [i64; 2] {
+    let mut market = market(flat_rates);
+    let provider = Some(Sourced { value: price("60"), origin: ORIGIN });
+    market.offered.insert(book.series().clone(), Offered { provider, ..Offered::default() });
+    let cash = book.settle(&Session::new(day(date), &market, &catalogue().house)).map_or(Vec::new(), |day| day.cash);
+    let entries = Vec::from_iter(cash.iter().flat_map(|cash| &cash.entries));
+    [GIVER, RECEIVER].map(|account| entries.iter().filter(|own| own.account == account).map(|own| own.minor).sum())
+}
+
+#[test]
+fn in_worldscale_the_receiver_has_a_new_flat_rates_adjustment_of_the_givers_result() {
+    let flat_rates = ["TD3FLAT 2019-01-02 20", "TD3FLAT 2019-06-05 25"];
+    // The future has lost 1000 × 5% × (100 − 60) more on a lot, and the option's premium is 1000 × 5% × 100 more.
+    for (name, of_a_lot) in [("TD3 AUG19", -200_000), ("TD3 AUG19 AC50", -500_000)] {
+        for (moved, kept) in [(10, 0), (4, 6)] {
+            let mut book = bought(name, "100");
+            settle_at_flat_rates(&mut book, "2019-06-03", &flat_rates);
+            book.hand_over(&transfer([GIVER, RECEIVER], &moved.to_string(), None));
+            settle_at_flat_rates(&mut book, "2019-06-04", &flat_rates);
+            assert_eq!(settle_at_flat_rates(&mut book, "2019-06-05", &flat_rates), [kept * of_a_lot, moved * of_a_lot]);
+        }
+    }
+}
+
+#[test]
+fn a_result_that_has_waited_for_the_first_flat_rate_stays_the_givers() {
+    let mut book = bought("TD3 AUG19", "100");
+    settle_at_flat_rates(&mut book, "2019-06-03", &[]);
+    book.hand_over(&transfer([GIVER, RECEIVER], "10", Some("60")));
+    // 1000 × 20% × 10 × (60 − 100)
+    assert_eq!(settle_at_flat_rates(&mut book, "2019-06-04", &["TD3FLAT 2019-06-04 20"]), [-8_000_000, 0]);
+}

@@ -50,6 +50,8 @@ pub struct Holdings {
     keeps_cost: bool,
     has_unsettled_trades: bool,
     has_overflowed: bool,
+    /// The part of each account's cost that is the result of a Worldscale position that was transferred.
+    taken_over: BTreeMap<AccountId, Decimal>,
     /// The watched account's unsettled trades.
     pub watched: Vec<(Lots, Price)>,
 }
@@ -188,6 +190,28 @@ impl Holdings {
         self.carry(Position { account: to, lots, cost });
     }
 
+    /// Passes on what Worldscale lots have gained or lost up to `price`, which a new flat rate adjusts. With a pair of
+    /// trades at that price, their whole cost has then moved.
+    pub fn move_result(&mut self, from: AccountId, to: AccountId, lots: Lots, price: Price) -> Result<(), Overflow> {
+        let Some(cost) = self.cost_of(from, lots, Some(price))? else { return Ok(()) };
+        let loss = cost.minus(lots.get().times(price.get())?)?;
+        self.shift(from, to, Lots::default(), loss);
+        for (account, loss) in [(from, -loss), (to, loss)] {
+            let taken_over = self.taken_over.entry(account).or_default();
+            *taken_over = taken_over.plus(loss)?;
+        }
+        Ok(())
+    }
+
+    /// The holdings as they would be if each giver had kept its result.
+    pub fn with_own_results(&self) -> Self {
+        let mut holdings = self.clone();
+        for (&account, &loss) in &self.taken_over {
+            holdings.carry(Position { account, lots: Lots::default(), cost: -loss });
+        }
+        holdings
+    }
+
     /// Keeps the book open until its next settlement, even if a transfer has left every account flat.
     pub fn await_settlement(&mut self) {
         self.has_unsettled_trades = true;
@@ -215,7 +239,8 @@ impl Holdings {
     pub fn roll(&mut self) {
         if self.has_unsettled_trades {
             let holding = |Position { account, lots, cost }| (account, Holding { lots, cost, ..Holding::default() });
-            *self = Self { by_account: self.positions().map(holding).collect(), ..Self::default() };
+            let by_account = self.positions().map(holding).collect();
+            *self = Self { by_account, taken_over: std::mem::take(&mut self.taken_over), ..Self::default() };
         }
     }
 

@@ -109,8 +109,8 @@ fn check_terms(
     if let Some(closure) = product.calendar.closure(day) {
         return Err(("date", format!("{day} is not a clearing day for {} ({closure})", product.code)));
     }
-    // A forward that is traded flat still has a cost to move.
-    if terms.lots.is_zero() && !series.is_forward() {
+    // A position that is traded flat may still have a cost to move.
+    if terms.lots.is_zero() && !series.moves_with_cost() {
         return Err(("lots", "nothing would move, as the lots are zero".to_owned()));
     }
     if let Some(price) = terms.price

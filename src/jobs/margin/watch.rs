@@ -339,10 +339,10 @@ impl Watch {
         Ok(())
     }
 
-    /// The books of forwards, with the day's trades and transfers. Only they tell a cost from cash that is due today.
-    pub(crate) async fn forwards(&self, tx: &mut Tx) -> Result<Books> {
+    /// The books that keep costs, with the day's trades and transfers. Margin's exposures do not show those costs.
+    pub(crate) async fn books_with_costs(&self, tx: &mut Tx) -> Result<Books> {
         let mut books = self.replay.books.clone();
-        books.retain(|series, _| series.is_forward());
+        books.retain(|series, _| series.moves_with_cost());
         if self.opens == self.house.day() && !books.is_empty() {
             self.replay.book_day(tx, &mut books, self.house.day()).await?;
         }

@@ -77,7 +77,6 @@ pub async fn plan(cx: &Context, tx: &mut Tx, asked: &Asked) -> Result<Plan> {
             Mistake(format!("{} cannot give {lots} of {series} on {}: {cause}", giver.name, asked.date))
         })?,
         _ => {
-            plan.left = holdings.costs_that_stay();
             plan.left.extend(holdings.deliveries.iter().cloned());
             holdings.all()
         }
@@ -229,7 +228,7 @@ impl Holdings {
     fn all(self) -> Vec<Part> {
         let mut parts = Vec::new();
         for (series, Position { lots, cost, .. }) in self.net {
-            if !lots.is_zero() || (series.is_forward() && !cost.is_zero()) {
+            if !lots.is_zero() || (series.moves_with_cost() && !cost.is_zero()) {
                 parts.push(Part { series, trade_id: String::new(), lots, obstacle: None });
             }
         }
@@ -261,16 +260,5 @@ impl Holdings {
             parts.push(Part { series: month, trade_id: String::new(), lots, obstacle: None });
         }
         Ok(parts)
-    }
-
-    /// Names the cash that may still come to the giver when it has no lots left.
-    fn costs_that_stay(&self) -> Vec<String> {
-        let mut left = Vec::new();
-        for series in self.net.keys() {
-            if series.product().is_worldscale() {
-                left.push(format!("what it has gained or lost in {series}: a new flat rate would still adjust that"));
-            }
-        }
-        left
     }
 }

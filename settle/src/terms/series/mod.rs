@@ -222,6 +222,12 @@ impl Series {
         if self.option().is_some() { self.history().option_tick_on(day) } else { self.history().tick_on(day) }
     }
 
+    /// Whether later cash goes back to its trades' prices, so that a transfer must move those too. That is a forward's
+    /// payment, and the adjustment for a new flat rate in Worldscale.
+    pub fn moves_with_cost(&self) -> bool {
+        self.is_forward() || self.product().is_worldscale()
+    }
+
     /// Whether it has no daily mark, and is settled against its trades' prices.
     pub fn is_forward(&self) -> bool {
         let is_on_stock = self.option().is_none()

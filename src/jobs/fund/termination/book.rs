@@ -40,7 +40,7 @@ impl Book {
         let mut book = Self { member, accounts, ..Self::default() };
         book.sort_accounts(fund, tx, client).await?;
         book.add_positions(watch);
-        book.add_forwards(tx, watch, fund.day).await?;
+        book.add_positions_with_costs(tx, watch, fund.day).await?;
         book.add_trades(fund, tx, watch).await?;
         book.name_failed_repos(watch, fund.day);
         book.leave_what_changes_later(fund, tx, watch).await?;
@@ -94,10 +94,10 @@ impl Book {
         side.entry(series.clone()).or_default().push(stake);
     }
 
-    /// Adds the futures and options, with the day's trades and transfers so far.
+    /// Adds the futures and options that keep no cost, with the day's trades and transfers so far.
     fn add_positions(&mut self, watch: &Watch) {
         for (series, exposed) in watch.house.positions().by_product.values().flatten() {
-            if moves_by_trade(series) || series.is_forward() {
+            if moves_by_trade(series) || series.moves_with_cost() {
                 continue;
             }
             let mut by_name = BTreeMap::new();
@@ -121,10 +121,12 @@ impl Book {
         }
     }
 
-    /// Adds the forwards that are not yet delivered, also where only a cost is left.
-    async fn add_forwards(&mut self, tx: &mut Tx, watch: &Watch, day: NaiveDate) -> Result<()> {
-        for (series, book) in watch.forwards(tx).await? {
-            if day > series.last_trading_day() && day >= series.final_settlement_day() && book.blocked().is_none() {
+    /// Adds Worldscale positions and the forwards that are not yet delivered, also where only a cost is left.
+    async fn add_positions_with_costs(&mut self, tx: &mut Tx, watch: &Watch, day: NaiveDate) -> Result<()> {
+        for (series, book) in watch.books_with_costs(tx).await? {
+            let is_delivered =
+                series.is_forward() && day > series.last_trading_day() && day >= series.final_settlement_day();
+            if is_delivered && book.blocked().is_none() {
                 continue;
             }
             let mut positions = book.positions();

@@ -97,7 +97,9 @@ fn message(member: &str, day: NaiveDate, notices: &[Notice<'_>]) -> String {
     let mut parts = Vec::new();
     for notice in notices.iter().take(MOST_IN_AN_ALERT) {
         let Closing { series, drawn, lots, price, .. } = &notice.step.closing;
-        if lots.is_zero() {
+        if lots.is_zero() && series.product().is_worldscale() {
+            parts.push(format!("{drawn} takes over what a new flat rate would adjust of a result in {series}"));
+        } else if lots.is_zero() {
             parts.push(format!("{drawn} takes over a payment in {series}, against its value in cash"));
         } else {
             let side = if *lots > Decimal::ZERO { "sells" } else { "buys" };

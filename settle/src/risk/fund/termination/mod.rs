@@ -47,7 +47,7 @@ pub struct Stake {
     pub trade_id: String,
     /// A repo's start and end. Only repos that share both are each other's opposites.
     pub term: Option<(NaiveDate, NaiveDate)>,
-    /// A forward's Σ lots × contract price, which stays to be paid when the lots are gone.
+    /// Σ lots × trade price of a forward or in Worldscale, which can still bring cash when the lots are gone.
     pub cost: Decimal,
 }
 

@@ -63,10 +63,10 @@ pub(super) fn close(
     }
 }
 
-/// Whether a trade may be registered, and leaves nothing behind. One in a forward would leave its cost to be paid.
+/// Whether a trade may be registered, and leaves nothing behind. One in a forward or in Worldscale would leave its cost.
 fn is_closed_by_trade(Closing { series, lots, .. }: &Closing, day: NaiveDate) -> bool {
     is_netted(series)
-        && !series.is_forward()
+        && !series.moves_with_cost()
         && check_day(series, day).is_ok()
         && check_lots_on(series, Lots::new(lots.abs()), day).is_ok()
 }
