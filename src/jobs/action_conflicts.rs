@@ -4,6 +4,7 @@ use chrono::{DateTime, NaiveDate, Utc};
 use settle::equity::action::Announced;
 use settle::equity::early_end::EarlyEnd;
 use settle::equity::register::{Register, bar_to_exercise};
+use settle::inputs::PositionTransfer;
 use settle::{AccountId, Series};
 use store::alerts::{Alert, AlertKind};
 use store::{Result, Tx};
@@ -62,11 +63,33 @@ fn void_transfers(actions: &[Announced], history: &History) -> Vec<Alert> {
     for transfer in &history.void_transfers {
         let Some(cause) = obstacle_to_transfer(&history.register, actions, transfer) else { continue };
         let StoredTransfer { id, series, row, .. } = transfer;
-        let message =
-            format!("transfer {id} of {series} on {} moves nothing: {cause}. Amend or cancel the transfer", row.date);
-        alerts.push(Alert::new(AlertKind::ActionConflict, format!("{series}{TOPIC}transfer {id}"), message));
+        let cure = cure_of_transfer(&history.register, transfer);
+        let message = format!("transfer {id} of {series} on {} moves nothing: {cause}. {cure}", row.date);
+        alerts.push(Alert::new(AlertKind::ActionConflict, subject_of_transfer(series, id), message));
     }
     alerts
+}
+
+pub(super) fn subject_of_transfer(series: &Series, transfer_id: &str) -> String {
+    format!("{series}{TOPIC}transfer {transfer_id}")
+}
+
+/// An amendment cannot change a row's series, so contracts that were adjusted need a new transfer.
+fn cure_of_transfer(register: &Register, StoredTransfer { id, series, row, .. }: &StoredTransfer) -> String {
+    let PositionTransfer { date, from_account, to_account, .. } = row;
+    let mut commands = Vec::new();
+    for adjusted in register.transfers.iter().filter(|moved| moved.day <= *date && moved.from == *series) {
+        commands
+            .push(format!("`settled transfer {from_account} {to_account} --series '{}' --date {date}`", adjusted.to));
+    }
+    if commands.is_empty() {
+        return format!("Cancel it, or amend its date to a day on which {from_account} held the series");
+    }
+    format!(
+        "{from_account} still has the risk. Import the row with status cancel, or cancel all rows with \
+         `settled transfer --cancel {id}`. Then move the adjusted contracts with {}, adding --lots for a part",
+        commands.join(" and ")
+    )
 }
 
 /// How a corporate action has left the giver of a void transfer without lots, if one has.

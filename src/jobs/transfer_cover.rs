@@ -14,6 +14,7 @@ use settle::{Catalogue, Lots, Series, SourceId};
 use store::Tx;
 use store::alerts::{Alert, AlertKind};
 
+use super::action_conflicts;
 use super::held_trades::moves_by_trade;
 use super::replay::{Inputs, Replay};
 
@@ -36,7 +37,7 @@ impl Turn {
 
     /// What tells it from every other row.
     pub fn name(&self) -> String {
-        format!("{} {}", self.handover.transfer_id, self.series)
+        subject_of_lots(&self.series, &self.handover.transfer_id)
     }
 
     /// `transfer X1 moves 5 of BDI AUG19 on 2019-07-04, but ALFA then holds 3`
@@ -97,11 +98,15 @@ pub async fn alert(
         let mut replay = Replay::new(tx, catalogue, as_of).await?;
         for (series, handover) in replay.inputs.handovers(tx, first..=LATEST_DAY, |_| true).await? {
             if let Some(message) = misdated(&series, &handover) {
-                messages.insert(format!("{} {series} date", handover.transfer_id), message);
+                messages.insert(subject_of_date(&series, &handover.transfer_id), message);
             }
         }
+        let conflicts = tx.open_subjects(AlertKind::ActionConflict).await?;
         for turn in turns(tx, &mut replay, first, |_| true).await? {
-            if !turn.is_covered() {
+            // If a corporate action has taken the lots, its own alert has the cure.
+            let conflict = action_conflicts::subject_of_transfer(&turn.series, &turn.handover.transfer_id);
+            let is_voided = turn.held.is_zero() && conflicts.contains(&conflict);
+            if !turn.is_covered() && !is_voided {
                 messages.insert(turn.name(), uncovered(tx, &replay.inputs, &turn).await?);
             }
         }
@@ -110,6 +115,16 @@ pub async fn alert(
     let alerts = Vec::from_iter(messages.into_iter().map(alert));
     tx.set_alerts(AlertKind::TransferUnsound, &alerts, now).await?;
     Ok(alerts)
+}
+
+/// The subject of the alert for a transfer whose giver lacks the lots.
+pub(super) fn subject_of_lots(series: &Series, transfer_id: &str) -> String {
+    format!("{transfer_id} {series}")
+}
+
+/// The subject of the alert for a transfer on a day that the import would now refuse.
+pub(super) fn subject_of_date(series: &Series, transfer_id: &str) -> String {
+    format!("{transfer_id} {series} date")
 }
 
 /// Says so if a changed calendar or term has left a transfer on a day that the import would refuse.

@@ -8,6 +8,7 @@ use std::collections::BTreeSet;
 use anyhow::Result;
 use chrono::{DateTime, Utc};
 use settle::account::Accounts;
+use settle::book::Handover;
 use settle::equity::buy_in::ShareDelivery;
 use settle::fail::{Leg, Particulars};
 use settle::repo::Repo;
@@ -40,11 +41,16 @@ pub async fn alert(
     Ok([broken, orphaned, void].concat())
 }
 
+/// The subject of the alert for a transfer that moves nothing of its trade.
+pub(super) fn subject_of_transfer(transfer: &Handover) -> String {
+    format!("{} {}", transfer.transfer_id, transfer.trade_id)
+}
+
 fn void_transfers(tested: &[Tested], accounts: &Accounts) -> Vec<Alert> {
     let mut alerts = Vec::new();
     for row in tested {
         if let Some(cause) = &row.unfit {
-            let subject = format!("{} {}", row.transfer.transfer_id, row.transfer.trade_id);
+            let subject = subject_of_transfer(&row.transfer);
             let message = format!(
                 "{} moves nothing: {cause}; mend the trade, or amend or cancel the transfer",
                 row.name(accounts)

@@ -9,7 +9,7 @@ use store::Tx;
 use store::alerts::{Alert, AlertKind};
 use store::checks::Check;
 
-/// A missing input and incomplete margin have none, since each thing that is lacking has an alert of its own.
+/// A missing input, incomplete margin and an unsound transfer have none, since each cause has an alert of its own.
 fn alert_kind(kind: CheckKind) -> Option<AlertKind> {
     match kind {
         CheckKind::UnmatchedTrade => Some(AlertKind::UnmatchedTrade),
@@ -17,7 +17,7 @@ fn alert_kind(kind: CheckKind) -> Option<AlertKind> {
         CheckKind::PriceMove => Some(AlertKind::PriceMove),
 
         CheckKind::LateExercise => Some(AlertKind::LateExercise),
-        CheckKind::MissingInput | CheckKind::MarginIncomplete => None,
+        CheckKind::MissingInput | CheckKind::MarginIncomplete | CheckKind::TransferUnsound => None,
     }
 }
 

@@ -4,6 +4,7 @@ mod alerts;
 mod forced;
 mod prices;
 mod record;
+mod transfers;
 
 use std::collections::{BTreeMap, BTreeSet};
 

@@ -13,7 +13,7 @@ use store::alerts::Alert;
 use store::checks::Check;
 use store::runs::Run;
 
-use super::{Tested, alerts};
+use super::{Tested, alerts, transfers};
 use crate::jobs::corrections::{Dirty, mark};
 use crate::jobs::replay::Inputs;
 
@@ -53,6 +53,8 @@ pub struct Found<'a> {
     pub margin: Option<Vec<Failure>>,
     /// The alerts that the run has raised for causes of its own.
     pub alerts: &'a [Alert],
+    /// The last day that is settled.
+    pub through: NaiveDate,
 }
 
 /// Stores each new failure, clears each check whose cause is gone, and brings their alerts up to date.
@@ -67,6 +69,10 @@ pub async fn record(tx: &mut Tx, inputs: &Inputs, tested: &[Tested], found: Foun
     }
     for failure in found.margin.iter().flatten() {
         failing.insert(key(failure), Check::failed(failure.clone(), failure.day));
+    }
+
+    for failure in transfers::failures(tx, inputs, found.alerts, found.through).await? {
+        failing.insert(key(&failure), Check::failed(failure, found.through));
     }
 
     let mut known = tx.failed_checks().await?;
@@ -101,6 +107,8 @@ fn is_gone(failure: &Failure, tested: &BTreeMap<NaiveDate, &Tested>, inputs: &In
         CheckKind::MarginIncomplete => {
             found.margin.as_ref().is_some_and(|now| now.iter().all(|other| other.subject != failure.subject))
         }
+        // Every run looks at all the transfers that are in doubt.
+        CheckKind::TransferUnsound => true,
         CheckKind::HouseBalance | CheckKind::LateExercise => tested.contains_key(&failure.day),
         CheckKind::UnmatchedTrade | CheckKind::PriceMove | CheckKind::MissingInput => {
             let Some(day) = tested.get(&failure.day) else { return false };

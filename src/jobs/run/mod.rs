@@ -97,7 +97,8 @@ pub async fn run_in(cx: &Context, tx: &mut Tx, request: &Request) -> Result<Opti
     };
     alerts.extend(super::transfer_cover::alert(tx, &cx.catalogue, checked_through, plan.as_of, plan.started_at).await?);
     alerts::clear_answered(tx, plan.started_at).await?;
-    let found = Found { run: plan.run, time: plan.started_at, margin: margin_failures, alerts: &alerts };
+    let found =
+        Found { run: plan.run, time: plan.started_at, margin: margin_failures, alerts: &alerts, through: plan.through };
     checks::record(tx, &replay.inputs, &tested, found).await?;
 
     // Store.

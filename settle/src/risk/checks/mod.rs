@@ -39,6 +39,8 @@ vocabulary! {
         LateExercise = "late_exercise",
         /// A part of a margin account's requirement is estimated or lacking.
         MarginIncomplete = "margin_incomplete",
+        /// A later input has undermined a stored transfer, or has made it void.
+        TransferUnsound = "transfer_unsound",
     }
 }
 
@@ -54,6 +56,9 @@ impl CheckKind {
             Self::MissingInput => "Import what is missing and run again, or waive the check to pay without it.",
             Self::LateExercise => "Withdraw the late instruction and run again, or waive the check to honour it.",
             Self::MarginIncomplete => "Import what the margin lacks, and run again.",
+            Self::TransferUnsound => {
+                "Mend the transfer or its cause and run again, or waive the check to pay as posted."
+            }
         }
     }
 
@@ -82,7 +87,7 @@ pub struct Failure {
     pub day: NaiveDate,
     /// What was tested.
     pub kind: CheckKind,
-    /// A series, a currency or a margin account, as the kind has it.
+    /// A series, a currency, a margin account or a transfer, as the kind has it.
     pub subject: String,
     /// The evidence, with its figures. The same inputs give the same text.
     pub detail: String,
