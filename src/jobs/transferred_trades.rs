@@ -24,6 +24,8 @@ pub struct Tested {
     pub unvalued: Option<String>,
     /// Whether it states a price for a repo that has not started, where none counts.
     pub has_idle_price: bool,
+    /// Whether it states no price for a repo that has started, and so goes by the bond's latest.
+    pub goes_by_bond_price: bool,
 }
 
 impl Tested {
@@ -57,6 +59,7 @@ pub async fn test(
                 unfit: transfer.move_deal(&series, &mut parts).err(),
                 unvalued: None,
                 has_idle_price: false,
+                goes_by_bond_price: false,
                 transfer,
             });
         }
@@ -77,6 +80,7 @@ pub async fn test(
                 unfit: unfit.map(|(_, cause)| cause.clone()),
                 unvalued: repo.and_then(|repo| repo.unvalued(&transfer.transfer_id)).cloned(),
                 has_idle_price: is_unstarted && transfer.price.is_some(),
+                goes_by_bond_price: !is_unstarted && transfer.price.is_none(),
             });
         }
     }

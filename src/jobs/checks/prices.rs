@@ -182,6 +182,12 @@ impl SettledDay<'_> {
                 let limit = limits.of(series);
                 let far = checks::far_repo_transfers(series, &inputs.market, self.day, &bond, &limit, market_price);
                 evidence.add(CheckKind::PriceMove, series, far);
+
+                let eve = self.day - Days::new(1);
+                let bond = tx.fixings(&series.to_string(), eve, self.day, inputs.as_of).await?;
+                let is_forced = |id: &str, price| forced.market_price(id, price).is_some();
+                let stale = checks::stale_repo_transfers(series, &inputs.market, self.day, &bond, is_forced);
+                evidence.add(CheckKind::MissingInput, series, stale);
             }
         }
         for transfer in inputs.moves.transfers.iter().filter(|transfer| self.replay.books.contains_key(&transfer.to)) {

@@ -3,9 +3,11 @@
 use std::collections::BTreeSet;
 
 use anyhow::Result;
+use chrono::Days;
 use ingest::Records;
 use ingest::records::Action;
 use settle::book::Handover;
+use settle::checks::is_old_bond_price;
 use settle::fail::Particulars;
 use settle::inputs::PositionTransfer;
 use settle::{Lots, Price, SourceId};
@@ -87,6 +89,8 @@ async fn check_new(batch: &mut Batch<'_>, row: &Tested) -> Result<()> {
         batch.refuse(*origin, "price", format!("{name} cannot be valued: {cause}"));
     } else if row.has_idle_price {
         batch.note(*origin, format!("repo {trade_id} has not started, so both legs move and the price pays nothing"));
+    } else if row.goes_by_bond_price {
+        remark_on_bond_price(batch, row).await?;
     } else if !is_repo {
         if let Err(refusal) = settle::trade::check_exercised_lots(&row.series, Lots::new(lots.get().abs()), *day) {
             batch.refuse(*origin, "lots", refusal);
@@ -98,6 +102,24 @@ async fn check_new(batch: &mut Batch<'_>, row: &Tested) -> Result<()> {
             batch.note(*origin, note);
         }
     }
+    Ok(())
+}
+
+/// Says which price a repo moves at, as the row does not show it.
+async fn remark_on_bond_price(batch: &mut Batch<'_>, Tested { series, transfer, .. }: &Tested) -> Result<()> {
+    let eve = transfer.day - Days::new(1);
+    let now = batch.tx.last_source().await?;
+    let Some((dated, price)) = batch.tx.fixings(&series.to_string(), eve, eve, now).await?.pop_last() else {
+        return Ok(());
+    };
+    let mut note = format!("repo {} moves at the bond's price of {dated}, {}", transfer.trade_id, price.value);
+    if is_old_bond_price(series, dated, transfer.day) {
+        note += &format!(
+            ". That is too old, and fails missing_input: import a later one from before {}, or state a price",
+            transfer.day
+        );
+    }
+    batch.note(transfer.origin, note);
     Ok(())
 }
 

@@ -182,6 +182,42 @@ pub fn far_repo_transfers(
     Some(format!("transferred more than {most} from the bond's price of {dated}, {}: {}", price.value, listed(&named)))
 }
 
+/// Whether a bond's price that is `dated` so is too old to value a repo on `day`.
+pub fn is_old_bond_price(series: &Series, dated: NaiveDate, day: NaiveDate) -> bool {
+    dated < series.product().calendar.shift(day, -BOND_PRICE_LASTS)
+}
+
+/// The evidence, if one bond's repos are transferred on a day at a price that is too old. A transfer that states no
+/// price goes by the latest before its day. One that `is_forced` states a price that comes from the latest of all.
+pub fn stale_repo_transfers(
+    series: &Series,
+    market: &Market,
+    day: NaiveDate,
+    bond: &Fixings,
+    is_forced: impl Fn(&str, Price) -> bool,
+) -> Option<String> {
+    let mut named = Vec::new();
+    for repo in market.moved_repos.get(series)?.values().filter(|repo| repo.trade.has_started(series, day)) {
+        for moved in repo.moves.iter().filter(|moved| moved.day == day) {
+            let used = match moved.stated_price {
+                None => bond.range(..day).next_back(),
+                Some(price) if is_forced(&moved.transfer_id, price) => bond.range(..=day).next_back(),
+                Some(_) => None,
+            };
+            if let Some((dated, price)) = used
+                && is_old_bond_price(series, *dated, day)
+            {
+                let id = &moved.transfer_id;
+                named.push(format!(
+                    "transfer {id} of {} goes by the bond's price of {dated}, {}",
+                    repo.trade.id, price.value
+                ));
+            }
+        }
+    }
+    if named.is_empty() { None } else { Some(listed(&named)) }
+}
+
 /// The evidence, if the stock did not move over the ex-date as the adjustment has it. Its ratio may then be mistyped.
 pub fn unexpected_adjustment(transfer: &Transfer, market: &Market) -> Option<String> {
     let stock = transfer.from.product().index.as_ref()?;

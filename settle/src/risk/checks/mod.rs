@@ -18,7 +18,9 @@ use crate::basics::names::{UnknownWord, fold};
 use crate::vocabulary;
 
 pub use balance::{Imbalance, at_stake, unbalanced};
-pub use fixings::{Reliance, far_repo_transfers, far_repos, unexpected_adjustment};
+pub use fixings::{
+    Reliance, far_repo_transfers, far_repos, is_old_bond_price, stale_repo_transfers, unexpected_adjustment,
+};
 pub(crate) use inputs::published_by;
 pub use inputs::{Lacking, late_exercises};
 pub use matching::{TradedPrices, unmatched_repos, unmatched_trades};
