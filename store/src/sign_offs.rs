@@ -86,6 +86,11 @@ impl Tx {
         self.value("select coalesce(max(sign_off_id), 0) from sign_off_log where signed_at < $1", params![time]).await
     }
 
+    pub async fn first_sign_off(&mut self) -> Result<Option<SignOff>> {
+        let sql = format!("select {SIGN_OFF} from sign_off_log order by sign_off_id limit 1");
+        self.first(&sql, params![], SignOff::read).await
+    }
+
     pub async fn sign_off(&mut self, id: i64) -> Result<Option<SignOff>> {
         self.first(&format!("select {SIGN_OFF} from sign_off_log where sign_off_id = $1"), params![id], SignOff::read)
             .await

@@ -26,7 +26,8 @@ pub(super) struct Known<'a> {
     pub unwritten: &'a [Posting],
 }
 
-/// Counts those debts. In a house that does not follow its bank, only cash that was withheld is known to be unpaid.
+/// Counts those debts. In a house that does not follow its bank, the only ones that are known to be unpaid are those
+/// that were withheld, and those that wait for the day's own sign-off.
 pub(super) async fn count(
     house: &mut HouseMargin,
     tx: &mut Tx,
@@ -36,12 +37,17 @@ pub(super) async fn count(
 ) -> Result<()> {
     let day = house.day();
     let withheld = withheld(tx, inputs, collecting, day).await?;
-    let Some(Collecting { last_sign_off, .. }) = collecting else {
+    let (last_sign_off, from) = if let Some(Collecting { last_sign_off, .. }) = collecting {
+        // Until a first sign-off says otherwise, the days before the last are taken as paid by other means.
+        (last_sign_off, inputs.catalogue.clearing_day_on_or_before(known.run_day))
+    } else if known.settled >= day && tx.first_sign_off().await?.is_some_and(|first| first.day < day) {
+        // Cash that is due on the day that posts it, as a freight option's premium is, cannot be collected on that day.
+        // The day's own sign-off is passed over, so that it changes no figure that it has approved.
+        (0, day)
+    } else {
         house.set_fallen_due(&[], &withheld);
         return Ok(());
     };
-    // Until a first sign-off says otherwise, the days before the last are taken as paid by other means.
-    let from = inputs.catalogue.clearing_day_on_or_before(known.run_day);
     let stored = tx.fallen_due(day, known.settled, known.run, last_sign_off, from).await?;
     let mut postings = Vec::from_iter(stored.iter().map(|posted| &posted.posting));
     if last_sign_off > 0 || day >= from {
