@@ -3,3 +3,5 @@
 mod equities;
 mod futures;
 mod rates;
+mod undermined;
+mod worldscale;
