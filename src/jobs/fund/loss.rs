@@ -22,13 +22,8 @@ use store::Tx;
 
 use super::Fund;
 use crate::jobs::margin::Watch;
-<<<<<<< HEAD
-use crate::jobs::margin::collateral::holdings;
-use crate::jobs::{Mistake, left_behind, spent};
-=======
 use crate::jobs::margin::collateral::{balances, holdings};
-use crate::jobs::{Mistake, one_sided, spent};
->>>>>>> 2ec54da (wip)
+use crate::jobs::{Mistake, left_behind, one_sided, spent};
 
 /// What is known of a default beyond the book, in the rules' currency.
 #[derive(Debug, Clone, Default)]
