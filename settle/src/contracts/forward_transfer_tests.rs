@@ -103,7 +103,8 @@ fn split_in_three() -> Announced {
     action(ActionKind::Split, "shares = 1, shares_after = 3")
 }
 
-/// The giver buys on 3 June 2025, and may exercise one option on the 4th. The register is that of the 10th.
+/// The giver buys on 3 June 2025, and may exercise one option on the 4th. The last close is 60, and the
+/// register is that of the 10th.
 fn register(
     name: &str,
     trades: &[(&str, &str)],
@@ -256,7 +257,7 @@ proptest! {
         let texts = Vec::from_iter(trades.iter().map(|(lots, cents)| (lots.to_string(), Decimal::new(*cents, 2).to_string())));
         let trades = Vec::from_iter(texts.iter().map(|(lots, price)| (lots.as_str(), price.as_str())));
         let rows = Vec::from_iter(moves.iter().map(|lots| row("2025-06-04", &lots.to_string(), None)));
-        let mut book = bought("NHYF25R", "2025-06-03", &trades, Some("50"));
+        let mut book = bought("NHYF25R", "2025-06-03", &trades, Some("60"));
         for row in &rows {
             hand_over(&mut book, row);
         }
