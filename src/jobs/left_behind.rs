@@ -12,7 +12,7 @@ use settle::Catalogue;
 use settle::account::{ALL_DAYS, AccountHistory, AccountPeriod};
 use settle::calendar::LATEST_DAY;
 use settle::fund::unpaid::Unpaid;
-use settle::fund::{ClosingEntry, Declaration};
+use settle::fund::{ClosingEntry, Declaration, cents};
 use settle::money::grouped;
 use store::Tx;
 use store::alerts::{Alert, AlertKind};
@@ -88,7 +88,7 @@ pub async fn of_member(
             "{} has gone to {} from {left_on}, but {verb} {currency} {} under {member}; {cure}",
             old.name,
             new.member,
-            grouped(balance.abs())
+            grouped(cents(balance.abs()))
         );
         let subject = format!("{} {currency} under {member}", old.name);
         alerts.push(Alert::new(AlertKind::ClientBalanceLeft, subject, message));

@@ -12,12 +12,13 @@ use settle::calendar::LATEST_DAY;
 use settle::fund::unpaid::Unpaid;
 use settle::fund::{ClosingEntry, Declaration};
 use settle::instructions::{InstructionStatus, Part, is_paid_by_bank};
-use settle::ledger::Cash;
+use settle::ledger::{Cash, CashKind};
 use settle::money::grouped;
 use settle::number::apportion;
 use settle::{AccountId, Currency, Series};
 use store::Tx;
 use store::bank::Progress;
+use store::inputs::Current;
 use store::sign_offs::Instruction;
 use store::unpaid::Since;
 use store::withheld::Withheld;
@@ -128,7 +129,31 @@ impl Ledger<'_> {
                 unpaid.close(account, entry.currency, entry.amount);
             }
         }
+        self.take_over_from_clients(member, &closing, &mut unpaid);
         Ok(unpaid)
+    }
+
+    /// Lifting a declaration makes a ported client's part of the old instructions the member's own, as the client has
+    /// had that cash. If the member is declared again, that part must not be ported a second time.
+    fn take_over_from_clients(self, member: &str, closing: &Current<ClosingEntry>, unpaid: &mut Unpaid) {
+        let id_of = |entry: &ClosingEntry| self.inputs.accounts.find(&entry.account).map(|(id, _)| id);
+        for (&(default_id, step, _), (entry, _)) in closing {
+            if default_id != ClosingEntry::PORTING || entry.kind != CashKind::DefaultSetOff {
+                continue;
+            }
+            let of_step = closing.range((default_id, step, 0)..=(default_id, step, u32::MAX));
+            let paid = of_step.map(|(_, (other, _))| other).find(|other| other.kind == CashKind::PortedCash);
+            if let Some(own) = paid.and_then(id_of)
+                && let Some(client) = id_of(entry)
+                && self.inputs.account_history.member(client, LATEST_DAY) != Some(member)
+                && let Some(taken) = unpaid.balances.remove(&(client, entry.currency))
+            {
+                let owing = unpaid.balances.entry((own, entry.currency)).or_default();
+                owing.due += taken.due;
+                owing.later += taken.later;
+                owing.closed += taken.closed;
+            }
+        }
     }
 
     /// Whether each part was paid, where a sign-off or an instruction tells. Part payments and doubts go to `unpaid`.

@@ -127,3 +127,18 @@ fn a_correction_or_a_balance_that_adds_to_the_loss_is_stored_and_told_of() {
     assert_says(&import(&house, COLLATERAL, "2019-06-05T12:00,CLEO,NOK,5000000"), fell);
     assert_eq!(alerts(&house, "defaulter_collateral_fell"), [fell]);
 }
+
+#[test]
+fn a_second_declaration_does_not_port_the_same_debt_again() {
+    let house = with_an_instruction();
+    done(&house, PORT);
+    done(&house, "run --date 2019-06-05");
+    done(&house, "fund lift SYD --reason paid");
+    done(&house, "run --date 2019-06-05");
+    done(&house, "fund declare SYD --date 2019-06-05 --reason unpaid");
+    assert!(alerts(&house, "client_balance_left").is_empty());
+    assert!(!done(&house, &format!("{PORT} --format csv")).contains("unpaid,KLIENT"));
+
+    // CLEO's 20 million is left, less its collateral of 12.
+    assert_says(&done(&house, "fund waterfall --member SYD --date 2019-06-05"), "the loss is 8,000,000.00");
+}
