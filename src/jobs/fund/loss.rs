@@ -93,7 +93,6 @@ impl Fund<'_> {
         if is_one_sided {
             restore_collateral(tx, &mut watch).await?;
         }
-        let history = &watch.inputs().account_history;
         let declaration = self.declaration(tx, &defaulter).await?;
         let unpaid = watch.ledger().unpaid(tx, &defaulter, &declaration).await?;
         let roster = watch.house.roster();

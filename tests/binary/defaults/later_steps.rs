@@ -116,12 +116,13 @@ fn a_further_loss_keeps_the_auctions_order() {
     let house = with_a_closed_book();
     let cycle = "[[cycle]]\nclosed_margin = 1\nremaining_margin = 0\nbids = [{ member = 'NORD', price = 0 }]";
     house.write("auction.toml", format!("service = 'seafood'\n{cycle}"));
-    // After 16 of collateral, 2 of deposit and 1 of the house's, VEST pays 1 million of its 1.65.
+    // After 16 of collateral, 2 of deposit and 1 of the house's, VEST pays 1 million. Its contribution of nearly
+    // 3 million has room for a further million, so the winner pays nothing.
     ok(&house, &format!("{RECORD} --collateral 16000000 --auction auction.toml"));
     assert_says(&ok(&house, "fund close SYD --date 2019-06-05 --costs 1000000"), "was recorded with an auction");
     ok(&house, &format!("{CLOSE} --costs 1000000 --auction auction.toml"));
     ok(&house, RUN);
-    assert_eq!(sums(&house, "account", "kind = 'default_loss'"), ["ANNA -350000", "DORA -1650000"]);
+    assert_eq!(sums(&house, "account", "kind = 'default_loss'"), ["DORA -2000000"]);
 }
 
 #[test]

@@ -40,9 +40,10 @@ fn the_loss_holds_what_was_left_unpaid_and_spends_collateral_once(house: House) 
     }
 
     ok(&house, "fund waterfall --member SYD --date 2019-06-05 --record");
-    house.import(COLLATERAL, "2019-06-07T08:00,CLEO,NOK,12000000\n2019-06-07T08:00,KLIENT,NOK,1000000");
+    house.import(COLLATERAL, "2019-06-07T08:00,CLEO,NOK,12000000");
     settle_at(&house, "2019-06-07", "40");
-    assert_eq!(margins(&house, "2019-06-07"), ["CLEO -8000000.00 0.00", "KLIENT -800000.00 1000000.00"]);
+    // KLIENT holds positions and is covered, so it is left out, with its debt and its collateral.
+    assert_eq!(margins(&house, "2019-06-07"), ["CLEO -8000000.00 0.00", "KLIENT -2800000.00 3000000.00"]);
     let cleo = house.sql("select quantity from collateral where margin_account = 'CLEO' order by time");
     assert_eq!(cleo, ["12000000", "0", "0"]);
 
