@@ -109,6 +109,7 @@ impl Fund<'_> {
             time: watch.time,
         };
 
+        let history = &watch.inputs().account_history;
         for left in left_behind::of_member(tx, history, &loss.failure.defaulter, &loss.declaration, &unpaid).await? {
             loss.doubts.push(left.message);
         }
