@@ -25,7 +25,7 @@ impl Check {
         Self { failure, status: CheckStatus::Failed, posted_on, waived_by: None, reason: None }
     }
 
-    fn read(row: &mut Row<'_>) -> Result<Self> {
+    pub(crate) fn read(row: &mut Row<'_>) -> Result<Self> {
         let failure = Failure { day: row.take()?, kind: row.word()?, subject: row.take()?, detail: row.take()? };
         Ok(Self { failure, status: row.word()?, posted_on: row.take()?, waived_by: row.take()?, reason: row.take()? })
     }

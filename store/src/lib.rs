@@ -29,6 +29,7 @@ mod priority;
 mod quotes;
 pub mod report;
 pub mod report_names;
+pub mod run_flaws;
 pub mod runs;
 mod schema;
 pub mod seals;

@@ -4,6 +4,7 @@ mod alerts;
 mod coupons;
 mod cut_exercises;
 mod equities;
+mod flaws;
 mod plan;
 mod poster;
 mod rates;
@@ -19,6 +20,7 @@ use store::runs::{Run, RunStatus, Total};
 use store::series::Scope;
 
 pub use super::corrections::pending;
+pub(crate) use flaws::Flaws;
 
 use super::Context;
 use super::audit::compare;

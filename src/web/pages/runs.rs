@@ -8,10 +8,10 @@ use axum::response::Response;
 use chrono::NaiveDate;
 use store::Tx;
 use store::report::{RunRow, RunTotalRow, SettlementRow};
-use store::runs::RunStatus;
+use store::runs::{Run, RunStatus};
 
 use super::MOST_ROWS;
-use crate::jobs::run::pending;
+use crate::jobs::run::{Flaws, pending};
 use crate::jobs::sign_off::margin_waits;
 use crate::jobs::{corrections, counted};
 use crate::report::Query;
@@ -23,6 +23,23 @@ const ENTRIES_SHOWN: u32 = 200;
 
 pub fn status(status: RunStatus) -> Cell {
     state(if status == RunStatus::Complete { Tone::Good } else { Tone::Bad }, status)
+}
+
+/// A run's state, with its stand-ins and failed checks.
+pub async fn outcome(_visit: &Visit, tx: &mut Tx, run: &Run) -> Result<Cell> {
+    let (tone, words) = judge(run.status, &Flaws::of(tx, run.id).await?);
+    Ok(state(tone, words))
+}
+
+/// A run is bad while something of it needs a person. It never looks clean if it was not.
+fn judge(status: RunStatus, flaws: &Flaws) -> (Tone, String) {
+    match (status, flaws.in_words()) {
+        (RunStatus::Complete, None) => (Tone::Good, "Complete".to_owned()),
+        (RunStatus::Complete, Some(words)) if flaws.still_failing() == 0 => (Tone::Warn, words),
+        (RunStatus::Complete, Some(words)) => (Tone::Bad, words),
+        (RunStatus::Attention, None) => (Tone::Bad, "Needs a person".to_owned()),
+        (RunStatus::Attention, Some(words)) => (Tone::Bad, format!("Needs a person: {words}")),
+    }
 }
 
 fn duration(run: &RunRow) -> Cell {
