@@ -27,6 +27,7 @@ mod row;
 mod secret;
 mod table;
 mod tree;
+mod typed;
 mod unused;
 
 use settle::Catalogue;
@@ -45,6 +46,7 @@ pub use records::Records;
 pub use secret::Secret;
 use table::{Table, delimited, html, workbook};
 use tree::Tree;
+pub use typed::typed_number;
 pub use unused::Unused;
 
 /// What was read from one file.
