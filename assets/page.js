@@ -24,6 +24,7 @@ function update(shown, fresh) {
   const name = (part) => part.querySelector("h2")?.firstChild?.textContent ?? part.classList[0];
   /** @type {(part: Element) => boolean} */
   const isInUse = (part) =>
+    part.querySelector(".problem") !== null ||
     [...part.querySelectorAll("input")].some((input) => input === document.activeElement || input.value !== input.defaultValue);
   const focused = document.activeElement;
   const parts = [...fresh.children].map((part) => {
@@ -68,6 +69,10 @@ async function follow(main) {
   countDown();
   setTimeout(() => follow(main), 1000);
 }
+
+// A refused form comes back at its action's address, from which its page could not be loaded again.
+const address = document.querySelector("main")?.dataset.address;
+if (address) history.replaceState(null, "", address);
 
 const live = document.querySelector("main[data-pulse]");
 if (live instanceof HTMLElement) follow(live);

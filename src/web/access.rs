@@ -83,24 +83,29 @@ impl Identity {
         self.user.as_ref().map(|user| user.role).or(self.is_local.then_some(Role::Viewer))
     }
 
+    pub fn may(&self, access: Access) -> bool {
+        matches!(
+            (access, self.role()),
+            (Access::Anyone, _)
+                | (Access::Signed, Some(_))
+                | (Access::Staff, Some(Role::Viewer))
+                | (_, Some(Role::Operator))
+        )
+    }
+
     pub fn check(&self, access: Access, request: &Parts) -> Result<()> {
         if request.method == Method::POST
             && header(&request.headers, "sec-fetch-site").is_some_and(|site| !["same-origin", "none"].contains(&site))
         {
             return Err(refuse(StatusCode::FORBIDDEN, "the form is another site's"));
         }
-        match (access, self.role()) {
-            (Access::Anyone, _)
-            | (Access::Signed, Some(_))
-            | (Access::Staff, Some(Role::Viewer))
-            | (_, Some(Role::Operator)) => Ok(()),
-            (_, None) => {
-                Err(refuse(StatusCode::UNAUTHORIZED, "log in, or send a token as `Authorization: Bearer TOKEN`"))
-            }
+        match self.role() {
+            _ if self.may(access) => Ok(()),
+            None => Err(refuse(StatusCode::UNAUTHORIZED, "log in, or send a token as `Authorization: Bearer TOKEN`")),
             _ if self.is_local => {
                 Err(refuse(StatusCode::FORBIDDEN, "with no users nothing can be changed; `settled user add` makes one"))
             }
-            (_, Some(role)) => Err(refuse(StatusCode::FORBIDDEN, format!("this is not for the {role} role"))),
+            Some(role) => Err(refuse(StatusCode::FORBIDDEN, format!("this is not for the {role} role"))),
         }
     }
 

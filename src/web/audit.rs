@@ -4,7 +4,7 @@
 use anyhow::Result;
 use store::Tx;
 
-use super::visit::{Visit, is_for_the_user};
+use super::visit::{Failure, Visit, is_for_the_user};
 use crate::jobs::users;
 
 /// An action's result, and the id of its row in the log.
@@ -41,6 +41,7 @@ pub async fn refused<T>(visit: &Visit, action: &str, error: anyhow::Error) -> Re
         anyhow::Ok(id)
     };
     if is_for_the_user(&error) {
+        visit.refusal.get_or_init(|| Failure::of(&error, &visit.path));
         return Ok(Logged { id: log(format!("{error:#}")).await?, outcome: Err(error) });
     }
     // The fault is what must reach the daemon's log, even if it keeps this row from being stored too.

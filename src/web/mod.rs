@@ -8,6 +8,7 @@ mod login;
 mod openapi;
 mod pages;
 mod rate;
+mod returned;
 mod sight;
 mod sign_off_api;
 mod view;
@@ -166,7 +167,7 @@ async fn serve(
     let path = request.uri().path().to_owned();
     let turns = if route.method == Method::GET { &site.reads } else { &site.writes }.clone();
     // The body is read only once its sender is known, and before a turn is taken.
-    let visit = match Visit::admit(site, route, peer, request).await {
+    let mut visit = match Visit::admit(site, route, peer, request).await {
         Ok(visit) => visit,
         Err(error) => return Failure::of(&error, &path).show(&path, None),
     };
@@ -174,9 +175,9 @@ async fn serve(
     // The handler gets a thread, as jobs compute for long between their awaits. It then also finishes if the
     // browser goes away.
     let work = tokio::task::spawn_blocking(move || {
-        let outcome = tokio::runtime::Handle::current().block_on((route.handler)(&visit));
+        let response = tokio::runtime::Handle::current().block_on(returned::answer(route, &mut visit));
         drop(turn);
-        outcome.unwrap_or_else(|error| Failure::of(&error, &visit.path).show(&visit.path, Some(&visit)))
+        response
     });
     work.await.unwrap_or_else(|panic| Failure::of(&panic.into(), &path).show(&path, None))
 }

@@ -2,7 +2,7 @@
 
 use std::net::SocketAddr;
 use std::str::FromStr;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
@@ -12,6 +12,7 @@ use axum::http::header::{CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTICATE};
 use axum::http::{HeaderMap, HeaderValue, Method, StatusCode};
 use axum::response::{IntoResponse, Redirect, Response};
 use chrono::{Datelike, NaiveDate};
+use rust_decimal::Decimal;
 use serde_json::json;
 use settle::fx::NoRate;
 use settle::margin::CallRefused;
@@ -22,6 +23,7 @@ use store::sources::sha256;
 use store::users::Role;
 
 use super::access::{Identity, header};
+use super::returned::Returned;
 use super::view::{Page, Tone};
 use super::{Access, Route, Site};
 use crate::config::Config;
@@ -47,6 +49,12 @@ pub struct Visit {
     pub fields: Vec<(String, String)>,
     /// An upload with its name, or the body of a request to the API.
     pub file: (String, Bytes),
+    /// The path and query of the page that is shown, for its forms to lead back to.
+    pub address: String,
+    /// Why this request's action was refused, once that is in the audit log.
+    pub refusal: OnceLock<Failure>,
+    /// The refused form that the page is to show again.
+    pub returned: Option<Returned>,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -84,6 +92,9 @@ impl Visit {
             headers: parts.headers.clone(),
             fields: serde_urlencoded::from_str(parts.uri.query().unwrap_or_default())?,
             file: Default::default(),
+            address: parts.uri.path_and_query().map(ToString::to_string).unwrap_or_default(),
+            refusal: OnceLock::new(),
+            returned: None,
         };
         if route.method == Method::POST {
             let reading = tokio::time::timeout(BODY_WAIT, visit.read(route, Request::from_parts(parts, body)));
@@ -159,6 +170,29 @@ impl Visit {
         self.get(name).map(parse).transpose()
     }
 
+    /// Whether a person has filled in a form of the page, as against a program that sends its fields.
+    pub fn is_typed(&self) -> bool {
+        self.get("typed").is_some()
+    }
+
+    /// An amount or a price as people type it, with no currency.
+    pub fn amount(&self, name: &str) -> Result<Option<Decimal>> {
+        self.amount_in(name, None)
+    }
+
+    /// As [`amount`](Self::amount), but `unit`, such as a currency, may stand before or after it.
+    pub fn amount_in(&self, name: &str, unit: Option<&str>) -> Result<Option<Decimal>> {
+        let Some(text) = self.get(name) else { return Ok(None) };
+        // A program's decimal mark is the point, so its 1.500 has one meaning.
+        if !self.is_typed()
+            && let Ok(plain) = text.trim().parse()
+        {
+            return Ok(Some(plain));
+        }
+        let amount = ingest::typed_number(text, unit);
+        Ok(Some(amount.map_err(|cause| refuse(StatusCode::BAD_REQUEST, format!("{name}: {cause}")))?))
+    }
+
     pub fn id(&self) -> Result<i64> {
         self.parsed("id")?.ok_or_else(|| refuse(StatusCode::BAD_REQUEST, "id is missing"))
     }
@@ -187,6 +221,7 @@ impl Visit {
 }
 
 /// What the client is told of a request that failed.
+#[derive(Clone)]
 pub struct Failure {
     pub status: StatusCode,
     pub detail: String,

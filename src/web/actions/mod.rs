@@ -1,16 +1,17 @@
 //! What an operator does from the page. Each is a job, and goes into the audit log whether it is done or refused.
 
 use anyhow::{Result, bail};
-use axum::http::header::REFERER;
-use axum::http::{StatusCode, Uri};
+
+use axum::http::StatusCode;
 use axum::response::{IntoResponse, Redirect, Response};
 use ingest::http::Client;
 use rust_decimal::Decimal;
+use settle::series::Series;
 use store::Tx;
 use store::actions::Stage;
 
-use super::access::header;
 use super::audit::{Logged, act, refused};
+use super::returned::back;
 use super::view::url;
 use super::visit::{Visit, refuse};
 use crate::jobs::collateral;
@@ -20,18 +21,6 @@ use crate::jobs::proposals::sign_offs::{self, Asked};
 use crate::jobs::proposals::withdrawals::{self, Withdrawal};
 use crate::jobs::proposals::{self, Confirm, Outcome, Submission, Submitted};
 use crate::jobs::{Mistake, alerts, counted, pull, run};
-
-/// Goes back to the page that the form was on, which then shows the outcome that has this id in the log.
-fn back(visit: &Visit, id: i64) -> Result<Response> {
-    let from = header(&visit.headers, REFERER).and_then(|from| from.parse::<Uri>().ok());
-    let from = from.filter(|from| ["/", "/runs", "/prices", "/margin", "/inputs", "/sign-off"].contains(&from.path()));
-    let mut query: Vec<(String, String)> =
-        serde_urlencoded::from_str(from.as_ref().and_then(Uri::query).unwrap_or_default())?;
-    query.retain(|(name, _)| name != "done");
-    query.push(("done".to_owned(), id.to_string()));
-    Ok(Redirect::to(&format!("{}?{}", from.as_ref().map_or("/", Uri::path), serde_urlencoded::to_string(query)?))
-        .into_response())
-}
 
 /// Does an action that has only words to show for it, and goes back.
 async fn act_and_return(
@@ -152,7 +141,12 @@ pub async fn enter_override(visit: &Visit) -> Result<Response> {
     let field = |column| visit.need(column).map(|value| value.replace(char::is_control, " "));
     let subject = field(columns[0])?;
     let date = field(columns[1])?;
-    let value = field(columns[2])?;
+    let value = match visit.amount_in(columns[2], unit_of(visit, what, &subject).as_deref()) {
+        Ok(Some(value)) => value.to_string(),
+        Err(mistake) if visit.is_typed() => return Err(mistake),
+        // The import reads a program's value as it reads a file's, and logs why it refuses one.
+        _ => field(columns[2])?,
+    };
     let reason = field(columns[3])?;
     let name = format!("{subject} at {value} for {date} ({reason})");
     let options =
@@ -170,9 +164,18 @@ pub async fn enter_override(visit: &Visit) -> Result<Response> {
     back(visit, logged.id)
 }
 
+/// The unit of a price or a fixing. An unknown name has none, and the import refuses it.
+fn unit_of(visit: &Visit, what: &str, name: &str) -> Option<String> {
+    let catalogue = &visit.cx.catalogue;
+    if what == "fixing" {
+        return Some(catalogue.index(name).ok()?.unit.clone());
+    }
+    Some(Series::parse(name, catalogue).ok()?.product().unit.clone())
+}
+
 /// Enters a deposit, or shows what a withdrawal would leave and waits for its confirmation.
 pub async fn move_collateral(visit: &Visit) -> Result<Response> {
-    let amount: Decimal = visit.parsed("amount")?.unwrap_or_default();
+    let amount = visit.amount_in("amount", visit.get("asset"))?.unwrap_or_default();
     if amount <= Decimal::ZERO {
         return Err(refuse(StatusCode::BAD_REQUEST, "amount must be above zero"));
     }
@@ -265,7 +268,7 @@ pub async fn call(visit: &Visit) -> Result<Response> {
         "recalculate" => Request::Recalculate,
         "acknowledge" => Request::Acknowledge { note: visit.get("note").map(str::to_owned) },
         "withdraw" => return withdraw_call(visit, account).await,
-        "issue" => Request::Issue { amount: visit.parsed("amount")?, reason: visit.need("reason")?.to_owned() },
+        "issue" => Request::Issue { amount: visit.amount("amount")?, reason: visit.need("reason")?.to_owned() },
         _ => return Err(refuse(StatusCode::BAD_REQUEST, "verb is issue, acknowledge, recalculate or withdraw")),
     };
     act_and_return(visit, &format!("{verb} call"), async |tx| {

@@ -14,6 +14,7 @@ use store::users::Role;
 pub use cell::{Cell, Tone, day, figure, in_words, meter, series, state, text, words};
 pub use form::Form;
 
+use super::returned::Returned;
 use super::visit::Visit;
 use crate::chart::Chart;
 use table::Table;
@@ -70,6 +71,8 @@ struct Frame<'a> {
     tabs: Vec<(&'static str, &'static str)>,
     who: String,
     csrf: String,
+    address: &'a str,
+    returned: Option<&'a Returned>,
     log_out: Option<Form>,
     flash: Option<(Tone, String)>,
 }
@@ -124,12 +127,16 @@ impl Page {
             None => identity.is_local.then(|| "read-only: no users are set up".to_owned()),
         });
         let csrf = identity.and_then(|identity| identity.csrf());
+        let returned = visit.and_then(|visit| visit.returned.as_ref());
+        let flash = flash.or(returned.map(|returned| (Tone::Bad, returned.summary())));
         let frame = Frame {
             page: self,
             tabs: TABS.iter().filter(has).map(|(name, path, _)| (*name, *path)).collect(),
             who: who.unwrap_or_default(),
             log_out: csrf.is_some().then(|| Form::post("/logout", "Log out")),
             csrf: csrf.unwrap_or_default(),
+            address: visit.map_or("/", |visit| &visit.address),
+            returned,
             flash,
         };
         frame.render().map(Html).map_err(|_| StatusCode::INTERNAL_SERVER_ERROR).into_response()
