@@ -277,6 +277,8 @@ impl Fund<'_> {
                     history.periods_of(id, first_day..=LATEST_DAY).iter().all(|period| period.account.member == *payer)
                 };
                 let own = accounts.with_ids().filter(|(id, _)| stays_own(*id)).map(|(_, account)| account);
+                // The share is the member's, so it must not count in a segregated client's margin or go by its bank.
+                let own = own.filter(|account| !self.cx.catalogue.is_client_account(&account.margin_account));
                 let best = own.min_by_key(|account| (self.rules.service_of(account.segment) != service, &account.name));
                 let none = || {
                     Mistake(format!("{payer} has no account of its own from {first_day} on; import one for its share"))

@@ -142,3 +142,16 @@ fn a_second_declaration_does_not_port_the_same_debt_again() {
     // CLEO's 20 million is left, less its collateral of 12.
     assert_says(&done(&house, "fund waterfall --member SYD --date 2019-06-05"), "the loss is 8,000,000.00");
 }
+
+#[test]
+fn a_survivors_share_is_not_posted_to_its_segregated_client() {
+    let house = with_a_crash(House::on_sqlite());
+    // AGDA comes before NORD's own ANNA by name.
+    house.import("account,member,market,currency", "AGDA,NORD,seafood,NOK");
+    let config = std::fs::read_to_string(house.path("settled.toml")).unwrap();
+    house.write("settled.toml", config.replace("['KLIENT']", "['KLIENT', 'AGDA']"));
+    done(&house, "fund waterfall --member SYD --date 2019-06-04 --record");
+    done(&house, "run --date 2019-06-04");
+    let payers = house.sql("select distinct account from settlements where kind = 'default_loss' order by account");
+    assert_eq!(payers, ["ANNA", "DORA"]);
+}
