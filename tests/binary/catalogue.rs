@@ -94,7 +94,11 @@ fn each_product_and_period_pays_the_settlement_price_less_the_trade_price(house:
         }
         let mut total = Decimal::ZERO;
         for (leg, lots) in held.legs().iter().zip(held.split(Lots::new(LOTS.into()))) {
-            closes.extend(leg.option().is_none().then(|| (format!("{priced_on},{leg}"), 47)));
+            // A close for each day keeps margin from estimating a stale price, which would take most of the test's time.
+            if leg.option().is_none() {
+                let trading = days(priced_on, leg.last_trading_day()).filter(|day| product.calendar.is_open(*day));
+                closes.extend(trading.chain([priced_on]).map(|day| (format!("{day},{leg}"), 47)));
+            }
             total += lots.get() * due(leg, if series.is_european() { price + Decimal::from(5) } else { price });
         }
         expected.insert(format!("buy{number}"), (series, total));
