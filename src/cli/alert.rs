@@ -1,7 +1,10 @@
 use anyhow::Result;
+use store::alerts::Alert;
 
 use super::{Exit, tell};
 use crate::jobs::{Context, alerts};
+
+pub const EACH_IS_LISTED: &str = "`settled report alerts` lists each alert of a group, with its id.";
 
 /// Answer alerts
 #[derive(clap::Args)]
@@ -28,5 +31,16 @@ impl Args {
             tell(note);
         }
         Ok(Exit::Done)
+    }
+}
+
+/// Tells of the alerts that a command has raised, with a line for each cause.
+pub fn tell_of(raised: &[Alert]) {
+    let groups = alerts::grouped(raised, |alert| alert);
+    for group in &groups {
+        tell(format_args!("alert: {}", group.line()));
+    }
+    if groups.len() < raised.len() {
+        tell(EACH_IS_LISTED);
     }
 }

@@ -154,9 +154,7 @@ pub fn show(cx: &Context, import: &Import) -> Result<()> {
             tell(format_args!("{}: {note}", file.name));
         }
     }
-    for alert in &import.alerts {
-        tell(format_args!("alert: {}", alert.message));
-    }
+    super::alert::tell_of(&import.alerts);
     Ok(())
 }
 

@@ -150,8 +150,6 @@ pub fn show(cx: &Context, mut evaluation: Evaluation, output: &Output) -> Result
     if let Some(why) = &evaluation.overtaken {
         tell(format_args!("note: {why}, so only the figures were stored"));
     }
-    for alert in &evaluation.alerts {
-        tell(format_args!("alert: {}", alert.message));
-    }
+    super::alert::tell_of(&evaluation.alerts);
     Ok(())
 }

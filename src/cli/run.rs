@@ -60,9 +60,7 @@ impl Args {
             tx.commit().await?;
             after_commit(show(cx, &settled, "settled"));
         }
-        for alert in &settled.alerts {
-            tell(format_args!("alert: {}", alert.message));
-        }
+        super::alert::tell_of(&settled.alerts);
         if failed_checks > 0 {
             let failed = counted(failed_checks, "check has", "checks have");
             tell(format_args!("alert: {failed} failed; `settled sign-off --dry-run` shows why, and the cure"));

@@ -147,8 +147,6 @@ fn show(cx: &Context, rows: &[Row], import: &Import) -> Result<()> {
     for note in import.files.iter().flat_map(|file| &file.notes) {
         tell(note);
     }
-    for alert in &import.alerts {
-        tell(format_args!("alert: {}", alert.message));
-    }
+    super::alert::tell_of(&import.alerts);
     Ok(())
 }

@@ -131,6 +131,19 @@ pub struct Event {
     pub cleared_at: Option<DateTime<Utc>>,
 }
 
+const EVENTS: &str = "select e.event_id, e.alert_id, e.event, e.happened_at, a.kind, a.subject, e.message, a.cleared_at
+    from alert_events e join alert_log a on a.alert_id = e.alert_id";
+
+impl Event {
+    fn read(row: &mut Row<'_>) -> Result<Self> {
+        let id = row.take()?;
+        let alert_id = row.take()?;
+        let step = row.word()?;
+        let time = row.take()?;
+        Ok(Self { id, alert_id, step, time, alert: Alert::read(row)?, cleared_at: row.take()? })
+    }
+}
+
 impl Tx {
     pub async fn open_alerts(&mut self) -> Result<Vec<OpenAlert>> {
         let sql = "select alert_id, kind, subject, message, raised_at, acknowledged_by from alert_log
@@ -309,15 +322,15 @@ impl Tx {
 
     pub async fn events_after(&mut self, event_id: i64) -> Result<Vec<Event>> {
         self.lock_calls().await?;
-        let sql = "select e.event_id, e.alert_id, e.event, e.happened_at, a.kind, a.subject, e.message, a.cleared_at
-            from alert_events e join alert_log a on a.alert_id = e.alert_id where e.event_id > $1 order by e.event_id";
-        self.all(sql, params![event_id], |row| {
-            let id = row.take()?;
-            let alert_id = row.take()?;
-            let step = row.word()?;
-            let time = row.take()?;
-            Ok(Event { id, alert_id, step, time, alert: Alert::read(row)?, cleared_at: row.take()? })
-        })
-        .await
+        let sql = format!("{EVENTS} where e.event_id > $1 order by e.event_id");
+        self.all(&sql, params![event_id], Event::read).await
+    }
+
+    /// The last `count` steps of one alert, oldest first.
+    pub async fn last_events_of(&mut self, alert_id: i64, count: u32) -> Result<Vec<Event>> {
+        let sql = format!("{EVENTS} where e.alert_id = $1 order by e.event_id desc limit {count}");
+        let mut events = self.all(&sql, params![alert_id], Event::read).await?;
+        events.reverse();
+        Ok(events)
     }
 }

@@ -72,6 +72,8 @@ fn every_route_answers_each_role_as_it_should(house: House) {
         ("GET /source?id=2", staff),
         ("GET /source/file?id=2", staff),
         ("GET /fund", staff),
+        ("GET /alerts", staff),
+        ("GET /alert?id=999", [303, 403, 404, 404]),
         ("GET /inputs", staff),
         ("GET /proposal?id=9", [303, 403, 404, 404]),
         ("GET /proposal/file?id=9", [303, 403, 404, 404]),

@@ -1,5 +1,7 @@
 //! What an operator does from the page. Each is a job, and goes into the audit log whether it is done or refused.
 
+pub mod alerts;
+
 use anyhow::{Result, bail};
 
 use axum::http::StatusCode;
@@ -20,7 +22,7 @@ use crate::jobs::margin::calls::{Request, request_in};
 use crate::jobs::proposals::sign_offs::{self, Asked};
 use crate::jobs::proposals::withdrawals::{self, Withdrawal};
 use crate::jobs::proposals::{self, Confirm, Outcome, Submission, Submitted};
-use crate::jobs::{Mistake, alerts, counted, pull, run};
+use crate::jobs::{Mistake, counted, pull, run};
 
 /// Does an action that has only words to show for it, and goes back.
 async fn act_and_return(
@@ -248,15 +250,6 @@ pub async fn start_run(visit: &Visit) -> Result<Response> {
         let entries = counted(run.entries, "entry", "entries");
         let corrections = counted(run.corrections, "correction", "corrections");
         Ok(format!("Run {} settled {}: {entries}, with {corrections}", run.id, run.day))
-    })
-    .await
-}
-
-pub async fn acknowledge(visit: &Visit) -> Result<Response> {
-    let id = visit.id()?;
-    act_and_return(visit, "acknowledge", async |tx| {
-        let mut notes = alerts::acknowledge_in(&visit.cx, tx, &[id]).await?;
-        Ok(notes.pop().unwrap_or(format!("Alert {id} is acknowledged")))
     })
     .await
 }

@@ -1,6 +1,7 @@
 //! A file for each tab.
 
 pub mod accounts;
+pub mod alerts;
 pub mod densities;
 pub mod explain;
 pub mod fund;

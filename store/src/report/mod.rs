@@ -13,8 +13,8 @@ use settle::catalogue::House;
 pub use row::ReportRow;
 pub(crate) use views::in_order_of_creation;
 pub use views::{
-    ActionRow, MarginCallRow, PositionRow, ProductMarginRow, REPORTS, RunRow, RunTotalRow, SettlementRow, SourceRow,
-    TerminationRow,
+    ActionRow, AlertRow, MarginCallRow, PositionRow, ProductMarginRow, REPORTS, RunRow, RunTotalRow, SettlementRow,
+    SourceRow, TerminationRow,
 };
 
 use crate::sql::{Dialect, Row};

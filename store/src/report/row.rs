@@ -4,6 +4,7 @@ use chrono::{DateTime, NaiveDate, Utc};
 use rust_decimal::Decimal;
 
 use super::{Cell, Report};
+use crate::alerts::AlertKind;
 use crate::runs::RunStatus;
 use crate::{Error, Result};
 
@@ -67,6 +68,12 @@ macro_rules! from_cell {
 }
 
 from_cell!(Integer => i64, Text => String, Number => Decimal, Date => NaiveDate, Time => DateTime<Utc>);
+
+impl FromCell for AlertKind {
+    fn from_cell(cell: Cell) -> Option<Self> {
+        String::from_cell(cell)?.parse().ok()
+    }
+}
 
 impl FromCell for RunStatus {
     fn from_cell(cell: Cell) -> Option<Self> {

@@ -16,7 +16,7 @@ mod terminations;
 pub use contracts::PositionRow;
 pub use ledger::{RunRow, RunTotalRow, SettlementRow};
 pub use margin::{MarginCallRow, ProductMarginRow};
-pub use operations::{ActionRow, SourceRow};
+pub use operations::{ActionRow, AlertRow, SourceRow};
 pub use terminations::TerminationRow;
 
 use super::Report;

@@ -2,7 +2,8 @@
 
 use chrono::{DateTime, Utc};
 
-use crate::report::Type::{Date, Integer, Text, Time};
+use crate::alerts::AlertKind;
+use crate::report::Type::{Date, Text, Time};
 use crate::report::row::report_row;
 use crate::report::{Audience, Report};
 
@@ -65,17 +66,7 @@ pub(super) const ALERTS: Report = Report {
     view: "alerts",
     about: "What needs or needed a person",
     audience: Audience::Staff,
-    columns: &[
-        ("alert_id", Integer),
-        ("kind", Text),
-        ("subject", Text),
-        ("status", Text),
-        ("raised_at", Time),
-        ("cleared_at", Time),
-        ("message", Text),
-        ("acknowledged_at", Time),
-        ("acknowledged_by", Text),
-    ],
+    columns: AlertRow::COLUMNS,
     dated_by: Some("raised_at"),
     order: &["alert_id"],
     select: |_| {
@@ -88,6 +79,21 @@ pub(super) const ALERTS: Report = Report {
             .into()
     },
 };
+
+report_row! {
+    /// One alert, open or cleared.
+    pub struct AlertRow in ALERTS {
+        alert_id: i64 as Integer,
+        kind: AlertKind as Text,
+        subject: String as Text,
+        status: String as Text,
+        raised_at: DateTime<Utc> as Time,
+        cleared_at: Option<DateTime<Utc>> as Time,
+        message: String as Text,
+        acknowledged_at: Option<DateTime<Utc>> as Time,
+        acknowledged_by: Option<String> as Text,
+    }
+}
 
 pub(super) const ACTIONS: Report = Report {
     name: "actions",
