@@ -1,5 +1,6 @@
 //! The documented views, read with filters. Each is declared once, as a [`Report`] in [`REPORTS`].
 
+mod listing;
 mod members;
 mod query;
 mod row;
@@ -10,6 +11,7 @@ use rust_decimal::Decimal;
 use settle::account::AccountHistory;
 use settle::catalogue::House;
 
+pub use listing::Listing;
 pub use row::ReportRow;
 pub(crate) use views::in_order_of_creation;
 pub use views::{
@@ -185,6 +187,14 @@ impl Tx {
         .await
     }
 
+    /// The accounts' history, which is left empty unless it takes that to pick a member's rows.
+    async fn history_for(&mut self, report: &Report, filter: &Filter) -> Result<AccountHistory> {
+        if filter.member.is_some() && report.is_owned_by_day() {
+            return self.account_history().await;
+        }
+        Ok(AccountHistory::default())
+    }
+
     /// Streams a report's rows. Days are those of the house's zone.
     pub async fn report<E: From<Error>>(
         &mut self,
@@ -193,10 +203,7 @@ impl Tx {
         house: &House,
         mut visit: impl FnMut(Vec<Cell>) -> Result<(), E>,
     ) -> Result<(), E> {
-        let mut accounts = AccountHistory::default();
-        if filter.member.is_some() && report.is_owned_by_day() {
-            accounts = self.account_history().await?;
-        }
+        let accounts = self.history_for(report, filter).await?;
         let (sql, values) = report.query(filter, house, &accounts);
         self.each(&sql, &values, |row| {
             visit(report.columns.iter().map(|(_, of)| read_cell(row, *of)).collect::<Result<_>>()?)

@@ -8,13 +8,14 @@ use super::{Cell, Filter, Report, Type, in_sql};
 use crate::sql::Value;
 
 impl Report {
-    /// The query for the rows that pass `filter`, and its parameters. `accounts` is read only for a member's rows.
-    pub(super) fn query<'a>(
+    /// The conditions that a row passes `filter`, whatever its page, and their parameters. `accounts` is read only for
+    /// a member's rows.
+    pub(super) fn conditions<'a>(
         &self,
         filter: &'a Filter,
         house: &House,
         accounts: &'a AccountHistory,
-    ) -> (String, Vec<Value<'a>>) {
+    ) -> (Vec<String>, Vec<Value<'a>>) {
         let mut conditions = vec!["1 = 1".to_owned()];
         let mut values = Vec::new();
         let mut bind = |value: Value<'a>| {
@@ -42,6 +43,21 @@ impl Report {
             conditions.push(format!("run_id = {}", bind(run.into())));
         }
 
+        (conditions, values)
+    }
+
+    /// The query for the rows that pass `filter`, and its parameters.
+    pub(super) fn query<'a>(
+        &self,
+        filter: &'a Filter,
+        house: &House,
+        accounts: &'a AccountHistory,
+    ) -> (String, Vec<Value<'a>>) {
+        let (mut conditions, mut values) = self.conditions(filter, house, accounts);
+        let mut bind = |value: Value<'a>| {
+            values.push(value);
+            format!("${}", values.len())
+        };
         let mut window = String::new();
         if let Some((after, rows)) = &filter.page {
             let first = self.order[0];
