@@ -74,5 +74,9 @@ async function follow(main) {
 const address = document.querySelector("main")?.dataset.address;
 if (address) history.replaceState(null, "", address);
 
+// On a narrow screen the tabs scroll, and the current one may be out of sight.
+const tab = document.querySelector("header nav [aria-current]");
+if (tab instanceof HTMLElement) tab.parentElement?.scrollTo({ left: tab.offsetLeft - innerWidth / 2 });
+
 const live = document.querySelector("main[data-pulse]");
 if (live instanceof HTMLElement) follow(live);

@@ -86,6 +86,25 @@ impl<W: Write> Writer<W> {
     }
 }
 
+/// A whole CSV file, for columns that are not a report's. Their names may be users' text too.
+pub fn csv_file(columns: &[(&str, Type)], rows: impl Iterator<Item = Vec<Cell>>, zone: Tz) -> Result<Vec<u8>> {
+    let mut csv = csv::Writer::from_writer(Vec::new());
+    let names = columns.iter().map(|(name, _)| Cell::Text((*name).to_owned())).collect();
+    for cells in std::iter::once(names).chain(rows) {
+        csv.write_record(cells.iter().map(|cell| for_csv(cell, zone).into_owned()))?;
+    }
+    Ok(csv.into_inner()?)
+}
+
+/// A whole workbook, for columns that are not a report's.
+pub fn xlsx_file(columns: &[(&str, Type)], rows: impl Iterator<Item = Vec<Cell>>, zone: Tz) -> Result<Vec<u8>> {
+    let mut sheet = xlsx::Sheet::new(columns)?;
+    for cells in rows {
+        sheet.add(&cells, zone)?;
+    }
+    sheet.into_bytes()
+}
+
 /// Takes the I/O error out of a CSV error, so that a closed pipe can be told from other failures.
 fn unwrap_io(error: csv::Error) -> anyhow::Error {
     let message = error.to_string();

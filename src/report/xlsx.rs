@@ -6,15 +6,13 @@ use chrono_tz::Tz;
 use rust_xlsxwriter::{ExcelDateTime, Format, Workbook, Worksheet};
 use store::report::{Cell, Type};
 
-use super::Columns;
-
 const MAX_ROWS: u32 = 1_048_575;
 /// A spreadsheet keeps 15 digits. A longer number is written as text, to keep the rest.
 const MAX_EXACT: u128 = 999_999_999_999_999;
 
 pub struct Sheet {
     sheet: Worksheet,
-    columns: Columns,
+    types: Vec<Type>,
     rows: u32,
     date: Format,
     /// The format of an amount, indexed by its number of decimals.
@@ -22,7 +20,7 @@ pub struct Sheet {
 }
 
 impl Sheet {
-    pub fn new(columns: Columns) -> Result<Self> {
+    pub fn new(columns: &[(&str, Type)]) -> Result<Self> {
         let mut sheet = Worksheet::new();
         sheet.write_row_with_format(0, 0, columns.iter().map(|(name, _)| *name), &Format::new().set_bold())?;
         sheet.set_freeze_panes(1, 0)?;
@@ -31,7 +29,8 @@ impl Sheet {
         }
         let amounts = ["#,##0", "#,##0.0", "#,##0.00", "#,##0.000", "#,##0.0000"]
             .map(|shape| Format::new().set_num_format(shape));
-        Ok(Self { sheet, columns, rows: 0, date: Format::new().set_num_format("yyyy-mm-dd"), amounts })
+        let types = columns.iter().map(|(_, of)| *of).collect();
+        Ok(Self { sheet, types, rows: 0, date: Format::new().set_num_format("yyyy-mm-dd"), amounts })
     }
 
     pub fn add(&mut self, cells: &[Cell], zone: Tz) -> Result<()> {
@@ -39,7 +38,7 @@ impl Sheet {
             bail!("a sheet holds 1,048,575 rows, and this report has more; filter it, or use --format csv");
         }
         self.rows += 1;
-        for (at, ((_, of), cell)) in (0..).zip(self.columns.iter().zip(cells)) {
+        for (at, (of, cell)) in (0..).zip(self.types.iter().zip(cells)) {
             match cell {
                 Cell::Empty => continue,
                 Cell::Integer(integer) if u128::from(integer.unsigned_abs()) <= MAX_EXACT => {
@@ -65,7 +64,7 @@ impl Sheet {
     }
 
     pub fn into_bytes(mut self) -> Result<Vec<u8>> {
-        self.sheet.autofilter(0, 0, self.rows, self.columns.len().saturating_sub(1) as u16)?;
+        self.sheet.autofilter(0, 0, self.rows, self.types.len().saturating_sub(1) as u16)?;
         let mut workbook = Workbook::new();
         workbook.push_worksheet(self.sheet);
         Ok(workbook.save_to_buffer()?)

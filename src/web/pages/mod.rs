@@ -40,7 +40,7 @@ impl Visit {
     }
 
     /// Narrows a query to what this visitor may see.
-    async fn filter<R: ReportRow>(&self, tx: &mut Tx, query: Query) -> Result<Filter> {
+    pub(super) async fn filter<R: ReportRow>(&self, tx: &mut Tx, query: Query) -> Result<Filter> {
         let query = Query { within: self.member().map(str::to_owned), ..query };
         query.filter(tx, R::REPORT, &self.cx.catalogue).await
     }

@@ -33,7 +33,7 @@ pub struct Cell {
 }
 
 /// What a cell's text stands for.
-#[derive(Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Default, Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Value {
     Number(Decimal),
     Date(NaiveDate),
@@ -95,6 +95,16 @@ impl Cell {
     pub fn with_note(self, note: impl ToString) -> Self {
         let note = note.to_string();
         Self { note: if note.is_empty() { None } else { Some(note) }, ..self }
+    }
+
+    /// Takes a text for the number that it spells, if that number is written just so. "007" stays text.
+    pub(super) fn read_as_number(&mut self) {
+        if self.value == Value::Text
+            && let Ok(number) = Decimal::from_str_exact(&self.text.replace(',', ""))
+            && (self.text == number.to_string() || self.text == grouped(number))
+        {
+            self.value = Value::Number(number);
+        }
     }
 
     /// Shows any cell as a state.

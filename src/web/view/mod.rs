@@ -2,7 +2,6 @@
 
 mod cell;
 mod form;
-mod report_table;
 mod table;
 
 use anyhow::Result;
@@ -19,14 +18,17 @@ use super::visit::Visit;
 use crate::chart::Chart;
 use table::Table;
 
-/// Each tab's name, its path, and whether members see it.
-const TABS: [(&str, &str, bool); 10] = [
+/// Each tab's name, its path, and whether members see it. They stand in the order of an operator's day.
+const TABS: [(&str, &str, bool); 13] = [
     ("Today", "/", false),
     ("Runs", "/runs", false),
     ("Sign-off", "/sign-off", false),
-    ("Prices", "/prices", true),
-    ("Members", "/members", true),
+    ("Payments", "/payments", true),
     ("Margin", "/margin", true),
+    ("Alerts", "/alerts", false),
+    ("Members", "/members", true),
+    ("Trades", "/trades", true),
+    ("Prices", "/prices", true),
     ("Fund", "/fund", false),
     ("Densities", "/densities", false),
     ("Inputs", "/inputs", false),
@@ -44,10 +46,15 @@ pub struct Page {
     /// A hash of what the page shows. If it is set, the browser polls for a new one and then refreshes the page.
     pub pulse: Option<String>,
     panels: Vec<Panel>,
+    /// The page's own path, and how its tables are sorted and filtered. A form that asks for this page again keeps that.
+    path: String,
+    table_states: Vec<(String, String)>,
 }
 
 #[derive(Default)]
 pub struct Panel {
+    /// What its tables' states are kept under in the address.
+    key: String,
     title: String,
     is_half: bool,
     links: Vec<Cell>,
@@ -89,7 +96,9 @@ impl Page {
     }
 
     pub fn panel(&mut self, title: impl ToString) -> &mut Panel {
-        self.panels.push(Panel { title: title.to_string(), ..Panel::default() });
+        let title = title.to_string();
+        let key = self.panel_key(&title);
+        self.panels.push(Panel { key, title, ..Panel::default() });
         let last = self.panels.len() - 1;
         &mut self.panels[last]
     }
@@ -102,7 +111,10 @@ impl Page {
     }
 
     /// Renders the page. If the address names an action of this visitor's, the page shows its outcome.
-    pub async fn show(self, visit: &Visit) -> Result<Response> {
+    pub async fn show(mut self, visit: &Visit) -> Result<Response> {
+        if let Some(download) = self.arrange_tables(visit)? {
+            return Ok(download);
+        }
         let action = match visit.parsed("done")? {
             Some(id) => {
                 visit.cx.store.read().await?.action(id).await?.filter(|action| action.author == visit.cx.author)
