@@ -35,7 +35,7 @@ use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::watch;
 use tracing::{error, info, warn};
 
-use crate::config::{Settings, SignOffPolicy};
+use crate::config::Settings;
 use crate::jobs::Context;
 use intraday::Heartbeat;
 use job::set_alert;
@@ -51,7 +51,6 @@ const WATCH_SILENCE: Duration = Duration::from_secs(15);
 
 struct Daemon {
     state: watch::Sender<State>,
-    sign_off: SignOffPolicy,
     config_path: Option<PathBuf>,
     client: Client,
     lead: Option<Lead>,
@@ -82,7 +81,7 @@ pub async fn serve(
     let mut terminate = signal(SignalKind::terminate())?;
     let mut interrupt = signal(SignalKind::interrupt())?;
     let mut hangup = signal(SignalKind::hangup())?;
-    let state = State { cx, config: Arc::new(config), is_leader: false, is_stuck: false, is_stopping: false };
+    let state = State { cx, config: Arc::new(config), sign_off, is_leader: false, is_stuck: false, is_stopping: false };
     let (state, seen) = watch::channel(state);
     info!(address = %listener.local_addr()?, version = crate::VERSION, "listening");
     let site = site(seen).into_make_service_with_connect_info::<SocketAddr>();
@@ -90,7 +89,6 @@ pub async fn serve(
     let client = Client::new()?;
     let mut daemon = Daemon {
         state,
-        sign_off,
         config_path,
         client,
         lead: None,
@@ -127,7 +125,7 @@ impl Daemon {
             self.lead = None;
             self.stop_workers();
         }
-        let State { cx, config, is_stopping, .. } = self.state.borrow().clone();
+        let State { cx, config, sign_off, is_stopping, .. } = self.state.borrow().clone();
         if self.lead.is_none() && !is_stopping {
             let asked = cx.store.try_lead().await.map_err(|error| error.to_string());
             match &asked {
@@ -141,7 +139,7 @@ impl Daemon {
         if let Some(lead) = &mut self.lead {
             if self.workers.is_none() && self.stopping.is_empty() && !is_stopping {
                 let cx = Context { store: cx.store.under(lead), ..cx };
-                self.workers = Some(Workers::start(&cx, &config, &self.sign_off, &self.client, &self.heartbeat));
+                self.workers = Some(Workers::start(&cx, &config, &sign_off, &self.client, &self.heartbeat));
             }
             let is_watching = self.heartbeat.borrow().is_some_and(|beat| beat.elapsed() < WATCH_SILENCE);
             if let Err(error) = lead.report_watch(is_watching).await {
@@ -183,10 +181,10 @@ impl Daemon {
             loaded.as_ref().err().map(|error| format!("the new config is refused, and the old one kept: {error:#}"));
         if let Ok(Settings { config, sign_off }) = loaded {
             info!("reloaded the config");
-            self.sign_off = sign_off;
             self.state.send_modify(|state| {
                 state.cx.catalogue = config.catalogue.clone();
                 state.config = Arc::new(config);
+                state.sign_off = sign_off;
             });
             self.stop_workers();
         }

@@ -6,60 +6,28 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
-use chrono::{DateTime, Days, NaiveDate, TimeDelta, Utc};
-use settle::calendar::days;
-use settle::{Catalogue, SourceId};
+use chrono::{DateTime, NaiveDate, TimeDelta, Utc};
+use settle::SourceId;
 use store::alerts::AlertKind;
-use store::runs::Run;
 use store::series::Scope;
 use tokio::sync::watch;
 use tracing::{error, info};
 
 use super::job::{Health, Job, set_alert};
 use super::{outbox, readers};
-use crate::config::{Config, Daemon};
+use crate::config::Config;
 use crate::jobs::Context;
 use crate::jobs::needs::{missing_in_words, needs};
 use crate::jobs::run::{Request, run_in};
+use crate::jobs::timetable::NOON;
+pub use crate::jobs::timetable::{Plan, day_after, next_day};
 
 const SUBJECT: &str = "daily run";
-/// A run that is scheduled before noon settles the previous day.
-const NOON: TimeDelta = TimeDelta::hours(12);
 /// How long any run waits for pulls and imports that are under way.
 const WAIT_FOR_PULLS: Duration = Duration::from_secs(30);
 /// How long it waits for them at its deadline, if an input is still missing.
 const WAIT_AT_DEADLINE: Duration = Duration::from_secs(300);
 const RETRY: TimeDelta = TimeDelta::minutes(1);
-
-/// When the daemon settles a day.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Plan {
-    pub day: NaiveDate,
-    pub starts: DateTime<Utc>,
-    pub late: DateTime<Utc>,
-    pub deadline: DateTime<Utc>,
-}
-
-impl Plan {
-    /// The run starts at the first scheduled time from the day's noon on. Returns None if nothing is scheduled.
-    pub fn of(day: NaiveDate, daemon: &Daemon, catalogue: &Catalogue) -> Option<Self> {
-        let house = &catalogue.house;
-        let starts = daemon.run.after(house.start_of(day) + NOON - TimeDelta::seconds(1), house.zone)?;
-        let after = |minutes: u16| starts + TimeDelta::minutes(minutes.into());
-        Some(Self { day, starts, late: after(daemon.late_minutes), deadline: after(daemon.deadline_minutes) })
-    }
-}
-
-/// The first clearing day after the last settled one.
-pub fn next_day(last: &Run, catalogue: &Catalogue) -> NaiveDate {
-    day_after(last.day, catalogue)
-}
-
-/// The first clearing day after `day`.
-pub fn day_after(day: NaiveDate, catalogue: &Catalogue) -> NaiveDate {
-    let first = day + Days::new(1);
-    days(first, NaiveDate::MAX).find(|day| catalogue.is_clearing_day(*day)).unwrap_or(first)
-}
 
 pub struct RunJob {
     config: Arc<Config>,

@@ -3,13 +3,14 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::config::Config;
+use crate::config::{Config, SignOffPolicy};
 use crate::jobs::Context;
 
 #[derive(Clone)]
 pub struct State {
     pub cx: Context,
     pub config: Arc<Config>,
+    pub(crate) sign_off: SignOffPolicy,
     pub is_leader: bool,
     /// Whether a job has been at one step for longer than any should take.
     pub is_stuck: bool,

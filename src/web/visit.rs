@@ -26,7 +26,7 @@ use super::access::{Identity, header};
 use super::returned::Returned;
 use super::view::{Page, Tone};
 use super::{Access, Route, Site};
-use crate::config::Config;
+use crate::config::{Config, SignOffPolicy};
 
 use crate::jobs::import::Refusal;
 use crate::jobs::{Context, Mistake, sign_off};
@@ -213,6 +213,11 @@ impl Visit {
             .as_ref()
             .filter(|user| user.role == Role::Member)
             .map(|user| user.member.as_deref().unwrap_or_default())
+    }
+
+    /// When a day is to be signed off, as the daemon's config has it now.
+    pub(super) fn sign_off_policy(&self) -> SignOffPolicy {
+        self.site.daemon.borrow().sign_off.clone()
     }
 
     pub fn is_operator(&self) -> bool {

@@ -103,7 +103,7 @@ pub(crate) async fn update_alerts(cx: &Context, tx: &mut Tx) -> Result<()> {
     Arrears::find(cx, tx, None).await?.store(cx, tx).await
 }
 
-fn is_late(cx: &Context, Progress { instruction, .. }: &Progress, time: DateTime<Utc>) -> bool {
+pub(crate) fn is_late(cx: &Context, Progress { instruction, .. }: &Progress, time: DateTime<Utc>) -> bool {
     let Some(bank) = cx.catalogue.bank() else { return false };
     let now = cx.catalogue.house.local(time);
     if instruction.amount.minor > 0

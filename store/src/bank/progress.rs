@@ -1,6 +1,6 @@
 //! How far each instruction has come.
 
-use chrono::{DateTime, Utc};
+use chrono::{DateTime, NaiveDate, Utc};
 use settle::instructions::InstructionStatus;
 
 use crate::sign_offs::{INSTRUCTION, Instruction};
@@ -40,6 +40,11 @@ impl Tx {
     /// Every instruction that is not settled, in order.
     pub async fn unsettled_instructions(&mut self) -> Result<Vec<Progress>> {
         self.progress_where(&format!("{STATUS} <> $1"), params![InstructionStatus::Settled.as_str()]).await
+    }
+
+    /// The instructions whose value date is `first` or later, however they stand.
+    pub async fn instructions_due_from(&mut self, first: NaiveDate) -> Result<Vec<Progress>> {
+        self.progress_where("value_date >= $1", params![first]).await
     }
 
     /// The instructions that are still to be paid, and whose reference in force is in no file.
