@@ -1,5 +1,6 @@
 //! The user's config file.
 
+mod page;
 mod schedule;
 mod sending;
 mod sign_off;
@@ -25,7 +26,7 @@ pub(crate) use sign_off::SignOffPolicy;
 pub(crate) use target::EventKind;
 pub use target::{Channel, Mail, Target, Webhook};
 
-const SECTIONS: [&str; 4] = ["daemon", "sign_off", "feed", "alert"];
+const SECTIONS: [&str; 5] = ["daemon", "sign_off", "page", "feed", "alert"];
 const HOURLY: &str = "5 * * * *";
 
 #[derive(Debug, Clone)]
@@ -103,7 +104,7 @@ impl Settings {
         if let Some(key) = tables.keys().find(|key| known().all(|known| known != *key)) {
             return Err(Unknown::among("key", key, known()).into());
         }
-        let [daemon, sign_off, feeds, targets] = SECTIONS.map(|name| tables.remove(name));
+        let [daemon, sign_off, page, feeds, targets] = SECTIONS.map(|name| tables.remove(name));
         let of_funds = Funds::SECTIONS.into_iter().filter_map(|name| tables.remove_entry(name)).collect();
         let catalogue = Catalogue::extended(tables)?;
         let funds = Funds::extended(of_funds, &catalogue)?;
@@ -119,7 +120,9 @@ impl Settings {
             let schedule = feed.is_pulled().then(|| feed.schedule.as_deref().unwrap_or(HOURLY).parse()).transpose()?;
             Ok((feed, schedule))
         })?;
-        let targets = each("alert", targets, Target::from_config)?;
+        let page: page::Page = page.map(typed).transpose().context("page")?.unwrap_or_default();
+        let origin = page.origin().context("page")?;
+        let targets = each("alert", targets, |keys| Target::from_config(keys, origin.clone()))?;
         refuse_twins("feeds", feeds.iter().map(|(feed, _)| &feed.name))?;
         refuse_twins("alerts", targets.iter().map(|target| &target.name))?;
         let config = Config { catalogue: Arc::new(catalogue), funds, daemon, feeds, targets };

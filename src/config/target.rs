@@ -42,6 +42,9 @@ pub struct Target {
     to: Vec<String>,
     user: Option<String>,
     password: Option<Secret>,
+    /// The page's public address, from `[page]`.
+    #[serde(skip)]
+    page_origin: Option<String>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Deserialize)]
@@ -77,8 +80,8 @@ impl std::fmt::Debug for Target {
 }
 
 impl Target {
-    pub(super) fn from_config(keys: Table) -> Result<Self> {
-        let mut target: Self = super::typed(keys)?;
+    pub(super) fn from_config(keys: Table, page_origin: Option<String>) -> Result<Self> {
+        let mut target = Self { page_origin, ..super::typed(keys)? };
         let has_mail_keys = !target.to.is_empty() || [&target.from, &target.user].iter().any(|key| key.is_some());
         let (kind, address) = match (&target.webhook, &target.smtp) {
             (Some(webhook), None) if !has_mail_keys && target.password.is_none() => {
@@ -113,6 +116,11 @@ impl Target {
     /// The name of the cursor that records which alert events it has been sent.
     pub fn cursor(&self) -> String {
         format!("alert {}", self.name)
+    }
+
+    /// The link to a path of the page, if the config has the page's public address.
+    pub(crate) fn link_to(&self, path: &str) -> Option<String> {
+        self.page_origin.as_ref().map(|origin| format!("{origin}{path}"))
     }
 
     pub(crate) fn gets_alerts(&self) -> bool {

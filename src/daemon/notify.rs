@@ -21,6 +21,7 @@ use super::unstored::Notice;
 use super::webhook::{self, TIMEOUT};
 use crate::config::{Channel, Mail, Target};
 use crate::jobs::Context;
+use crate::jobs::alerts::call_of;
 
 pub struct Notifier {
     target: Target,
@@ -44,6 +45,8 @@ struct Delivery<'a> {
     headline: String,
     time: DateTime<Utc>,
     alert: &'a Alert,
+    /// Where the page shows it.
+    path: String,
 }
 
 impl<'a> Delivery<'a> {
@@ -51,6 +54,10 @@ impl<'a> Delivery<'a> {
         // An alert can be updated many times, so the id of an update includes the event's number.
         let number = if event.step == Step::Updated { format!("-{}", event.id) } else { String::new() };
         let step = if event.step == Step::Raised { String::new() } else { format!(" {}", event.step) };
+        let path = match call_of(&event.alert) {
+            Some(call) => format!("/call?id={call}"),
+            None => format!("/alert?id={}", event.alert_id),
+        };
         Self {
             id: format!("alert-{}-{}{number}", event.alert_id, event.step),
             alert_id: Some(event.alert_id),
@@ -58,12 +65,21 @@ impl<'a> Delivery<'a> {
             headline: format!("Alert {}{step}, {}", event.alert_id, event.alert.kind),
             time: event.time,
             alert: &event.alert,
+            path,
         }
     }
 
     fn of_notice(Notice { id, time, alert }: &'a Notice) -> Self {
         let headline = format!("Not yet stored, {}", alert.kind);
-        Self { id: id.clone(), alert_id: None, event: "unstored", headline, time: *time, alert }
+        Self {
+            id: id.clone(),
+            alert_id: None,
+            event: "unstored",
+            headline,
+            time: *time,
+            alert,
+            path: "/margin".to_owned(),
+        }
     }
 }
 
@@ -136,15 +152,21 @@ impl Notifier {
     async fn deliver(&self, cx: &Context, delivery: Delivery<'_>) -> Result<()> {
         let Delivery { id, alert_id, event, headline, alert, .. } = &delivery;
         let time = webhook::time(cx, delivery.time);
+        let link = self.target.link_to(&delivery.path);
         match self.target.open()? {
             Channel::Webhook(hook) => {
-                let body = json!({
+                let mut body = json!({
                     "id": id, "alert_id": alert_id, "event": event, "kind": alert.kind.as_str(),
                     "subject": alert.subject, "message": alert.message, "time": time,
                 });
-                webhook::post(&self.client, hook, id, body, &format!("{headline}: {}", alert.message)).await?;
+                let mut in_words = format!("{headline}: {}", alert.message);
+                if let Some(link) = link {
+                    in_words += &format!("\n{link}");
+                    body["url"] = link.into();
+                }
+                webhook::post(&self.client, hook, id, body, &in_words).await?;
             }
-            Channel::Mail(mail) => send(*mail, &delivery, &time).await?,
+            Channel::Mail(mail) => send(*mail, &delivery, &time, link).await?,
         }
         info!(id, kind = %alert.kind, subject = alert.subject, "delivered");
         Ok(())
@@ -157,14 +179,20 @@ async fn save_cursor(store: Store, name: String, cursor: Cursor) -> store::Resul
     tx.commit().await
 }
 
-async fn send(Mail { server, from, to }: Mail, delivery: &Delivery<'_>, time: &str) -> Result<()> {
+async fn send(
+    Mail { server, from, to }: Mail,
+    delivery: &Delivery<'_>,
+    time: &str,
+    link: Option<String>,
+) -> Result<()> {
     let Delivery { id, event, headline, alert, .. } = delivery;
     // With the time in it, another house's alert of the same number is not taken for a repeat.
     let message_id = format!("<{id}.{}@{}>", delivery.time.timestamp_micros(), from.email.domain());
     let subject = format!("[settled] {headline}: {}", alert.subject);
     let builder = Message::builder().from(from).subject(subject).message_id(Some(message_id));
     let builder = to.into_iter().fold(builder, |builder, to| builder.to(to)).header(ContentType::TEXT_PLAIN);
-    let message = builder.body(format!("{}\n\n{event} at {time}\nId: {id}\n", alert.message))?;
+    let link = link.map(|link| format!("{link}\n\n")).unwrap_or_default();
+    let message = builder.body(format!("{}\n\n{link}{event} at {time}\nId: {id}\n", alert.message))?;
     let server = server.build::<Tokio1Executor>();
     tokio::time::timeout(TIMEOUT, server.send(message)).await.map_err(|_| anyhow!("the mail server timed out"))??;
     Ok(())
