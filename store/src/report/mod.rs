@@ -70,6 +70,8 @@ pub struct Report {
     /// The columns that are shown; the view may have more. A column named `account`, `margin_account`, `member`,
     /// `series`, `index` or `run_id` gives the report that filter.
     pub columns: &'static [(&'static str, Type)],
+    /// The columns that can be empty. The OpenAPI document promises that the others never are.
+    nullable: &'static [&'static str],
     /// The column that the date filters apply to.
     dated_by: Option<&'static str>,
     /// The order of the rows, in SQL. It must tell all rows apart, because the API pages by it.
@@ -108,6 +110,11 @@ impl Report {
 
     pub fn has(&self, column: &str) -> bool {
         self.columns.iter().any(|(name, _)| *name == column)
+    }
+
+    /// Whether a column can be empty, which is null in JSON.
+    pub fn is_nullable(&self, column: &str) -> bool {
+        self.nullable.contains(&column)
     }
 
     /// Whether each row belongs to a member.

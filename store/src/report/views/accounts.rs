@@ -19,6 +19,7 @@ pub(super) const ACCOUNTS: Report = Report {
     about: "The accounts and their members, on the day after the last settled one",
     audience: Audience::OwnRows,
     columns: &[("account", Text), ("member", Text), ("market", Text), ("currency", Text), ("margin_account", Text)],
+    nullable: &[],
     dated_by: None,
     order: &["account"],
     select: |dialect| {
@@ -48,6 +49,7 @@ pub(super) const ACCOUNT_HISTORY: Report = Report {
         ("source_id", Integer),
         ("line", Integer),
     ],
+    nullable: &["from_date", "until_date"],
     dated_by: None,
     // The two databases sort nulls to different ends.
     order: &["account", "coalesce(from_date, '1900-01-01')"],
@@ -84,6 +86,7 @@ pub(super) const BANK_ACCOUNTS: Report = Report {
         ("source_id", Integer),
         ("line", Integer),
     ],
+    nullable: &["iban", "bban", "margin_account", "mandate", "mandate_date"],
     dated_by: None,
     // The two databases sort nulls to different ends.
     order: &["member", "currency", "coalesce(margin_account, '')"],

@@ -26,6 +26,7 @@ pub(super) const BANK_FILES: Report = Report {
         ("created_at", Time),
         ("created_by", Text),
     ],
+    nullable: &["folder"],
     dated_by: Some("value_date"),
     order: &["bank_file_id"],
     select: |dialect| {

@@ -24,6 +24,7 @@ pub(super) const TRADES: Report = Report {
         ("source_id", Integer),
         ("line", Integer),
     ],
+    nullable: &[],
     dated_by: Some("trade_date"),
     order: &["trade_date", "trade_id", "side"],
     select: |_| {
@@ -55,6 +56,7 @@ pub(super) const TRANSFERS: Report = Report {
         ("source_id", Integer),
         ("line", Integer),
     ],
+    nullable: &["price", "reason"],
     dated_by: Some("date"),
     order: &["date", "transfer_id", "series", "trade_id", "role"],
     select: |_| {
@@ -74,6 +76,7 @@ pub(super) const POSITIONS: Report = Report {
     about: "Open positions after the last settled day",
     audience: Audience::OwnRows,
     columns: PositionRow::COLUMNS,
+    nullable: &[],
     dated_by: None,
     order: &["account", "series"],
     // SQLite keeps lots as text. Both databases understand a quoted zero.
@@ -109,6 +112,7 @@ pub(super) const CONTRACTS: Report = Report {
         ("rate", Number),
         ("balance", Amount),
     ],
+    nullable: &["rate"],
     dated_by: None,
     order: &["account", "series", "contract_id"],
     select: |_| {
@@ -126,6 +130,7 @@ pub(super) const EXERCISES: Report = Report {
     about: "Exercise instructions",
     audience: Audience::OwnRows,
     columns: &[("date", Date), ("account", Text), ("series", Text), ("lots", Number), ("source_id", Integer)],
+    nullable: &[],
     dated_by: Some("date"),
     order: &["date", "series", "account"],
     select: |_| current_versions::<Exercise>("date, account, series, lots, source_id"),
@@ -150,6 +155,7 @@ pub(super) const DELIVERIES: Report = Report {
         ("amount_minor", Integer),
         ("position", Integer),
     ],
+    nullable: &["trade_id", "leg"],
     dated_by: Some("date"),
     order: &["business_date", "series", "position"],
     select: |dialect| {
@@ -184,6 +190,7 @@ pub(super) const REPOS: Report = Report {
         ("amount", Amount),
         ("state", Text),
     ],
+    nullable: &[],
     dated_by: Some("date"),
     order: &["trade_date", "trade_id", "date", "account"],
     // The house hears only of failures, so a leg counts as settled once its day has been settled.
@@ -227,6 +234,7 @@ pub(super) const ADJUSTMENTS: Report = Report {
     about: "The equity series that corporate actions have made of others",
     audience: Audience::Staff,
     columns: &[("date", Date), ("series", Text), ("becomes", Text), ("designation", Text), ("working", Text)],
+    nullable: &[],
     dated_by: Some("date"),
     order: &["date", "series", "becomes"],
     select: |_| "select date, series, becomes, designation, working from adjusted_series".into(),

@@ -21,6 +21,7 @@ pub(super) const DECLARATIONS: Report = Report {
         ("ended_in", Text),
         ("source_id", Integer),
     ],
+    nullable: &["unpaid_from", "ended_by", "ended_at", "ended_in"],
     dated_by: Some("declared_on"),
     order: &["source_id", "member"],
     select: |_| {

@@ -21,6 +21,7 @@ pub(super) const STRESS_RESULTS: Report = Report {
         ("margin", Amount),
         ("exposure", Amount),
     ],
+    nullable: &[],
     dated_by: Some("business_date"),
     order: &["business_date", "scenario", "service", "member"],
     select: |_| {
@@ -43,6 +44,7 @@ pub(super) const FUND_CONTRIBUTIONS: Report = Report {
         ("required", Amount),
         ("mutual", Amount),
     ],
+    nullable: &[],
     dated_by: Some("notice_date"),
     order: &["notice_date", "service", "member"],
     select: |_| {
@@ -57,6 +59,7 @@ pub(super) const FUND_DEPOSITS: Report = Report {
     about: "What members have paid in to the default fund, as imported; fund-balances has what defaults left",
     audience: Audience::OwnRows,
     columns: &[("date", Date), ("member", Text), ("service", Text), ("deposit", Amount), ("source_id", Integer)],
+    nullable: &[],
     dated_by: Some("date"),
     order: &["date", "member", "service"],
     select: |_| current_versions::<Deposit>("date, member, service, deposit, source_id"),
@@ -78,6 +81,7 @@ pub(super) const FUND_DRAWINGS: Report = Report {
         ("drawn", Amount),
         ("due_date", Date),
     ],
+    nullable: &["due_date"],
     dated_by: Some("date"),
     order: &["date", "default_id", "step", "member", "layer", "service"],
     select: |_| {
@@ -106,6 +110,7 @@ pub(super) const FUND_BALANCES: Report = Report {
         ("drawn", Amount),
         ("held", Amount),
     ],
+    nullable: &[],
     dated_by: Some("date"),
     order: &["date", "member", "service"],
     select: |_| "select date, member, service, currency, imported, drawn, held from deposit_log".into(),
@@ -129,6 +134,7 @@ pub(super) const DEFAULTS: Report = Report {
         ("working", Text),
         ("line", Integer),
     ],
+    nullable: &[],
     dated_by: Some("date"),
     order: &["date", "default_id", "step", "line"],
     select: |_| {

@@ -17,6 +17,7 @@ pub(super) const SETTLEMENTS: Report = Report {
     about: "The ledger: every amount posted",
     audience: Audience::OwnRows,
     columns: SettlementRow::COLUMNS,
+    nullable: &["corrects_date"],
     dated_by: Some("business_date"),
     order: &["entry_id"],
     // The join says the same thing twice, so that it is quick from either side without an index on `entries`.
@@ -66,6 +67,7 @@ pub(super) const PAYMENTS: Report = Report {
         ("amount", Amount),
         ("amount_minor", Integer),
     ],
+    nullable: &[],
     dated_by: Some("value_date"),
     order: &["value_date", "member", "account", "currency"],
     select: |dialect| {
@@ -98,6 +100,7 @@ pub(super) const RUNS: Report = Report {
     about: "Each run, with the program and catalogue it used",
     audience: Audience::Staff,
     columns: RunRow::COLUMNS,
+    nullable: &["first_date", "rule_change", "rules_revision"],
     dated_by: Some("business_date"),
     order: &["run_id"],
     select: |dialect| {
@@ -136,6 +139,7 @@ pub(super) const RUN_TOTALS: Report = Report {
     about: "What each run posted, by currency and kind",
     audience: Audience::Staff,
     columns: RunTotalRow::COLUMNS,
+    nullable: &[],
     dated_by: Some("business_date"),
     order: &["business_date", "run_id", "currency", "kind", "posted_for"],
     select: |_| {

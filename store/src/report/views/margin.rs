@@ -29,6 +29,7 @@ pub(super) const MARGINS: Report = Report {
         ("valuation", Text),
         ("occasion", Text),
     ],
+    nullable: &["limit_used", "state"],
     dated_by: Some("time"),
     order: &["time", "margin_account", "occasion"],
     select: |_| {
@@ -46,6 +47,7 @@ pub(super) const PRODUCT_MARGINS: Report = Report {
     about: "The end-of-day margin by margin account and product",
     audience: Audience::OwnRows,
     columns: ProductMarginRow::COLUMNS,
+    nullable: &["offset_credit"],
     dated_by: Some("business_date"),
     order: &["business_date", "margin_account", "product"],
     select: |_| {
@@ -78,6 +80,7 @@ pub(super) const MARGIN_CALLS: Report = Report {
     about: "Margin calls as they stand",
     audience: Audience::OwnRows,
     columns: MarginCallRow::COLUMNS,
+    nullable: &["closed_at", "acknowledged_by", "reason", "member"],
     dated_by: Some("issued_at"),
     order: &["call_id"],
     select: |dialect| {
@@ -134,6 +137,7 @@ pub(super) const CALL_HISTORY: Report = Report {
         ("author", Text),
         ("note", Text),
     ],
+    nullable: &["note"],
     dated_by: Some("time"),
     order: &["change_id"],
     select: |_| {
@@ -151,6 +155,7 @@ pub(super) const COLLATERAL: Report = Report {
     about: "Balances of collateral through time",
     audience: Audience::OwnRows,
     columns: &[("time", Time), ("margin_account", Text), ("asset", Text), ("quantity", Amount), ("source_id", Integer)],
+    nullable: &[],
     dated_by: Some("time"),
     order: &["time", "margin_account", "asset", "source_id"],
     select: |dialect| {
@@ -189,6 +194,7 @@ pub(super) const COLLATERAL_MOVEMENTS: Report = Report {
         ("reference", Text),
         ("source_id", Integer),
     ],
+    nullable: &[],
     dated_by: Some("time"),
     order: &["time", "margin_account", "asset", "reference"],
     select: |_| current_versions::<Movement>("time, margin_account, asset, amount as movement, reference, source_id"),
@@ -206,6 +212,7 @@ pub(super) const COLLATERAL_RULES: Report = Report {
         ("concentration_limit", Number),
         ("source_id", Integer),
     ],
+    nullable: &[],
     dated_by: None,
     order: &["asset"],
     select: |_| current_versions::<AssetRule>("asset, currency, haircut, concentration_limit, source_id"),
@@ -224,6 +231,7 @@ pub(super) const RISK_PARAMETERS: Report = Report {
         ("offset", Number),
         ("source_id", Integer),
     ],
+    nullable: &[],
     dated_by: Some("date"),
     order: &["date", "product"],
     select: |_| current_versions::<Risk>("date, product, risk_interval, volatility_shift, \"offset\", source_id"),

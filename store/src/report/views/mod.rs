@@ -113,6 +113,15 @@ mod tests {
     }
 
     #[test]
+    fn a_nullable_column_is_one_of_the_reports() {
+        for report in REPORTS {
+            for column in report.nullable {
+                assert!(report.has(column), "{} has no {column}", report.name);
+            }
+        }
+    }
+
+    #[test]
     fn a_report_is_dated_and_paged_by_its_own_columns() {
         for report in REPORTS {
             if let Some(column) = report.dated_by {

@@ -13,6 +13,7 @@ pub(super) const SOURCES: Report = Report {
     about: "Each file as it arrived",
     audience: Audience::Staff,
     columns: SourceRow::COLUMNS,
+    nullable: &["sheet"],
     dated_by: Some("received_at"),
     order: &["source_id"],
     select: |_| {
@@ -51,6 +52,7 @@ pub(super) const FEEDS: Report = Report {
         ("succeeded_at", Time),
         ("error", Text),
     ],
+    nullable: &["last_day", "attempted_at", "succeeded_at", "error"],
     dated_by: None,
     order: &["feed"],
     select: |_| {
@@ -67,6 +69,7 @@ pub(super) const ALERTS: Report = Report {
     about: "What needs or needed a person",
     audience: Audience::Staff,
     columns: AlertRow::COLUMNS,
+    nullable: &["cleared_at", "acknowledged_at", "acknowledged_by"],
     dated_by: Some("raised_at"),
     order: &["alert_id"],
     select: |_| {
@@ -101,6 +104,7 @@ pub(super) const ACTIONS: Report = Report {
     about: "The audit log: who did what on the page, by the API, and to users",
     audience: Audience::Staff,
     columns: ActionRow::COLUMNS,
+    nullable: &[],
     dated_by: Some("time"),
     order: &["action_id"],
     select: |_| "select action_id, time, author, action, outcome, detail from action_log".into(),

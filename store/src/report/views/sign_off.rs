@@ -21,6 +21,7 @@ pub(super) const CHECKS: Report = Report {
         ("run_id", Integer),
         ("changed_at", Time),
     ],
+    nullable: &["waived_by", "reason"],
     dated_by: Some("business_date"),
     order: &["business_date", "kind", "subject"],
     select: |_| {
@@ -46,6 +47,7 @@ pub(super) const SIGN_OFFS: Report = Report {
         ("from_date", Date),
         ("seal", Text),
     ],
+    nullable: &["from_date", "seal"],
     dated_by: Some("business_date"),
     order: &["sign_off_id"],
     select: |dialect| {
@@ -70,6 +72,7 @@ pub(super) const SEALS: Report = Report {
         ("last_sign_off_id", Integer),
         ("seal", Text),
     ],
+    nullable: &[],
     dated_by: None,
     order: &["seal_id"],
     select: |dialect| {
@@ -98,6 +101,7 @@ pub(super) const INSTRUCTIONS: Report = Report {
         ("current_reference", Text),
         ("status_detail", Text),
     ],
+    nullable: &["margin_account", "status_detail"],
     dated_by: Some("value_date"),
     order: &["instruction_id"],
     select: |dialect| {
@@ -139,6 +143,7 @@ pub(super) const INSTRUCTION_ENTRIES: Report = Report {
         ("amount", Amount),
         ("amount_minor", Integer),
     ],
+    nullable: &["instruction_id"],
     dated_by: Some("value_date"),
     order: &["entry_id"],
     select: |dialect| {
@@ -191,6 +196,7 @@ pub(super) const WITHHELD: Report = Report {
         ("amount_minor", Integer),
         ("released_by", Integer),
     ],
+    nullable: &["released_by"],
     dated_by: Some("value_date"),
     order: &["sign_off_id", "business_date", "value_date", "account", "currency"],
     select: |dialect| {

@@ -27,6 +27,7 @@ pub(super) const BANK_ENTRIES: Report = Report {
         ("text", Text),
         ("statement_id", Integer),
     ],
+    nullable: &["reference", "instruction_id", "call_id", "bank_reference", "counterparty", "text"],
     dated_by: Some("booking_date"),
     order: &["bank_entry_id"],
     select: |dialect| {
@@ -63,6 +64,7 @@ pub(super) const BANK_STATEMENTS: Report = Report {
         ("entries", Integer),
         ("source_id", Integer),
     ],
+    nullable: &["opening_balance", "closing_balance"],
     dated_by: Some("last_date"),
     order: &["statement_id"],
     select: |dialect| {

@@ -12,6 +12,7 @@ pub(super) const TERMINATIONS: Report = Report {
     about: "The notices to members whose positions were drawn in a forced termination",
     audience: Audience::OwnRows,
     columns: TerminationRow::COLUMNS,
+    nullable: &["trade_id"],
     dated_by: Some("date"),
     order: &["notice_id"],
     select: |_| {
