@@ -1,17 +1,18 @@
 use std::io::{Write, stdout};
 
 use anyhow::Result;
-use chrono::NaiveDate;
+use chrono::{DateTime, NaiveDate, Utc};
+use settle::money::grouped;
 use settle::need::Need;
+use store::alerts::OpenAlert;
 use store::report::{Cell, Type};
 
 use super::Exit;
 use super::output::{Output, text};
 use crate::config::Config;
-use crate::daemon::nightly::{Plan, next_day};
-use crate::jobs::needs::{Outlook, outlook};
-use crate::jobs::sign_off;
-use crate::jobs::{Context, bank, counted};
+use crate::jobs::bank::standing::{AtTheBank, OpenSum};
+use crate::jobs::status::{ComingRun, FeedStatus, Status};
+use crate::jobs::{Context, alerts, counted};
 use crate::report::Format;
 
 /// Show what the next run lacks, whether the last day is safe to sign off, the feeds, and the open alerts
@@ -44,96 +45,112 @@ const ALERTS: &[(&str, Type)] =
 
 impl Args {
     pub async fn run(self, cx: &Context, config: &Config) -> Result<Exit> {
-        let catalogue = &*cx.catalogue;
-        let house = &cx.catalogue.house;
-        let now = cx.clock.now();
         let mut tx = cx.store.read().await?;
-        let last = tx.last_run().await?;
-        let is_settled = last.is_some();
-        let first = catalogue.clearing_day_on_or_before(house.day_of(now));
-        let day = self.date.unwrap_or(last.as_ref().map_or(first, |last| next_day(last, catalogue)));
-        let Outlook { needs, warnings } = outlook(cx, &mut tx, day).await?;
-        let (standing, acknowledged): (Vec<_>, Vec<_>) =
-            tx.open_alerts().await?.into_iter().partition(|open| open.acknowledged_by.is_none());
-        let exit = if standing.is_empty() { Exit::Done } else { Exit::NeedsAPerson };
-        let row =
-            |need: &Need| [text(&need.series), text(&need.input), text(if need.is_met { "there" } else { "missing" })];
         if self.output.format() != Format::Table {
-            return self.output.write(NEEDS, house.zone, needs.iter().map(row)).map(|()| exit);
+            let coming = ComingRun::find(cx, &mut tx, config, self.date).await?;
+            self.output.write(NEEDS, cx.catalogue.house.zone, coming.outlook.needs.iter().map(need_row))?;
+            return Ok(exit(&tx.open_alerts().await?));
         }
 
-        let shown = |time| house.local(time).format("%Y-%m-%d %H:%M");
-        match &last {
-            Some(run) => writeln!(
-                stdout(),
-                "Settled up to {}: run {}, {}, at {}.",
-                run.day,
-                run.id,
-                run.status,
-                shown(run.finished_at)
-            )?,
+        let status = Status::find(cx, &mut tx, config, self.date).await?;
+        match &status.last_run {
+            Some(run) => {
+                let finished = shown(cx, run.finished_at);
+                writeln!(stdout(), "Settled up to {}: run {}, {}, at {finished}.", run.day, run.id, run.status)?;
+            }
             None => writeln!(stdout(), "Nothing has been settled yet.")?,
         }
-        if last.is_none_or(|last| last.day < day) {
-            let missing = needs.iter().filter(|need| !need.is_met).count();
-            writeln!(
-                stdout(),
-                "The run for {day} needs {} and lacks {missing}.",
-                counted(needs.len(), "input", "inputs")
-            )?;
-            if let Some(Plan { starts, deadline, .. }) = Plan::of(day, &config.daemon, catalogue) {
-                writeln!(
-                    stdout(),
-                    "It is scheduled for {}, and waits for them until {}.",
-                    shown(starts),
-                    shown(deadline)
-                )?;
-            }
-            if missing > 0 {
-                writeln!(stdout())?;
-                self.output.write(NEEDS, house.zone, needs.iter().filter(|need| !need.is_met).map(row))?;
-            }
-            if !warnings.is_empty() {
-                writeln!(stdout(), "\n{}", warnings.join("\n"))?;
-            }
+        if status.last_run.as_ref().is_none_or(|last| last.day < status.coming.day) {
+            self.show_coming(cx, &status.coming)?;
         }
-        if is_settled {
+        if let Some(review) = &status.review {
             writeln!(stdout())?;
-            let review = sign_off::review(cx, &mut tx, &sign_off::Request::default()).await?;
-            super::sign_off::show(cx, &review, ROWS_SHOWN)?;
+            super::sign_off::show(cx, review, ROWS_SHOWN)?;
         }
-
-        let at_the_bank = bank::standing::summary(cx, &mut tx).await?;
-        if !at_the_bank.is_empty() {
-            writeln!(stdout(), "\n{}", at_the_bank.join("\n"))?;
+        if let Some(bank) = &status.bank {
+            show_bank(bank)?;
         }
-
-        let mut feeds = Vec::new();
-        for (feed, schedule) in config.pulled_feeds() {
-            let state = tx.feed_state(&feed.name).await?;
-            let status = match (state.error, state.attempted_at) {
-                (Some(error), _) => text(error),
-                (None, Some(_)) => text("ok"),
-                (None, None) => text("never pulled"),
-            };
-            let last_day = state.last_day.map_or(Cell::Empty, Cell::Date);
-            let pulled = state.succeeded_at.map_or(Cell::Empty, Cell::Time);
-            let next = schedule.after(now, house.zone).map_or(Cell::Empty, Cell::Time);
-            feeds.push([text(&feed.name), last_day, pulled, next, status]);
-        }
-        if !feeds.is_empty() {
-            writeln!(stdout())?;
-            Output::default().write(FEEDS, house.zone, feeds)?;
-        }
-        let stand = counted(standing.len(), "alert stands", "alerts stand");
-        writeln!(stdout(), "\n{stand}; acknowledged and still open: {}.", acknowledged.len())?;
-        if !standing.is_empty() {
-            writeln!(stdout())?;
-            let rows = standing
-                .iter()
-                .map(|a| [Cell::Integer(a.id), text(a.alert.kind), Cell::Time(a.raised_at), text(&a.alert.message)]);
-            Output::default().write(ALERTS, house.zone, rows)?;
-        }
-        Ok(exit)
+        show_feeds(cx, &status.feeds)?;
+        show_alerts(cx, &status)?;
+        Ok(exit(&status.standing))
     }
+
+    fn show_coming(&self, cx: &Context, ComingRun { day, plan, outlook }: &ComingRun) -> Result<()> {
+        let needed = counted(outlook.needs.len(), "input", "inputs");
+        let missing = Vec::from_iter(outlook.needs.iter().filter(|need| !need.is_met));
+        writeln!(stdout(), "The run for {day} needs {needed} and lacks {}.", missing.len())?;
+        if let Some(plan) = plan {
+            let starts = shown(cx, plan.starts);
+            let deadline = shown(cx, plan.deadline);
+            writeln!(stdout(), "It is scheduled for {starts}, and waits for them until {deadline}.")?;
+        }
+        if !missing.is_empty() {
+            writeln!(stdout())?;
+            self.output.write(NEEDS, cx.catalogue.house.zone, missing.into_iter().map(need_row))?;
+        }
+        if !outlook.warnings.is_empty() {
+            writeln!(stdout(), "\n{}", outlook.warnings.join("\n"))?;
+        }
+        Ok(())
+    }
+}
+
+fn exit(open: &[OpenAlert]) -> Exit {
+    if open.iter().any(|open| open.acknowledged_by.is_none()) { Exit::NeedsAPerson } else { Exit::Done }
+}
+
+fn shown(cx: &Context, time: DateTime<Utc>) -> String {
+    cx.catalogue.house.local(time).format("%Y-%m-%d %H:%M").to_string()
+}
+
+fn need_row(need: &Need) -> [Cell; 3] {
+    [text(&need.series), text(&need.input), text(if need.is_met { "there" } else { "missing" })]
+}
+
+fn show_bank(bank: &AtTheBank) -> Result<()> {
+    let unsettled = counted(bank.unsettled, "instruction is", "instructions are");
+    let unmatched = counted(bank.unmatched, "entry is", "entries are");
+    writeln!(stdout(), "\nAt the bank, {unsettled} unsettled and {unmatched} unmatched.")?;
+    for OpenSum { currency, status, direction, count, amount } in &bank.sums {
+        writeln!(stdout(), "  {count} {status}, {direction}: {currency} {}", grouped(*amount))?;
+    }
+    Ok(())
+}
+
+fn show_feeds(cx: &Context, feeds: &[FeedStatus]) -> Result<()> {
+    if feeds.is_empty() {
+        return Ok(());
+    }
+    let rows = feeds.iter().map(|FeedStatus { name, state, next_pull }| {
+        let status = match (&state.error, state.attempted_at) {
+            (Some(error), _) => text(error),
+            (None, Some(_)) => text("ok"),
+            (None, None) => text("never pulled"),
+        };
+        let last_day = state.last_day.map_or(Cell::Empty, Cell::Date);
+        let pulled = state.succeeded_at.map_or(Cell::Empty, Cell::Time);
+        [text(name), last_day, pulled, next_pull.map_or(Cell::Empty, Cell::Time), status]
+    });
+    writeln!(stdout())?;
+    Output::default().write(FEEDS, cx.catalogue.house.zone, rows)
+}
+
+fn show_alerts(cx: &Context, status: &Status) -> Result<()> {
+    let stand = counted(status.standing.len(), "alert stands", "alerts stand");
+    writeln!(stdout(), "\n{stand}; acknowledged and still open: {}.", status.acknowledged.len())?;
+    if status.standing.is_empty() {
+        return Ok(());
+    }
+    let groups = alerts::grouped(&status.standing, |open| &open.alert);
+    let rows = groups.iter().map(|group| {
+        let first = group.first();
+        let id = if group.is_lone() { Cell::Integer(first.id) } else { Cell::Empty };
+        [id, text(first.alert.kind), Cell::Time(first.raised_at), text(group.message())]
+    });
+    writeln!(stdout())?;
+    Output::default().write(ALERTS, cx.catalogue.house.zone, rows)?;
+    if groups.len() < status.standing.len() {
+        writeln!(stdout(), "\n{}", super::alert::EACH_IS_LISTED)?;
+    }
+    Ok(())
 }

@@ -36,6 +36,7 @@ mod rows;
 pub mod run;
 pub mod sign_off;
 mod spent;
+pub(crate) mod status;
 pub(crate) mod timetable;
 mod trade_transfers;
 mod transfer_cover;

@@ -6,6 +6,7 @@ use axum::http::header::CONTENT_TYPE;
 use axum::response::{IntoResponse, Response};
 use base64::Engine;
 use base64::prelude::BASE64_URL_SAFE_NO_PAD;
+use chrono::{DateTime, Utc};
 use ingest::FileKind;
 use serde_json::{Map, Value, json};
 use settle::names::Unknown;
@@ -177,4 +178,22 @@ fn table(kind: FileKind, body: &[u8]) -> Result<Vec<Vec<String>>> {
         table.push(columns.iter().map(cell).collect::<Result<_>>()?);
     }
     Ok(table)
+}
+
+/// Refuses a parameter that is unknown or blank, as the answer would be to another question than was meant.
+pub fn take_only(visit: &Visit, known: &[&'static str]) -> Result<()> {
+    for (name, value) in &visit.fields {
+        if !known.contains(&name.as_str()) {
+            return Err(bad(Unknown::among("parameter", name, known.iter().copied())));
+        }
+        if value.trim().is_empty() {
+            return Err(bad(format!("{name} is blank")));
+        }
+    }
+    Ok(())
+}
+
+/// A time as the reports give it: with the house's offset.
+pub fn time_as_json(visit: &Visit, time: DateTime<Utc>) -> Value {
+    crate::report::text(&Cell::Time(time), visit.cx.catalogue.house.zone).into()
 }

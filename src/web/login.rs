@@ -4,8 +4,8 @@ use std::collections::HashMap;
 use std::sync::{Mutex, PoisonError};
 
 use anyhow::Result;
-use axum::http::StatusCode;
 use axum::http::header::SET_COOKIE;
+use axum::http::{Method, StatusCode};
 use axum::response::{IntoResponse, Redirect, Response};
 use chrono::{DateTime, TimeDelta, Utc};
 use settle::account::fold;
@@ -15,8 +15,9 @@ use store::sources::sha256;
 use store::users::{Credential, User};
 
 use super::access::{SESSION_COOKIE, header};
-use super::view::{Form, Page, Tone};
-use super::visit::{Visit, refuse};
+use super::view::{Form, Page, Tone, url};
+use super::visit::{Visit, is_api, refuse};
+use super::{Access, ROUTES, Route};
 use crate::jobs::{Context, users};
 
 /// An address gets more, as a whole office may be behind one proxy.
@@ -56,10 +57,30 @@ impl Attempts {
     }
 }
 
+/// Whether an address is one of this site's pages. A login leads nowhere else, whoever wrote its link.
+fn is_a_page(address: &str) -> bool {
+    let path = address.split_once('?').map_or(address, |(path, _)| path);
+    let is_page = |route: &Route| route.method == Method::GET && route.access != Access::Anyone && route.path == path;
+    !is_api(path) && address.bytes().all(|byte| byte.is_ascii_graphic()) && ROUTES.iter().any(is_page)
+}
+
+/// Sends a visitor to log in, and then back to the address that they asked for. Only a page can be returned to.
+pub fn and_return_to(asked: &str) -> Option<Response> {
+    if asked == "/" || !is_a_page(asked) {
+        return None;
+    }
+    Some(Redirect::to(&url("/login", &[("next", &asked)])).into_response())
+}
+
+fn destination(visit: &Visit) -> &str {
+    visit.get("next").filter(|next| is_a_page(next)).unwrap_or("/")
+}
+
 fn page(visit: &Visit, refusal: Option<&str>) -> Response {
     let mut page = Page::new("", "Log in");
     page.verdict = refusal.map(|refusal| (Tone::Bad, refusal.to_owned()));
     let form = Form::post("/login", "Log in").field("text", "name", "Name", visit.get("name").unwrap_or_default());
+    let form = form.hidden("next", destination(visit));
     page.half("Your name and password").form(form.field("password", "password", "Password", ""));
     (if refusal.is_some() { StatusCode::FORBIDDEN } else { StatusCode::OK }, page.render(Some(visit), None))
         .into_response()
@@ -68,7 +89,11 @@ fn page(visit: &Visit, refusal: Option<&str>) -> Response {
 /// Shows the form. Given the code of a login link, it opens a session instead.
 pub async fn show(visit: &Visit) -> Result<Response> {
     let Some(hash) = visit.get("code").map(|code| sha256(code.as_bytes())) else {
-        return Ok(if visit.identity.role().is_some() { Redirect::to("/").into_response() } else { page(visit, None) });
+        return Ok(if visit.identity.role().is_some() {
+            Redirect::to(destination(visit)).into_response()
+        } else {
+            page(visit, None)
+        });
     };
     let now = visit.cx.clock.now();
     // The code is first looked up in a reading transaction, so that a wrong one does not hold up the writers.
@@ -117,7 +142,7 @@ async fn begin_session(visit: &Visit, mut tx: Tx, user: &User) -> Result<Respons
     let secret = users::issue(&cx, &mut tx, user, Credential::Session).await?;
     users::log(&cx, &mut tx, "log in", format!("from {}", visit.peer.ip())).await?;
     tx.commit().await?;
-    Ok(with_cookie(visit, &secret, users::SESSION_LASTS, "/"))
+    Ok(with_cookie(visit, &secret, users::SESSION_LASTS, destination(visit)))
 }
 
 pub async fn log_out(visit: &Visit) -> Result<Response> {

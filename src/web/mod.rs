@@ -4,6 +4,7 @@ mod access;
 mod actions;
 mod api;
 mod audit;
+mod explain_api;
 mod login;
 mod openapi;
 mod pages;
@@ -11,6 +12,7 @@ mod rate;
 mod returned;
 mod sight;
 mod sign_off_api;
+mod status_api;
 mod view;
 mod visit;
 
@@ -94,6 +96,8 @@ pub static ROUTES: &[Route] = routes![
     POST "/login" Anyone login::log_in,
     POST "/logout" Signed login::log_out,
     GET "/api/v1/openapi.json" Anyone openapi::document,
+    GET "/api/v1/status" Staff status_api::get,
+    GET "/api/v1/explain" Signed explain_api::get,
     GET "/api/v1/sign-off" Staff sign_off_api::get,
     POST "/api/v1/sign-off" Operator sign_off_api::post,
     GET "/api/v1/{name}" Signed api::get,
@@ -167,11 +171,21 @@ async fn serve(
     request: Request,
 ) -> Response {
     let path = request.uri().path().to_owned();
+    let asked = request.uri().path_and_query().map(ToString::to_string).unwrap_or_default();
     let turns = if route.method == Method::GET { &site.reads } else { &site.writes }.clone();
     // The body is read only once its sender is known, and before a turn is taken.
     let mut visit = match Visit::admit(site, route, peer, request).await {
         Ok(visit) => visit,
-        Err(error) => return Failure::of(&error, &path).show(&path, None),
+        Err(error) => {
+            let failure = Failure::of(&error, &path);
+            if failure.status == StatusCode::UNAUTHORIZED
+                && route.method == Method::GET
+                && let Some(to_login) = login::and_return_to(&asked)
+            {
+                return to_login;
+            }
+            return failure.show(&path, None);
+        }
     };
     let turn = turns.acquire_owned().await;
     // The handler gets a thread, as jobs compute for long between their awaits. It then also finishes if the

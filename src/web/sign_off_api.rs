@@ -8,6 +8,7 @@ use serde_json::{Value, json};
 use settle::Money;
 use settle::calendar::YEARS;
 use settle::instructions::Payee;
+use store::Tx;
 
 use super::actions::ask_for_sign_off;
 use super::api::reply;
@@ -23,6 +24,10 @@ pub async fn get(visit: &Visit) -> Result<Response> {
     }
     let mut tx = visit.cx.store.read().await?;
     let review = review(&visit.cx, &mut tx, &Request { from: visit.date("from")?, ..Request::default() }).await?;
+    Ok(reply(StatusCode::OK, &review_as_json(&mut tx, &review).await?))
+}
+
+pub async fn review_as_json(tx: &mut Tx, review: &Review) -> Result<Value> {
     let failed = review.failed.iter().map(|check| {
         let failure = &check.failure;
         json!({
@@ -35,10 +40,10 @@ pub async fn get(visit: &Visit) -> Result<Response> {
     });
     let nets = review.nets.iter().map(|net| payment(net.payee(), net.value_date, net.amount));
     let withheld = review.withheld.iter().map(|net| payment(net.payee(), net.value_date, net.amount));
-    let body = json!({
+    Ok(json!({
         "business_date": review.day,
         "run": review.run.id,
-        "seen": shown(&mut tx, &review).await?.fingerprint()?,
+        "seen": shown(tx, review).await?.fingerprint()?,
         "is_safe": review.is_safe(),
         "has_news": review.has_news(),
         "obstacles": Vec::from_iter(review.obstacles.iter().map(ToString::to_string)),
@@ -46,9 +51,8 @@ pub async fn get(visit: &Visit) -> Result<Response> {
         "failed": Vec::from_iter(failed),
         "nets": Vec::from_iter(nets),
         "withheld": Vec::from_iter(withheld),
-        "calls": daily_calls(&review),
-    });
-    Ok(reply(StatusCode::OK, &body))
+        "calls": daily_calls(review),
+    }))
 }
 
 pub async fn post(visit: &Visit) -> Result<Response> {

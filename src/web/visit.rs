@@ -65,7 +65,7 @@ pub fn refuse(status: StatusCode, cause: impl ToString) -> anyhow::Error {
     Refused(status, cause.to_string()).into()
 }
 
-fn is_api(path: &str) -> bool {
+pub fn is_api(path: &str) -> bool {
     path.starts_with("/api/")
 }
 

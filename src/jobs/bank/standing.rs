@@ -5,14 +5,14 @@ use std::collections::BTreeMap;
 use anyhow::Result;
 use chrono::{DateTime, Utc};
 use rust_decimal::Decimal;
-use settle::money::grouped;
+use settle::Currency;
 use settle::working::Line;
 use store::Tx;
 use store::bank::Matched;
 
 use super::matching::{entry_in_words, is_on_house_account};
+use crate::jobs::Context;
 use crate::jobs::explain::Section;
-use crate::jobs::{Context, counted};
 
 /// An instruction's steps and bank entries. One that has only been issued has nothing to show.
 pub(crate) async fn explain(cx: &Context, tx: &mut Tx, instruction: i64) -> Result<Vec<Section>> {
@@ -55,30 +55,46 @@ pub(crate) async fn explain(cx: &Context, tx: &mut Tx, instruction: i64) -> Resu
     Ok(sections)
 }
 
-/// What is unsettled and what is unmatched, a line at a time. A house with no bank has none.
-pub(crate) async fn summary(cx: &Context, tx: &mut Tx) -> Result<Vec<String>> {
-    let Some(bank) = cx.catalogue.bank() else { return Ok(Vec::new()) };
+/// What is unsettled and what is unmatched.
+pub(crate) struct AtTheBank {
+    pub unsettled: usize,
+    pub unmatched: usize,
+    pub sums: Vec<OpenSum>,
+}
+
+/// The instructions or bank entries of one currency that stand alike and go the same way.
+pub(crate) struct OpenSum {
+    pub currency: Currency,
+    /// An instruction's status, or `unmatched` for an entry.
+    pub status: &'static str,
+    pub direction: &'static str,
+    pub count: usize,
+    /// It is positive either way.
+    pub amount: Decimal,
+}
+
+/// A house with no bank has none.
+pub(crate) async fn summary(cx: &Context, tx: &mut Tx) -> Result<Option<AtTheBank>> {
+    let Some(bank) = cx.catalogue.bank() else { return Ok(None) };
     let unsettled = tx.unsettled_instructions().await?;
     let mut unmatched = tx.unmatched_bank_entries().await?;
     unmatched.retain(|entry| is_on_house_account(entry, bank));
-    let mut lines = vec![format!(
-        "At the bank, {} unsettled and {} unmatched.",
-        counted(unsettled.len(), "instruction is", "instructions are"),
-        counted(unmatched.len(), "entry is", "entries are")
-    )];
 
     let mut groups = BTreeMap::<_, Vec<Decimal>>::new();
-    for progress in unsettled {
+    for progress in &unsettled {
         let amount = progress.instruction.amount;
-        let what = format!("{}, to {}", progress.status, if amount.minor > 0 { "pay" } else { "collect" });
-        groups.entry((amount.denomination.currency, what)).or_default().push(amount.amount().abs());
+        let direction = if amount.minor > 0 { "to pay" } else { "to collect" };
+        let key = (amount.denomination.currency, progress.status.as_str(), direction);
+        groups.entry(key).or_default().push(amount.amount().abs());
     }
-    for entry in unmatched {
-        let what = format!("unmatched, {}", if entry.amount.minor < 0 { "debited" } else { "credited" });
-        groups.entry((entry.amount.denomination.currency, what)).or_default().push(entry.amount.amount().abs());
+    for entry in &unmatched {
+        let direction = if entry.amount.minor < 0 { "debited" } else { "credited" };
+        let key = (entry.amount.denomination.currency, "unmatched", direction);
+        groups.entry(key).or_default().push(entry.amount.amount().abs());
     }
-    for ((currency, what), amounts) in groups {
-        lines.push(format!("  {} {what}: {currency} {}", amounts.len(), grouped(amounts.iter().sum::<Decimal>())));
+    let mut sums = Vec::new();
+    for ((currency, status, direction), amounts) in groups {
+        sums.push(OpenSum { currency, status, direction, count: amounts.len(), amount: amounts.iter().sum() });
     }
-    Ok(lines)
+    Ok(Some(AtTheBank { unsettled: unsettled.len(), unmatched: unmatched.len(), sums }))
 }

@@ -47,21 +47,29 @@ async fn show(visit: &Visit, tab: &'static str, explanation: Explanation) -> Res
 }
 
 pub async fn entry(visit: &Visit) -> Result<Response> {
-    let id = visit.id()?;
+    show(visit, "Members", of_entry(visit, visit.id()?).await?).await
+}
+
+pub async fn of_entry(visit: &Visit, id: i64) -> Result<Explanation> {
     let mut tx = visit.cx.store.read().await?;
     let found: Vec<SettlementRow> = visit.rows_after(&mut tx, id.saturating_sub(1), 1).await?;
     if found.first().is_none_or(|row| row.entry_id != id) {
         return Err(refuse(StatusCode::NOT_FOUND, format!("there is no entry {id}")));
     }
     drop(tx);
-    show(visit, "Members", explain_to(&visit.cx, id, visit.member()).await?).await
+    explain_to(&visit.cx, id, visit.member()).await
 }
 
 pub async fn margin(visit: &Visit) -> Result<Response> {
+    show(visit, "Margin", of_margin(visit, visit.need("account")?).await?).await
+}
+
+/// The margin at the request's `at`, or else now.
+pub async fn of_margin(visit: &Visit, account: &str) -> Result<Explanation> {
     let cx = &visit.cx;
     let accounts = visit.cx.store.read().await?.account_history().await?;
     let sight = Sight::of_margin_accounts(&accounts, visit.member());
-    let name = sight.spelled(visit.need("account")?)?;
+    let name = sight.spelled(account)?;
     let time = visit.get("at").map(|at| ingest::instant(at, cx.catalogue.house.zone)).transpose();
     let time =
         time.map_err(|cause| refuse(StatusCode::BAD_REQUEST, cause))?.unwrap_or(cx.clock.now()).min(cx.clock.now());
@@ -69,21 +77,29 @@ pub async fn margin(visit: &Visit) -> Result<Response> {
     if !sight.sees(&name, day) {
         return Err(refuse(StatusCode::NOT_FOUND, format!("{name} is not your margin account on {day}")));
     }
-    show(visit, "Margin", crate::jobs::margin::explain_to(cx, &name, time, visit.member()).await?).await
+    crate::jobs::margin::explain_to(cx, &name, time, visit.member()).await
 }
 
 pub async fn close(visit: &Visit) -> Result<Response> {
-    let series = Series::parse(visit.need("series")?, &visit.cx.catalogue)?;
+    show(visit, "Prices", of_close(visit, visit.need("series")?).await?).await
+}
+
+/// The close of the request's `date`, or else of the last day that was posted.
+pub async fn of_close(visit: &Visit, series: &str) -> Result<Explanation> {
+    let series = Series::parse(series, &visit.cx.catalogue)?;
     let day = visit.day(&mut visit.cx.store.read().await?).await?;
-    show(visit, "Prices", explain_close(&visit.cx, &series, day).await?).await
+    explain_close(&visit.cx, &series, day).await
+}
+
+pub async fn instruction(visit: &Visit) -> Result<Response> {
+    show(visit, "Sign-off", of_instruction(visit, visit.need("id")?).await?).await
 }
 
 /// A member is told no more of another's instruction than of one that does not exist.
-pub async fn instruction(visit: &Visit) -> Result<Response> {
-    let name = visit.need("id")?;
+pub async fn of_instruction(visit: &Visit, name: &str) -> Result<Explanation> {
     let found = visit.cx.store.read().await?.instruction_named(name).await?;
     if found.is_none_or(|instruction| visit.member().is_some_and(|member| member != instruction.member)) {
         return Err(refuse(StatusCode::NOT_FOUND, format!("there is no instruction {name}")));
     }
-    show(visit, "Sign-off", explain_instruction(&visit.cx, name).await?).await
+    explain_instruction(&visit.cx, name).await
 }

@@ -124,8 +124,8 @@ fn filter_form(visit: &Visit, kind: Option<AlertKind>) -> Form {
     let states = [("", "Any")].into_iter().chain(STATES);
     Form::get("/alerts")
         .field("date", "date", "Raised on?", visit.get("date").unwrap_or_default())
-        .choice("kind", "Kind?", kinds.iter().map(|(word, _)| word), kind.map_or("", AlertKind::as_str))
-        .choice("status", "State?", states.map(|(word, _)| word), visit.get("status").unwrap_or_default())
+        .labelled_choice("kind", "Kind?", kinds, kind.map_or("", AlertKind::as_str))
+        .labelled_choice("status", "State?", states, visit.get("status").unwrap_or_default())
 }
 
 /// Lists each message in full. It is no table, as paging or a filter would hide some of what the button covers.
