@@ -79,6 +79,7 @@ mod margin_stand_ins;
 mod offsets;
 mod options;
 mod page;
+mod pages;
 mod paying;
 mod price_gaps;
 mod products;

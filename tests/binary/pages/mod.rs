@@ -1,0 +1,4 @@
+//! The pages, over HTTP.
+
+mod alerts;
+mod api_document;
