@@ -34,6 +34,7 @@ use settle::Catalogue;
 
 pub use cell::date::DateOrder;
 pub use cell::number::DecimalMark;
+pub use cell::plain as plain_text;
 pub use ending::ends_in_mid_row;
 pub use figures::Figures;
 pub use load::{load, load_settings, load_stream};

@@ -547,3 +547,11 @@ create table deposit_log (
     held numeric not null,
     primary key (date, member, service)
 );
+
+-- SEARCH. Postgres refuses a row that is too long for an index, so the bank's references are indexed by their start.
+
+create index transfer_versions_by_id on transfer_versions (transfer_id);
+create index transfer_versions_by_trade on transfer_versions (trade_id);
+create index collateral_movement_versions_by_reference on collateral_movement_versions (reference);
+create index bank_entry_log_by_reference on bank_entry_log (substr(bank_reference, 1, 100));
+create index bank_entry_log_by_end_to_end_id on bank_entry_log (substr(end_to_end_ids, 1, 100));

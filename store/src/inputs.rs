@@ -203,6 +203,11 @@ impl Tx {
         self.versions(&format!("{} between $1 and $2 order by version_id", V::KEY[0]), &bounds).await
     }
 
+    /// Every version that has `value` in `column`, oldest first.
+    pub async fn versions_with<V: Input>(&mut self, column: &'static str, value: &impl Field) -> Result<Versions<V>> {
+        self.versions(&format!("{column} = $1 order by version_id"), &[value.value()]).await
+    }
+
     /// Whether the house has ever had a row of a kind.
     pub async fn has_versions<V: Input>(&mut self) -> Result<bool> {
         let sql = format!("select version_id from {} limit 1", V::TABLE);

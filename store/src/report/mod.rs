@@ -15,8 +15,8 @@ pub use listing::Listing;
 pub use row::ReportRow;
 pub(crate) use views::in_order_of_creation;
 pub use views::{
-    ActionRow, AlertRow, MarginCallRow, PositionRow, ProductMarginRow, REPORTS, RunRow, RunTotalRow, SettlementRow,
-    SourceRow, TerminationRow,
+    ActionRow, AlertRow, DeliveryRow, FixingRow, MarginCallRow, PositionRow, ProductMarginRow, REPORTS, RunRow,
+    RunTotalRow, SettlementRow, SourceRow, TerminationRow, TradeRow,
 };
 
 use crate::sql::{Dialect, Row};
@@ -126,6 +126,11 @@ impl Report {
     pub fn paged_by(&self) -> (usize, Type) {
         let place = self.columns.iter().position(|(name, _)| Some(&in_sql(name)) == self.order.first()).unwrap_or(0);
         (place, self.columns[place].1)
+    }
+
+    /// Whether it is in order of an id that no two rows share.
+    pub fn is_paged_by_id(&self) -> bool {
+        self.order.len() == 1 && self.paged_by().1 == Integer
     }
 
     pub fn is_dated(&self) -> bool {

@@ -32,6 +32,11 @@ impl Report {
                 conditions.push(format!("{column} < {}", bind(start(day + Days::new(1)))));
             }
         }
+        // The trades' index begins with the series. Naming them all lets SQLite seek one day, and not read every trade.
+        let is_one_day = filter.from.is_some() && filter.from == filter.to;
+        if self.view == "trades" && is_one_day && filter.among.iter().all(|(column, _)| *column == "account") {
+            conditions.push("series in (select name from series_names)".to_owned());
+        }
         for (column, names) in &filter.among {
             let places: Vec<_> = names.iter().map(|name| bind(name.into())).collect();
             conditions.push(format!("{} in ({})", in_sql(column), places.join(", ")));
@@ -65,10 +70,11 @@ impl Report {
             if let Some(after) = after {
                 passed = after.passed;
                 match &after.key {
-                    Cell::Integer(id) => {
+                    Cell::Integer(id) if self.is_paged_by_id() => {
                         passed = 0;
                         conditions.push(format!("{first} > {}", bind((*id).into())));
                     }
+                    Cell::Integer(id) => conditions.push(format!("{first} >= {}", bind((*id).into()))),
                     Cell::Date(day) => conditions.push(format!("{first} >= {}", bind((*day).into()))),
                     Cell::Time(time) => conditions.push(format!("{first} >= {}", bind((*time).into()))),
                     Cell::Text(text) => conditions.push(format!("{first} >= {}", bind(text.into()))),

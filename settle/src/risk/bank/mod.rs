@@ -19,7 +19,7 @@ pub use gaps::{Gap, gaps};
 pub use kept::{BadAmount, KeptStatement, Listing};
 pub use matching::{
     CallMoney, Cause, Doubt, Match, MatchRule, Misfit, Payable, Reconciled, Reconciliation, Sending, Share,
-    StatusChange, Unmatched,
+    StatusChange, Unmatched, references_in,
 };
 pub use orders::{Dispatch, Flow, Hindrance, Order, Transfer, Unsent, message_id};
 pub use repeats::{Comparison, MAX_BOOKING_DELAY, Novelty, compare};

@@ -238,6 +238,11 @@ impl Catalogue {
         self.known_index(&fold(code)).map_or_else(|| find(&self.indices, "index", code, |i| &i.code).cloned(), Ok)
     }
 
+    /// The indices that the catalogue declares, which leaves out pairs of currencies and bonds' prices.
+    pub fn indices(&self) -> impl Iterator<Item = &Arc<Index>> {
+        self.indices.values()
+    }
+
     /// The index that a publisher means by a code. An alias goes before an index's own name.
     pub fn published_as(&self, code: &str) -> Option<Arc<Index>> {
         let is_called = |index: &&Arc<Index>| index.aliases.iter().any(|alias| alias.eq_ignore_ascii_case(code));

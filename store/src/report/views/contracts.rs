@@ -1,5 +1,6 @@
 //! Trades, and the positions and deliveries that come of them.
 
+use chrono::NaiveDate;
 use rust_decimal::Decimal;
 use settle::inputs::{Exercise, PositionTransfer};
 
@@ -13,17 +14,7 @@ pub(super) const TRADES: Report = Report {
     view: "trades",
     about: "The current version of each trade, cancelled ones aside",
     audience: Audience::OwnRows,
-    columns: &[
-        ("trade_id", Text),
-        ("trade_date", Date),
-        ("account", Text),
-        ("series", Text),
-        ("side", Text),
-        ("lots", Number),
-        ("price", Number),
-        ("source_id", Integer),
-        ("line", Integer),
-    ],
+    columns: TradeRow::COLUMNS,
     nullable: &[],
     dated_by: Some("trade_date"),
     order: &["trade_date", "trade_id", "side"],
@@ -37,6 +28,21 @@ pub(super) const TRADES: Report = Report {
             .into()
     },
 };
+
+report_row! {
+    /// One side of a trade, as it stands.
+    pub struct TradeRow in TRADES {
+        trade_id: String as Text,
+        trade_date: NaiveDate as Date,
+        account: String as Text,
+        series: String as Text,
+        side: String as Text,
+        lots: Decimal as Number,
+        price: Decimal as Number,
+        source_id: i64 as Integer,
+        line: i64 as Integer,
+    }
+}
 
 pub(super) const TRANSFERS: Report = Report {
     name: "transfers",
@@ -141,20 +147,7 @@ pub(super) const DELIVERIES: Report = Report {
     view: "deliveries",
     about: "Delivery instructions, exercises and assignments, and each step of a failed delivery",
     audience: Audience::OwnRows,
-    columns: &[
-        ("business_date", Date),
-        ("date", Date),
-        ("account", Text),
-        ("series", Text),
-        ("trade_id", Text),
-        ("leg", Text),
-        ("step", Text),
-        ("quantity", Number),
-        ("currency", Text),
-        ("amount", Amount),
-        ("amount_minor", Integer),
-        ("position", Integer),
-    ],
+    columns: DeliveryRow::COLUMNS,
     nullable: &["trade_id", "leg"],
     dated_by: Some("date"),
     order: &["business_date", "series", "position"],
@@ -171,6 +164,24 @@ pub(super) const DELIVERIES: Report = Report {
         )
     },
 };
+
+report_row! {
+    /// One step of a delivery, for one account.
+    pub struct DeliveryRow in DELIVERIES {
+        business_date: NaiveDate as Date,
+        date: NaiveDate as Date,
+        account: String as Text,
+        series: String as Text,
+        trade_id: Option<String> as Text,
+        leg: Option<String> as Text,
+        step: String as Text,
+        quantity: Decimal as Number,
+        currency: String as Text,
+        amount: Decimal as Amount,
+        amount_minor: i64 as Integer,
+        position: i64 as Integer,
+    }
+}
 
 pub(super) const REPOS: Report = Report {
     name: "repos",

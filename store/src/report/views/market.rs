@@ -1,10 +1,13 @@
 //! Market data, and the prices and curves that are worked out from it.
 
+use chrono::NaiveDate;
+use rust_decimal::Decimal;
 use settle::bond::Bond;
 use settle::inputs::{HeldFixing, Volatility};
 
 use super::current_versions;
 use crate::report::Type::{Date, Integer, Number, Text};
+use crate::report::row::report_row;
 use crate::report::{Audience, Report};
 
 pub(super) const CLOSING_PRICES: Report = Report {
@@ -29,7 +32,7 @@ pub(super) const FIXINGS: Report = Report {
     view: "fixings",
     about: "The current version of each fixing",
     audience: Audience::Everyone,
-    columns: &[("index", Text), ("date", Date), ("value", Number), ("source", Text), ("source_id", Integer)],
+    columns: FixingRow::COLUMNS,
     nullable: &[],
     dated_by: Some("date"),
     order: &["date", "index_name"],
@@ -44,6 +47,17 @@ pub(super) const FIXINGS: Report = Report {
         .into()
     },
 };
+
+report_row! {
+    /// An index's value on a day.
+    pub struct FixingRow in FIXINGS {
+        index: String as Text,
+        date: NaiveDate as Date,
+        value: Decimal as Number,
+        source: String as Text,
+        source_id: i64 as Integer,
+    }
+}
 
 pub(super) const HELD_FIXINGS: Report = Report {
     name: "held-fixings",

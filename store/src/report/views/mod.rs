@@ -13,9 +13,10 @@ mod sign_off;
 mod statements;
 mod terminations;
 
-pub use contracts::PositionRow;
+pub use contracts::{DeliveryRow, PositionRow, TradeRow};
 pub use ledger::{RunRow, RunTotalRow, SettlementRow};
 pub use margin::{MarginCallRow, ProductMarginRow};
+pub use market::FixingRow;
 pub use operations::{ActionRow, AlertRow, SourceRow};
 pub use terminations::TerminationRow;
 

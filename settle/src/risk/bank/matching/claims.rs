@@ -21,7 +21,7 @@ pub(super) struct Claim {
 }
 
 /// What has the form of a reference in a text. Banks change its case, and break it with spaces and line ends.
-pub(super) fn references_in(text: &str) -> Vec<String> {
+pub fn references_in(text: &str) -> Vec<String> {
     let letters: String = text.chars().filter(char::is_ascii_alphanumeric).map(|c| c.to_ascii_uppercase()).collect();
     let mut found = Vec::new();
     let mut start = 0;

@@ -21,6 +21,7 @@ use crate::basics::money::{Currency, Money};
 use crate::risk::instructions::InstructionStatus;
 
 pub use by_hand::Misfit;
+pub use claims::references_in;
 pub use outcome::{Cause, Doubt, Match, MatchRule, Reconciled, StatusChange, Unmatched};
 
 /// An instruction, with what has happened to it.
