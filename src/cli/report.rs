@@ -28,17 +28,20 @@ pub struct Args {
     #[arg(long, value_parser = super::date, value_name = "DATE")]
     to: Option<NaiveDate>,
     /// Only this account, or margin account
-    #[arg(long)]
+    #[arg(long, value_parser = not_blank)]
     account: Option<String>,
     /// Only this member's accounts
-    #[arg(long)]
+    #[arg(long, value_parser = not_blank)]
     member: Option<String>,
     /// Only this series; a strip also shows its months
-    #[arg(long)]
+    #[arg(long, value_parser = not_blank)]
     series: Option<String>,
     /// Only this index
-    #[arg(long)]
+    #[arg(long, value_parser = not_blank)]
     index: Option<String>,
+    /// Only this trade or repo
+    #[arg(long, value_parser = not_blank, value_name = "TRADE_ID")]
+    trade: Option<String>,
     /// Only this run
     #[arg(long, value_name = "RUN_ID")]
     run: Option<i64>,
@@ -53,8 +56,17 @@ const AFTER_HELP: &str = "\
 Examples:
   settled report payments --date 2025-03-17
   settled report settlements --account FJORD-1 --series 'FPSA MAR25'
+  settled report trades --trade T1042
   settled report positions --member NORDBANK --format json
   settled report closing-prices --from 2025-03-01 --output closes.xlsx";
+
+/// A script whose variable is unset must not get other rows than it meant to.
+fn not_blank(text: &str) -> Result<String, &'static str> {
+    if text.trim().is_empty() {
+        return Err("a filter cannot be blank");
+    }
+    Ok(text.to_owned())
+}
 
 fn names() -> PossibleValuesParser {
     let name = |report: &Report| PossibleValue::new(report.name).alias(report.view).help(report.about);
@@ -76,7 +88,8 @@ impl Args {
             run,
             within: None,
         };
-        let filter = Filter { last: self.limit, ..query.filter(&mut tx, report, &cx.catalogue).await? };
+        let mut filter = query.filter_with_trade(self.trade.as_deref(), &mut tx, report, &cx.catalogue).await?;
+        filter.last = self.limit;
         write(cx, &mut tx, report, filter, &self.output).await?;
         Ok(Exit::Done)
     }

@@ -12,7 +12,8 @@ use chrono::SecondsFormat;
 use chrono_tz::Tz;
 use store::report::{Cell, Type};
 
-pub use query::{Query, Unfit, filters};
+pub(crate) use query::all_filters;
+pub use query::{Query, Unfit};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 pub enum Format {

@@ -3,9 +3,11 @@
 use anyhow::{Result, bail};
 use chrono::NaiveDate;
 use settle::account::spelled;
+use settle::names::Unknown;
 use settle::{Catalogue, Series};
 use store::Tx;
 use store::report::{Audience, Filter, Report};
+use store::search::Sought;
 
 #[derive(Debug, Clone, Default)]
 pub struct Query {
@@ -38,7 +40,55 @@ pub fn filters(report: &Report) -> [(&'static str, bool); 6] {
     ]
 }
 
+/// The [`filters`], and the one by trade id.
+pub(crate) fn all_filters(report: &Report) -> impl Iterator<Item = (&'static str, bool)> {
+    filters(report).into_iter().chain([("trade", report.has("trade_id"))])
+}
+
 impl Query {
+    /// The [`filter`](Self::filter), for only the rows of one trade if its id is given.
+    pub async fn filter_with_trade(
+        &self,
+        trade: Option<&str>,
+        tx: &mut Tx,
+        report: &Report,
+        catalogue: &Catalogue,
+    ) -> Result<Filter> {
+        let mut filter = self.filter(tx, report, catalogue).await?;
+        let Some(id) = trade.map(str::trim) else { return Ok(filter) };
+        if !report.has("trade_id") {
+            return Err(Unfit(format!("{} cannot be filtered by trade", report.name)).into());
+        }
+        if !self.knows_trade(id, tx, report, catalogue).await? {
+            return Err(Unknown::among("trade", id, []).into());
+        }
+        filter.among.push(("trade_id", vec![id.to_owned()]));
+        Ok(filter)
+    }
+
+    /// Whether the reader has ever had a part in a trade. Another member's is as unknown as one that does not exist.
+    async fn knows_trade(&self, id: &str, tx: &mut Tx, report: &Report, catalogue: &Catalogue) -> Result<bool> {
+        let parts = tx.find_trades(&Sought::exactly(id), None).await?;
+        let is_known = match self.within.as_deref() {
+            None => !parts.is_empty(),
+            member => {
+                let accounts = tx.account_history().await?;
+                parts.iter().any(|part| accounts.member(part.account, part.day) == member)
+            }
+        };
+        if is_known {
+            return Ok(true);
+        }
+        // A row may be the reader's though the trade was not, as when its account has moved since.
+        let own_rows = Filter {
+            among: vec![("trade_id", vec![id.to_owned()])],
+            member: self.within.clone(),
+            last: Some(1),
+            ..Filter::default()
+        };
+        Ok(!tx.rows(report, &own_rows, &catalogue.house).await?.is_empty())
+    }
+
     /// A name that matches nothing is an error, not an empty report.
     pub async fn filter(&self, tx: &mut Tx, report: &Report, catalogue: &Catalogue) -> Result<Filter> {
         let Self { from, to, run, .. } = *self;

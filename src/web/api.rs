@@ -9,7 +9,9 @@ use base64::prelude::BASE64_URL_SAFE_NO_PAD;
 use chrono::{DateTime, Utc};
 use ingest::FileKind;
 use serde_json::{Map, Value, json};
+use settle::catalogue::House;
 use settle::names::Unknown;
+use store::Tx;
 use store::report::{Audience, Cell, Filter, Position, REPORTS, Report, Type};
 
 use super::access::header;
@@ -30,7 +32,8 @@ pub const POSTED: [FileKind; 6] = [
     FileKind::CollateralMovements,
     FileKind::BankAccounts,
 ];
-const PARAMETERS: [&str; 10] = ["date", "from", "to", "account", "member", "series", "index", "run", "after", "limit"];
+const FILTERS: [&str; 9] = ["date", "from", "to", "account", "member", "series", "index", "run", "trade"];
+const PAGING: [&str; 2] = ["after", "limit"];
 
 pub fn reply(status: StatusCode, body: &Value) -> Response {
     (status, [(CONTENT_TYPE, "application/json")], body.to_string()).into_response()
@@ -50,9 +53,7 @@ pub async fn get(visit: &Visit) -> Result<Response> {
     if visit.member().is_some() && report.audience == Audience::Staff {
         return Err(refuse(StatusCode::FORBIDDEN, "this is not for the member role"));
     }
-    if let Some((unknown, _)) = visit.fields.iter().find(|(name, _)| !PARAMETERS.contains(&name.as_str())) {
-        return Err(bad(Unknown::among("parameter", unknown, PARAMETERS)));
-    }
+    check_parameters(visit)?;
     let limit = visit.parsed("limit")?.unwrap_or(PAGE);
     if !(1..=LARGEST_PAGE).contains(&limit) {
         return Err(bad(format!("limit is from 1 to {LARGEST_PAGE}")));
@@ -76,9 +77,15 @@ pub async fn get(visit: &Visit) -> Result<Response> {
 
     let mut tx = visit.cx.store.read().await?;
     let house = &visit.cx.catalogue.house;
-    let filter =
-        Filter { page: Some((after.clone(), limit + 1)), ..query.filter(&mut tx, report, &visit.cx.catalogue).await? };
+    let mut filter = query.filter_with_trade(visit.get("trade"), &mut tx, report, &visit.cx.catalogue).await?;
+    filter.page = Some((after.clone(), limit + 1));
     let mut rows = tx.rows(report, &filter, house).await?;
+    if rows.is_empty()
+        && let Some(after) = &after
+        && is_past_the_end(&mut tx, report, &filter, after, house).await?
+    {
+        return Err(bad(format!("after is past the end of {}", report.name)));
+    }
     if visit.member().is_some() && report.has("limit_used") {
         let accounts = tx.account_history().await?;
         SharedLimits::of(&accounts, &visit.cx.catalogue.limits, visit.member()).hide_in(report, &mut rows);
@@ -90,19 +97,57 @@ pub async fn get(visit: &Visit) -> Result<Response> {
         after = Some(Position { key: key.clone(), passed: passed + 1 });
     }
     let data: Vec<_> = rows.iter().map(|row| json_object(report.columns, row, house.zone)).collect();
-    Ok(reply(StatusCode::OK, &json!({ "data": data, "next": after.map(|after| cursor(&after)), "more": more })))
+    Ok(reply(StatusCode::OK, &json!({ "data": data, "next": after.map(|after| cursor(report, &after)), "more": more })))
+}
+
+/// A blank filter is mostly an unset variable. Taken for no filter, it would give every row to one who wanted a few.
+fn check_parameters(visit: &Visit) -> Result<()> {
+    for (name, value) in &visit.fields {
+        let is_filter = FILTERS.contains(&name.as_str());
+        if !is_filter && !PAGING.contains(&name.as_str()) {
+            return Err(bad(Unknown::among("parameter", name, FILTERS.into_iter().chain(PAGING))));
+        }
+        if is_filter && value.trim().is_empty() {
+            return Err(bad(format!("{name} is blank; give it a value, or leave it out")));
+        }
+    }
+    Ok(())
+}
+
+/// Whether there is no row at a cursor, or after it. A reader that was told "nothing new" for such a cursor, as after
+/// the database is restored, would miss the rows that come before it is reached.
+async fn is_past_the_end(
+    tx: &mut Tx,
+    report: &Report,
+    filter: &Filter,
+    after: &Position,
+    house: &House,
+) -> Result<bool> {
+    let last_read = match after.key {
+        Cell::Integer(..=0) => return Ok(false),
+        // An id means the same under any filter, so a reader may take it from another query.
+        Cell::Integer(id) if report.is_paged_by_id() => {
+            let before = Position { key: Cell::Integer(id - 1), passed: 0 };
+            Filter { page: Some((Some(before), 1)), ..Filter::default() }
+        }
+        _ => {
+            let before = Position { key: after.key.clone(), passed: after.passed.saturating_sub(1) };
+            Filter { page: Some((Some(before), 1)), ..filter.clone() }
+        }
+    };
+    Ok(tx.rows(report, &last_read, house).await?.is_empty())
 }
 
 /// In a report that is in order of an id, the cursor is that id.
-fn cursor(Position { key, passed }: &Position) -> String {
+fn cursor(report: &Report, Position { key, passed }: &Position) -> String {
     match key {
-        Cell::Integer(id) => id.to_string(),
+        Cell::Integer(id) if report.is_paged_by_id() => id.to_string(),
         _ => BASE64_URL_SAFE_NO_PAD.encode(format!("{passed} {}", crate::report::text(key, chrono_tz::UTC))),
     }
 }
 
 fn position(report: &Report, cursor: &str) -> Option<Position> {
-    if report.paged_by().1 == Type::Integer {
+    if report.is_paged_by_id() {
         return Some(Position { key: Cell::Integer(cursor.parse().ok()?), passed: 0 });
     }
     let decoded =
@@ -111,6 +156,7 @@ fn position(report: &Report, cursor: &str) -> Option<Position> {
     let key = match report.paged_by().1 {
         Type::Date if key.len() == "YYYY-MM-DD".len() => Cell::Date(key.parse().ok()?),
         Type::Date => return None,
+        Type::Integer => Cell::Integer(key.parse().ok()?),
         Type::Time => Cell::Time(key.parse().ok()?),
         _ => Cell::Text(key.to_owned()),
     };

@@ -96,7 +96,7 @@ fn get(report: &Report) -> Value {
     let date = json!({ "type": "string", "format": "date" });
     let parameter = |name: &str, schema: &Value| json!({ "name": name, "in": "query", "schema": schema });
     let mut parameters = Vec::new();
-    for (name, is_possible) in crate::report::filters(report) {
+    for (name, is_possible) in crate::report::all_filters(report) {
         if !is_possible {
             continue;
         }
