@@ -78,5 +78,18 @@ if (address) history.replaceState(null, "", address);
 const tab = document.querySelector("header nav [aria-current]");
 if (tab instanceof HTMLElement) tab.parentElement?.scrollTo({ left: tab.offsetLeft - innerWidth / 2 });
 
+// A slash goes to the search, unless it is typed into a field.
+const search = document.querySelector("header .search input");
+if (search instanceof HTMLInputElement) {
+  search.placeholder = "Search ( / )";
+  search.setAttribute("aria-keyshortcuts", "/");
+  document.addEventListener("keydown", (event) => {
+    const isTyping = event.target instanceof Element && event.target.matches("input, select, textarea");
+    if (event.key !== "/" || event.ctrlKey || event.metaKey || isTyping) return;
+    event.preventDefault();
+    search.focus();
+  });
+}
+
 const live = document.querySelector("main[data-pulse]");
 if (live instanceof HTMLElement) follow(live);

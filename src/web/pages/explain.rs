@@ -15,7 +15,7 @@ use crate::web::view::{Cell, Page, Tone, text, url};
 use crate::web::visit::{Visit, refuse};
 
 /// A file may hold other members' rows, so a member is told only its number.
-fn citation(visit: &Visit, Origin { source, line }: Origin, name: &str) -> Cell {
+pub(super) fn citation(visit: &Visit, Origin { source, line }: Origin, name: &str) -> Cell {
     let place = if line == 0 { String::new() } else { format!(", line {line}") };
     match visit.member() {
         Some(_) => text(format!("source {}{place}", source.0)),

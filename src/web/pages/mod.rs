@@ -4,14 +4,18 @@ pub mod accounts;
 pub mod alerts;
 pub mod densities;
 pub mod explain;
+pub mod fixings;
 pub mod fund;
 pub mod inputs;
 pub mod margin;
 pub mod prices;
 pub mod proposals;
 pub mod runs;
+pub mod search;
 pub mod sign_off;
 pub mod today;
+pub mod trade;
+pub mod trades;
 
 use anyhow::Result;
 use chrono::NaiveDate;

@@ -76,6 +76,7 @@ enum Block {
 struct Frame<'a> {
     page: &'a Page,
     tabs: Vec<(&'static str, &'static str)>,
+    has_search: bool,
     who: String,
     csrf: String,
     address: &'a str,
@@ -144,6 +145,7 @@ impl Page {
         let frame = Frame {
             page: self,
             tabs: TABS.iter().filter(has).map(|(name, path, _)| (*name, *path)).collect(),
+            has_search: role.is_some(),
             who: who.unwrap_or_default(),
             log_out: csrf.is_some().then(|| Form::post("/logout", "Log out")),
             csrf: csrf.unwrap_or_default(),

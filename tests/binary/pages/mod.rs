@@ -2,3 +2,4 @@
 
 mod alerts;
 mod api_document;
+mod search;
