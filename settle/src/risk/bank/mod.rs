@@ -18,8 +18,8 @@ pub use entry::{BankEntry, LumpedPayment, is_same_account};
 pub use gaps::{Gap, gaps};
 pub use kept::{BadAmount, KeptStatement, Listing};
 pub use matching::{
-    CallMoney, Cause, Doubt, Match, MatchRule, Misfit, Payable, Reconciled, Reconciliation, Sending, Share,
-    StatusChange, Unmatched, references_in,
+    CallMoney, CallToMeet, Candidate, Cause, Counterparty, Doubt, Likely, Match, MatchRule, Misfit, Payable,
+    Reconciled, Reconciliation, Sending, Share, StatusChange, Unmatched, references_in,
 };
 pub use orders::{Dispatch, Flow, Hindrance, Order, Transfer, Unsent, message_id};
 pub use repeats::{Comparison, MAX_BOOKING_DELAY, Novelty, compare};

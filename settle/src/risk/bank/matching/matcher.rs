@@ -1,10 +1,11 @@
 //! Matches the entries whose claims hold, and says what becomes of each instruction.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use rust_decimal::Decimal;
 
 use super::claims::{Claim, references_in};
+use super::likely::Candidate;
 use super::{BankEntry, Cause, Doubt, Match, MatchRule, Payable, Reconciled, Reconciliation, Share};
 use super::{StatusChange, Unmatched};
 use crate::risk::instructions::InstructionStatus;
@@ -209,29 +210,15 @@ impl Matcher {
         if status == payable.status { None } else { Some((status, cause)) }
     }
 
-    /// The instructions that an entry names, then those of its size, then the open ones of its counterparty.
+    /// The ids of the instructions that an entry is likeliest to be meant for.
     fn likely(&self, entry: &BankEntry) -> Vec<i64> {
-        let references = entry.references();
-        let counterparties = self.open.counterparties_of(entry);
-        let mut ranked = BTreeSet::new();
-        for payable in self.open.payables.iter().filter(|payable| payable.currency() == entry.currency()) {
-            let is_named = references.contains(&payable.reference);
-            let has_size = payable.expected() == if entry.is_reversal { -entry.credited() } else { entry.credited() };
-            let is_counterparty = counterparties.contains(&payable.member.as_str());
-            let is_paid = payable.booked() == payable.expected();
-            let days_off = (entry.value_date - payable.value_date).num_days().abs();
-            if is_named || has_size || (is_counterparty && (entry.is_reversal || !is_paid)) {
-                ranked.insert((
-                    !is_named,
-                    !has_size,
-                    is_paid != entry.is_reversal,
-                    !is_counterparty,
-                    days_off,
-                    payable.id,
-                ));
+        let mut ids = Vec::new();
+        for likely in self.open.likely_matches(entry, &[]).into_iter().take(LIKELY_SHOWN) {
+            if let Candidate::Instruction(id) = likely.candidate {
+                ids.push(id);
             }
         }
-        ranked.into_iter().take(LIKELY_SHOWN).map(|(.., id)| id).collect()
+        ids
     }
 }
 

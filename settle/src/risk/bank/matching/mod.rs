@@ -5,6 +5,7 @@
 
 mod by_hand;
 mod claims;
+mod likely;
 mod matcher;
 mod outcome;
 mod reversals;
@@ -22,6 +23,7 @@ use crate::risk::instructions::InstructionStatus;
 
 pub use by_hand::Misfit;
 pub use claims::references_in;
+pub use likely::{CallToMeet, Candidate, Counterparty, Likely};
 pub use outcome::{Cause, Doubt, Match, MatchRule, Reconciled, StatusChange, Unmatched};
 
 /// An instruction, with what has happened to it.

@@ -429,3 +429,48 @@ fn a_nameless_reversal_is_weighed_against_the_money_for_calls_too() {
     }
     house().import([on(19, reversal(nameless(4, -400)))]).shows(&[Settled], &[Doubt::ReversesNothing]);
 }
+
+/// M2 is called for 100, to be paid by 4 June.
+fn call_to_meet() -> CallToMeet {
+    CallToMeet {
+        id: 9,
+        reference: "MC190604ABCDEFGHJK00000009".into(),
+        member: "M2".into(),
+        currency: "NOK".parse().unwrap(),
+        amount: 100.into(),
+        due_on: june(4),
+        is_outstanding: true,
+    }
+}
+
+#[test]
+fn likely_matches_rank_the_reference_over_the_amount_the_payer_and_the_day() {
+    let earlier = Payable { value_date: june(1), ..payable(4, -100) };
+    let house =
+        House::new([payable(1, -70), payable(2, -130), payable(3, -100), earlier, payable(5, -7), payable(6, 100)]);
+    let entry = on(5, with_account("NO00111", quoting(1, 100, 2)));
+    let found = house.open.likely_matches(&entry, &[call_to_meet()]);
+    let [one, two, three, four] = [1, 2, 3, 4].map(Candidate::Instruction);
+    assert_eq!(Vec::from_iter(found.iter().map(|own| own.candidate)), [two, three, Candidate::Call(9), four, one]);
+    assert_eq!(
+        found[0].to_string(),
+        "Quotes its reference; short by 30.00; the bank account of another member, M1; 1 day after its day"
+    );
+    assert_eq!(
+        found[4].to_string(),
+        "Does not quote its reference; too large by 30.00; the member's bank account; 1 day after its day"
+    );
+}
+
+#[test]
+fn likely_matches_of_a_reversal_are_what_has_been_paid() {
+    let mut house = House::new([payable(1, -100), payable(2, -100)]).import([quoting(1, 100, 2)]);
+    house.open.calls.push(CallMoney { call: 9, member: "M2".into(), credits: vec![nameless(2, 100)] });
+    let unpaid_call = CallToMeet { id: 10, ..call_to_meet() };
+    let found = house.open.likely_matches(&reversal(nameless(3, -100)), &[call_to_meet(), unpaid_call]);
+    let ranked = Vec::from_iter(found.iter().map(|own| (own.candidate, own.is_open)));
+    assert_eq!(
+        ranked,
+        [(Candidate::Instruction(2), true), (Candidate::Call(9), true), (Candidate::Instruction(1), false)]
+    );
+}
