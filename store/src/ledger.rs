@@ -20,6 +20,12 @@ use crate::{Result, Tx};
 const FEW_ENTRIES: i64 = 100;
 const POSTINGS_A_QUERY: usize = 256;
 
+/// The condition that a posting comes after the last entry of the last sign-off.
+const IS_UNSIGNED: &str = "posting_id > coalesce(
+    (select e.posting_id from entries e where e.entry_id = (select max(s.last_entry_id) from sign_off_log s)),
+    0
+)";
+
 /// The entries of one series, kind and day, as one run posted them.
 #[derive(Debug, Clone)]
 pub struct Posting {
@@ -233,6 +239,28 @@ impl Tx {
         let Instruction { sign_off, value_date, member, amount, .. } = instruction;
         let Denomination { currency, decimals } = amount.denomination;
         self.posted(condition, params![*sign_off, *value_date, currency.as_str(), i64::from(decimals), member]).await
+    }
+
+    /// The postings with a value date that no sign-off has taken or left out.
+    pub async fn posted_unsigned(&mut self, value_date: NaiveDate) -> Result<Vec<Posted>> {
+        self.posted(&format!("value_date = $1 and {IS_UNSIGNED}"), params![value_date]).await
+    }
+
+    /// The value dates of such postings, in order.
+    pub async fn unsigned_value_dates(&mut self) -> Result<Vec<NaiveDate>> {
+        let sql = format!("select distinct value_date from postings where {IS_UNSIGNED} order by 1");
+        self.all(&sql, params![], |row| row.take()).await
+    }
+
+    /// The postings that hold what is still withheld from a member, and would have been paid on a value date.
+    pub async fn posted_withheld(&mut self, member: &str, value_date: NaiveDate) -> Result<Vec<Posted>> {
+        let condition = "posting_id in (
+            select posting_id from instructed_postings where value_date = $2 and sign_off_id in (
+                select sign_off_id from withheld_parts
+                where member = $1 and value_date = $2 and withheld_id not in (select withheld_id from withheld_releases)
+            )
+        )";
+        self.posted(condition, params![member, value_date]).await
     }
 
     /// The id of the newest entry, or zero if there is none.

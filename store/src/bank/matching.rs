@@ -29,7 +29,24 @@ pub(crate) const IS_SET_ASIDE: &str = "coalesce((
     where a.bank_entry_id = e.bank_entry_id or a.bank_entry_id = e.replaces order by a.aside_id desc limit 1
 ), 0) = 1";
 
+/// The rest of a query for the row `a` that says whether the entry `e` is set aside.
+pub(crate) const LATEST_ASIDE: &str = "from bank_aside_log a
+    where a.bank_entry_id = e.bank_entry_id or a.bank_entry_id = e.replaces order by a.aside_id desc limit 1";
+
 impl Tx {
+    /// Who set an entry aside, and why. None unless it is set aside now.
+    pub async fn set_aside_of(&mut self, entry: i64) -> Result<Option<SetAside>> {
+        let sql = format!(
+            "select s.happened_at, s.taken_by, s.reason
+            from bank_entry_log e join bank_aside_log s on s.aside_id = (select a.aside_id {LATEST_ASIDE})
+            where e.bank_entry_id = $1 and s.is_set_aside = 1"
+        );
+        self.first(&sql, params![entry], |row| {
+            Ok(SetAside { entry, is_set_aside: true, time: row.take()?, taken_by: row.take()?, reason: row.take()? })
+        })
+        .await
+    }
+
     pub async fn is_set_aside(&mut self, entry: i64) -> Result<bool> {
         let condition = format!("e.bank_entry_id = $1 and {IS_SET_ASIDE}");
         Ok(!self.bank_entries_where(&condition, params![entry]).await?.is_empty())

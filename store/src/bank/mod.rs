@@ -10,6 +10,7 @@ mod matching;
 mod progress;
 mod rejections;
 mod statements;
+mod value_dates;
 
 pub use collections::Collecting;
 pub use credits::CallEntry;
@@ -18,7 +19,7 @@ pub use deliveries::{Delivery, DeliveryStatus};
 pub use entries::{BankMatch, Matched};
 pub(crate) use entries::{ENTRY_COUNTS, MATCH_STANDS};
 pub use files::{BankFile, FileItem};
-pub(crate) use matching::IS_SET_ASIDE;
+pub(crate) use matching::{IS_SET_ASIDE, LATEST_ASIDE};
 pub use matching::{PAID_ELSEWHERE, SetAside};
 pub use progress::{InstructionStep, Progress};
 pub(crate) use progress::{REFERENCE_IN_FORCE, STATUS};

@@ -15,8 +15,8 @@ pub use listing::Listing;
 pub use row::ReportRow;
 pub(crate) use views::in_order_of_creation;
 pub use views::{
-    ActionRow, AlertRow, DeliveryRow, FixingRow, MarginCallRow, PositionRow, ProductMarginRow, REPORTS, RunRow,
-    RunTotalRow, SettlementRow, SourceRow, TerminationRow, TradeRow,
+    ActionRow, AlertRow, BankEntryRow, BankFileRow, BankStatementRow, DeliveryRow, FixingRow, MarginCallRow,
+    PositionRow, ProductMarginRow, REPORTS, RunRow, RunTotalRow, SettlementRow, SourceRow, TerminationRow, TradeRow,
 };
 
 use crate::sql::{Dialect, Row};

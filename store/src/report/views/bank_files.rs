@@ -1,7 +1,10 @@
 //! What has been sent to the bank.
 
+use chrono::{DateTime, NaiveDate, Utc};
+use rust_decimal::Decimal;
+
 use crate::bank::DELIVERY_STATUS;
-use crate::report::Type::{Amount, Date, Hash, Integer, Text, Time};
+use crate::report::row::report_row;
 use crate::report::{Audience, Report};
 
 pub(super) const BANK_FILES: Report = Report {
@@ -9,23 +12,7 @@ pub(super) const BANK_FILES: Report = Report {
     view: "bank_files",
     about: "Each payment file for the bank, and whether it has reached its folder",
     audience: Audience::Staff,
-    columns: &[
-        ("bank_file_id", Integer),
-        ("message_id", Text),
-        ("format", Text),
-        ("bank_account", Text),
-        ("value_date", Date),
-        ("currency", Text),
-        ("instructions", Integer),
-        ("amount", Amount),
-        ("amount_minor", Integer),
-        ("status", Text),
-        ("folder", Text),
-        ("name", Text),
-        ("sha256", Hash),
-        ("created_at", Time),
-        ("created_by", Text),
-    ],
+    columns: BankFileRow::COLUMNS,
     nullable: &["folder"],
     dated_by: Some("value_date"),
     order: &["bank_file_id"],
@@ -48,3 +35,24 @@ pub(super) const BANK_FILES: Report = Report {
         )
     },
 };
+
+report_row! {
+    /// One payment file.
+    pub struct BankFileRow in BANK_FILES {
+        bank_file_id: i64 as Integer,
+        message_id: String as Text,
+        format: String as Text,
+        bank_account: String as Text,
+        value_date: NaiveDate as Date,
+        currency: String as Text,
+        instructions: i64 as Integer,
+        amount: Decimal as Amount,
+        amount_minor: i64 as Integer,
+        status: String as Text,
+        folder: Option<String> as Text,
+        name: String as Text,
+        sha256: String as Hash,
+        created_at: DateTime<Utc> as Time,
+        created_by: String as Text,
+    }
+}

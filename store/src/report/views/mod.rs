@@ -13,11 +13,13 @@ mod sign_off;
 mod statements;
 mod terminations;
 
+pub use bank_files::BankFileRow;
 pub use contracts::{DeliveryRow, PositionRow, TradeRow};
 pub use ledger::{RunRow, RunTotalRow, SettlementRow};
 pub use margin::{MarginCallRow, ProductMarginRow};
 pub use market::FixingRow;
 pub use operations::{ActionRow, AlertRow, SourceRow};
+pub use statements::{BankEntryRow, BankStatementRow};
 pub use terminations::TerminationRow;
 
 use super::Report;

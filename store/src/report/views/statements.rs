@@ -1,7 +1,10 @@
 //! What the bank has booked on the house's accounts.
 
-use crate::bank::{ENTRY_COUNTS, MATCH_STANDS};
-use crate::report::Type::{Amount, Date, Integer, Text};
+use chrono::NaiveDate;
+use rust_decimal::Decimal;
+
+use crate::bank::{ENTRY_COUNTS, LATEST_ASIDE, MATCH_STANDS};
+use crate::report::row::report_row;
 use crate::report::{Audience, Report};
 
 pub(super) const BANK_ENTRIES: Report = Report {
@@ -9,25 +12,8 @@ pub(super) const BANK_ENTRIES: Report = Report {
     view: "bank_entries",
     about: "Each entry on the house's bank accounts, and what it pays",
     audience: Audience::Staff,
-    columns: &[
-        ("bank_entry_id", Integer),
-        ("bank_account", Text),
-        ("booking_date", Date),
-        ("value_date", Date),
-        ("currency", Text),
-        ("amount", Amount),
-        ("amount_minor", Integer),
-        ("reference", Text),
-        ("instruction_id", Integer),
-        ("call_id", Integer),
-        ("status", Text),
-        ("is_reversal", Integer),
-        ("bank_reference", Text),
-        ("counterparty", Text),
-        ("text", Text),
-        ("statement_id", Integer),
-    ],
-    nullable: &["reference", "instruction_id", "call_id", "bank_reference", "counterparty", "text"],
+    columns: BankEntryRow::COLUMNS,
+    nullable: &["reference", "instruction_id", "call_id", "bank_reference", "counterparty", "text", "set_aside_reason"],
     dated_by: Some("booking_date"),
     order: &["bank_entry_id"],
     select: |dialect| {
@@ -40,30 +26,42 @@ pub(super) const BANK_ENTRIES: Report = Report {
                 (select min(m.call_id) {matches}) as call_id,
                 case when exists (select 1 {matches}) then 'matched' else 'unmatched' end as status,
                 e.is_reversal, e.bank_reference, coalesce(e.counterparty_name, e.counterparty_account) as counterparty,
-                nullif(e.text, '') as text, e.statement_id
+                nullif(e.text, '') as text, e.statement_id,
+                (select case when a.is_set_aside = 1 then a.reason end {LATEST_ASIDE}) as set_aside_reason
             from bank_entry_log e where {ENTRY_COUNTS}"
         )
     },
 };
+
+report_row! {
+    /// One entry on a bank account of the house's.
+    pub struct BankEntryRow in BANK_ENTRIES {
+        bank_entry_id: i64 as Integer,
+        bank_account: String as Text,
+        booking_date: NaiveDate as Date,
+        value_date: NaiveDate as Date,
+        currency: String as Text,
+        amount: Decimal as Amount,
+        amount_minor: i64 as Integer,
+        reference: Option<String> as Text,
+        instruction_id: Option<i64> as Integer,
+        call_id: Option<i64> as Integer,
+        status: String as Text,
+        is_reversal: i64 as Integer,
+        bank_reference: Option<String> as Text,
+        counterparty: Option<String> as Text,
+        text: Option<String> as Text,
+        statement_id: i64 as Integer,
+        set_aside_reason: Option<String> as Text,
+    }
+}
 
 pub(super) const BANK_STATEMENTS: Report = Report {
     name: "bank-statements",
     view: "bank_statements",
     about: "Each statement and notification from the bank, with its balances",
     audience: Audience::Staff,
-    columns: &[
-        ("statement_id", Integer),
-        ("bank_account", Text),
-        ("currency", Text),
-        ("kind", Text),
-        ("name", Text),
-        ("first_date", Date),
-        ("last_date", Date),
-        ("opening_balance", Amount),
-        ("closing_balance", Amount),
-        ("entries", Integer),
-        ("source_id", Integer),
-    ],
+    columns: BankStatementRow::COLUMNS,
     nullable: &["opening_balance", "closing_balance"],
     dated_by: Some("last_date"),
     order: &["statement_id"],
@@ -85,3 +83,20 @@ pub(super) const BANK_STATEMENTS: Report = Report {
         )
     },
 };
+
+report_row! {
+    /// One statement or notification.
+    pub struct BankStatementRow in BANK_STATEMENTS {
+        statement_id: i64 as Integer,
+        bank_account: String as Text,
+        currency: String as Text,
+        kind: String as Text,
+        name: String as Text,
+        first_date: NaiveDate as Date,
+        last_date: NaiveDate as Date,
+        opening_balance: Option<Decimal> as Amount,
+        closing_balance: Option<Decimal> as Amount,
+        entries: i64 as Integer,
+        source_id: i64 as Integer,
+    }
+}
