@@ -4,7 +4,7 @@ use anyhow::Result;
 
 use super::{Exit, after_commit};
 use crate::jobs::Context;
-use crate::jobs::bank::by_hand;
+use crate::jobs::bank::by_hand::{Decision, decide};
 use crate::jobs::bank::resend::resend;
 
 /// See to what the bank has booked or refused
@@ -74,13 +74,13 @@ impl Args {
     pub async fn run(self, cx: &Context) -> Result<Exit> {
         let told = match self.verb {
             Verb::Match { entries, call: Some(call), reason, .. } => {
-                by_hand::match_with_call(cx, &entries, &call, &reason).await?
+                decide(cx, &Decision::MatchCall { entries, call }, &reason).await?
             }
             Verb::Match { entries, instructions, call: None, reason } => {
-                by_hand::match_by_hand(cx, &entries, &instructions, &reason).await?
+                decide(cx, &Decision::Match { entries, instructions }, &reason).await?
             }
-            Verb::Unmatch { entry, reason } => by_hand::unmatch(cx, entry, &reason).await?,
-            Verb::SetAside { entries, reason } => by_hand::set_aside(cx, &entries, &reason).await?,
+            Verb::Unmatch { entry, reason } => decide(cx, &Decision::Unmatch { entry }, &reason).await?,
+            Verb::SetAside { entries, reason } => decide(cx, &Decision::SetAside { entries }, &reason).await?,
             Verb::Resend { instruction, reason, bank_confirmed } => {
                 vec![resend(cx, &instruction, &reason, bank_confirmed).await?]
             }

@@ -24,6 +24,7 @@ mod nettings;
 pub mod obx;
 mod one_sided;
 mod open_defaults;
+pub(crate) mod payments;
 pub mod price;
 pub mod proposals;
 pub mod pull;

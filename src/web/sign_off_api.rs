@@ -73,7 +73,7 @@ pub async fn post(visit: &Visit) -> Result<Response> {
                 &json!({ "sign_off_id": null, "instructions": [], "calls": [], "proposal": id }),
             ));
         }
-        Outcome::File(_) | Outcome::Changed(_) | Outcome::Withdrawn(_) => {
+        Outcome::File(_) | Outcome::Changed(_) | Outcome::Withdrawn(_) | Outcome::Decided(_) => {
             bail!("a sign-off was taken for something else")
         }
     };

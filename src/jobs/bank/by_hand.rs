@@ -1,6 +1,7 @@
 //! What an operator decides about bank entries. Each decision is recorded with its author and its reason.
 
 use anyhow::{Context as _, Result, bail};
+use serde::{Deserialize, Serialize};
 use settle::bank::{BankEntry, HouseBank};
 use store::Tx;
 use store::bank::{BankMatch, Matched, SetAside};
@@ -9,19 +10,45 @@ use super::matching::{entry_in_words, is_on_house_account, load, record};
 use super::{credits, house_bank};
 use crate::jobs::{Context, Mistake};
 
+/// What an operator decides. Instructions and calls are named by id or by reference.
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) enum Decision {
+    Match { entries: Vec<i64>, instructions: Vec<String> },
+    MatchCall { entries: Vec<i64>, call: String },
+    Unmatch { entry: i64 },
+    SetAside { entries: Vec<i64> },
+}
+
+/// Carries a decision out, and returns in words all that came of it.
+pub(crate) async fn decide(cx: &Context, decision: &Decision, reason: &str) -> Result<Vec<String>> {
+    let mut tx = cx.store.write().await?;
+    let told = decide_in(cx, &mut tx, decision, reason).await?;
+    tx.commit().await?;
+    Ok(told)
+}
+
+pub(crate) async fn decide_in(cx: &Context, tx: &mut Tx, decision: &Decision, reason: &str) -> Result<Vec<String>> {
+    match decision {
+        Decision::Match { entries, instructions } => match_by_hand(cx, tx, entries, instructions, reason).await,
+        Decision::MatchCall { entries, call } => match_with_call(cx, tx, entries, call, reason).await,
+        Decision::Unmatch { entry } => unmatch(cx, tx, *entry, reason).await,
+        Decision::SetAside { entries } => set_aside(cx, tx, entries, reason).await,
+    }
+}
+
 /// Matches entries to an instruction, or one entry to several. Instructions are named by id or by reference.
-pub(crate) async fn match_by_hand(
+async fn match_by_hand(
     cx: &Context,
+    tx: &mut Tx,
     entries: &[i64],
     names: &[String],
     reason: &str,
 ) -> Result<Vec<String>> {
     let bank = house_bank(cx)?;
     let reason = given(reason)?;
-    let mut tx = cx.store.write().await?;
     let mut told = Vec::new();
     for id in entries {
-        let entry = open_entry(&mut tx, *id).await?;
+        let entry = open_entry(tx, *id).await?;
         if !is_on_house_account(&entry, bank) {
             let currency = entry.amount.denomination.currency;
             bail!(Mistake(format!(
@@ -37,50 +64,42 @@ pub(crate) async fn match_by_hand(
         instructions.push(tx.progress_of(name).await?.with_context(unknown)?.instruction.id);
     }
 
-    let open = load(&mut tx, bank, &instructions).await?;
+    let open = load(tx, bank, &instructions).await?;
     let found = open.clone().reconcile_by_hand(entries, &instructions).map_err(|misfit| Mistake(misfit.to_string()))?;
-    told.extend(record(cx, &mut tx, &open, &found, Some(reason)).await?);
-    tx.commit().await?;
+    told.extend(record(cx, tx, &open, &found, Some(reason)).await?);
     Ok(told)
 }
 
 /// Matches credits to a margin call, which is named by id or by reference, or debits that take such credits back.
-pub(crate) async fn match_with_call(cx: &Context, entries: &[i64], name: &str, reason: &str) -> Result<Vec<String>> {
+async fn match_with_call(cx: &Context, tx: &mut Tx, entries: &[i64], name: &str, reason: &str) -> Result<Vec<String>> {
     let bank = house_bank(cx)?;
     let reason = given(reason)?;
-    let mut tx = cx.store.write().await?;
-    let wanted = name.trim().to_uppercase();
-    let mut calls = tx.call_references().await?.into_iter();
-    let Some((_, call_id)) = calls.find(|(reference, id)| *reference == wanted || id.to_string() == wanted) else {
-        bail!(Mistake(format!("there is no call {name}; `settled report margin-calls` lists them")));
-    };
+    let call_id = call_named(tx, name).await?;
     let mut told = Vec::new();
     for &id in entries {
-        let entry = open_entry(&mut tx, id).await?;
+        let entry = open_entry(tx, id).await?;
         if !is_on_house_account(&entry, bank) {
             bail!(Mistake(format!("bank entry {id} is on {}, which is not the house's account", entry.account)));
         }
-        if entry.amount.minor <= 0 && credits::call_taken_from(&mut tx, &entry, Some(call_id)).await?.is_none() {
+        if entry.amount.minor <= 0 && credits::call_taken_from(tx, &entry, Some(call_id)).await?.is_none() {
             bail!(Mistake(format!(
                 "bank entry {id} is no credit, and call {call_id} has no earlier credit to take back; \
                  enter it with `settled collateral withdraw`, and set it aside"
             )));
         }
-        credits::record(cx, &mut tx, &entry, call_id, &format!("by hand: {reason}")).await?;
+        credits::record(cx, tx, &entry, call_id, &format!("by hand: {reason}")).await?;
         told.push(format!("{} is matched to call {call_id}", entry_in_words(&entry)));
-        told.extend(credits::excess_of(&mut tx, &entry, call_id).await?);
+        told.extend(credits::excess_of(tx, &entry, call_id).await?);
     }
-    told.extend(match_again(cx, &mut tx, bank, &[], reason).await?);
-    tx.commit().await?;
+    told.extend(match_again(cx, tx, bank, &[], reason).await?);
     Ok(told)
 }
 
 /// Undoes an entry's matches, or takes up an entry that was set aside.
-pub(crate) async fn unmatch(cx: &Context, id: i64, reason: &str) -> Result<Vec<String>> {
+async fn unmatch(cx: &Context, tx: &mut Tx, id: i64, reason: &str) -> Result<Vec<String>> {
     let bank = house_bank(cx)?;
     let reason = given(reason)?;
-    let mut tx = cx.store.write().await?;
-    let entry = entry_in_words(&known_entry(&mut tx, id).await?);
+    let entry = entry_in_words(&known_entry(tx, id).await?);
     let time = cx.clock.now();
 
     let mut instructions = Vec::new();
@@ -97,29 +116,26 @@ pub(crate) async fn unmatch(cx: &Context, id: i64, reason: &str) -> Result<Vec<S
         tx.add_bank_matches(&undone).await?;
         told.push(format!("{entry} is unmatched, and stays so until it is matched by hand or set aside"));
     } else if tx.is_set_aside(id).await? {
-        tx.add_set_aside(&decision(cx, id, false, reason)).await?;
+        tx.add_set_aside(&aside(cx, id, false, reason)).await?;
         told.push(format!("{entry} is no longer set aside"));
     } else {
         bail!(Mistake(format!("bank entry {id} is neither matched nor set aside")));
     }
-    told.extend(match_again(cx, &mut tx, bank, &instructions, reason).await?);
-    tx.commit().await?;
+    told.extend(match_again(cx, tx, bank, &instructions, reason).await?);
     Ok(told)
 }
 
 /// Records that entries are none of the clearing's, so that they wait for no match.
-pub(crate) async fn set_aside(cx: &Context, entries: &[i64], reason: &str) -> Result<Vec<String>> {
+async fn set_aside(cx: &Context, tx: &mut Tx, entries: &[i64], reason: &str) -> Result<Vec<String>> {
     let bank = house_bank(cx)?;
     let reason = given(reason)?;
-    let mut tx = cx.store.write().await?;
     let mut told = Vec::new();
     for id in entries {
-        let entry = open_entry(&mut tx, *id).await?;
-        tx.add_set_aside(&decision(cx, *id, true, reason)).await?;
+        let entry = open_entry(tx, *id).await?;
+        tx.add_set_aside(&aside(cx, *id, true, reason)).await?;
         told.push(format!("{} is set aside", entry_in_words(&entry)));
     }
-    told.extend(match_again(cx, &mut tx, bank, &[], reason).await?);
-    tx.commit().await?;
+    told.extend(match_again(cx, tx, bank, &[], reason).await?);
     Ok(told)
 }
 
@@ -132,7 +148,7 @@ async fn match_again(cx: &Context, tx: &mut Tx, bank: &HouseBank, also: &[i64], 
     Ok(told)
 }
 
-fn decision(cx: &Context, entry: i64, is_set_aside: bool, reason: &str) -> SetAside {
+fn aside(cx: &Context, entry: i64, is_set_aside: bool, reason: &str) -> SetAside {
     SetAside { entry, is_set_aside, time: cx.clock.now(), taken_by: cx.author.clone(), reason: reason.to_owned() }
 }
 
@@ -157,4 +173,14 @@ async fn open_entry(tx: &mut Tx, id: i64) -> Result<BankEntry> {
         None => return Ok(entry),
     };
     bail!(Mistake(format!("bank entry {id} is {standing} already; `settled bank unmatch {id}` undoes that")))
+}
+
+/// The id of the call that has this id or reference.
+pub(crate) async fn call_named(tx: &mut Tx, name: &str) -> Result<i64> {
+    let wanted = name.trim().to_uppercase();
+    let mut calls = tx.call_references().await?.into_iter();
+    let Some((_, call_id)) = calls.find(|(reference, id)| *reference == wanted || id.to_string() == wanted) else {
+        bail!(Mistake(format!("there is no call {name}; `settled report margin-calls` lists them")));
+    };
+    Ok(call_id)
 }

@@ -207,7 +207,7 @@ fn subject(instruction: i64) -> String {
 }
 
 /// `instruction 2 (NOK 100.00 from SYD on 2019-06-04)`.
-fn in_words(payable: &Payable) -> String {
+pub(super) fn in_words(payable: &Payable) -> String {
     let direction = if payable.is_payment() { "to" } else { "from" };
     let size = size_of(payable.amount);
     format!("instruction {} ({size} {direction} {} on {})", payable.id, payable.member, payable.value_date)

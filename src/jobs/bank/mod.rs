@@ -12,6 +12,7 @@ mod quoted;
 pub(crate) mod rejections;
 pub(crate) mod resend;
 pub(crate) mod standing;
+pub(crate) mod unmatched;
 
 use anyhow::{Context as _, Result};
 use settle::bank::HouseBank;

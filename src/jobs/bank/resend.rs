@@ -15,9 +15,21 @@ use crate::jobs::{Context, Mistake};
 ///
 /// `is_confirmed` is the operator's word that the bank has said that it does not pay the reference in force.
 pub(crate) async fn resend(cx: &Context, name: &str, reason: &str, is_confirmed: bool) -> Result<String> {
+    let mut tx = cx.store.write().await?;
+    let told = resend_in(cx, &mut tx, name, reason, is_confirmed).await?;
+    tx.commit().await?;
+    Ok(told)
+}
+
+pub(crate) async fn resend_in(
+    cx: &Context,
+    tx: &mut Tx,
+    name: &str,
+    reason: &str,
+    is_confirmed: bool,
+) -> Result<String> {
     let reason = reason.trim();
     ensure!(!reason.is_empty(), Mistake("give the reason for sending it again".to_owned()));
-    let mut tx = cx.store.write().await?;
     let unknown = || Mistake(format!("there is no instruction {name}; `settled report instructions` lists them"));
     let progress = tx.progress_of(name).await?.with_context(unknown)?;
     let id = progress.instruction.id;
@@ -30,10 +42,10 @@ pub(crate) async fn resend(cx: &Context, name: &str, reason: &str, is_confirmed:
     if tx.present_defaulters().await?.of(member).is_some() {
         bail!(Mistake(format!("instruction {id} is not sent again, as {member} is in default")));
     }
-    if let Some(entry) = quoted::by_unmatched_entries(&mut tx).await?.remove(&id) {
+    if let Some(entry) = quoted::by_unmatched_entries(tx).await?.remove(&id) {
         bail!(Mistake(format!("instruction {id} could be paid twice: {}", Hindrance::Quoted(entry))));
     }
-    if let Some(doubt) = doubt(cx, &mut tx, &progress).await?
+    if let Some(doubt) = doubt(cx, tx, &progress).await?
         && !is_confirmed
     {
         bail!(Mistake(format!(
@@ -53,8 +65,7 @@ pub(crate) async fn resend(cx: &Context, name: &str, reason: &str, is_confirmed:
         detail: format!("{new} replaces {old}{confirmed}: {reason}"),
     };
     tx.add_resend(&step, &new).await?;
-    overdue::update_alerts(cx, &mut tx).await?;
-    tx.commit().await?;
+    overdue::update_alerts(cx, tx).await?;
     Ok(format!("Instruction {id} has the new reference {new}, in place of {old}. It waits for the next `settled pay`."))
 }
 

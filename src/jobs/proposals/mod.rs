@@ -2,6 +2,7 @@
 //!
 //! The functions that end in `_in` leave the commit to their caller, which adds the audit row first.
 
+pub(crate) mod bank_entries;
 mod effect;
 mod margin;
 mod shift;
@@ -79,7 +80,9 @@ pub(crate) enum Outcome {
     SignedOff(Box<SignedOff>),
     /// A call is withdrawn, as these words say.
     Withdrawn(String),
-    /// The proposal with this id holds the sign-off or the withdrawal.
+    /// A decision on bank entries is carried out, as these words say.
+    Decided(String),
+    /// The proposal with this id holds the sign-off, the withdrawal or the decision.
     Waits(i64),
 }
 
@@ -173,7 +176,7 @@ pub async fn accept(cx: &Context, id: i64, needs_approval: bool) -> Result<(Prop
     let submitted = match accept_in(cx, &mut tx, &proposal, None, needs_approval).await? {
         Outcome::File(submitted) => submitted,
         Outcome::Changed(import) => Submitted::Waits(id, proposal.stage, import),
-        Outcome::SignedOff(_) | Outcome::Withdrawn(_) | Outcome::Waits(_) => {
+        Outcome::SignedOff(_) | Outcome::Withdrawn(_) | Outcome::Decided(_) | Outcome::Waits(_) => {
             bail!(Mistake(format!("proposal {id} is not a file; approve it on the page")))
         }
     };
@@ -202,6 +205,9 @@ pub(crate) async fn accept_in(
     }
     if proposal.options == sign_offs::OPTIONS {
         return sign_offs::approve(&cx, tx, *id).await;
+    }
+    if proposal.options == bank_entries::OPTIONS {
+        return bank_entries::approve(&cx, tx, *id).await;
     }
     if proposal.options == withdrawals::OPTIONS {
         return withdrawals::approve(&cx, tx, *id).await;

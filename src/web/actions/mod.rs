@@ -1,6 +1,7 @@
 //! What an operator does from the page. Each is a job, and goes into the audit log whether it is done or refused.
 
 pub mod alerts;
+pub mod payments;
 
 use anyhow::{Result, bail};
 
@@ -56,7 +57,7 @@ fn in_words(name: &str, outcome: &Outcome) -> String {
         Outcome::File(submitted) => file_in_words(name, submitted),
         Outcome::Changed(_) => format!("{name} is not imported: it would now do something else than was shown"),
         Outcome::Waits(id) => waits_in_words(name, *id),
-        Outcome::Withdrawn(words) => words.clone(),
+        Outcome::Withdrawn(words) | Outcome::Decided(words) => words.clone(),
         Outcome::SignedOff(signed) => match &signed.sign_off {
             Some(sign_off) => {
                 let issued = counted(signed.instructions.len(), "instruction", "instructions");

@@ -8,6 +8,7 @@ pub mod fixings;
 pub mod fund;
 pub mod inputs;
 pub mod margin;
+pub mod payments;
 pub mod prices;
 pub mod proposals;
 pub mod runs;

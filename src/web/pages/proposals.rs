@@ -10,7 +10,7 @@ use store::actions::{Proposal, Stage};
 use super::MOST_ROWS;
 use super::accounts::attachment;
 use super::inputs::excerpt;
-use crate::jobs::proposals::{Effect, sign_offs, withdrawals};
+use crate::jobs::proposals::{Effect, bank_entries, sign_offs, withdrawals};
 use crate::web::view::{Form, Page, Panel, Tone, state, text, url};
 use crate::web::visit::{Visit, refuse};
 
@@ -60,7 +60,8 @@ pub async fn show(visit: &Visit) -> Result<Response> {
         page.panel("What it does").lines(&effect.grounds).lines(&effect.warnings);
     }
     show_lists(visit, &mut page, &effect)?;
-    let is_file = ![sign_offs::OPTIONS, withdrawals::OPTIONS].contains(&proposal.options.as_str());
+    let is_file =
+        ![sign_offs::OPTIONS, withdrawals::OPTIONS, bank_entries::OPTIONS].contains(&proposal.options.as_str());
     if is_file {
         let panel = page.panel("How the file begins").link("Download", url("/proposal/file", &[("id", &proposal.id)]));
         excerpt(panel, &tx.proposed_bytes(proposal.id).await?, 0);

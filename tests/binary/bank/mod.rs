@@ -33,13 +33,13 @@ fn with_members(house: &House) {
 
 /// A house that has signed off 3 June 2019. On the 4th it pays NORD NOK 10,000, and collects as much from SYD, which
 /// has given a mandate. Its config is `bank.toml`.
-fn with_a_day_to_pay(house: House) -> House {
+pub fn with_a_day_to_pay(house: House) -> House {
     let house = with_a_day_to_sign_off(house);
     house.ok("sign-off --date 2019-06-03");
     house
 }
 
-fn with_a_day_to_sign_off(house: House) -> House {
+pub fn with_a_day_to_sign_off(house: House) -> House {
     with_members(&house);
     house.import(TRADES, &cross("T1", "2019-06-03", "FPSA AUG19", "10", "60"));
     house.import(CLOSES, "2019-06-03,FPSA AUG19,61");
@@ -48,18 +48,18 @@ fn with_a_day_to_sign_off(house: House) -> House {
 }
 
 /// The first reference of a member's latest instruction.
-fn reference_of(house: &House, member: &str) -> String {
+pub fn reference_of(house: &House, member: &str) -> String {
     let sql = format!("select reference from instructions where member = '{member}' order by instruction_id desc");
     house.sql(&sql).remove(0)
 }
 
 /// Each instruction as `member status`.
-fn statuses(house: &House) -> Vec<String> {
+pub fn statuses(house: &House) -> Vec<String> {
     house.sql("select member, status from instructions order by instruction_id")
 }
 
 /// A booked entry of a camt message. The amount is in kroner, and positive for a credit to the house.
-fn entry(bank_reference: &str, day: &str, kroner: i64, end_to_end_id: &str) -> String {
+pub fn entry(bank_reference: &str, day: &str, kroner: i64, end_to_end_id: &str) -> String {
     let amount = kroner.abs();
     let direction = if kroner < 0 { "DBIT" } else { "CRDT" };
     format!(
@@ -70,7 +70,7 @@ fn entry(bank_reference: &str, day: &str, kroner: i64, end_to_end_id: &str) -> S
 }
 
 /// A camt.054 of the house's account.
-fn notification(id: &str, entries: &[String]) -> String {
+pub fn notification(id: &str, entries: &[String]) -> String {
     let created = "<CreDtTm>2019-06-04T08:00:00</CreDtTm>";
     format!(
         "<Document xmlns=\"urn:iso:std:iso:20022:tech:xsd:camt.054.001.02\"><BkToCstmrDbtCdtNtfctn>
@@ -82,7 +82,7 @@ fn notification(id: &str, entries: &[String]) -> String {
 
 /// Imports a file from the bank, and returns what the import said.
 #[track_caller]
-fn receive(house: &House, content: &str) -> String {
+pub fn receive(house: &House, content: &str) -> String {
     house.write("from-the-bank", content);
     house.ok("--config bank.toml import from-the-bank")
 }

@@ -2,4 +2,5 @@
 
 mod alerts;
 mod api_document;
+mod payments;
 mod search;
