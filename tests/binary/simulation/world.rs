@@ -168,9 +168,10 @@ impl World {
         let id = self.facts.len();
         let currency = product.denomination.currency;
         let day = product.calendar.on_or_after(START + Days::new(rng.u64(..40)));
+        // The defaulter has no account left. One that had would be suspended, and could neither trade nor be called.
         self.add(DRAWINGS, day, rng, true, |rng| {
             format!(
-                "{id},1,default_fund,financial,M0,{day},M2,{currency},{},financial0,{END},Made up",
+                "{id},1,default_fund,financial,M0,{day},GONE,{currency},{},financial0,{END},Made up",
                 rng.u32(1..1_000_000)
             )
         });
