@@ -227,6 +227,11 @@ fn unsigned(cx: &Context, run: &Run, last: Option<&SignOff>, due: DateTime<Utc>,
         Some(last) if last.day == day => {
             format!("Corrections that were posted after the sign-off of {day} are in no instruction.")
         }
+        // The deadline is that of the first day which waits, so the message names that day too.
+        Some(last) if day_after(last.day, &cx.catalogue) < day => {
+            let first = day_after(last.day, &cx.catalogue);
+            format!("The days from {first} to {day} are not signed off; a sign-off was due at {due}.")
+        }
         Some(_) => format!("{day} is not signed off; a sign-off was due at {due}."),
         None => format!("{day} is not signed off, nor is any earlier day."),
     }];
