@@ -9,6 +9,7 @@ use settle::calendar::days;
 use settle::closing::Session;
 use settle::need::Need;
 use store::Tx;
+use store::alerts::Alert;
 use store::series::Scope;
 
 use super::Context;
@@ -22,6 +23,15 @@ pub(crate) struct Outlook {
     pub needs: Vec<Need>,
     /// Sentences on what the run will not wait for: days that are not yet published, and instructions to exercise.
     pub warnings: Vec<String>,
+    /// The options that the last of the warnings are about.
+    pub lapses: Vec<Alert>,
+}
+
+impl Outlook {
+    /// The warnings about days that are not yet published.
+    pub fn unpublished(&self) -> &[String] {
+        &self.warnings[..self.warnings.len() - self.lapses.len()]
+    }
 }
 
 /// The inputs that the run for `day` needs, with those that are missing first.
@@ -50,10 +60,11 @@ pub(crate) async fn outlook(cx: &Context, tx: &mut Tx, day: NaiveDate) -> Result
     let mut needs: Vec<_> = replay.books.values().flat_map(|book| book.needs(&session)).collect();
     needs.sort_by_key(|need| need.is_met);
     let mut warnings = Vec::from_iter(replay.books.values().filter_map(|book| unpublished(book, &session)));
-    for alert in lapses::foreseen(tx, &replay, day, day - Days::new(1)).await? {
+    let lapses = lapses::foreseen(tx, &replay, day, day - Days::new(1)).await?;
+    for alert in &lapses {
         warnings.push(format!("{}.", alert.message));
     }
-    Ok(Outlook { needs, warnings })
+    Ok(Outlook { needs, warnings, lapses })
 }
 
 fn unpublished(book: &Book, session: &Session<'_>) -> Option<String> {

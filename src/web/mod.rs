@@ -140,7 +140,7 @@ struct Site {
     writes: Arc<Semaphore>,
     attempts: login::Attempts,
     rates: rate::Rates,
-    needs: pages::today::Needs,
+    trials: pages::today::Trials,
 }
 
 pub fn router(daemon: watch::Receiver<State>) -> Router {
@@ -150,7 +150,7 @@ pub fn router(daemon: watch::Receiver<State>) -> Router {
         writes: Arc::new(Semaphore::new(WRITES_AT_ONCE)),
         attempts: Default::default(),
         rates: Default::default(),
-        needs: Default::default(),
+        trials: Default::default(),
     });
     let mut router = health::routes(daemon);
     for route in ROUTES {

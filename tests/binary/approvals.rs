@@ -4,7 +4,7 @@
 
 use serde_json::json;
 
-use crate::harness::daemon::Daemon;
+use crate::harness::daemon::{Daemon, wait_until};
 use crate::harness::http::{Answer, Client};
 use crate::harness::*;
 
@@ -286,6 +286,9 @@ fn a_far_override_asks_first_and_no_page_hides_that_it_waits() {
     assert_says(&page, "from its last close, 60.5 on 2019-06-04");
     assert_says(&page, "ANNA NOK 5,445,000.00");
     assert_eq!(overrides(), ["0"]);
+    // On the 6th, the run of the 5th would be late.
+    house.set_clock("2019-06-05 10:00");
+    wait_until("the clock has moved", || read(&kari, "/").contains("5 June 2019"));
     assert_says(&read(&kari, "/"), "All is well");
 
     enter("60.25");

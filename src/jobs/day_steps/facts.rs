@@ -19,6 +19,7 @@ use store::sign_offs::SignOff;
 use super::{Trial, TrialKey};
 use crate::config::{Daemon, SignOffPolicy};
 use crate::jobs::bank::overdue::is_late;
+use crate::jobs::run::Flaws;
 use crate::jobs::sign_off::{Obstacle, Review, margin_waits};
 use crate::jobs::timetable::{Plan, day_after};
 use crate::jobs::{Context, corrections};
@@ -85,6 +86,8 @@ pub struct Settled {
     pub needs_attention: bool,
     /// How many series were settled on a stale close or a stand-in, or not at all.
     pub lacking_series: usize,
+    /// How many rest on a stand-in. That counts those whose fixing cannot have been published yet.
+    pub series_on_stand_ins: usize,
     pub waived_checks: usize,
     pub is_margin_owed: bool,
 }
@@ -106,7 +109,7 @@ pub struct Cash {
 
 impl Cash {
     pub fn flow(&self) -> Flow {
-        if self.amount.minor < 0 { Flow::Collections } else { Flow::Payments }
+        Flow::of(self.amount)
     }
 }
 
@@ -175,7 +178,7 @@ impl Facts {
         }
         let follows_bank = catalogue.bank().is_some() || tx.has_followed_bank().await?;
         Ok(Self {
-            house: catalogue.house.clone(),
+            house: catalogue.house,
             now: cx.clock.now(),
             has_book: run.is_some() || tx.first_day(&Scope::All, as_of).await?.is_some(),
             next_day: key.day,
@@ -234,6 +237,7 @@ impl Settled {
             finished_at: run.finished_at,
             needs_attention: run.status == RunStatus::Attention,
             lacking_series: BTreeSet::from_iter(lacking.map(|check| &check.failure.subject)).len(),
+            series_on_stand_ins: Flaws::of(tx, run.id).await?.series_on_stand_ins(),
             waived_checks: checks.iter().filter(|check| check.status == CheckStatus::Waived).count(),
             is_margin_owed: margin_waits(tx, &cx.catalogue, run).await?,
         })

@@ -51,6 +51,12 @@ vocabulary! {
     }
 }
 
+impl StepState {
+    pub fn needs_a_person(self) -> bool {
+        matches!(self, Self::ToDo | Self::Late | Self::Failed)
+    }
+}
+
 /// What an operator would do next about a step.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum NextAction {

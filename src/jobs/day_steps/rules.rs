@@ -136,13 +136,18 @@ fn finished_run(facts: &Facts, settled: Settled) -> Step {
         return step(ToDo, "Inputs have come since it ran. Run it again.").then(NextAction::PreviewRun(settled.day));
     }
     let mut flaws = Vec::new();
-    if settled.lacking_series > 0 {
+    if settled.series_on_stand_ins > 0 {
+        flaws.push(counted(settled.series_on_stand_ins, "series on a stand-in", "series on stand-ins"));
+    } else if settled.lacking_series > 0 {
         flaws.push(format!("inputs missing for {}", counted(settled.lacking_series, "series", "series")));
     } else if settled.needs_attention {
         flaws.push("a series blocked or long stale".to_owned());
     }
     if facts.failed_checks > 0 {
         flaws.push(counted(facts.failed_checks, "failed check", "failed checks"));
+    }
+    if settled.waived_checks > 0 {
+        flaws.push(counted(settled.waived_checks, "waived check", "waived checks"));
     }
     let ran = facts.when(settled.finished_at);
     let step = if flaws.is_empty() {

@@ -42,7 +42,7 @@ fn sent(day: u32, cash: Cash) -> OpenInstruction {
 fn house(settled: u32, next: u32, now: DateTime<Utc>) -> Facts {
     let instructed = vec![kroner("A", next, -50), kroner("B", next, 50)];
     Facts {
-        house: Config::parse("").unwrap().catalogue.house.clone(),
+        house: Config::parse("").unwrap().catalogue.house,
         now,
         has_book: true,
         next_day: june(next),
@@ -61,6 +61,7 @@ fn house(settled: u32, next: u32, now: DateTime<Utc>) -> Facts {
             finished_at: at(settled, "19:00"),
             needs_attention: false,
             lacking_series: 0,
+            series_on_stand_ins: 0,
             waived_checks: 0,
             is_margin_owed: false,
         }),

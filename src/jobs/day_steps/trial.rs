@@ -58,6 +58,11 @@ impl Trial {
         Ok(trial)
     }
 
+    /// Why a part of it failed, if one did.
+    pub fn failure(&self) -> Option<&String> {
+        self.outlook.as_ref().err().or_else(|| self.review.as_ref()?.as_ref().err())
+    }
+
     /// A trial that could not be begun.
     pub fn failed(key: TrialKey, cause: String) -> Self {
         Self { key, outlook: Err(cause.clone()), review: Some(Err(cause)) }

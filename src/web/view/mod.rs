@@ -2,6 +2,7 @@
 
 mod cell;
 mod form;
+mod overview;
 mod table;
 
 use anyhow::Result;
@@ -12,6 +13,7 @@ use store::users::Role;
 
 pub use cell::{Cell, Tone, day, figure, in_words, meter, series, state, text, words};
 pub use form::Form;
+pub use overview::{KeyAmount, KeyFigure, Remark, StepCard};
 
 use super::returned::Returned;
 use super::visit::Visit;
@@ -42,6 +44,8 @@ pub struct Page {
     pub about: String,
     /// The banner at the top, which says the most important thing.
     pub verdict: Option<(Tone, String)>,
+    pub key_figures: Vec<KeyFigure>,
+    pub steps: Vec<StepCard>,
     pub filter: Option<Form>,
     /// A hash of what the page shows. If it is set, the browser polls for a new one and then refreshes the page.
     pub pulse: Option<String>,

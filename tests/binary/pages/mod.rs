@@ -4,3 +4,4 @@ mod alerts;
 mod api_document;
 mod payments;
 mod search;
+mod today;
