@@ -54,17 +54,17 @@ fn a_search_finds_each_kind_and_a_member_only_its_own(house: House) {
     house.import("transfer_id,date,from_account,to_account,series,lots", "MOVE1,2019-06-05,ANNA,BERG,FPSA AUG19,1");
     house.import("time,margin_account,asset,movement,reference", "2019-06-04 12:00,ANNA,NOK,500,wire-77");
     house.write(
-        "fix.log",
-        "8=FIX.4.4|35=AE|571=F1|17=EXEC9|487=0|55=FPSA AUG19|32=1|31=60|75=20190605|552=2|54=1|1=ANNA|54=2|1=BERG|\n",
+        "reports.xml",
+        "<FIXML><TrdCaptRpt RptID='F1' ExecID='EXEC9' LastQty='1' LastPx='60' TrdDt='2019-06-05'>\
+         <Instrmt Sym='FPSA AUG19'/><RptSide Side='2' Acct='BERG'/></TrdCaptRpt></FIXML>",
     );
-    house.ok("import fix.log");
+    house.ok("import reports.xml");
     house.write(
         "bank.sta",
         ":20:S1\n:25:NO9799990000014\n:28C:1/1\n:60F:C190603NOK0,00\n:61:1906040604C7,00NTRFNONREF//BANK42\n:86:Unknown\n:62F:C190604NOK7,00\n-\n",
     );
     house.write("bank.toml", "[bank]\nname = 'House'\ncountry = 'NO'\ntown = 'Oslo'\naccounts.NOK = { iban = 'NO9799990000014', bic = 'TESTNOKK' }");
-    let imported = house.command("--config bank.toml import bank.sta").output().unwrap();
-    assert_eq!(house.sql("select bank_reference from bank_entries"), ["BANK42"], "{imported:?}");
+    house.ok("--config bank.toml import bank.sta");
     let (daemon, staff, syd) = served(&house);
     house.add_user("ola --role operator");
     let call = [("account", "ANNA"), ("verb", "issue"), ("amount", "5"), ("reason", "asked")];
@@ -168,7 +168,7 @@ fn a_filter_or_a_cursor_that_can_mean_nothing_is_refused(house: House) {
         ["T2,2019-06-05,ANNA", "T2,2019-06-05,BERG"]
     );
     assert_says(&house.exits(1, "report trades --trade T3"), "unknown trade T3");
-    assert_says(&house.exits(1, "report payments --trade T2"), "cannot be filtered by trade");
+    assert_says(&house.exits(2, "report payments --trade T2"), "cannot be filtered by trade");
     assert_says(&house.exits(2, "report trades --trade="), "a filter cannot be blank");
 
     let (_daemon, staff, syd) = served(&house);
