@@ -25,6 +25,7 @@ pub mod ledger;
 pub mod margins;
 pub mod market;
 mod migrate;
+pub mod past_days;
 mod priority;
 mod quotes;
 pub mod report;

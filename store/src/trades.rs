@@ -8,6 +8,7 @@ use settle::book::Deal;
 use settle::trade::{Side, Status};
 use settle::{AccountId, Lots, Origin, Price, SourceId};
 
+use crate::past_days::listed;
 use crate::series::{Scope, SeriesId};
 use crate::sql::{Packed, Row, Value, params};
 use crate::tables::TRADE_REPORTS;
@@ -177,6 +178,53 @@ impl Tx {
             visit(side, unpack_terms(row, day)?)
         })
         .await
+    }
+
+    /// Streams some accounts' trades up to a day, as known at `as_of`.
+    pub async fn trades_of_accounts_until(
+        &mut self,
+        accounts: &BTreeSet<AccountId>,
+        day: NaiveDate,
+        scope: &Scope,
+        as_of: SourceId,
+        mut visit: impl FnMut(Side, Terms) -> Result<()>,
+    ) -> Result<()> {
+        // Trades have no index by account, as it would slow every import. A row costs several times more through the
+        // index on series than in the table's own order, so that index is used only for a small share of the series.
+        const SMALL_SHARE: usize = 6;
+        let stored: u32 = self.value("select count(*) from series_names", params![]).await?;
+        let series_id = match scope {
+            Scope::Only(ids) if ids.len() * SMALL_SHARE <= stored as usize => "series_id",
+            _ => "series_id + 0",
+        };
+        let rest = format!(
+            "from trade_versions t where account_id in ({}) and trade_date <= $2 and {series_id} in ({}) and {STANDING}
+            group by account_id",
+            listed(accounts),
+            scope.sql()
+        );
+        self.each_packed(&format!("trade_date, {PACKED}"), &rest, params![as_of, day], |row| {
+            let day = row.take()?;
+            let side = row.take()?;
+            visit(side, unpack_terms(row, day)?)
+        })
+        .await
+    }
+
+    /// Some accounts' trades of one day with their ids, as known at `as_of`.
+    pub async fn trades_of_accounts_on(
+        &mut self,
+        accounts: &BTreeSet<AccountId>,
+        day: NaiveDate,
+        as_of: SourceId,
+    ) -> Result<Vec<TradeVersion>> {
+        let sql = format!(
+            "select version_id, {COLUMNS} from trade_versions t
+            where trade_date = $2 and series_id in ({}) and account_id in ({}) and {STANDING}",
+            Scope::All.sql(),
+            listed(accounts)
+        );
+        self.all(&sql, params![as_of, day], read_version).await
     }
 
     /// The ids of an account's trades up to a day that were added, amended or cancelled after a source.
