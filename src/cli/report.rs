@@ -7,6 +7,7 @@ use store::report::{Filter, REPORTS, Report};
 use super::output::Output;
 use super::{Exit, Usage, tell};
 use crate::jobs::Context;
+use crate::jobs::past_day::{has_past_days, position_rows};
 use crate::report::{Format, Query};
 
 /// A table for people stops here. The other formats hold every row.
@@ -18,7 +19,7 @@ const TABLE_ROWS: u32 = 500;
 pub struct Args {
     #[arg(ignore_case = true, value_parser = names())]
     name: String,
-    /// Only this day: the business date, or for payments the value date
+    /// Only this day: the business date, for payments the value date, and for positions the day's end
     #[arg(long, value_parser = super::date, conflicts_with_all = ["from", "to"])]
     date: Option<NaiveDate>,
     /// From this day
@@ -78,30 +79,44 @@ impl Args {
         let report = Report::named(&self.name).ok_or_else(|| Usage(format!("there is no report {}", self.name)))?;
         let mut tx = cx.store.read().await?;
         let Self { account, member, series, index, run, .. } = self;
-        let query = Query {
-            from: self.date.or(self.from),
-            to: self.date.or(self.to),
-            account,
-            member,
-            series,
-            index,
-            run,
-            within: None,
-        };
+        let mut date = self.date;
+        let past_day = if has_past_days(report) { date.take() } else { None };
+        let query =
+            Query { from: date.or(self.from), to: date.or(self.to), account, member, series, index, run, within: None };
         let mut filter = query.filter_with_trade(self.trade.as_deref(), &mut tx, report, &cx.catalogue).await?;
         filter.last = self.limit;
-        write(cx, &mut tx, report, filter, &self.output).await?;
+        write_rows(cx, &mut tx, report, past_day, filter, &self.output).await?;
         Ok(Exit::Done)
     }
 }
 
-pub async fn write(cx: &Context, tx: &mut Tx, report: &Report, mut filter: Filter, output: &Output) -> Result<()> {
+pub async fn write(cx: &Context, tx: &mut Tx, report: &Report, filter: Filter, output: &Output) -> Result<()> {
+    write_rows(cx, tx, report, None, filter, output).await
+}
+
+/// With `past_day`, the rows are that day's positions.
+async fn write_rows(
+    cx: &Context,
+    tx: &mut Tx,
+    report: &Report,
+    past_day: Option<NaiveDate>,
+    mut filter: Filter,
+    output: &Output,
+) -> Result<()> {
     let is_capped = filter.last.is_none() && output.format() == Format::Table;
     if is_capped {
         filter.last = Some(TABLE_ROWS);
     }
+    // A day that is refused must leave no header behind.
+    let past_rows = match past_day {
+        Some(day) => Some(position_rows(cx, tx, day, &filter).await?),
+        None => None,
+    };
     let mut writer = output.writer(report.columns, cx.catalogue.house.zone)?;
-    tx.report(report, &filter, &cx.catalogue.house, |cells| writer.row(&cells)).await?;
+    match past_rows {
+        Some(rows) => rows.iter().try_for_each(|cells| writer.row(cells))?,
+        None => tx.report(report, &filter, &cx.catalogue.house, |cells| writer.row(&cells)).await?,
+    }
     let is_full = writer.rows == TABLE_ROWS as usize;
     writer.finish()?;
     if is_capped && is_full {

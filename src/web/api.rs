@@ -6,10 +6,9 @@ use axum::http::header::CONTENT_TYPE;
 use axum::response::{IntoResponse, Response};
 use base64::Engine;
 use base64::prelude::BASE64_URL_SAFE_NO_PAD;
-use chrono::{DateTime, Utc};
+use chrono::{DateTime, NaiveDate, Utc};
 use ingest::FileKind;
 use serde_json::{Map, Value, json};
-use settle::catalogue::House;
 use settle::names::Unknown;
 use store::Tx;
 use store::report::{Audience, Cell, Filter, Position, REPORTS, Report, Type};
@@ -19,6 +18,7 @@ use super::actions::submit;
 use super::sight::SharedLimits;
 use super::visit::{Visit, refuse};
 use crate::jobs::import::csv_of;
+use crate::jobs::past_day::{has_past_days, position_rows};
 use crate::jobs::proposals::{Confirm, Submission, Submitted};
 use crate::report::{Query, json_object};
 
@@ -59,7 +59,8 @@ pub async fn get(visit: &Visit) -> Result<Response> {
         return Err(bad(format!("limit is from 1 to {LARGEST_PAGE}")));
     }
     let given = |name| visit.get(name).map(str::to_owned);
-    let date = visit.date("date")?;
+    let mut date = visit.date("date")?;
+    let past_day = if has_past_days(report) { date.take() } else { None };
     let query = Query {
         from: date.or(visit.date("from")?),
         to: date.or(visit.date("to")?),
@@ -79,10 +80,10 @@ pub async fn get(visit: &Visit) -> Result<Response> {
     let house = &visit.cx.catalogue.house;
     let mut filter = query.filter_with_trade(visit.get("trade"), &mut tx, report, &visit.cx.catalogue).await?;
     filter.page = Some((after.clone(), limit + 1));
-    let mut rows = tx.rows(report, &filter, house).await?;
+    let mut rows = read_rows(visit, &mut tx, report, past_day, &filter).await?;
     if rows.is_empty()
         && let Some(after) = &after
-        && is_past_the_end(&mut tx, report, &filter, after, house).await?
+        && is_past_the_end(visit, &mut tx, report, past_day, &filter, after).await?
     {
         return Err(bad(format!("after is past the end of {}", report.name)));
     }
@@ -117,11 +118,12 @@ fn check_parameters(visit: &Visit) -> Result<()> {
 /// Whether there is no row at a cursor, or after it. A reader that was told "nothing new" for such a cursor, as after
 /// the database is restored, would miss the rows that come before it is reached.
 async fn is_past_the_end(
+    visit: &Visit,
     tx: &mut Tx,
     report: &Report,
+    past_day: Option<NaiveDate>,
     filter: &Filter,
     after: &Position,
-    house: &House,
 ) -> Result<bool> {
     let last_read = match after.key {
         Cell::Integer(..=0) => return Ok(false),
@@ -135,7 +137,21 @@ async fn is_past_the_end(
             Filter { page: Some((Some(before), 1)), ..filter.clone() }
         }
     };
-    Ok(tx.rows(report, &last_read, house).await?.is_empty())
+    Ok(read_rows(visit, tx, report, past_day, &last_read).await?.is_empty())
+}
+
+/// With `past_day`, the rows are that day's positions.
+async fn read_rows(
+    visit: &Visit,
+    tx: &mut Tx,
+    report: &Report,
+    past_day: Option<NaiveDate>,
+    filter: &Filter,
+) -> Result<Vec<Vec<Cell>>> {
+    match past_day {
+        Some(day) => position_rows(&visit.cx, tx, day, filter).await,
+        None => Ok(tx.rows(report, filter, &visit.cx.catalogue.house).await?),
+    }
 }
 
 /// In a report that is in order of an id, the cursor is that id.

@@ -96,6 +96,9 @@ fn get(report: &Report) -> Value {
     let date = json!({ "type": "string", "format": "date" });
     let parameter = |name: &str, schema: &Value| json!({ "name": name, "in": "query", "schema": schema });
     let mut parameters = Vec::new();
+    if crate::jobs::past_day::has_past_days(report) {
+        parameters.push(parameter("date", &date));
+    }
     for (name, is_possible) in crate::report::all_filters(report) {
         if !is_possible {
             continue;
