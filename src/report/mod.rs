@@ -106,6 +106,27 @@ pub fn xlsx_file(columns: &[(&str, Type)], rows: impl Iterator<Item = Vec<Cell>>
     sheet.into_bytes()
 }
 
+/// The columns and rows of one sheet.
+pub(crate) struct Contents {
+    pub columns: Vec<(String, Type)>,
+    pub rows: Vec<Vec<Cell>>,
+}
+
+/// A workbook of several sheets. Their names must differ, and have at most 31 characters.
+pub(crate) fn xlsx_workbook(sheets: &[(&str, Contents)], zone: Tz) -> Result<Vec<u8>> {
+    let mut workbook = rust_xlsxwriter::Workbook::new();
+    for (name, Contents { columns, rows }) in sheets {
+        let mut sheet = xlsx::Sheet::new(&Vec::from_iter(columns.iter().map(|(name, of)| (name.as_str(), *of))))?;
+        for cells in rows {
+            sheet.add(cells, zone)?;
+        }
+        let mut worksheet = sheet.into_worksheet()?;
+        worksheet.set_name(*name)?;
+        workbook.push_worksheet(worksheet);
+    }
+    Ok(workbook.save_to_buffer()?)
+}
+
 /// Takes the I/O error out of a CSV error, so that a closed pipe can be told from other failures.
 fn unwrap_io(error: csv::Error) -> anyhow::Error {
     let message = error.to_string();

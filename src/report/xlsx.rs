@@ -63,10 +63,14 @@ impl Sheet {
         Ok(())
     }
 
-    pub fn into_bytes(mut self) -> Result<Vec<u8>> {
+    pub fn into_worksheet(mut self) -> Result<Worksheet> {
         self.sheet.autofilter(0, 0, self.rows, self.types.len().saturating_sub(1) as u16)?;
+        Ok(self.sheet)
+    }
+
+    pub fn into_bytes(self) -> Result<Vec<u8>> {
         let mut workbook = Workbook::new();
-        workbook.push_worksheet(self.sheet);
+        workbook.push_worksheet(self.into_worksheet()?);
         Ok(workbook.save_to_buffer()?)
     }
 }

@@ -80,6 +80,7 @@ mod offsets;
 mod options;
 mod page;
 mod pages;
+mod past_positions;
 mod paying;
 mod price_gaps;
 mod products;

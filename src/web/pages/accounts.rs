@@ -1,82 +1,194 @@
-//! Members, their accounts, and an account's daily statement.
+//! Members, their accounts, and an account's entries.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
-use anyhow::{Context as _, Result};
+use anyhow::Result;
 use axum::http::header::{CONTENT_DISPOSITION, CONTENT_TYPE};
 use axum::response::{IntoResponse, Response};
-use chrono::Days;
+use chrono::NaiveDate;
 use rust_decimal::Decimal;
 use settle::Account;
 use settle::account::{ALL_DAYS, AccountHistory, spelled};
 use settle::calendar::{EARLIEST_DAY, LATEST_DAY};
-use store::report::{PositionRow, ReportRow, SettlementRow, TerminationRow};
+use settle::margin::limits::State;
+use store::Tx;
+use store::margins::Figures;
+use store::report::{ReportRow, SettlementRow, TerminationRow};
+use store::statements::StatementLine;
 
-use super::{MOST_ROWS, on};
+use super::on;
+use crate::jobs::members::{Standing, standings};
 use crate::report::{Format, Query, Writer};
-use crate::web::sight::Sight;
-use crate::web::view::{Form, Page, figure, text, url};
+use crate::web::sight::{SharedLimits, Sight};
+use crate::web::view::{Cell, Form, Page, Tone, day, figure, state, text, url, words};
 use crate::web::visit::Visit;
 
-/// How far back the cash table looks: over a long weekend. Each further day costs a scan of all its entries.
-const CASH_DAYS: Days = Days::new(4);
+pub const XLSX: &str = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet";
+/// The list of members names this many of each one's accounts.
+const ACCOUNTS_NAMED: usize = 3;
+/// A member's notices of forced termination are shown up to this many.
+const MOST_NOTICES: u32 = 5000;
 
-fn account_link(name: &str) -> crate::web::view::Cell {
+/// How a margin account stands, from the best to the worst.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum MarginState {
+    Within,
+    /// The visitor may not know, as the limit is another member's too.
+    SharedLimit,
+    Warning,
+    Incomplete,
+    Untested,
+    Breach,
+}
+
+impl MarginState {
+    fn of(figures: &Figures, is_shared: bool) -> Self {
+        match figures.state {
+            State::Breach if !is_shared => Self::Breach,
+            State::Untested if !is_shared => Self::Untested,
+            _ if !figures.is_complete => Self::Incomplete,
+            _ if is_shared => Self::SharedLimit,
+            State::Warning => Self::Warning,
+            _ => Self::Within,
+        }
+    }
+
+    fn cell(self) -> Cell {
+        match self {
+            Self::Within => state(Tone::Good, "Within its limit"),
+            Self::SharedLimit => state(Tone::Idle, "Shared limit"),
+            Self::Warning => state(Tone::Warn, "Warning"),
+            Self::Incomplete => state(Tone::Bad, "Incomplete"),
+            Self::Untested => state(Tone::Bad, "Untested"),
+            Self::Breach => state(Tone::Bad, "Breach"),
+        }
+    }
+}
+
+fn account_link(name: &str) -> Cell {
     text(name).to(url("/account", &[("name", &name)]))
 }
 
 pub async fn members(visit: &Visit) -> Result<Response> {
     let mut tx = visit.cx.store.read().await?;
-    let accounts = tx.accounts().await?;
     let history = tx.account_history().await?;
-    let is_seen = |account: &&Account| visit.member().is_none_or(|member| account.member == member);
-    // A member whose accounts have all moved on is listed too, for the sake of its past.
-    let mut members: BTreeMap<&String, Vec<&Account>> =
-        history.iter().filter(is_seen).map(|account| (&account.member, Vec::new())).collect();
-    for account in accounts.iter().filter(is_seen) {
-        members.entry(&account.member).or_default().push(account);
+    let settled = tx.last_run().await?.map(|run| run.day);
+    let mut members = standings(&visit.cx, &mut tx, &history, settled).await?;
+    if let Some(own) = visit.member() {
+        members.retain(|member, _| member == own);
+        let sight = Sight::of_margin_accounts(&history, Some(own));
+        for standing in members.values_mut() {
+            standing.margins.retain(|name, (at, _)| sight.sees(name, at.day));
+        }
     }
-    let chosen = visit.get("member").map(|name| spelled("member", name, members.keys().copied())).transpose()?;
-    let chosen = chosen.or_else(|| members.keys().next().map(|first| (*first).clone()));
-    let mut page = Page::new("Members", "Members and accounts");
-    page.filter = Some(Form::get("/account").field("text", "name", "Account", ""));
-    let rows = members.iter().take(MOST_ROWS as usize).map(|(member, own)| {
-        let markets = std::collections::BTreeSet::from_iter(own.iter().map(|account| account.segment.as_str()));
-        [
-            text(member).to(url("/members", &[("member", member)])),
-            text(Vec::from_iter(markets).join(", ")),
-            figure(own.len()),
-        ]
-    });
-    page.half("Members").table(["Member", "Markets", "#Accounts"], rows, "No account has been imported yet.");
-    if let Some((member, own)) = chosen.and_then(|member| members.remove_entry(&member)) {
-        let rows = own.iter().take(MOST_ROWS as usize).map(|account| {
-            let margin = text(&account.margin_account).to(url("/margin", &[("account", &account.margin_account)]));
-            [account_link(&account.name), text(account.segment), text(account.currency), margin]
-        });
-        page.half(format!("The accounts of {member}")).table(
-            ["Account", "Market", "Currency", "Margin account"],
-            rows,
-            "It has none now.",
-        );
-        changes(&mut page, &history, member);
-        let own = Query { member: Some(member.clone()), ..Query::default() };
-        terminations(&mut page, &visit.rows(&mut tx, own, MOST_ROWS).await?);
+    let mut chosen = visit.get("member").map(|name| spelled("member", name, members.keys())).transpose()?;
+    if members.len() == 1 {
+        chosen = members.keys().next().cloned();
+    }
+    if let Some(chosen) = &chosen {
+        members.retain(|member, _| member == chosen);
+    }
+
+    let mut page = Page::new("Members", chosen.as_deref().unwrap_or("Members"));
+    page.filter = Some(Form::get("/account").field("text", "name", "Statement of account", ""));
+    let shared = SharedLimits::of(&history, &visit.cx.catalogue.limits, visit.member());
+    overview(&mut page, &members, &shared, settled);
+    if let Some((member, standing)) = chosen.and_then(|member| members.remove_entry(&member)) {
+        accounts(&mut page, &member, &standing, &shared);
+        changes(&mut page, &history, &member);
+        terminations(visit, &mut tx, &mut page, &member, None).await?;
     }
     page.show(visit).await
 }
 
-/// Lists the member's notices of forced termination, newest first, if it has any.
-fn terminations(page: &mut Page, notices: &[TerminationRow]) {
+fn overview(page: &mut Page, members: &BTreeMap<String, Standing>, shared: &SharedLimits, settled: Option<NaiveDate>) {
+    let currencies = BTreeSet::from_iter(members.values().flat_map(|standing| standing.cash.keys()));
+    let mut headings = Vec::from(["Member", "Standing", "Accounts", "Margin now"].map(str::to_owned));
+    headings.extend(currencies.iter().map(|currency| format!("#Cash in {currency}")));
+    headings.extend(["#"; 3].map(str::to_owned));
+
+    let rows = members.iter().map(|(member, standing)| {
+        let statement = url("/member", &[("name", member)]);
+        let mut row = vec![
+            text(member).to(url("/members", &[("member", member)])),
+            match standing.in_default_since {
+                Some(since) => state(Tone::Bad, "In default").with_note(format!("since {since}")),
+                None => text("Active"),
+            },
+            figure(standing.accounts.len()).with_note(first_names(&standing.accounts)),
+            worst_margin(standing, shared),
+        ];
+        for &currency in &currencies {
+            row.push(standing.cash.get(currency).map(|net| figure(*net).to(statement.clone())).unwrap_or_default());
+        }
+        row.push(text("Statement").to(statement));
+        row.push(text("Payments").to(url("/payments", &[("member", member)])));
+        row.push(text("Trades").to(url("/trades", &[("member", member)])));
+        row
+    });
+    let panel = page.panel("Overview");
+    if let Some(settled) = settled {
+        panel.note(format!(
+            "Cash is the net posted on {settled}. The house pays a positive amount, and the member a negative one."
+        ));
+    }
+    panel.grid(headings, rows, "No account has been imported yet.");
+}
+
+fn first_names(accounts: &[Account]) -> String {
+    let mut names = Vec::from_iter(accounts.iter().take(ACCOUNTS_NAMED).map(|account| account.name.as_str()));
+    if accounts.len() > ACCOUNTS_NAMED {
+        names.push("…");
+    }
+    names.join(", ")
+}
+
+/// The state of the member's worst margin account, leading to that account.
+fn worst_margin(standing: &Standing, shared: &SharedLimits) -> Cell {
+    let states = standing.margins.iter().map(|(name, (_, figures))| (MarginState::of(figures, shared.has(name)), name));
+    match states.max() {
+        None => state(Tone::Idle, "No figures"),
+        Some((MarginState::Within, _)) => MarginState::Within.cell(),
+        Some((worst, name)) => worst.cell().to(url("/margin", &[("account", name)])).with_note(name),
+    }
+}
+
+fn accounts(page: &mut Page, member: &str, standing: &Standing, shared: &SharedLimits) {
+    let rows = standing.accounts.iter().map(|account| {
+        let name = &account.margin_account;
+        let margin = standing.margins.get(name).map(|(_, figures)| MarginState::of(figures, shared.has(name)).cell());
+        [
+            account_link(&account.name),
+            words(account.segment),
+            text(account.currency),
+            text(name).to(url("/margin", &[("account", name)])),
+            margin.unwrap_or_default(),
+            text("Trades").to(url("/trades", &[("account", &account.name)])),
+        ]
+    });
+    let headings = ["Account", "Market", "Currency", "Margin account", "Margin now", "#"];
+    page.panel(format!("The accounts of {member}")).table(headings, rows, "It has none now.");
+}
+
+/// Lists the member's notices of forced termination up to a day, newest first, if it has any.
+pub async fn terminations(
+    visit: &Visit,
+    tx: &mut Tx,
+    page: &mut Page,
+    member: &str,
+    last: Option<NaiveDate>,
+) -> Result<()> {
+    let query = Query { member: Some(member.to_owned()), to: last, ..Query::default() };
+    let notices: Vec<TerminationRow> = visit.rows(tx, query, MOST_NOTICES).await?;
     if notices.is_empty() {
-        return;
+        return Ok(());
     }
     let rows = notices.iter().rev().map(|notice| {
         [
-            text(notice.date),
+            day(notice.date),
             account_link(&notice.account),
-            text(&notice.series),
-            text(&notice.side),
+            visit.series(&notice.series),
+            words(&notice.side),
             figure(notice.lots),
             figure(notice.price),
             figure(notice.market_price),
@@ -85,6 +197,7 @@ fn terminations(page: &mut Page, notices: &[TerminationRow]) {
     });
     let headings = ["Day", "Account", "Series", "Side", "#Lots", "#Price", "#Market price", "Reference"];
     page.panel("Positions terminated by force").table(headings, rows, "");
+    Ok(())
 }
 
 /// Lists the member's periods with each account that has a change, if there is any.
@@ -95,97 +208,42 @@ fn changes(page: &mut Page, history: &AccountHistory, member: &str) {
         let (first, last) = period.days.into_inner();
         rows.push([
             account_link(&account.name),
-            text(account.segment),
+            words(account.segment),
             text(account.currency),
             text(&account.margin_account),
-            if first == EARLIEST_DAY { text("") } else { text(first) },
-            if last == LATEST_DAY { text("") } else { text(last) },
+            if first == EARLIEST_DAY { Cell::default() } else { day(first) },
+            if last == LATEST_DAY { Cell::default() } else { day(last) },
         ]);
     }
     if !rows.is_empty() {
         let headings = ["Account", "Market", "Currency", "Margin account", "First day", "Last day"];
-        page.panel("Accounts that change").table(headings, rows.into_iter().take(MOST_ROWS as usize), "");
+        page.panel("Accounts that change").table(headings, rows, "");
     }
 }
 
-pub async fn account(visit: &Visit) -> Result<Response> {
-    let mut tx = visit.cx.store.read().await?;
-    let history = tx.account_history().await?;
-    let sight = Sight::of_accounts(&history, visit.member());
-    let name = sight.spelled(visit.need("name")?)?;
-    let mut day = visit.day(&mut tx).await?;
-    let seen_days = sight.nearest(&name, day).context("an account that is seen has no days")?;
-    // A former member's page opens on the last day that the account was its own.
-    if visit.get("date").is_none() {
-        day = day.min(*seen_days.end());
-    }
-    let accounts = history.on(day.clamp(*seen_days.start(), *seen_days.end()));
-    let (id, account) = accounts.require(&name)?;
-    let mut page = Page::new("Members", &name);
-    page.about = format!("{} · {} · statement for {day}", account.member, account.segment);
-    page.filter = Some(Form::get("/account").hidden("name", &name).field("date", "date", "Day", day));
-
-    let paid = visit.date("paid")?;
-    let entries = tx.entries_within(id, day, paid, seen_days).await?;
+/// An account's entries with one value date, whichever days they were posted on.
+pub fn paid_on(visit: &Visit, account: &str, paid: NaiveDate, entries: &[StatementLine]) -> Page {
     let mut totals = BTreeMap::<_, Decimal>::new();
-    for entry in &entries {
+    for entry in entries {
         *totals.entry(entry.amount.denomination.currency).or_default() += entry.amount.amount();
     }
-    let rows = entries.iter().take(MOST_ROWS as usize).map(|entry| {
-        let amount = figure(entry.amount.amount()).to(url("/explain/entry", &[("id", &entry.id)]));
-        let corrects = entry.corrects.map(text).unwrap_or_default();
+    let rows = entries.iter().map(|entry| {
         [
-            text(&entry.series),
-            text(entry.kind),
-            corrects,
-            text(entry.value_date),
+            visit.series(&entry.series),
+            words(entry.kind),
+            entry.corrects.map(day).unwrap_or_default(),
             text(entry.amount.denomination.currency),
-            amount,
+            figure(entry.amount.amount()).to(url("/explain/entry", &[("id", &entry.id)])),
         ]
     });
-    let total = |(currency, sum): (&settle::Currency, &Decimal)| {
-        [text("In all"), text(""), text(""), text(""), text(currency), figure(*sum)]
-    };
-    let panel = page.panel(paid.map_or(format!("Posted on {day}"), |paid| format!("Paid on {paid}")));
-    panel.table(
-        ["Series", "Kind", "Corrects", "Paid on", "Currency", "#Amount"],
-        rows.chain(totals.iter().map(total)),
-        "Nothing.",
-    );
-    if entries.len() > MOST_ROWS as usize {
-        panel
-            .note(format!("These are the first {MOST_ROWS} of {} entries. The totals are of them all.", entries.len()));
-    }
-    if paid.is_none() {
-        for format in ["xlsx", "csv"] {
-            let href = url("/statement", &[("name", &name), ("date", &day), ("format", &format)]);
-            panel.link(&format!("Download {format}"), href);
-        }
-    }
-
-    let cash = tx.cash_within(id, day - CASH_DAYS, seen_days).await?;
-    let rows = cash.into_iter().rev().take(MOST_ROWS as usize).map(|(value_date, sum)| {
-        let amount =
-            figure(sum.amount()).to(url("/account", &[("name", &name), ("date", &day), ("paid", &value_date)]));
-        [text(value_date), text(sum.denomination.currency), amount]
-    });
-    page.half("Cash by value date").table(
-        ["Paid on", "Currency", "#To the account"],
-        rows,
-        "Nothing in the last week.",
-    );
-    let own = Query { account: Some(name.clone()), ..Query::default() };
-    let positions: Vec<PositionRow> = visit.rows(&mut tx, own, MOST_ROWS).await?;
-    let rows = positions
-        .iter()
-        .map(|row| [text(&row.series).to(url("/prices", &[("series", &row.series)])), figure(row.lots)]);
-    let title = tx.last_run().await?.map_or("Positions".to_owned(), |run| format!("Positions after {}", run.day));
-    page.half(title).link("Margin", url("/margin", &[("account", &account.margin_account)])).table(
-        ["Series", "#Lots"],
-        rows,
-        "None.",
-    );
-    page.show(visit).await
+    let totals =
+        totals.into_iter().map(|(currency, sum)| [text("In all"), text(""), text(""), text(currency), figure(sum)]);
+    let mut page = Page::new("Members", account);
+    page.panel(format!("Paid on {paid}"))
+        .link("Statement", url("/account", &[("name", &account)]))
+        .table(["Series", "Kind", "Corrects", "Currency", "#To the account"], rows, "Nothing.")
+        .totals(totals);
+    page
 }
 
 /// The day's entries, as `report settlements` gives them.
@@ -197,7 +255,7 @@ pub async fn statement(visit: &Visit) -> Result<Response> {
     let query =
         Query { account: Some(visit.need("name")?.to_owned()), within: visit.member().map(str::to_owned), ..on(day) };
     let (format, extension, kind) = match visit.get("format") {
-        Some("xlsx") => (Format::Xlsx, "xlsx", "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"),
+        Some("xlsx") => (Format::Xlsx, "xlsx", XLSX),
         _ => (Format::Csv, "csv", "text/csv; charset=utf-8"),
     };
     let filter = query.filter(&mut tx, report, &cx.catalogue).await?;

@@ -14,6 +14,7 @@ pub mod proposals;
 pub mod runs;
 pub mod search;
 pub mod sign_off;
+pub mod statement;
 pub mod today;
 pub mod trade;
 pub mod trades;

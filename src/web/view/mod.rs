@@ -49,6 +49,8 @@ pub struct Page {
     pub filter: Option<Form>,
     /// A hash of what the page shows. If it is set, the browser polls for a new one and then refreshes the page.
     pub pulse: Option<String>,
+    /// It is read and printed as one piece, so its tables show all their rows, in the order given, and have no controls.
+    pub is_document: bool,
     panels: Vec<Panel>,
     /// The page's own path, and how its tables are sorted and filtered. A form that asks for this page again keeps that.
     path: String,
@@ -117,7 +119,9 @@ impl Page {
 
     /// Renders the page. If the address names an action of this visitor's, the page shows its outcome.
     pub async fn show(mut self, visit: &Visit) -> Result<Response> {
-        if let Some(download) = self.arrange_tables(visit)? {
+        if !self.is_document
+            && let Some(download) = self.arrange_tables(visit)?
+        {
             return Ok(download);
         }
         let action = match visit.parsed("done")? {

@@ -4,4 +4,5 @@ mod alerts;
 mod api_document;
 mod payments;
 mod search;
+mod statements;
 mod today;

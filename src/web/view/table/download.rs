@@ -7,9 +7,9 @@ use store::report::{self, Type};
 
 use super::Table;
 use super::state::Format;
-use crate::report::{csv_file, xlsx_file};
-use crate::web::view::Cell;
+use crate::report::{Contents, csv_file, xlsx_file, xlsx_workbook};
 use crate::web::view::cell::Value;
+use crate::web::view::{Block, Cell, Page};
 use crate::web::visit::Visit;
 
 const XLSX: &str = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet";
@@ -24,11 +24,9 @@ struct Part {
 
 impl Table {
     pub(super) fn download(&self, format: Format, visit: &Visit) -> Result<Response> {
-        let parts = self.parts();
-        let columns = Vec::from_iter(parts.iter().map(|part| (part.name.as_str(), self.type_at(part.place))));
-        let rows = self.rows.iter().map(|row| {
-            parts.iter().map(|part| row.get(part.place).map_or(report::Cell::Empty, part.read)).collect::<Vec<_>>()
-        });
+        let Contents { columns, rows } = self.contents();
+        let columns = Vec::from_iter(columns.iter().map(|(name, of)| (name.as_str(), *of)));
+        let rows = rows.into_iter();
         let zone = visit.cx.catalogue.house.zone;
         let (kind, bytes) = match format {
             Format::Csv => ("text/csv; charset=utf-8", csv_file(&columns, rows, zone)?),
@@ -36,6 +34,16 @@ impl Table {
         };
         let disposition = format!("attachment; filename=\"{}.{format}\"", self.key);
         Ok(([(CONTENT_TYPE, kind.to_owned()), (CONTENT_DISPOSITION, disposition)], bytes).into_response())
+    }
+
+    fn contents(&self) -> Contents {
+        let parts = self.parts();
+        let rows = self
+            .rows
+            .iter()
+            .map(|row| parts.iter().map(|part| row.get(part.place).map_or(report::Cell::Empty, part.read)).collect());
+        let columns = parts.iter().map(|part| (part.name.clone(), self.type_at(part.place)));
+        Contents { columns: columns.collect(), rows: rows.collect() }
     }
 
     /// A column of nothing but links and buttons is left out, and the cells' notes get a column of their own.
@@ -60,6 +68,33 @@ impl Table {
     /// The type decides only a column's width, and whether its numbers are grouped.
     fn type_at(&self, place: usize) -> Type {
         if self.cells_at(place).any(|cell| matches!(cell.value, Value::Time(_))) { Type::Time } else { Type::Amount }
+    }
+}
+
+impl Page {
+    /// The whole page as one workbook: a sheet of all that it says in words, and then one for each panel's table.
+    pub fn workbook(&self, visit: &Visit) -> Result<Vec<u8>> {
+        let line = |name: &str, value| vec![report::Cell::Text(name.to_owned()), value];
+        let said = |name: &str, words: &String| line(name, report::Cell::Text(words.clone()));
+        let mut summary = vec![said("From", &self.about), said("Title", &self.title)];
+        if let Some((_, verdict)) = &self.verdict {
+            summary.push(said("State", verdict));
+        }
+        let mut sheets = Vec::new();
+        for panel in &self.panels {
+            for block in &panel.blocks {
+                match block {
+                    Block::Table(table) => sheets.push((panel.title.as_str(), table.contents())),
+                    Block::Facts(facts) => summary.extend(facts.iter().map(|(name, cell)| line(name, value_of(cell)))),
+                    Block::Note(note) => summary.push(said(&panel.title, note)),
+                    _ => {}
+                }
+            }
+        }
+        // The width of a time suits these words too.
+        let columns = ["Item", "Value"].map(|name| (name.to_owned(), Type::Time)).into();
+        sheets.insert(0, ("Summary", Contents { columns, rows: summary }));
+        xlsx_workbook(&sheets, visit.cx.catalogue.house.zone)
     }
 }
 
