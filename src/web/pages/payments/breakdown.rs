@@ -73,9 +73,12 @@ pub async fn show(visit: &Visit) -> Result<Response> {
     match (&account, &chosen_series) {
         (None, _) => {
             if let Some(progress) = &progress {
-                show_at_the_bank(visit, &mut tx, &mut page, progress).await?;
+                offer_resend(visit, &mut tx, &mut page, progress).await?;
             }
             show_accounts(page.panel("By account, largest first"), &key, &items, &query);
+            if let Some(progress) = &progress {
+                show_at_the_bank(visit, &mut tx, &mut page, progress).await?;
+            }
         }
         (Some(account), None) => {
             show_series(page.panel(format!("{account} by series, largest first")), &key, &items, &query);
@@ -180,9 +183,8 @@ fn show_entries(panel: &mut Panel, items: &[Item]) {
     panel.totals([[text("Total"), Cell::default(), Cell::default(), figure(sum(items))]]);
 }
 
-/// An instruction's steps, and for staff its bank entries. An operator can send it again if the bank has refused it.
+/// An instruction's steps, and for staff its bank entries.
 async fn show_at_the_bank(visit: &Visit, tx: &mut Tx, page: &mut Page, progress: &Progress) -> Result<()> {
-    offer_resend(visit, tx, page, progress).await?;
     let steps = tx.steps_of_instruction(progress.instruction.id).await?;
     let rows = steps.iter().map(|step| [visit.time(step.time), status(step.status), text(&step.detail)]);
     page.panel("Its steps").table(["When", "Status", "*Why"], rows, "");
@@ -196,6 +198,7 @@ async fn show_at_the_bank(visit: &Visit, tx: &mut Tx, page: &mut Page, progress:
     Ok(())
 }
 
+/// An operator can send an instruction again if the bank has rejected or returned it.
 pub(super) async fn offer_resend(visit: &Visit, tx: &mut Tx, page: &mut Page, progress: &Progress) -> Result<()> {
     if !visit.is_operator() || progress.status == InstructionStatus::Settled {
         return Ok(());

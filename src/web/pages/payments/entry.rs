@@ -49,15 +49,15 @@ pub(super) fn list_unmatched(panel: &mut Panel, unmatched: &[OpenEntry]) {
     let rows = unmatched.iter().map(|open| {
         let [id, booked, direction, currency, amount] = cells(&open.entry);
         let likeliest = match &open.suggestions[..] {
-            [] => text("Nothing is likely"),
+            [] => text("Nothing is likely").with_note(doubt(open)),
             [only] => text(capitalised(&only.name)).with_note(&only.likely),
             [first, rest @ ..] => {
                 text(format!("{}, or {} more", capitalised(&first.name), rest.len())).with_note(&first.likely)
             }
         };
-        [id, booked, direction, currency, amount, text(doubt(open)), likeliest]
+        [id, booked, direction, currency, amount, likeliest]
     });
-    panel.table(["Entry", "Booked", "Direction", "Currency", "#Amount", "*Why it waits", "*Likeliest match"], rows, "");
+    panel.table(["Entry", "Booked", "Direction", "Currency", "#Amount", "*Likeliest match"], rows, "");
 }
 
 fn doubt(open: &OpenEntry) -> String {
@@ -187,7 +187,7 @@ fn show_unmatched(visit: &Visit, page: &mut Page, entry: i64, open: Option<&Open
         page.verdict = Some((Tone::Warn, format!("{}.", doubt(open))));
         let rows = open.suggestions.iter().map(|suggestion| suggestion_cells(visit, entry, suggestion));
         let none = "No instruction or call has its reference or its amount, or is open for its other party.";
-        page.panel("Likely matches, the likeliest first").table(["*May be for", "*Evidence", "#"], rows, none);
+        page.panel("Likely matches, the likeliest first").table(["May be for", "*Evidence", "#"], rows, none);
     } else {
         let why = "It is on none of the accounts under [bank] in the config, so it cannot be matched.";
         page.verdict = Some((Tone::Warn, why.to_owned()));
