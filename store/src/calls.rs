@@ -55,6 +55,16 @@ pub struct RecentCall {
     pub is_discretionary: bool,
 }
 
+/// One step in a call's history.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct CallChange {
+    pub time: DateTime<Utc>,
+    pub change: Change,
+    pub author: String,
+    pub note: Option<String>,
+}
+
 fn read(row: &mut Row<'_>) -> Result<Call> {
     Ok(Call {
         id: row.take()?,
@@ -95,9 +105,21 @@ impl Tx {
 
     /// A call as it stands. It takes no lock.
     pub async fn call(&mut self, call_id: i64) -> Result<Call> {
-        let sql = format!("select {COLUMNS} from call_log where call_id = $1");
-        let found = self.first(&sql, params![call_id], read).await?;
-        found.ok_or_else(|| Error::corrupt(format!("call {call_id} is missing")))
+        self.find_call(call_id).await?.ok_or_else(|| Error::corrupt(format!("call {call_id} is missing")))
+    }
+
+    /// As [`call`](Self::call), for a number that may be no call's.
+    pub async fn find_call(&mut self, call_id: i64) -> Result<Option<Call>> {
+        self.first(&format!("select {COLUMNS} from call_log where call_id = $1"), params![call_id], read).await
+    }
+
+    /// A call's history, oldest first.
+    pub async fn call_history(&mut self, call_id: i64) -> Result<Vec<CallChange>> {
+        let sql = "select happened_at, change, author, note from call_changes where call_id = $1 order by change_id";
+        self.all(sql, params![call_id], |row| {
+            Ok(CallChange { time: row.take()?, change: row.word()?, author: row.take()?, note: row.take()? })
+        })
+        .await
     }
 
     /// The number of every call, by its reference.

@@ -53,7 +53,7 @@ pub mod withheld;
 mod writers;
 
 pub use backup::backup;
-pub use calls::{MetCall, RecentCall};
+pub use calls::{CallChange, MetCall, Particulars, RecentCall};
 pub use connect::{Location, Store};
 pub use lead::Lead;
 pub use sql::Tx;

@@ -6,7 +6,9 @@ use anyhow::{Result, bail, ensure};
 use chrono::{DateTime, NaiveDate, TimeDelta, Utc};
 use rust_decimal::Decimal;
 use settle::SourceId;
+use settle::account::fold;
 use settle::bank::HouseBank;
+use settle::margin::CallRefused;
 use settle::margin::calls::{self, Call, Change};
 use store::Tx;
 
@@ -116,6 +118,36 @@ pub(crate) async fn request_in(
     Ok(Evaluation { changes: told, calls, alerts: Vec::new(), ..summary(cx, &watch, &figures) })
 }
 
+/// Records that the member of one call has been reached, with a note if there is one. The call keeps the name of the
+/// first who did, and its history has every note.
+pub(crate) async fn note_in(
+    cx: &Context,
+    tx: &mut Tx,
+    account: &str,
+    call_id: i64,
+    note: Option<&str>,
+) -> Result<String> {
+    let calls = tx.outstanding_calls().await?;
+    let found = calls.into_iter().find(|call| call.id == call_id && fold(&call.margin_account) == fold(account));
+    let mut call = found.ok_or_else(|| CallRefused::NoSuchCall(account.to_owned(), call_id))?;
+    let note = note.map(|note| note.trim().replace(char::is_control, " "));
+
+    if let Some(by) = &call.acknowledged_by {
+        if note.is_none() {
+            return Ok(format!("Call {call_id} is acknowledged already, by {by}"));
+        }
+        // A form may be sent twice.
+        let history = tx.call_history(call_id).await?;
+        if history.last().is_some_and(|last| last.author == cx.author && last.note == note) {
+            return Ok(format!("Call {call_id} has that note already"));
+        }
+    }
+    call.acknowledged_by.get_or_insert_with(|| cx.author.clone());
+    let as_of = tx.last_source().await?;
+    let extra = Extra { note: note.as_deref(), ..Extra::default() };
+    record(cx, tx, &call, Change::Acknowledged, cx.clock.now(), as_of, extra).await
+}
+
 /// What is stored with a change beside the call itself.
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Extra<'a> {
@@ -170,13 +202,18 @@ pub(super) async fn in_full(
 }
 
 /// Names the house's account in the call's currency, or all of them if it has none in that.
-fn how_to_pay(bank: &HouseBank, call: &Call, reference: &str) -> String {
+pub(crate) fn accounts_to_pay(bank: &HouseBank, call: &Call) -> Vec<String> {
     let mut accounts = Vec::new();
     for (currency, account) in &bank.accounts {
         if *currency == call.currency || !bank.accounts.contains_key(&call.currency) {
             accounts.push(format!("{currency} account {} at {}", account.number, account.bic));
         }
     }
+    accounts
+}
+
+fn how_to_pay(bank: &HouseBank, call: &Call, reference: &str) -> String {
+    let accounts = accounts_to_pay(bank, call);
     if accounts.is_empty() {
         return String::new();
     }

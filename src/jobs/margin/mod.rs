@@ -6,8 +6,10 @@
 mod alerts;
 pub mod calls;
 pub(super) mod collateral;
+pub(crate) mod cover;
 mod daily;
 mod defaulters;
+pub(crate) mod drivers;
 mod end_of_day;
 mod explain;
 mod fallen_due;

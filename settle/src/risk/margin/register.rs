@@ -129,16 +129,21 @@ impl<'a> CallRegister<'a> {
         let mut deposited = Decimal::ZERO;
         if let Some(id) = roster.find(name) {
             name = &roster[id].name;
-            let called_in = denomination_of(call, roster[id].denomination);
-            deposited = self.deposited(id, collateral_at_issue, call.requirement, called_in);
+            deposited = self.deposited_for(id, call, collateral_at_issue);
         }
         self.outstanding.entry(name.clone()).or_default().push(Outstanding { call: call.clone(), deposited });
     }
 
+    /// What has come against a call since its account had `collateral_at_issue`: net of withdrawals, after haircuts, and
+    /// in the call's currency.
+    pub fn deposited_for(&self, id: MarginAccountId, call: &Call, collateral_at_issue: &Balances) -> Decimal {
+        let called_in = denomination_of(call, self.house.roster()[id].denomination);
+        self.deposited(id, collateral_at_issue, call.requirement, called_in)
+    }
+
     /// Whether the account's collateral meets a call, given the collateral that it had when the call was issued.
     pub fn covers(&self, id: MarginAccountId, call: &Call, collateral_at_issue: &Balances) -> bool {
-        let called_in = denomination_of(call, self.house.roster()[id].denomination);
-        call.lacks(self.deposited(id, collateral_at_issue, call.requirement, called_in)).is_zero()
+        call.lacks(self.deposited_for(id, call, collateral_at_issue)).is_zero()
     }
 
     /// Makes met calls outstanding again, each with its first deadline and its place among the entered calls. Each
