@@ -29,7 +29,12 @@ function update(shown, fresh) {
   const focused = document.activeElement;
   const parts = [...fresh.children].map((part) => {
     const before = old.find((other) => name(other) === name(part));
-    return before && (isInUse(before) || before.isEqualNode(part)) ? before : part;
+    if (!before || !(isInUse(before) || before.isEqualNode(part))) return part;
+    // The clocks of a part that stays must count from now too, or they would show more time than is left.
+    const clocks = part.querySelectorAll("[data-seconds]");
+    const kept = before.querySelectorAll("[data-seconds]");
+    if (kept.length === clocks.length) kept.forEach((clock, at) => clock.replaceWith(clocks[at]));
+    return before;
   });
   for (const part of old) if (!parts.includes(part)) part.remove();
   parts.forEach((part, at) => {

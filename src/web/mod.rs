@@ -82,6 +82,7 @@ pub static ROUTES: &[Route] = routes![
     GET "/account" Signed pages::statement::account,
     GET "/statement" Signed pages::accounts::statement,
     GET "/margin" Signed pages::margin::show,
+    GET "/call" Signed pages::margin::call::show,
     GET "/alerts" Staff pages::alerts::list,
     GET "/alert" Staff pages::alerts::one,
     GET "/fund" Staff pages::fund::show,
@@ -104,8 +105,8 @@ pub static ROUTES: &[Route] = routes![
     POST "/run" Operator actions::start_run,
     POST "/sign-off" Operator actions::sign_off,
     POST "/acknowledge" Operator actions::alerts::acknowledge,
-    POST "/call" Operator actions::call,
-    POST "/collateral" Operator actions::move_collateral,
+    POST "/call" Operator actions::margin::call,
+    POST "/collateral" Operator actions::margin::move_collateral,
     GET "/login" Anyone login::show,
     POST "/login" Anyone login::log_in,
     POST "/logout" Signed login::log_out,
@@ -142,6 +143,7 @@ struct Site {
     attempts: login::Attempts,
     rates: rate::Rates,
     trials: pages::today::Trials,
+    drivers: pages::margin::drivers::Known,
 }
 
 pub fn router(daemon: watch::Receiver<State>) -> Router {
@@ -152,6 +154,7 @@ pub fn router(daemon: watch::Receiver<State>) -> Router {
         attempts: Default::default(),
         rates: Default::default(),
         trials: Default::default(),
+        drivers: Default::default(),
     });
     let mut router = health::routes(daemon);
     for route in ROUTES {

@@ -153,7 +153,7 @@ fn a_withdrawal_on_the_page_waits_for_a_second_operator(house: House) {
     let daemon = house.serve();
     let kari = daemon.with_token(&house.token("kari"));
     let ola = daemon.with_token(&house.token("ola"));
-    let page = kari.get("/margin?account=ANNA").text();
+    let page = kari.get("/call?id=1").text();
     for shown in ["NORD", "Why call 1 is mistaken", &house.sql("select reference from margin_calls")[0]] {
         assert_says(&page, shown);
     }

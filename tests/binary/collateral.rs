@@ -155,7 +155,7 @@ fn on_the_page_a_withdrawal_into_deficit_is_confirmed_and_then_approved() {
     let stored = || house.sql("select movement from collateral_movements order by reference");
     enter("deposit", "100", "W1");
     enter("deposit", "100", "W1");
-    assert_says(&kari.get("/margin?account=ANNA").text(), "Move collateral of ANNA");
+    assert_says(&kari.get("/margin?account=ANNA").text(), "Move collateral");
 
     let preview = enter("withdraw", "623", "W2");
     let page = kari.get(preview.header("location").unwrap()).text();
@@ -189,7 +189,7 @@ fn members_in_one_participant_see_nothing_of_each_other() {
     ] {
         assert_says(&staff.get(path).text(), told);
         let seen = member.get(path).text();
-        assert_says(&seen, "-100.00");
+        assert_says(&seen, if path.starts_with("/margin") { ">100.00<" } else { "-100.00" });
         for hidden in [told, "ANNA", "NORD", "JOINT", "warning"] {
             assert!(!seen.contains(hidden), "{path} tells of {hidden}: {seen}");
         }

@@ -50,7 +50,7 @@ fn an_offset_is_stored_explained_and_shown(house: House) {
     let daemon = house.serve();
     let page = daemon.client().get("/margin?account=ANNA&date=2019-07-01").text();
     assert_says(&page, "ANNA by product at the end of 2019-07-01");
-    assert_says(&page, "-250,000.00");
+    assert_says(&page, ">250,000.00<");
 }
 
 fn the_fund_counts_margin_after_offsets(house: House) {

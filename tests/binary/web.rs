@@ -122,6 +122,7 @@ fn every_route_answers_each_role_as_it_should(house: House) {
         ("POST /run?date=2019-06-04", acts),
         ("POST /acknowledge?id=9", acts),
         ("POST /call?account=ANNA&verb=issue&amount=5&reason=asked", acts),
+        ("GET /call?id=1", nords),
         ("POST /collateral?account=ANNA&verb=deposit&asset=NOK&amount=5&reference=wire", acts),
         ("GET /api/v1/openapi.json", [200; 4]),
         ("GET /api/v1/settlements", [401, 200, 200, 200]),

@@ -3,12 +3,12 @@
 pub mod alerts;
 pub mod payments;
 
-use anyhow::{Result, bail};
+pub mod margin;
 
+use anyhow::{Result, bail};
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Redirect, Response};
 use ingest::http::Client;
-use rust_decimal::Decimal;
 use settle::series::Series;
 use store::Tx;
 use store::actions::Stage;
@@ -17,11 +17,8 @@ use super::audit::{Logged, act, refused};
 use super::returned::back;
 use super::view::url;
 use super::visit::{Visit, refuse};
-use crate::jobs::collateral;
 use crate::jobs::import::csv_of;
-use crate::jobs::margin::calls::{Request, request_in};
 use crate::jobs::proposals::sign_offs::{self, Asked};
-use crate::jobs::proposals::withdrawals::{self, Withdrawal};
 use crate::jobs::proposals::{self, Confirm, Outcome, Submission, Submitted};
 use crate::jobs::{Mistake, counted, pull, run};
 
@@ -176,36 +173,6 @@ fn unit_of(visit: &Visit, what: &str, name: &str) -> Option<String> {
     Some(Series::parse(name, catalogue).ok()?.product().unit.clone())
 }
 
-/// Enters a deposit, or shows what a withdrawal would leave and waits for its confirmation.
-pub async fn move_collateral(visit: &Visit) -> Result<Response> {
-    let amount = visit.amount_in("amount", visit.get("asset"))?.unwrap_or_default();
-    if amount <= Decimal::ZERO {
-        return Err(refuse(StatusCode::BAD_REQUEST, "amount must be above zero"));
-    }
-    let (signed, confirm) = match visit.need("verb")? {
-        "deposit" => (amount, Confirm::Never),
-        "withdraw" => (-amount, Confirm::Always),
-        _ => return Err(refuse(StatusCode::BAD_REQUEST, "verb is deposit or withdraw")),
-    };
-    let mut asked = collateral::Asked {
-        margin_account: visit.need("account")?.to_owned(),
-        asset: visit.need("asset")?.to_owned(),
-        amount: signed,
-        time: None,
-        reference: Some(visit.need("reference")?.to_owned()),
-        accepts_deficit: false,
-    };
-    let rows = asked.rows(&visit.cx, &mut visit.cx.store.read().await?).await?;
-    let options = vec![("decimal-mark".to_owned(), "point".to_owned())];
-    let file = Submission { name: asked.name().to_owned(), bytes: csv_of(&rows)?, options };
-    let name = format!("The {} ({} {amount}, {})", asked.name(), asked.asset, asked.margin_account);
-    let logged = submit(visit, "move collateral", &name, &file, confirm).await?;
-    if let Ok(Submitted::Waits(id, Stage::Previewed, _)) = logged.outcome {
-        return Ok(to_proposal(id));
-    }
-    back(visit, logged.id)
-}
-
 /// The one way in for a sign-off from the page or the API.
 pub async fn ask_for_sign_off(visit: &Visit, asked: Asked) -> Result<Logged<Outcome>> {
     act(visit, "sign off", async |tx| {
@@ -251,37 +218,6 @@ pub async fn start_run(visit: &Visit) -> Result<Response> {
         let entries = counted(run.entries, "entry", "entries");
         let corrections = counted(run.corrections, "correction", "corrections");
         Ok(format!("Run {} settled {}: {entries}, with {corrections}", run.id, run.day))
-    })
-    .await
-}
-
-pub async fn call(visit: &Visit) -> Result<Response> {
-    let account = visit.need("account")?;
-    let verb = visit.need("verb")?;
-    let action = match verb {
-        "recalculate" => Request::Recalculate,
-        "acknowledge" => Request::Acknowledge { note: visit.get("note").map(str::to_owned) },
-        "withdraw" => return withdraw_call(visit, account).await,
-        "issue" => Request::Issue { amount: visit.amount("amount")?, reason: visit.need("reason")?.to_owned() },
-        _ => return Err(refuse(StatusCode::BAD_REQUEST, "verb is issue, acknowledge, recalculate or withdraw")),
-    };
-    act_and_return(visit, &format!("{verb} call"), async |tx| {
-        let changes = request_in(&visit.cx, tx, account, None, &action).await?.changes;
-        Ok(if changes.is_empty() { "Nothing changed".to_owned() } else { changes.join("; ") })
-    })
-    .await
-}
-
-async fn withdraw_call(visit: &Visit, account: &str) -> Result<Response> {
-    let asked = Withdrawal {
-        account: account.to_owned(),
-        call: visit.parsed("call")?.ok_or_else(|| refuse(StatusCode::BAD_REQUEST, "call is missing"))?,
-        reason: visit.need("reason")?.to_owned(),
-    };
-    act_and_return(visit, "withdraw call", async |tx| {
-        let name = format!("The withdrawal of call {}", asked.call);
-        let outcome = withdrawals::ask(&visit.cx, tx, asked, visit.config.daemon.approve_overrides).await?;
-        Ok(in_words(&name, &outcome))
     })
     .await
 }

@@ -123,7 +123,12 @@ pub async fn show(visit: &Visit) -> Result<Response> {
             "Series",
             asked.as_ref().map(Series::to_string).unwrap_or_default(),
         );
-        panel.form(form.hidden("date", day).field("text", "price", "Price", "").field("text", "reason", "Reason", ""));
+        panel.form(
+            form.hidden("date", day)
+                .amount("price", "Price", None)
+                .field("text", "reason", "Reason", "")
+                .read_by_members(),
+        );
     }
     if let Some((series, index)) = delivering.zip(product.index.as_ref()) {
         let mut rows = Vec::new();
@@ -144,7 +149,7 @@ pub async fn show(visit: &Visit) -> Result<Response> {
                 "Index day",
                 day,
             );
-            panel.form(form.field("text", "value", "Fixing", "").field("text", "reason", "Reason", ""));
+            panel.form(form.amount("value", "Fixing", None).field("text", "reason", "Reason", "").read_by_staff());
         }
     }
     page.show(visit).await

@@ -83,7 +83,7 @@ pub fn state(tone: Tone, word: impl ToString) -> Cell {
 pub fn meter(percent: Decimal) -> Cell {
     let rounded = percent.round().normalize();
     let shown = text(format!("{rounded:\u{2007}>3}%")).sorted_as(rounded);
-    Cell { meter: Some(percent.min(Decimal::ONE_HUNDRED)), ..shown }
+    Cell { meter: Some(percent), ..shown }
 }
 
 impl Cell {

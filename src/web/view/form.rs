@@ -101,6 +101,11 @@ impl Form {
         self.hint("members can read this")
     }
 
+    /// Says of the last field, a reason or a note, that members cannot read it.
+    pub fn read_by_staff(self) -> Self {
+        self.hint("only staff can read this")
+    }
+
     /// Shows a cause with the form. A form that an action refuses is given its cause without this.
     pub fn problem(mut self, text: impl ToString) -> Self {
         self.problems.push(text.to_string());

@@ -51,6 +51,8 @@ pub struct Page {
     pub pulse: Option<String>,
     /// It is read and printed as one piece, so its tables show all their rows, in the order given, and have no controls.
     pub is_document: bool,
+    /// Whether a part of it is still being worked out. The page then loads again until it is done.
+    pub is_working: bool,
     panels: Vec<Panel>,
     /// The page's own path, and how its tables are sorted and filtered. A form that asks for this page again keeps that.
     path: String,
@@ -63,6 +65,8 @@ pub struct Panel {
     key: String,
     title: String,
     is_half: bool,
+    /// A CSS class, for a panel that is laid out in a way of its own.
+    style: &'static str,
     links: Vec<Cell>,
     blocks: Vec<Block>,
 }
@@ -168,6 +172,11 @@ impl Page {
 impl Panel {
     fn with(&mut self, block: Block) -> &mut Self {
         self.blocks.push(block);
+        self
+    }
+
+    pub fn styled(&mut self, class: &'static str) -> &mut Self {
+        self.style = class;
         self
     }
 

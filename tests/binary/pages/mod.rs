@@ -2,6 +2,7 @@
 
 mod alerts;
 mod api_document;
+mod calls;
 mod payments;
 mod search;
 mod statements;
