@@ -39,6 +39,8 @@ pub struct Facts {
     pub has_run_failed: bool,
     pub settled: Option<Settled>,
     pub failed_checks: usize,
+    /// The earliest day that a failed check is of.
+    pub first_failed_day: Option<NaiveDate>,
     pub uncorrected_series: usize,
     pub signed: Option<SignOff>,
     pub is_sign_off_automatic: bool,
@@ -150,7 +152,8 @@ impl Facts {
             uncorrected_series = corrections::waiting(tx, catalogue, run).await?.len();
         }
 
-        let mut failed_checks = tx.failed_checks().await?.len();
+        let failed = tx.failed_checks().await?;
+        let mut failed_checks = failed.len();
         let has_new_run = signed.as_ref().map(|signed| signed.run) < run.as_ref().map(|run| run.id);
         let unsigned = match trial.and_then(|trial| trial.review.as_ref()) {
             _ if !has_new_run => Tried::Found(None),
@@ -188,6 +191,7 @@ impl Facts {
             has_run_failed: !tx.open_subjects(AlertKind::RunFailed).await?.is_empty(),
             settled,
             failed_checks,
+            first_failed_day: failed.first().map(|check| check.failure.day),
             uncorrected_series,
             signed,
             is_sign_off_automatic: policy.automatic,

@@ -166,7 +166,8 @@ fn checks(facts: &Facts) -> Step {
     let step = |state, summary: &str| Step::new(StepKind::Checks, settled.day, state, summary);
     if facts.failed_checks > 0 {
         let failed = counted(facts.failed_checks, "check has", "checks have");
-        let step = step(Failed, &format!("{failed} failed.")).then(NextAction::ReviewChecks);
+        let day = facts.first_failed_day.unwrap_or(settled.day);
+        let step = Step::new(StepKind::Checks, day, Failed, format!("{failed} failed.")).then(NextAction::ReviewChecks);
         return if facts.signs_off() { step.by(sign_off_due(facts, settled)) } else { step };
     }
     if settled.waived_checks > 0 {

@@ -66,6 +66,7 @@ fn house(settled: u32, next: u32, now: DateTime<Utc>) -> Facts {
             is_margin_owed: false,
         }),
         failed_checks: 0,
+        first_failed_day: None,
         uncorrected_series: 0,
         signed: Some(SignOff {
             id: 1,
@@ -149,6 +150,12 @@ fn a_run_with_stand_ins_is_not_clean_even_once_they_are_waived() {
     let mut facts = house(4, 5, at(4, "21:30"));
     facts.settled = facts.settled.map(|settled| Settled { lacking_series: 24, waived_checks: 24, ..settled });
     assert_steps(&facts, [(4, NotClean), (4, NotClean), (4, NotClean), (4, Done), (4, Waiting), (4, Waiting)]);
+}
+
+#[test]
+fn a_failed_check_keeps_its_day_when_a_later_one_is_settled() {
+    let facts = Facts { failed_checks: 1, first_failed_day: Some(june(3)), ..unsigned_evening(at(4, "19:05")) };
+    assert_steps(&facts, [(4, Done), (4, NotClean), (3, Failed), (4, Waiting), (4, Waiting), (4, Waiting)]);
 }
 
 #[test]

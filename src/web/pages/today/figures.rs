@@ -38,7 +38,7 @@ fn cash(visit: &Visit, day: &DaySteps, flow: Flow, title: &'static str) -> KeyFi
     }
     let mut notes = Vec::new();
     if day.is_cash_partial {
-        notes.push(Remark::toned(Tone::Idle, "What is not yet instructed is not counted so far."));
+        notes.push(Remark::toned(Tone::Idle, "Cash that awaits a sign-off is not counted so far."));
     } else if amounts.is_empty() {
         notes.push(Remark::plain("Nothing is due."));
     }
@@ -77,7 +77,7 @@ fn open_calls(visit: &Visit, calls: &[Call]) -> KeyFigure {
 fn failed_checks(visit: &Visit, day: &DaySteps) -> KeyFigure {
     let [_, _, checks, ..] = &day.steps;
     let note = if checks.state == StepState::Failed {
-        Remark::toned(Tone::Bad, format!("Up to {}", short_day(visit, checks.day)))
+        Remark::toned(Tone::Bad, format!("Since {}", short_day(visit, checks.day)))
     } else {
         Remark::toned(Tone::Good, "None")
     };
