@@ -49,6 +49,7 @@ pub async fn show(visit: &Visit) -> Result<Response> {
     // The beat is taken first, so that a trial which ends meanwhile renews the page.
     page.pulse = Some(beat(visit, &mut tx).await?);
     let trial = trials::latest(visit, &mut tx).await?;
+    page.is_working = trial.is_none();
     let outlook = trial.as_ref().and_then(|trial| trial.outlook.as_ref().ok());
     let lapses = outlook.map_or(&[][..], |outlook| &outlook.lapses);
 
