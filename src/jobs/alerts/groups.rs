@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use store::alerts::{Alert, AlertKind};
 
-use super::kinds::{Handling, handling, title};
+use super::kinds::{may_be_grouped, title};
 use crate::jobs::counted;
 
 /// How many subjects a group names. So few alerts are not grouped, as their own lines say more.
@@ -19,15 +19,15 @@ pub struct Group<'a, T> {
 /// Groups the items that hold alerts. Each group takes the place of its first member.
 pub fn grouped<T>(items: &[T], alert_of: fn(&T) -> &Alert) -> Vec<Group<'_, T>> {
     let mut counts = BTreeMap::<AlertKind, usize>::new();
-    for item in items {
-        *counts.entry(alert_of(item).kind).or_default() += 1;
+    for alert in items.iter().map(alert_of).filter(|alert| may_be_grouped(alert)) {
+        *counts.entry(alert.kind).or_default() += 1;
     }
     let mut groups: Vec<Group<'_, T>> = Vec::new();
     let mut places = BTreeMap::new();
     for item in items {
         let kind = alert_of(item).kind;
         let mut place = groups.len();
-        if handling(kind) == Handling::Grouped && counts[&kind] > NAMED {
+        if may_be_grouped(alert_of(item)) && counts[&kind] > NAMED {
             place = *places.entry(kind).or_insert(place);
         }
         match groups.get_mut(place) {
@@ -83,6 +83,15 @@ mod tests {
         let mut kinds = vec![AlertKind::SeriesStale; 21];
         kinds[1] = AlertKind::FixingMissing;
         assert_eq!(lines(&kinds), ["Stale price: 20 alerts, for S1, S3, S4 and 17 more. The first: M1", "M2"]);
+    }
+
+    #[test]
+    fn incomplete_margin_is_grouped_only_where_a_price_is_lacking() {
+        let unpriced = Alert::new(AlertKind::MarginIncomplete, "BDI", "BDI has had no price since its close");
+        let mut alerts = vec![unpriced; 4];
+        alerts.push(Alert::new(AlertKind::MarginIncomplete, "ANNA", "The requirement asked for NOK 5,000.00"));
+        let sizes = Vec::from_iter(grouped(&alerts, |alert| alert).iter().map(|group| group.members.len()));
+        assert_eq!(sizes, [4, 1]);
     }
 
     #[test]

@@ -79,6 +79,13 @@ pub fn handling(kind: Kind) -> Handling {
     }
 }
 
+/// Whether an alert may be told in a group's line. Incomplete margin has many causes, and some state an amount. Only
+/// the want of a price comes by the dozen, as it follows each stale series.
+pub fn may_be_grouped(alert: &Alert) -> bool {
+    let lacks_a_price = alert.kind == Kind::MarginIncomplete && alert.message.contains(" no price");
+    lacks_a_price || handling(alert.kind) == Handling::Grouped
+}
+
 /// Only a person can tell that a change was meant, which statement is right, or that a member has been phoned.
 /// So their word ends such an alert.
 pub fn clears_when_acknowledged(kind: Kind) -> bool {

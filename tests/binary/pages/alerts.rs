@@ -32,6 +32,7 @@ fn a_group_is_one_line_and_its_button_covers_only_what_was_shown(house: House) {
     for said in [house.ok("run --date 2019-06-04"), house.exits(3, "status")] {
         assert_says(&said, line);
         assert_eq!(said.matches(" is stale: ").count(), 1, "{said}");
+        assert!(said.matches(" is incomplete for ").count() <= 1, "{said}");
     }
 
     house.add_user("kari --role operator");
@@ -41,7 +42,9 @@ fn a_group_is_one_line_and_its_button_covers_only_what_was_shown(house: House) {
     let kari = daemon.logged_in("kari");
     let page = kari.get("/alerts").text();
     assert_says(&page, line);
-    let shown = hidden(&page, "ids");
+    let listed = kari.get("/alerts?kind=series_stale").text();
+    let shown = hidden(&listed, "ids");
+    assert_says(&page, &format!("name=\"ids\" value=\"{shown}\""));
     let first = shown.split(' ').next().unwrap();
 
     // A sixth series goes stale, and one of the five gets its price, before the button is pressed.

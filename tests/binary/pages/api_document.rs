@@ -69,7 +69,8 @@ fn the_demo_is_served_as_the_document_says(house: House) {
 
     let status = checked(&staff, "status", "");
     assert_eq!(status["last_run"]["business_date"], "2025-04-30");
-    assert_eq!(status["next_run"]["business_date"], "2025-05-02");
+    // The first of May is a clearing day for the products that follow London.
+    assert_eq!(status["next_run"]["business_date"], "2025-05-01");
     assert_eq!(status["sign_off"]["failed"][0]["subject"], "TD3C MAY25");
     assert_eq!((&status["steps"][2]["step"], &status["steps"][2]["state"]), (&json!("checks"), &json!("failed")));
     assert_eq!(status["needs_a_person"], true);

@@ -23,6 +23,8 @@ use cures::{cure, cure_link};
 const MOST_TOGETHER: usize = 1000;
 const MOST_BROWSED: u32 = 2000;
 const MOST_STEPS: u32 = 500;
+/// How many characters of a message a list shows.
+const LONGEST_MESSAGE: usize = 600;
 
 /// Each status of the report `alerts`, and its name for people.
 const STATES: [(&str, &str); 3] = [("standing", "Open"), ("acknowledged", "Acknowledged"), ("cleared", "Cleared")];
@@ -32,19 +34,32 @@ pub fn grouped_panel(visit: &Visit, panel: &mut Panel, alerts: &[OpenAlert]) {
     let mut groups = grouped(alerts, |open| &open.alert);
     groups.sort_by_key(|group| Reverse((tone(group.first().alert.kind) == Tone::Bad, group.first().id)));
     let rows = groups.iter().map(|group| group_row(visit, group));
-    panel.table(["Alert", "Since", "*What has happened", "Cure", "#"], rows, "No alert stands.");
+    panel.table(["Alert", "Since", "*What has happened", "Details", "Cure", "#"], rows, "No alert stands.");
 }
 
-fn group_row(visit: &Visit, group: &Group<'_, OpenAlert>) -> [Cell; 5] {
+fn group_row(visit: &Visit, group: &Group<'_, OpenAlert>) -> [Cell; 6] {
     let OpenAlert { id, alert, raised_at, .. } = group.first();
-    let address = if group.is_lone() { address_of(*id) } else { url("/alerts", &[("kind", &alert.kind)]) };
+    let details = if group.is_lone() {
+        text(format!("Alert {id}")).to(address_of(*id))
+    } else {
+        text("Each one").to(url("/alerts", &[("kind", &alert.kind)]))
+    };
     [
         state(tone(alert.kind), title(alert.kind)),
         visit.time(*raised_at),
-        text(group.message()).to(address),
+        shortened(&group.message()),
+        details,
         cure_link(alert),
         visit.buttons(acknowledgement(&group.members)),
     ]
+}
+
+/// A late sign-off's message lists every failed check, and would fill the screen. The alert's own page has it whole.
+fn shortened(message: &str) -> Cell {
+    let Some((end, _)) = message.char_indices().nth(LONGEST_MESSAGE) else { return text(message) };
+    // It is cut between words, so that no figure loses its last digits.
+    let whole_words = message[..end].rsplit_once(' ').map_or(&message[..end], |(before, _)| before);
+    text(format!("{whole_words} …"))
 }
 
 fn address_of(id: i64) -> String {
@@ -107,7 +122,7 @@ pub async fn list(visit: &Visit) -> Result<Response> {
             visit.time(row.raised_at),
             text(title(row.kind)).to(address_of(row.alert_id)),
             standing_of(row),
-            text(&row.message),
+            shortened(&row.message),
             row.acknowledged_by.as_ref().map(text).unwrap_or_default(),
             row.cleared_at.map(|time| visit.time(time)).unwrap_or_default(),
         ]
