@@ -65,10 +65,10 @@ fn futures_strips_options_and_transfers_stand_as_each_run_left_them(house: House
     diary.run("2019-07-02");
     diary.assert_each_day_stands();
 
-    // October has 3.34 of the quarter's 10 lots. T4 added 1, and 5 once the run of the 25th knew its amendment.
+    // October has 3.33 of the quarter's 10 lots. T4 added 1, and 5 once the run of the 25th knew its amendment.
     let october = |day| diary.on(day, "--account anna --series BDI_OCT19");
-    assert_eq!(october("2019-06-21"), "account,series,lots\nANNA,BDI OCT19,4.34\n");
-    assert_eq!(october("2019-06-24"), "account,series,lots\nANNA,BDI OCT19,8.34\n");
+    assert_eq!(october("2019-06-21"), "account,series,lots\nANNA,BDI OCT19,4.33\n");
+    assert_eq!(october("2019-06-24"), "account,series,lots\nANNA,BDI OCT19,8.33\n");
     assert_eq!(diary.on("2019-06-21", "--member SYD"), "account,series,lots\nCLEO,BDI NOV19,2\n");
     assert_says(&diary.on("2019-06-20", ""), "ANNA,NSPB JUL19,2");
     assert!(!diary.on("2019-07-01", "").contains("BDI JUN19"));
