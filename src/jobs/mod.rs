@@ -24,7 +24,7 @@ pub mod needs;
 mod nettings;
 pub mod obx;
 mod one_sided;
-mod open_defaults;
+pub(crate) mod open_defaults;
 pub(crate) mod past_day;
 pub(crate) mod payments;
 pub mod price;

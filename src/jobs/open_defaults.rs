@@ -8,7 +8,7 @@ use rust_decimal::Decimal;
 use settle::book::Reads;
 use settle::fund::Drawing;
 use settle::money::grouped;
-use settle::{AccountId, Catalogue, Series};
+use settle::{AccountId, Catalogue, Currency, Series};
 use store::Tx;
 use store::alerts::{Alert, AlertKind};
 
@@ -95,4 +95,70 @@ pub fn listed(series: &BTreeSet<&Series>) -> String {
         0 => named,
         more => format!("{named} and {more} more"),
     }
+}
+
+/// A recorded default in sum.
+pub(crate) struct Summary {
+    pub id: u32,
+    pub defaulter: String,
+    pub date: NaiveDate,
+    pub currency: Currency,
+    /// What the waterfall's layers have borne, and what they have got back since. Neither is negative.
+    pub borne: Decimal,
+    pub repaid: Decimal,
+    pub progress: Progress,
+}
+
+/// How far a default has come, as the last run found it.
+pub(crate) enum Progress {
+    /// The last run did not have all its steps.
+    Unposted,
+    /// The text says what is left to do.
+    Open(String),
+    Closed,
+    /// Its member is not declared in default, so no run looks at what it holds or owes.
+    Undeclared,
+}
+
+/// Every recorded default, oldest first. It reads the alerts that [`find`] gave the last run, and not the book.
+pub(crate) async fn summaries(tx: &mut Tx) -> Result<Vec<Summary>> {
+    let as_of = tx.last_source().await?;
+    let defaulters = tx.defaulters(as_of).await?;
+    let alerts = tx.open_alerts().await?;
+    let mut posted = BTreeSet::new();
+    if let Some(run) = tx.last_run().await? {
+        let drawings = tx.current::<Drawing>(run.as_of).await?;
+        posted.extend(drawings.into_iter().filter(|(_, (drawing, _))| drawing.date <= run.day).map(|(key, _)| key));
+    }
+    let progress_of = |member: &str| {
+        let mut alerts = alerts.iter().map(|open| &open.alert);
+        match alerts.find(|alert| alert.kind == AlertKind::DefaultOpen && alert.subject == member) {
+            Some(alert) => Progress::Open(alert.message.clone()),
+            None if defaulters.of(member).is_some() => Progress::Closed,
+            None => Progress::Undeclared,
+        }
+    };
+
+    let mut summaries = BTreeMap::new();
+    for (key, (drawing, _)) in tx.current::<Drawing>(as_of).await? {
+        let id = key.0;
+        let summary = summaries.entry(id).or_insert_with(|| Summary {
+            id,
+            defaulter: drawing.defaulter.clone(),
+            date: drawing.date,
+            currency: drawing.currency,
+            borne: Decimal::ZERO,
+            repaid: Decimal::ZERO,
+            progress: progress_of(&drawing.defaulter),
+        });
+        if drawing.amount < Decimal::ZERO {
+            summary.repaid -= drawing.amount;
+        } else {
+            summary.borne += drawing.amount;
+        }
+        if !posted.contains(&key) {
+            summary.progress = Progress::Unposted;
+        }
+    }
+    Ok(summaries.into_values().collect())
 }

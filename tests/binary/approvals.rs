@@ -265,8 +265,8 @@ fn the_approver_sees_every_row_of_a_long_workbook_and_can_download_it() {
     // 600 lots gain 0.50 each.
     let first = read(&ola, &format!("/proposal?id={id}"));
     assert_says(&first, "ANNA NOK 300,000.00");
-    assert_says(&first, "Rows 1 to 500 of 600.");
-    assert_says(&read(&ola, &format!("/proposal?id={id}&after=500")), "601 trade L600 buy none");
+    assert_says(&first, "1–50 of 600");
+    assert_says(&read(&ola, &format!("/proposal?id={id}&values.page=12")), "601 trade L600 buy none");
     assert_eq!(ola.get(&format!("/proposal/file?id={id}")).bytes, bytes);
 }
 
@@ -297,7 +297,7 @@ fn a_far_override_asks_first_and_no_page_hides_that_it_waits() {
     assert_says(&read(&kari, "/sign-off"), "Inputs for settled days wait for a run");
     let prices = read(&kari, "/prices?product=FPSA&date=2019-06-04");
     assert_says(&prices, "A newer input waits for a run: FPSA AUG19.");
-    assert_says(&prices, "provider file1.csv, line 3");
+    assert_says(&prices, "Provider file1.csv, line 3");
 
     // The check that then fails still counts when its alert has been acknowledged.
     kari.form("/accept", &[("id", &id)]);
@@ -306,7 +306,7 @@ fn a_far_override_asks_first_and_no_page_hides_that_it_waits() {
         kari.form("/acknowledge", &[("id", &alert)]);
     }
     assert_says(&read(&kari, "/"), "Needs a person: 1 failed check.");
-    assert_says(&read(&kari, "/prices?product=FPSA&date=2019-06-04"), "override override of a price, line 2");
+    assert_says(&read(&kari, "/prices?product=FPSA&date=2019-06-04"), "Override override of a price, line 2");
 }
 
 fn a_waiver_and_a_write_off_wait_and_name_both_operators(house: House) {

@@ -69,12 +69,12 @@ fn describe(page: &mut Page, fit: &Fit, bands: &Result<Option<Bands>, String>) {
     let warnings: Vec<_> = fit.warnings.iter().chain(bands.as_ref().err()).cloned().collect();
     let facts = [
         ("Forward", density.forward),
-        ("Deviation", of.price.sd),
+        ("Standard deviation", of.price.sd),
         ("Volatility, %", of.volatility(fit.years) * 100.0),
         ("Skewness", of.price.skewness),
         ("Excess kurtosis", of.price.excess_kurtosis),
-        ("1% end below", density.quantile(0.01)),
-        ("1% end above", density.quantile(0.99)),
+        ("1% chance of ending below", density.quantile(0.01)),
+        ("1% chance of ending above", density.quantile(0.99)),
     ];
     let panel = page.half("The price at expiry").facts(facts.map(|(name, value)| (name, shown(value))));
     for warning in warnings {

@@ -6,14 +6,13 @@ use axum::response::Response;
 use ingest::{DateOrder, DecimalMark};
 use settle::SourceId;
 use store::report::{ActionRow, SourceRow};
-use store::sources::Source;
+use store::sources::{Channel, Source};
 
 use super::accounts::attachment;
 use crate::report::Query;
-use crate::web::view::{Cell, Form, Page, Panel, Tone, figure, state, text, url};
+use crate::web::view::{Cell, Form, Page, Panel, Tone, figure, in_words, state, text, url, words};
 use crate::web::visit::{Visit, refuse};
 
-const LISTED: u32 = 100;
 const LINES_SHOWN: usize = 40;
 const LONGEST_LINE: usize = 2000;
 
@@ -26,42 +25,52 @@ pub async fn show(visit: &Visit) -> Result<Response> {
         let form = Form::post("/upload", "Check")
             .field("file", "file", "File", "")
             .field("text", "index", "Index, if it names none?", "")
-            .choice(
-                "date-order",
-                "Dates, if unclear",
-                [""].into_iter().chain(DateOrder::ALL.iter().map(|order| order.as_str())),
-                "",
-            )
-            .choice(
-                "decimal-mark",
-                "Decimals, if unclear",
-                [""].into_iter().chain(DecimalMark::ALL.iter().map(|mark| mark.as_str())),
-                "",
-            );
+            .labelled_choice("date-order", "Dates, if unclear", choices(DateOrder::ALL), "")
+            .labelled_choice("decimal-mark", "Decimals, if unclear", choices(DecimalMark::ALL), "");
         page.panel("Upload").note("The file is checked first. Nothing is stored until you confirm it.").form(form);
     }
     let waiting = tx.proposals().await?;
     if !waiting.is_empty() {
         super::proposals::list(page.panel("Waiting"), visit, &waiting);
     }
-    let sources: Vec<SourceRow> = visit.rows(&mut tx, Query { to, ..Query::default() }, LISTED).await?;
-    let rows = sources.iter().rev().map(|source| {
+    let headings = [
+        ("#Source", "source_id"),
+        ("Time", "received_at"),
+        ("*Name", "name"),
+        ("Holds", "format"),
+        ("By way of", "channel"),
+        ("From", "author"),
+        ("#Bytes", "size"),
+    ];
+    let cells = |source: &SourceRow| {
         [
             text(source.source_id),
             visit.time(source.received_at),
             source_link(source),
-            text(&source.format),
-            text(&source.channel),
+            words(&source.format),
+            channel(&source.channel),
             text(&source.author),
             figure(source.size),
         ]
-    });
-    page.panel("Received").table(
-        ["#Source", "Time", "*Name", "Holds", "By way of", "From", "#Bytes"],
-        rows,
-        "Nothing yet.",
-    );
+    };
+    let query = Query { to, ..Query::default() };
+    visit.report_table(&mut tx, page.panel("Received"), query, headings, cells, "Nothing yet.").await?;
     page.show(visit).await
+}
+
+/// The ways to read a file, each with its label, after a blank one that leaves it to the file.
+fn choices(ways: &[impl ToString]) -> Vec<(String, String)> {
+    let mut choices = vec![(String::new(), "As the file shows".to_owned())];
+    for way in ways {
+        let way = way.to_string();
+        let label = in_words(way.replace('-', " "));
+        choices.push((way, label));
+    }
+    choices
+}
+
+fn channel(word: &str) -> Cell {
+    if word == Channel::Api.as_str() { text("API") } else { words(word) }
 }
 
 /// A source's name, which leads to its page.
@@ -87,12 +96,12 @@ pub async fn source(visit: &Visit) -> Result<Response> {
     page.about = source.sheet.map_or(format!("source {id}"), |sheet| format!("source {id}, sheet {sheet}"));
     let facts = [
         ("Received", visit.time(source.received_at)),
-        ("By way of", text(source.channel)),
+        ("By way of", channel(source.channel.as_str())),
         ("From", text(source.author)),
     ];
     let panel = page.panel("As it arrived").link("Download", url("/source/file", &[("id", &id)]));
     excerpt(
-        panel.facts(facts.into_iter().chain([("Holds", text(source.format)), ("SHA-256", text(source.sha256))])),
+        panel.facts(facts.into_iter().chain([("Holds", words(source.format)), ("SHA-256", text(source.sha256))])),
         &bytes,
         visit.parsed("line")?.unwrap_or(0),
     );
@@ -128,15 +137,14 @@ pub async fn audit(visit: &Visit) -> Result<Response> {
     let mut page = Page::new("Audit", "Audit log");
     let to = visit.date("date")?;
     page.filter = Some(Form::get("/audit").field("date", "date", "Up to", to.unwrap_or(visit.today())));
-    let actions: Vec<ActionRow> = visit.rows(&mut tx, Query { to, ..Query::default() }, 2 * LISTED).await?;
-    let rows = actions.iter().rev().map(|row| {
-        let outcome = state(if row.outcome == "done" { Tone::Good } else { Tone::Bad }, &row.outcome);
+    let headings =
+        [("Time", "time"), ("Who", "author"), ("Action", "action"), ("Outcome", "outcome"), ("*Detail", "detail")];
+    let cells = |row: &ActionRow| {
+        let outcome = words(&row.outcome).toned(if row.outcome == "done" { Tone::Good } else { Tone::Bad });
         [visit.time(row.time), text(&row.author), text(&row.action), outcome, text(&row.detail)]
-    });
-    page.panel("Who did what").table(
-        ["Time", "Who", "Action", "Outcome", "*Detail"],
-        rows,
-        "Nobody has done anything yet.",
-    );
+    };
+    let query = Query { to, ..Query::default() };
+    let none = "Nobody has done anything yet.";
+    visit.report_table(&mut tx, page.panel("Who did what"), query, headings, cells, none).await?;
     page.show(visit).await
 }

@@ -1,6 +1,6 @@
 //! A product's forward curve and closes, its index, and a delivery period's running average.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::Result;
 use axum::response::Response;
@@ -11,10 +11,9 @@ use settle::period::{Period, Tenor};
 use settle::spot::{Mean, index_days};
 use settle::{Market, Series};
 
-use super::MOST_ROWS;
 use crate::chart::{Axis, Chart, Style, Trace, of_day};
 use crate::jobs::replay::Inputs;
-use crate::web::view::{Cell, Form, Page, Tone, figure, state, text, url};
+use crate::web::view::{self, Cell, Form, Page, Tone, figure, state, url, words};
 use crate::web::visit::Visit;
 
 pub async fn show(visit: &Visit) -> Result<Response> {
@@ -48,19 +47,17 @@ pub async fn show(visit: &Visit) -> Result<Response> {
             .await?
             .into_iter()
             .filter_map(|(id, close)| Some((directory.series(id).ok()?, close)));
-        anyhow::Ok(std::collections::BTreeMap::from_iter(
-            closes.filter(|(series, _)| series.product().code == product.code),
-        ))
+        anyhow::Ok(BTreeMap::from_iter(closes.filter(|(series, _)| series.product().code == product.code)))
     };
     let closes = closes_on(day).await?;
     let earlier = closes_on(before).await?;
-    let curve = |closes: &std::collections::BTreeMap<&Series, Close>| {
+    let curve = |closes: &BTreeMap<&Series, Close>| {
         let months =
             closes.iter().filter(|(series, _)| series.option().is_none() && series.period().tenor() == Tenor::Month);
         Vec::from_iter(months.map(|(series, close)| (of_day(series.period().first_day()) + 14.0, close.price.float())))
     };
     let traces = [Trace::new(day, Style::Marked, curve(&closes)), Trace::new(before, Style::Line, curve(&earlier))];
-    page.half("Forward curve")
+    page.half(format!("Forward curve, in {}", product.unit))
         .chart(Chart::lines("The months' closes", Axis::Days, &traces), "No month has a close on that day.");
 
     let history = cx.catalogue.history(&product.code)?;
@@ -90,7 +87,7 @@ pub async fn show(visit: &Visit) -> Result<Response> {
     let latest = inputs.session(day);
     let mut outdated = Vec::new();
     let mut rows = Vec::new();
-    for (series, close) in closes.iter().take(MOST_ROWS as usize) {
+    for (series, close) in &closes {
         let change = earlier.get(series).map(|earlier| figure((close.price.get() - earlier.price.get()).normalize()));
         let quoted = session.quoted(series);
         if quoted.as_ref().map(|priced| priced.close.price) != latest.quoted(series).map(|priced| priced.close.price) {
@@ -98,8 +95,9 @@ pub async fn show(visit: &Visit) -> Result<Response> {
         }
         let origin = quoted.and_then(|priced| priced.working.iter().find_map(|line| line.origin));
         let price = figure(close.price.get()).to(url("/explain/close", &[("series", series), ("date", &day)]));
-        let method = if close.method == Method::Stale { state(Tone::Warn, close.method) } else { text(close.method) };
-        let name = text(series).to(url("/prices", &[("series", series), ("date", &day)]));
+        let method =
+            if close.method == Method::Stale { words(close.method).toned(Tone::Warn) } else { words(close.method) };
+        let name = view::series(series).to(url("/prices", &[("series", series), ("date", &day)]));
         rows.push([
             name,
             price,
@@ -111,7 +109,7 @@ pub async fn show(visit: &Visit) -> Result<Response> {
     if !outdated.is_empty() {
         page.verdict = Some((Tone::Warn, format!("A newer input waits for a run: {}.", outdated.join(", "))));
     }
-    let panel = page.half("Closes").table(
+    let panel = page.half(format!("Closes, {day}")).table(
         ["Series", "#Close", "#Change", "Method", "Source"],
         rows,
         "That day is not settled, or has no close.",
@@ -134,7 +132,7 @@ pub async fn show(visit: &Visit) -> Result<Response> {
         let mut rows = Vec::new();
         for (dated, fixing, mean) in running(&series, &inputs.market, day) {
             let origin = inputs.market.fixings_for(&series, index).get(&dated).map(|fixing| fixing.origin);
-            rows.push([text(dated), fixing, mean, super::explain::cite(visit, &mut tx, origin).await?]);
+            rows.push([view::day(dated), fixing, mean, super::explain::cite(visit, &mut tx, origin).await?]);
         }
         let panel = page.half(format!("{series}: the average so far"));
         panel.table(
@@ -164,7 +162,7 @@ fn running(series: &Series, market: &Market, day: NaiveDate) -> Vec<(NaiveDate, 
         let value = index_day.value().ok().flatten().filter(|value| mean.add(*value, index_day.weight).is_ok());
         let fixing = match value {
             Some(value) if index_day.is_fixed() => figure(value.normalize()),
-            _ => state(Tone::Warn, "missing"),
+            _ => state(Tone::Warn, "Missing"),
         };
         let average = mean.rounded(decimals).ok().map(|average| {
             let mut average = average.get();

@@ -1,24 +1,29 @@
 //! What waits for a decision, and all that it would do.
 
+use std::collections::BTreeMap;
+
 use anyhow::Result;
 use axum::http::StatusCode;
 use axum::response::Response;
-use settle::money::grouped;
+use settle::Series;
 use store::Tx;
 use store::actions::{Proposal, Stage};
 
-use super::MOST_ROWS;
 use super::accounts::attachment;
 use super::inputs::excerpt;
 use crate::jobs::proposals::{Effect, bank_entries, sign_offs, withdrawals};
-use crate::web::view::{Form, Page, Panel, Tone, state, text, url};
+use crate::web::view::{Cell, Form, Page, Panel, Tone, day, series, state, text, url, words};
 use crate::web::visit::{Visit, refuse};
 
 /// A proposal can be dropped from the list, but accepted only on its own page, which shows what it does.
 pub fn list(panel: &mut Panel, visit: &Visit, proposals: &[Proposal]) {
-    let rows = proposals.iter().take(MOST_ROWS as usize).map(|proposal| {
+    let rows = proposals.iter().map(|proposal| {
+        let waits_for = match proposal.stage {
+            Stage::Previewed => "To confirm",
+            Stage::Proposed => "To approve",
+        };
         [
-            state(Tone::Warn, proposal.stage),
+            state(Tone::Warn, waits_for),
             visit.time(proposal.made_at),
             text(&proposal.author),
             text(&proposal.name),
@@ -89,31 +94,28 @@ pub async fn download(visit: &Visit) -> Result<Response> {
     Ok(attachment(&proposal.name, "application/octet-stream", tx.proposed_bytes(proposal.id).await?))
 }
 
-/// Shows each list from the row that the address names, with links to the rows before and after.
+/// Shows each list as a table.
 pub fn show_lists(visit: &Visit, page: &mut Page, effect: &Effect) -> Result<()> {
-    let most = MOST_ROWS as usize;
-    let skipped = visit.parsed::<u32>("after")?.unwrap_or(0) as usize;
-    let address = |after: usize| {
-        let kept = visit.fields.iter().filter(|(name, _)| name != "after" && name != "done");
-        let mut query = Vec::from_iter(kept.map(|(name, value)| (name.as_str(), value as &dyn ToString)));
-        query.push(("after", &after));
-        url(&visit.path, &query)
+    // A long list names the same few series again and again.
+    let mut known = BTreeMap::new();
+    // A list is stored as text, so its heading must tell what a cell holds.
+    let mut cell = |heading: &str, held: &String| -> Cell {
+        match heading {
+            "Day" | "Corrects" | "Paid on" | "Booked" => held.parse().map_or_else(|_| text(held), day),
+            "Check" | "Kind" | "Method" => words(held),
+            "Series" => {
+                let parsed = known.entry(held.clone()).or_insert_with(|| Series::parse(held, &visit.cx.catalogue).ok());
+                parsed.as_ref().map_or_else(|| text(held), series)
+            }
+            _ => text(held),
+        }
     };
     for list in &effect.lists {
-        let count = list.rows.len();
-        let panel = page.panel(&list.title);
-        let rows = list.rows.iter().skip(skipped).take(most).map(|row| row.iter().map(text).collect());
-        panel.grid(list.headings.clone(), rows, "Its rows are on the pages before.");
-        if count > most && skipped < count {
-            let last = count.min(skipped + most);
-            panel.note(format!("Rows {} to {} of {}.", grouped(skipped + 1), grouped(last), grouped(count)));
-        }
-        if skipped > 0 {
-            panel.link("Back", address(skipped.saturating_sub(most)));
-        }
-        if skipped + most < count {
-            panel.link(&format!("The next {most}"), address(skipped + most));
-        }
+        let rows = list
+            .rows
+            .iter()
+            .map(|row| list.headings.iter().zip(row).map(|(heading, held)| cell(heading, held)).collect());
+        page.panel(&list.title).grid(list.headings.clone(), rows, "");
     }
     Ok(())
 }
