@@ -182,3 +182,41 @@ impl Tx {
         Ok(format!("left join (values {}) ranks on ranks.column1 = series", rows.join(", ")))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use sqlx::{AssertSqlSafe, Connection, SqliteConnection};
+
+    use super::*;
+
+    #[tokio::test]
+    async fn sqlite_sorts_decimals_that_a_float_cannot_tell_apart() {
+        let rising = [
+            "-90071992547409.93001",
+            "-90071992547409.93",
+            "-10",
+            "-9.5",
+            "-9",
+            "-0.05",
+            "0",
+            "0.5",
+            "9.99",
+            "10",
+            "90071992547409.93",
+            "90071992547409.93001",
+        ];
+        let rows = [5, 11, 0, 7, 3, 10, 9, 1, 6, 2, 8, 4].map(|place| format!("('{}')", rising[place])).join(", ");
+        let mut connection = SqliteConnection::connect("sqlite::memory:").await.unwrap();
+        for is_descending in [false, true] {
+            let order = Sort { column: "column1", of: Type::Number, is_descending }.terms(Dialect::Sqlite);
+            let sql = format!("select coalesce(column1, 'none') from (values (null), {rows}) order by {order}");
+            let sorted: Vec<String> = sqlx::query_scalar(AssertSqlSafe(sql)).fetch_all(&mut connection).await.unwrap();
+            let mut expected = rising.to_vec();
+            if is_descending {
+                expected.reverse();
+            }
+            expected.push("none");
+            assert_eq!(sorted, expected);
+        }
+    }
+}

@@ -154,3 +154,29 @@ fn drawings_without_closing_entries_pass_the_checks_and_can_be_closed() {
     assert_says(&ok(&house, "fund close SYD --date 2019-06-05 --record"), "closed already");
     ok(&house, "verify --strict");
 }
+
+#[test]
+fn the_fund_page_follows_a_default_until_it_is_closed() {
+    let house = with_a_closed_book(House::on_sqlite());
+    ok(&house, "fund waterfall --member SYD --date 2019-06-05 --record");
+    let config = std::fs::read_to_string(house.path("settled.toml")).unwrap();
+    house.write("settled.toml", format!("{config}[daemon]\nrun = 'never'"));
+    house.set_clock("2019-06-05 20:00");
+    let daemon = house.serve();
+    let client = daemon.client();
+    let page = client.get("/fund").text();
+    assert_says(&page, "Declared in default: SYD.");
+    assert_says(&page, "Did not pay");
+    // SYD's deposit bears 1.8 million, the house 1 and the others 4.4.
+    let defaults = || client.get("/fund?recorded-defaults.download=csv").text();
+    assert_says(&defaults(), "1,SYD,2019-06-05,Not posted,SEK,7200000.00,0.00");
+
+    ok(&house, "run --date 2019-06-05");
+    assert_says(&defaults(), "1,SYD,2019-06-05,Closed,");
+
+    // A corrected price leaves CLEO with a debt.
+    house.import(TRADES, "C1,2019-06-05,CLEO,FPSA AUG19,sell,1000,39.9,amend");
+    house.command("--config settled.toml run --date 2019-06-05").output().unwrap();
+    assert_says(&defaults(), "1,SYD,2019-06-05,Open,");
+    assert_says(&defaults(), "CLEO owes NOK 100,000.00");
+}

@@ -6,4 +6,5 @@ mod calls;
 mod payments;
 mod search;
 mod statements;
+mod tables;
 mod today;
