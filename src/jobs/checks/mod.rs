@@ -23,7 +23,7 @@ use store::series::{Scope, SeriesId};
 use super::replay::Replay;
 
 pub use alerts::update_alerts;
-pub use record::{Found, due_again, record};
+pub use record::{Found, due_again, foresee, record};
 
 /// What the checks found on one day.
 pub struct Tested {

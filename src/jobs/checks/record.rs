@@ -87,7 +87,9 @@ pub async fn record(tx: &mut Tx, inputs: &Inputs, tested: &[Tested], found: Foun
             if !again.failure.is_news_after(&check.failure, check.status) {
                 failing.remove(&key);
             }
-        } else if check.status != CheckStatus::Cleared && is_gone(&check.failure, &by_day, inputs, &found) {
+        } else if check.status != CheckStatus::Cleared
+            && is_gone(&check.failure, &by_day, inputs, found.margin.as_deref())
+        {
             cleared.push(Check { status: CheckStatus::Cleared, ..check });
         }
     }
@@ -99,13 +101,48 @@ pub async fn record(tx: &mut Tx, inputs: &Inputs, tested: &[Tested], found: Foun
     alerts::update_alerts(tx, found.time).await
 }
 
+/// The checks that a run up to `through` would fail, or leave failing on that day. It stores nothing.
+pub async fn foresee(
+    tx: &mut Tx,
+    inputs: &Inputs,
+    tested: &[Tested],
+    margin: Option<&[Failure]>,
+    through: NaiveDate,
+) -> Result<Vec<Failure>> {
+    let key = |failure: &Failure| (failure.day, failure.kind, failure.subject.clone());
+    let mut failing = BTreeMap::new();
+    for failure in tested.iter().flat_map(|day| &day.failures).chain(margin.unwrap_or_default()) {
+        failing.insert(key(failure), failure.clone());
+    }
+
+    let by_day: BTreeMap<_, _> = tested.iter().map(|day| (day.day, day)).collect();
+    let first = by_day.keys().next().map_or(through, |day| through.min(*day));
+    for Check { failure, status, .. } in tx.checks_from(first).await? {
+        let key = key(&failure);
+        if status == CheckStatus::Waived && failing.get(&key) == Some(&failure) {
+            failing.remove(&key);
+        } else if status == CheckStatus::Failed && failure.day == through {
+            // A trial does not look at transfers, so it cannot tell that such a failure is gone.
+            if failure.kind == CheckKind::TransferUnsound || !is_gone(&failure, &by_day, inputs, margin) {
+                failing.entry(key).or_insert(failure);
+            }
+        }
+    }
+    Ok(failing.into_values().collect())
+}
+
 /// Whether the run has tested a check that it did not find failing. One that it has not tested stays as it was.
-fn is_gone(failure: &Failure, tested: &BTreeMap<NaiveDate, &Tested>, inputs: &Inputs, found: &Found<'_>) -> bool {
+fn is_gone(
+    failure: &Failure,
+    tested: &BTreeMap<NaiveDate, &Tested>,
+    inputs: &Inputs,
+    margin: Option<&[Failure]>,
+) -> bool {
     match failure.kind {
         CheckKind::UnmatchedTrade | CheckKind::HouseBalance if !inputs.catalogue.is_matched() => true,
         // An earlier day's margin is never worked out again. What counts is that the account is complete now.
         CheckKind::MarginIncomplete => {
-            found.margin.as_ref().is_some_and(|now| now.iter().all(|other| other.subject != failure.subject))
+            margin.is_some_and(|now| now.iter().all(|other| other.subject != failure.subject))
         }
         // Every run looks at all the transfers that are in doubt.
         CheckKind::TransferUnsound => true,

@@ -87,9 +87,8 @@ impl EndOfDay {
         inputs.catalogue.end_of(self.house.day()).min(self.started_at)
     }
 
-    /// Computes and stores the margin of the day that was read, which the replay has just settled.
-    pub async fn store(&mut self, tx: &mut Tx, replay: &mut Replay) -> Result<()> {
-        let time = self.time(&replay.inputs);
+    /// Computes the margin of the day that was read, which the replay has just settled.
+    pub(crate) async fn work_out(&mut self, tx: &mut Tx, replay: &mut Replay) -> Result<()> {
         let day = self.house.day();
         let house = &mut self.house;
         let mut unwritten = Vec::from_iter(self.unpaid.extract_if(.., |posting| posting.value_date <= day));
@@ -128,6 +127,16 @@ impl EndOfDay {
         let inputs = &replay.inputs;
         house.scan(&inputs.market, &inputs.catalogue.house, None, |_| true);
         house.total();
+        Ok(())
+    }
+
+    /// Computes that margin, and stores it.
+    pub async fn store(&mut self, tx: &mut Tx, replay: &mut Replay) -> Result<()> {
+        self.work_out(tx, replay).await?;
+        let inputs = &replay.inputs;
+        let time = self.time(inputs);
+        let house = &self.house;
+        let day = house.day();
 
         let open = self.open.take().unwrap_or_default();
         let mut figures = Vec::new();

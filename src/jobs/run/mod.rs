@@ -8,7 +8,9 @@ mod flaws;
 mod plan;
 mod poster;
 mod rates;
+pub(crate) mod trial;
 mod unposted;
+pub(crate) mod usual;
 mod value_dates;
 
 use anyhow::Result;
@@ -62,6 +64,7 @@ pub async fn run(cx: &Context, request: &Request) -> Result<Option<Settled>> {
 pub async fn run_in(cx: &Context, tx: &mut Tx, request: &Request) -> Result<Option<Settled>> {
     // Load.
     let Some(plan) = Plan::new(cx, tx, request).await? else { return Ok(None) };
+    tx.add_catalogue(cx.catalogue.text()).await?;
     let mut replay = Replay::new(tx, &cx.catalogue, plan.as_of).await?;
     replay.inputs.store_adjusted(tx).await?;
     let directory = replay.inputs.directory.clone();
@@ -152,19 +155,12 @@ async fn correct_settled_days(
 ) -> Result<Option<String>> {
     let Some(last) = &plan.last else { return Ok(None) };
     let directory = replay.inputs.directory.clone();
-    let mut dirty = corrections::by_inputs_and_ends(tx, &replay.inputs, last).await?;
-    for (series, day) in &replay.inputs.newly_adjusted {
-        corrections::mark(&mut dirty, series, *day, last);
-    }
-    let mut rule_change = None;
-
+    let (dirty, rule_change) = days_to_correct(cx, tx, plan, last, request, replay).await?;
     if plan.has_new_rules {
-        let reason = request.accept_rule_change.as_deref();
-        rule_change = corrections::add_by_rules(cx, tx, last, reason, &mut dirty).await?;
         let moves = value_dates::moves(tx, &directory, last, plan.run).await?;
         poster.post_moves(tx, &moves).await?;
     }
-    checks::due_again(tx, &replay.inputs, last, plan.through, plan.has_new_rules, &mut dirty).await?;
+
     cx.begin_stage("Correcting", dirty.values().min().map_or(0, |first| days(*first, last.day).count()));
     let post_differences = async |tx: &mut Tx, replay: &Replay, day, scope, outcomes| {
         cx.progress.inc(1);
@@ -176,6 +172,28 @@ async fn correct_settled_days(
     replay.recompute(tx, &dirty, last.day, post_differences).await?;
     replay.resume(tx, plan.first).await?;
     Ok(rule_change)
+}
+
+/// Finds the series to settle again, and from which days. With them comes the reason if changed rules apply.
+async fn days_to_correct(
+    cx: &Context,
+    tx: &mut Tx,
+    plan: &Plan,
+    last: &Run,
+    request: &Request,
+    replay: &Replay,
+) -> Result<(corrections::Dirty, Option<String>)> {
+    let mut dirty = corrections::by_inputs_and_ends(tx, &replay.inputs, last).await?;
+    for (series, day) in &replay.inputs.newly_adjusted {
+        corrections::mark(&mut dirty, series, *day, last);
+    }
+    let mut rule_change = None;
+    if plan.has_new_rules {
+        let reason = request.accept_rule_change.as_deref();
+        rule_change = corrections::add_by_rules(cx, tx, last, reason, &mut dirty).await?;
+    }
+    checks::due_again(tx, &replay.inputs, last, plan.through, plan.has_new_rules, &mut dirty).await?;
+    Ok((dirty, rule_change))
 }
 
 /// Posts each new day, and stores its margin.

@@ -6,6 +6,7 @@ use settle::SourceId;
 use store::Tx;
 use store::runs::Run;
 use store::series::Scope;
+use store::sources::sha256;
 
 use super::Request;
 use crate::jobs::corrections::is_same_program;
@@ -54,7 +55,7 @@ impl Plan {
             },
         };
         let run = last.as_ref().map_or(1, |last| last.id + 1);
-        let catalogue_hash = tx.add_catalogue(cx.catalogue.text()).await?;
+        let catalogue_hash = sha256(cx.catalogue.text().as_bytes());
         let has_new_rules = match &last {
             Some(last) => last.catalogue != catalogue_hash || !is_same_program(tx, last).await?,
             None => false,

@@ -70,7 +70,12 @@ impl<'a> Poster<'a> {
         Ok(DatedDay { day, postings, closes, deliveries })
     }
 
-    /// Corrections go on the product's first clearing day in the run.
+    /// Dates a correction of `day`. It goes on the product's first clearing day in the run.
+    pub fn correction(&mut self, series: &Series, day: NaiveDate, cash: Cash) -> Result<Posting> {
+        let business_date = series.product().calendar.on_or_after(self.first).min(self.through);
+        self.posting(series, day, business_date, cash)
+    }
+
     pub async fn post_corrections(&mut self, tx: &mut Tx, day: NaiveDate, differences: Vec<Difference>) -> Result<()> {
         let mut postings = Vec::new();
         let mut closes = Vec::new();
@@ -83,21 +88,26 @@ impl<'a> Poster<'a> {
                 tx.remove_close(id, day).await?;
                 closes.extend(due_close.map(|close| (id, close)));
             }
-            let business_date = series.product().calendar.on_or_after(self.first).min(self.through);
+
             for cash in cash {
-                postings.push(self.posting(&series, day, business_date, cash)?);
+                postings.push(self.correction(&series, day, cash)?);
             }
         }
         tx.add_closes(self.run, &closes).await?;
         Ok(tx.post(&postings).await?)
     }
 
-    /// Posts changes of value date, which are dated already. They count as corrections.
+    /// Posts changes of value date, which are dated already.
     pub async fn post_moves(&mut self, tx: &mut Tx, moves: &[Posting]) -> Result<()> {
+        self.count_moves(moves);
+        Ok(tx.post(moves).await?)
+    }
+
+    /// Changes of value date count as corrections.
+    pub fn count_moves(&mut self, moves: &[Posting]) {
         for posting in moves {
             self.add_to_totals(&posting.cash, true);
         }
-        Ok(tx.post(moves).await?)
     }
 
     fn posting(

@@ -24,6 +24,26 @@ pub struct PriceMove {
     pub percent: Option<Decimal>,
 }
 
+impl PriceMove {
+    /// None if the price has not moved.
+    pub(crate) fn between(series: &Series, previous: Price, close: Close) -> Option<Self> {
+        if close.price == previous {
+            return None;
+        }
+        let change = (close.price.get() - previous.get()) * Decimal::ONE_HUNDRED;
+        let percent = change.checked_div(previous.get().abs()).map(|percent| percent.round_dp(1));
+        Some(Self { series: series.clone(), previous, close, percent })
+    }
+
+    /// Sorts the moves with the largest first, and keeps `count` of them.
+    pub(crate) fn keep_largest(moves: &mut Vec<Self>, count: usize) {
+        moves.sort_by_key(|own| {
+            (Reverse(own.percent.map_or(Decimal::MAX, |percent| percent.abs())), own.series.clone())
+        });
+        moves.truncate(count);
+    }
+}
+
 /// The few largest moves of these series from `first` to `last`. Options are left out: a premium doubles on a quiet day.
 pub async fn largest(
     tx: &mut Tx,
@@ -43,16 +63,9 @@ pub async fn largest(
     for day in days(first, last) {
         for (id, close) in tx.closes_on(day, &scope).await? {
             let Some(Close { price: previous, .. }) = latest.insert(id, Some(close)).flatten() else { continue };
-            if close.price != previous {
-                let change = (close.price.get() - previous.get()) * Decimal::ONE_HUNDRED;
-                let percent = change.checked_div(previous.get().abs()).map(|percent| percent.round_dp(1));
-                moves.push(PriceMove { series: directory.series(id)?.clone(), previous, close, percent });
-            }
+            moves.extend(PriceMove::between(directory.series(id)?, previous, close));
         }
-        moves.sort_by_key(|own| {
-            (Reverse(own.percent.map_or(Decimal::MAX, |percent| percent.abs())), own.series.clone())
-        });
-        moves.truncate(SHOWN);
+        PriceMove::keep_largest(&mut moves, SHOWN);
     }
     Ok(moves)
 }
