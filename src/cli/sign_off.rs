@@ -53,7 +53,13 @@ Examples:
 
 impl Args {
     pub async fn run(self, cx: &Context) -> Result<Exit> {
-        let request = Request { date: self.date, from: self.from, waivers: self.waive, reason: self.reason };
+        let request = Request {
+            date: self.date,
+            from: self.from,
+            waivers: self.waive,
+            reason: self.reason,
+            ..Request::default()
+        };
         if self.dry_run {
             let review = review(cx, &mut cx.store.read().await?, &request).await?;
             show(cx, &review, usize::MAX)?;

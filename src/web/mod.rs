@@ -2,6 +2,7 @@
 
 mod access;
 mod actions;
+mod apart;
 mod api;
 mod audit;
 mod explain_api;
@@ -60,8 +61,8 @@ pub static ROUTES: &[Route] = routes![
     GET "/" Signed pages::today::show,
     GET "/pulse" Signed pages::today::pulse,
     GET "/runs" Staff pages::runs::list,
-    GET "/runs/preview" Staff pages::runs::preview,
-    GET "/run" Staff pages::runs::one,
+    GET "/runs/preview" Staff pages::runs::preview::show,
+    GET "/run" Staff pages::runs::one::show,
     GET "/sign-off" Staff pages::sign_off::show,
     GET "/search" Signed pages::search::show,
     GET "/trades" Signed pages::trades::show,
@@ -102,8 +103,8 @@ pub static ROUTES: &[Route] = routes![
     POST "/reject" Operator actions::reject,
     POST "/override" Operator actions::enter_override,
     POST "/pull" Operator actions::pull_feed,
-    POST "/run" Operator actions::start_run,
-    POST "/sign-off" Operator actions::sign_off,
+    POST "/run" Operator pages::runs::start::start,
+    POST "/sign-off" Operator pages::sign_off::sign,
     POST "/acknowledge" Operator actions::alerts::acknowledge,
     POST "/call" Operator actions::margin::call,
     POST "/collateral" Operator actions::margin::move_collateral,
@@ -144,6 +145,8 @@ struct Site {
     rates: rate::Rates,
     trials: pages::today::Trials,
     drivers: pages::margin::drivers::Known,
+    previews: apart::Apart<Option<crate::jobs::run::trial::Trial>>,
+    reviews: apart::Apart<pages::sign_off::Reviewed>,
 }
 
 pub fn router(daemon: watch::Receiver<State>) -> Router {
@@ -155,6 +158,8 @@ pub fn router(daemon: watch::Receiver<State>) -> Router {
         rates: Default::default(),
         trials: Default::default(),
         drivers: Default::default(),
+        previews: Default::default(),
+        reviews: Default::default(),
     });
     let mut router = health::routes(daemon);
     for route in ROUTES {

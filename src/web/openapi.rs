@@ -228,6 +228,7 @@ fn sign_off() -> Value {
         "seen": { "type": ["string", "null"], "description": "The review's `seen`. It is refused if the review has changed" },
         "from": { "type": ["string", "null"], "format": "date", "description": "For a house's first sign-off" },
         "waive": { "type": "array", "items": text, "description": "Each is KIND or KIND:SUBJECT" },
+        "reasons": { "type": "object", "additionalProperties": { "type": "string" }, "description": "The reasons of single waivers, each under its name in `waive`" },
         "reason": or_null(text.clone()),
     }));
     asked["required"] = json!(["run"]);

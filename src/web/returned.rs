@@ -89,6 +89,11 @@ impl Returned {
         self.fields.iter().rfind(|(own, _)| own == name).map(|(_, value)| value.as_str())
     }
 
+    /// One of the values that share a name, counted from zero.
+    pub fn nth(&self, name: &str, place: usize) -> Option<&str> {
+        self.fields.iter().filter(|(own, _)| own == name).nth(place).map(|(_, value)| value.as_str())
+    }
+
     pub fn holds(&self, name: &str, value: &str) -> bool {
         self.fields.iter().any(|(own_name, own_value)| own_name == name && own_value == value)
     }

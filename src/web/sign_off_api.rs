@@ -62,7 +62,14 @@ pub async fn post(visit: &Visit) -> Result<Response> {
     if asked.from.is_some_and(|day| !YEARS.contains(&day.year())) {
         return Err(bad("from must be from 1900 to 2199".to_owned()));
     }
-    if asked.waive.iter().chain(&asked.reason).any(|text| text.contains('\0')) {
+    if asked
+        .waive
+        .iter()
+        .chain(&asked.reason)
+        .chain(asked.reasons.values())
+        .chain(asked.reasons.keys())
+        .any(|text| text.contains('\0'))
+    {
         return Err(bad("a value holds a null character".to_owned()));
     }
     let signed = match ask_for_sign_off(visit, asked).await?.outcome? {

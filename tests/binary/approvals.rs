@@ -342,7 +342,7 @@ fn a_waiver_and_a_write_off_wait_and_name_both_operators(house: House) {
     // The waiver is for a close of 600. It does not pass one of 700.
     house.import(CLOSES, "2019-06-05,FPSA AUG19,600");
     house.ok("run --date 2019-06-05");
-    assert_says(&read(&kari, "/sign-off"), "price_move FPSA AUG19 the close 600");
+    assert_says(&read(&kari, "/sign-off"), "FPSA AUG19 Override the price 2019-06-05: the close 600");
     let waive = |run| json!({ "run": run, "waive": ["price_move"], "reason": "It is right" });
     assert_eq!([ask(json!({ "run": 2 })).status, ask(waive(1)).status, ask(waive(2)).status], [422, 422, 202]);
     house.import(CLOSES, "2019-06-05,FPSA AUG19,700");

@@ -54,6 +54,7 @@ fn every_route_answers_each_role_as_it_should(house: House) {
         ("GET /runs", staff),
         ("GET /densities", staff),
         ("GET /runs/preview", staff),
+        ("GET /runs/preview?date=2019-06-04", staff),
         ("GET /run?id=1", staff),
         ("GET /search?q=A", all),
         ("GET /search?q=T1", [303, 200, 303, 303]),

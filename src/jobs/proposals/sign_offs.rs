@@ -1,5 +1,7 @@
 //! A sign-off from the page or the API. One that waives a check or writes off cash may need a second operator.
 
+use std::collections::BTreeMap;
+
 use anyhow::{Result, ensure};
 use chrono::NaiveDate;
 use serde::{Deserialize, Serialize};
@@ -27,12 +29,19 @@ pub struct Asked {
     #[serde(default)]
     pub waive: Vec<String>,
     pub reason: Option<String>,
+    /// The reasons of single waivers, each under its name in `waive`.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub reasons: BTreeMap<String, String>,
 }
 
 impl Asked {
     fn request(&self) -> Result<Request> {
         let waivers = self.waive.iter().map(|waiver| waiver.parse()).collect::<Result<_, _>>()?;
-        Ok(Request { date: None, from: self.from, waivers, reason: self.reason.clone() })
+        let mut own_reasons = Vec::new();
+        for (waiver, reason) in &self.reasons {
+            own_reasons.push((waiver.parse()?, reason.clone()));
+        }
+        Ok(Request { date: None, from: self.from, waivers, reason: self.reason.clone(), own_reasons })
     }
 
     /// Fails unless the house is as the operator saw it, and may be signed off.
@@ -61,8 +70,14 @@ pub async fn ask(cx: &Context, tx: &mut Tx, asked: Asked, needs_approval: bool) 
     let (review, mut effect) = asked.review(cx, tx).await?;
     let mut grounds = Vec::new();
     if !review.waived.is_empty() {
-        let reason = asked.reason.as_deref().unwrap_or_default();
-        grounds.push(format!("It waives {}: {reason}", asked.waive.join(", ")));
+        let mut by_reason = BTreeMap::<&str, Vec<&str>>::new();
+        for waiver in &asked.waive {
+            let reason = asked.reasons.get(waiver).filter(|own| !own.trim().is_empty()).or(asked.reason.as_ref());
+            by_reason.entry(reason.map_or("", String::as_str)).or_default().push(waiver);
+        }
+        for (reason, waivers) in by_reason {
+            grounds.push(format!("It waives {}: {reason}", waivers.join(", ")));
+        }
     }
     if let Some(from) = review.from {
         grounds.push(format!("It takes what was posted before {from} as paid by other means."));
@@ -168,8 +183,13 @@ pub async fn shown(tx: &mut Tx, review: &Review) -> Result<Effect> {
             let currency = sum.denomination.currency.to_string();
             left_out.push([accounts.name(account).to_string(), currency, grouped(sum.amount())]);
         }
-        let title = format!("Posted before {from}, and never to be instructed");
-        effect.list(&title, ["Account", "Currency", "#To the account"], left_out);
+
+        effect.list(&left_out_title(from), ["Account", "Currency", "#To the account"], left_out);
     }
     Ok(effect)
+}
+
+/// The title of the list of what a first sign-off takes as paid.
+pub(crate) fn left_out_title(from: NaiveDate) -> String {
+    format!("Posted before {from}, and never to be instructed")
 }

@@ -36,6 +36,21 @@ pub struct Request {
     pub waivers: Vec<Waiver>,
     /// Why the waived checks may pass.
     pub reason: Option<String>,
+    /// The waivers that have a reason of their own, which goes before `reason`.
+    pub own_reasons: Vec<(Waiver, String)>,
+}
+
+impl Request {
+    fn reason_of(&self, waiver: &Waiver) -> Option<&str> {
+        let own = self.own_reasons.iter().filter(|(own, _)| own == waiver).map(|(_, reason)| reason);
+        own.chain(&self.reason).map(String::as_str).find(|reason| !reason.trim().is_empty())
+    }
+
+    /// Why a check may pass. A waiver that names its subject goes before one of the whole kind.
+    fn reason_for(&self, check: &Check) -> Option<String> {
+        let covering = self.waivers.iter().filter(|waiver| waiver.covers(&check.failure));
+        self.reason_of(covering.max_by_key(|waiver| waiver.subject.is_some())?).map(str::to_owned)
+    }
 }
 
 #[derive(Debug)]
@@ -108,7 +123,7 @@ async fn record_waivers(tx: &mut Tx, review: &Review, request: &Request, sign_of
         reason,
         ..check.clone()
     };
-    let mut waived = Vec::from_iter(review.waived.iter().map(|check| waive(check, request.reason.clone())));
+    let mut waived = Vec::from_iter(review.waived.iter().map(|check| waive(check, request.reason_for(check))));
     let paid_before = review.from.map(|from| format!("What was posted before {from} was paid by other means"));
     waived.extend(review.before_from.iter().map(|check| waive(check, paid_before.clone())));
     tx.add_checks(&waived, sign_off.run, sign_off.signed_at).await?;

@@ -135,7 +135,7 @@ pub async fn review(cx: &Context, tx: &mut Tx, request: &Request) -> Result<Revi
             bail!(Mistake(format!("{asked} is not settled; the last settled day is {day}. Run it first")));
         }
     }
-    if !request.waivers.is_empty() && request.reason.as_deref().is_none_or(|reason| reason.trim().is_empty()) {
+    if request.waivers.iter().any(|waiver| request.reason_of(waiver).is_none()) {
         bail!(Mistake("a waiver needs a reason".to_owned()));
     }
 

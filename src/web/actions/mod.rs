@@ -20,7 +20,7 @@ use super::visit::{Visit, refuse};
 use crate::jobs::import::csv_of;
 use crate::jobs::proposals::sign_offs::{self, Asked};
 use crate::jobs::proposals::{self, Confirm, Outcome, Submission, Submitted};
-use crate::jobs::{Mistake, counted, pull, run};
+use crate::jobs::{Mistake, counted, pull};
 
 /// Does an action that has only words to show for it, and goes back.
 async fn act_and_return(
@@ -183,18 +183,6 @@ pub async fn ask_for_sign_off(visit: &Visit, asked: Asked) -> Result<Logged<Outc
     .await
 }
 
-pub async fn sign_off(visit: &Visit) -> Result<Response> {
-    let waive = visit.fields.iter().filter(|(name, _)| name == "waive").map(|(_, waiver)| waiver.clone());
-    let asked = Asked {
-        run: visit.parsed("run")?.ok_or_else(|| refuse(StatusCode::BAD_REQUEST, "run is missing"))?,
-        seen: visit.get("seen").map(str::to_owned),
-        from: visit.date("from")?,
-        waive: waive.collect(),
-        reason: visit.get("reason").map(str::to_owned),
-    };
-    back(visit, ask_for_sign_off(visit, asked).await?.id)
-}
-
 pub async fn pull_feed(visit: &Visit) -> Result<Response> {
     let name = visit.need("feed")?;
     let pulled = async {
@@ -206,18 +194,4 @@ pub async fn pull_feed(visit: &Visit) -> Result<Response> {
         Ok(id) => back(visit, id.unwrap_or_default()),
         Err(error) => back(visit, refused::<()>(visit, "pull", error).await?.id),
     }
-}
-
-/// A run from the page cannot accept changed rules. That takes the command line.
-pub async fn start_run(visit: &Visit) -> Result<Response> {
-    let request = run::Request { date: visit.date("date")?, accept_rule_change: None };
-    act_and_return(visit, "run", async |tx| {
-        let Some(run::Settled { run, .. }) = run::run_in(&visit.cx, tx, &request).await? else {
-            return Ok("Nothing to settle: no trade or price is dated up to that day".to_owned());
-        };
-        let entries = counted(run.entries, "entry", "entries");
-        let corrections = counted(run.corrections, "correction", "corrections");
-        Ok(format!("Run {} settled {}: {entries}, with {corrections}", run.id, run.day))
-    })
-    .await
 }

@@ -1,5 +1,7 @@
 //! Forms and their fields.
 
+use std::collections::BTreeMap;
+
 use rust_decimal::Decimal;
 use settle::money::grouped;
 
@@ -27,6 +29,19 @@ pub(super) struct Field {
     pub(super) is_required: bool,
     pub(super) is_checked: bool,
     pub(super) is_invalid: bool,
+    /// If there is one, it is drawn in place of an input.
+    pub(super) lead: Option<Lead>,
+}
+
+/// Text within a form. It begins a row, and the fields that follow stand beside it.
+#[derive(Clone)]
+pub struct Lead {
+    pub title: String,
+    /// Whether it heads the rows after it.
+    pub is_heading: bool,
+    pub lines: Vec<String>,
+    /// A link's words and address.
+    pub link: Option<(&'static str, String)>,
 }
 
 impl Form {
@@ -88,6 +103,11 @@ impl Form {
         form
     }
 
+    pub fn lead(mut self, lead: Lead) -> Self {
+        self.fields.push(Field { lead: Some(lead), ..Field::default() });
+        self
+    }
+
     /// Adds a few words to the label of the last field.
     pub fn hint(mut self, text: impl ToString) -> Self {
         if let Some(field) = self.fields.last_mut() {
@@ -129,12 +149,16 @@ impl Form {
         if !self.has_sent(returned) || !returned.claim() {
             return form;
         }
+        // Fields that share a name are sent in their order.
+        let mut earlier = BTreeMap::<&str, usize>::new();
         for field in form.fields.iter_mut().filter(|field| field.is_shown()) {
+            let place = earlier.entry(field.name).or_default();
             match field.kind {
                 "checkbox" | "radio" => field.is_checked = returned.holds(field.name, &field.value),
                 "file" | "password" => {}
-                _ => field.value = returned.value(field.name).unwrap_or_default().to_owned(),
+                _ => field.value = returned.nth(field.name, *place).unwrap_or_default().to_owned(),
             }
+            *place += 1;
         }
         let shown = Vec::from_iter(self.fields.iter().filter(|field| field.is_shown()).map(|field| field.name));
         let (at_fault, causes) = returned.blame(&shown);
@@ -149,6 +173,7 @@ impl Form {
         let was_sent = |field: &Field| match field.kind {
             "hidden" => returned.holds(field.name, &field.value),
             "checkbox" | "radio" | "file" => true,
+            _ if field.lead.is_some() => true,
             _ => returned.value(field.name).is_some(),
         };
         self.is_post && self.action == returned.action && self.has_inputs() && self.fields.iter().all(was_sent)
@@ -161,7 +186,7 @@ impl Form {
 
 impl Field {
     fn is_shown(&self) -> bool {
-        self.kind != "hidden"
+        self.kind != "hidden" && self.lead.is_none()
     }
 }
 

@@ -12,7 +12,7 @@ use axum::response::{Html, IntoResponse, Response};
 use store::users::Role;
 
 pub use cell::{Cell, Tone, day, figure, in_words, meter, series, state, text, words};
-pub use form::Form;
+pub use form::{Form, Lead};
 pub use overview::{KeyAmount, KeyFigure, Remark, StepCard};
 
 use super::returned::Returned;

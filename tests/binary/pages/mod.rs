@@ -4,6 +4,7 @@ mod alerts;
 mod api_document;
 mod calls;
 mod payments;
+mod runs;
 mod search;
 mod statements;
 mod tables;
