@@ -69,7 +69,7 @@ fn a_call_shows_what_drove_it_and_is_met_in_place(house: House) {
     assert_says(&shown, "value=\"17,764,803.90\"");
     assert_says(&shown, &format!("value=\"{reference} no. 2\""));
     deposit("17,764,803.90", 2);
-    assert_eq!(house.sql("select status from margin_calls"), ["met"]);
+    house.wait_for("select status from margin_calls", &["met"]);
     assert!(!page().contains("Enter the deposit"));
 }
 
@@ -96,10 +96,11 @@ fn a_mistake_returns_its_form_as_it_was_typed() {
     }
     assert!(house.sql("select 1 from collateral_movements").is_empty());
 
-    let close = [("series", "FPSA AUG19"), ("date", "2019-06-03"), ("price", "60,0051"), ("reason", "Phoned")];
+    let close = [("series", "FSPA AUG19"), ("date", "2019-06-03"), ("price", "60,05"), ("reason", "Phoned")];
     let answer = typed(&kari, "/prices?product=FPSA&date=2019-06-03", "/override", &close);
     assert_eq!(answer.status, 422);
-    assert_says(invalid_input(&answer.text()), "name=\"price\" value=\"60,0051\"");
+    assert_says(invalid_input(&answer.text()), "name=\"series\" value=\"FSPA AUG19\"");
+    assert_says(&answer.text(), "name=\"price\" value=\"60,05\"");
     // A program is still sent on to the outcome, and never to another site.
     let answer = kari.form("/override", &[&close[..], &[("back", "//elsewhere.example/x")]].concat());
     assert!(answer.header("location").is_some_and(|to| to.starts_with("/?done=")), "{answer:?}");

@@ -115,8 +115,10 @@ pub async fn show(visit: &Visit) -> Result<Response> {
         headline.push(("Still lacking", money(&call, call.lacks(progress.deposited))));
     }
     panel.facts(headline);
+    // A call that lacks nothing is marked as met by the next evaluation.
     if let Some(progress) = &progress
         && visit.is_operator()
+        && !call.lacks(progress.deposited).is_zero()
     {
         panel.form(deposit_form(&call, progress, &cover::next_reference(&particulars.reference, &arrivals)));
     }

@@ -103,7 +103,7 @@ pub async fn show(visit: &Visit, page: &mut Page, call: &Call) {
             text(part.scan_risk.denomination.currency),
             figure(part.scan_risk.amount()),
             figure(part.spread_charge.amount()),
-            figure(product.offset_credit),
+            if product.offset_credit.is_zero() { Cell::default() } else { figure(product.offset_credit) },
             figure(part.value()),
             figure(required(part.requirement() + product.offset_credit)),
         ]
