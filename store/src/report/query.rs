@@ -45,7 +45,13 @@ impl Report {
             conditions.push(self.belongs_to(member, accounts, house, &mut bind));
         }
         if let Some(run) = filter.run {
-            conditions.push(format!("run_id = {}", bind(run.into())));
+            let run = bind(run.into());
+            conditions.push(format!("run_id = {run}"));
+            // A run's entries lie together. Naming their range gives them in order, where SQLite would sort them all.
+            if self.view == "settlements" {
+                let postings = format!("from postings where run_id = {run}");
+                conditions.push(format!("entry_id between (select min(first_entry_id) {postings}) and (select max(last_entry_id) {postings})"));
+            }
         }
 
         (conditions, values)
