@@ -32,6 +32,8 @@ pub struct Facts {
     /// The next day to settle, and when the daemon does that.
     pub next_day: NaiveDate,
     pub plan: Option<Plan>,
+    /// When that day's clearing hours end.
+    pub clearing_ends: DateTime<Utc>,
     /// How many clearing days before today are not settled.
     pub days_behind: usize,
     pub needs: Tried<Needs>,
@@ -185,6 +187,7 @@ impl Facts {
             now: cx.clock.now(),
             has_book: run.is_some() || tx.first_day(&Scope::All, as_of).await?.is_some(),
             next_day: key.day,
+            clearing_ends: catalogue.end_of(key.day),
             plan: Plan::of(key.day, daemon, catalogue),
             days_behind: days(key.day, today).filter(|day| *day < today && catalogue.is_clearing_day(*day)).count(),
             needs: needs(trial),

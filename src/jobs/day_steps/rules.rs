@@ -124,6 +124,10 @@ fn run(facts: &Facts) -> Step {
         Some(plan) if facts.now < plan.starts => step(Waiting, &format!("It starts {}.", facts.when(plan.starts))),
         Some(_) => step(Waiting, "It starts as soon as it has its inputs."),
         None if is_run_late(facts) => step(Late, "The day is over, and no run is scheduled."),
+        // A morning's quote counts as an input, but it is not yet the day's close.
+        None if facts.now < facts.clearing_ends => {
+            step(Waiting, &format!("No run is scheduled. Clearing ends {}.", facts.when(facts.clearing_ends)))
+        }
         None if has_all_inputs => step(ToDo, "It has its inputs, and no run is scheduled."),
         None => step(Waiting, "No run is scheduled, so an operator starts it."),
     };

@@ -46,6 +46,7 @@ fn house(settled: u32, next: u32, now: DateTime<Utc>) -> Facts {
         now,
         has_book: true,
         next_day: june(next),
+        clearing_ends: at(next, "18:00"),
         plan: Some(Plan {
             day: june(next),
             starts: at(next, "19:00"),
@@ -116,6 +117,16 @@ fn in_the_morning_the_cash_is_yesterdays_and_the_run_todays() {
     assert_eq!(run.action, Some(NextAction::PreviewRun(june(5))));
     assert_eq!([run.deadline, sign_off.deadline], [Some(at(5, "21:00")), Some(at(5, "22:00"))]);
     assert_eq!(collections.value_date, Some(june(5)));
+}
+
+#[test]
+fn an_unscheduled_run_is_not_asked_for_before_clearing_ends() {
+    let state_at = |time| {
+        let needs = Tried::Found(Needs { all: 27, missing: 0 });
+        rules::steps(&Facts { plan: None, needs, ..house(4, 5, at(5, time)) })[1].state
+    };
+    assert_eq!(state_at("17:59"), Waiting);
+    assert_eq!(state_at("18:00"), ToDo);
 }
 
 #[test]
