@@ -21,7 +21,7 @@ const SYD_IBAN: &str = "NO4799990000235";
 const BANK_ACCOUNTS: &str = "member,currency,iban,bic,name,town,country,mandate,mandate_date";
 
 /// Imports NORD and SYD with their bank accounts, and writes the house's own to `bank.toml`.
-fn with_members(house: &House) {
+pub fn with_members(house: &House) {
     let account = format!(r#"{{ iban = "{HOUSE_IBAN}", bic = "TESTNOKK", creditor_id = "NO00ZZZ123456785" }}"#);
     let config = format!("[bank]\nname = 'Test Clearing'\ntown = 'Oslo'\ncountry = 'NO'\naccounts.NOK = {account}\n");
     house.write("bank.toml", config);

@@ -2,15 +2,26 @@
 
 use std::io::{BufRead, BufReader};
 use std::process::{Child, Command, Stdio};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use fantoccini::elements::Element;
+use fantoccini::error::CmdError;
 use fantoccini::{Client, ClientBuilder, Locator};
 use hyper_util::client::legacy::connect::HttpConnector;
 use serde_json::json;
 use tokio::runtime::Runtime;
 
 use super::http::PASSWORD;
+
+/// The limit is only there to end a test that has failed.
+const PATIENCE: Duration = Duration::from_secs(60);
+
+/// WebDriver's codes for two keys.
+const TAB: char = '\u{e004}';
+const ENTER: char = '\u{e007}';
+
+fn field(name: &str) -> String {
+    format!("//input[@name = '{name}' and @type != 'hidden']")
+}
 
 pub struct Browser {
     driver: Child,
@@ -42,32 +53,72 @@ impl Browser {
         Self { driver, runtime, client }
     }
 
+    /// Tries a step until it works, as the page may still be loading, or may renew the very part that the step is about.
     #[track_caller]
-    fn find(&self, path: &str) -> Element {
-        let found = self
-            .runtime
-            .block_on(self.client.wait().at_most(Duration::from_secs(60)).for_element(Locator::XPath(path)));
-        found.unwrap_or_else(|_| panic!("no {path} in:\n{}", self.runtime.block_on(self.client.source()).unwrap()))
+    fn keep_trying(&self, what: &str, step: impl AsyncFn() -> Result<bool, CmdError>) {
+        let start = Instant::now();
+        loop {
+            let outcome = self.runtime.block_on(step());
+            if matches!(outcome, Ok(true)) {
+                return;
+            }
+            assert!(start.elapsed() < PATIENCE, "could not {what} ({outcome:?}) in:\n{}", self.words());
+            std::thread::sleep(Duration::from_millis(100));
+        }
     }
 
-    /// Waits until the page says something.
+    async fn read(&self) -> Result<String, CmdError> {
+        let shown = self.client.execute("return document.body.innerText", Vec::new()).await?;
+        Ok(Vec::from_iter(shown.as_str().unwrap_or_default().split_whitespace()).join(" "))
+    }
+
+    /// What a person can read on the page, with one space between the words.
+    pub fn words(&self) -> String {
+        self.runtime.block_on(self.read()).unwrap()
+    }
+
+    /// Waits until the page shows something.
     #[track_caller]
     pub fn sees(&self, text: &str) {
-        self.find(&format!("//body[contains(., \"{text}\")]"));
+        self.keep_trying(&format!("see {text:?}"), async || Ok(self.read().await?.contains(text)));
     }
 
     /// The first link or button with these words.
     #[track_caller]
     pub fn click(&self, words: &str) {
-        self.runtime.block_on(self.find(&format!("(//a | //button)[normalize-space() = '{words}']")).click()).unwrap();
+        let path = format!("(//a | //button)[normalize-space() = '{words}']");
+        self.keep_trying(&format!("click {words:?}"), async || {
+            self.client.find(Locator::XPath(&path)).await?.click().await?;
+            Ok(true)
+        });
     }
 
-    /// The first field of this name.
+    /// Types into the first field of this name, in place of what it holds.
     #[track_caller]
     pub fn fill(&self, name: &str, text: &str) {
-        self.runtime
-            .block_on(self.find(&format!("//input[@name = '{name}' and @type != 'hidden']")).send_keys(text))
-            .unwrap();
+        let path = field(name);
+        self.keep_trying(&format!("fill in {name}"), async || {
+            let input = self.client.find(Locator::XPath(&path)).await?;
+            input.clear().await?;
+            input.send_keys(text).await?;
+            Ok(true)
+        });
+    }
+
+    /// Waits until the first field of this name holds a text.
+    #[track_caller]
+    pub fn sees_in_field(&self, name: &str, text: &str) {
+        let path = field(name);
+        self.keep_trying(&format!("see {text:?} in {name}"), async || {
+            let value = self.client.find(Locator::XPath(&path)).await?.prop("value").await?;
+            Ok(value.as_deref() == Some(text))
+        });
+    }
+
+    /// With the box in the header.
+    #[track_caller]
+    pub fn search(&self, text: &str) {
+        self.fill("q", &format!("{text}{ENTER}"));
     }
 
     pub fn open(&self, url: &str) {
@@ -76,8 +127,13 @@ impl Browser {
 
     /// By the keyboard alone.
     pub fn log_in(&self, name: &str) {
-        self.fill("name", &format!("{name}\u{e004}{PASSWORD}\u{e007}"));
+        self.fill("name", &format!("{name}{TAB}{PASSWORD}{ENTER}"));
         self.sees(&format!("{name} · "));
+    }
+
+    pub fn log_out(&self) {
+        self.click("Log out");
+        self.sees("Your name and password");
     }
 
     pub fn script(&self, script: &str) -> serde_json::Value {
