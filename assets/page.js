@@ -3,12 +3,24 @@
 /** When the content on show arrived. */
 let shownAt = performance.now();
 
+/**
+ * Writes the same as `time_left` in src/web/view/cell.rs.
+ * @param {number} left In seconds, and negative if late.
+ * @returns {string}
+ */
+function timeLeft(left) {
+  const way = left < 0 ? "late" : "left";
+  const minutes = Math.floor(Math.abs(left) / 60);
+  const hours = Math.floor(minutes / 60);
+  if (left > -3600 && left <= 5400) return `${minutes}:${String(Math.abs(left) % 60).padStart(2, "0")} ${way}`;
+  return hours < 48 ? `${hours} h ${minutes % 60} min ${way}` : `${Math.floor(hours / 24)} days ${way}`;
+}
+
 /** @returns {void} */
 function countDown() {
   for (const clock of document.querySelectorAll("[data-seconds]")) {
     const left = Number(clock.getAttribute("data-seconds")) - Math.floor((performance.now() - shownAt) / 1000);
-    const [minutes, seconds] = [Math.floor(Math.abs(left) / 60), Math.abs(left) % 60];
-    if (minutes < 600) clock.textContent = `${minutes}:${String(seconds).padStart(2, "0")} ${left < 0 ? "late" : "left"}`;
+    clock.textContent = timeLeft(left);
   }
 }
 

@@ -1,6 +1,6 @@
 //! One value on a page: how it is shown, and what it is sorted and downloaded as.
 
-use chrono::{DateTime, NaiveDate, Utc};
+use chrono::{DateTime, NaiveDate, TimeDelta, Utc};
 use rust_decimal::Decimal;
 use settle::money::grouped;
 use settle::{Series, vocabulary};
@@ -137,14 +137,7 @@ impl Visit {
 
     pub fn countdown(&self, to: DateTime<Utc>) -> Cell {
         let left = to - self.cx.clock.now();
-        let size = left.abs();
-        let way = if left.num_seconds() < 0 { "late" } else { "left" };
-        let shown = match size.num_minutes() {
-            minutes @ ..600 => format!("{minutes}:{:02} {way}", size.num_seconds() % 60),
-            _ if size.num_hours() < 48 => format!("{} hours {way}", size.num_hours()),
-            _ => format!("{} days {way}", size.num_days()),
-        };
-        Cell { countdown: Some(left.num_seconds()), value: Value::Time(to), ..text(shown) }
+        Cell { countdown: Some(left.num_seconds()), value: Value::Time(to), ..text(time_left(left)) }
     }
 
     /// A cell of buttons, which is empty unless the visitor is an operator.
@@ -153,5 +146,20 @@ impl Visit {
             return Cell::default();
         }
         Cell { forms: forms.into_iter().collect(), ..Cell::default() }
+    }
+}
+
+/// Seconds matter for the last 90 minutes, and for the first hour after. assets/page.js writes the same.
+fn time_left(left: TimeDelta) -> String {
+    let size = left.abs();
+    let is_late = left.num_seconds() < 0;
+    let way = if is_late { "late" } else { "left" };
+    let has_seconds = if is_late { size.num_minutes() < 60 } else { size.num_seconds() <= 90 * 60 };
+    if has_seconds {
+        format!("{}:{:02} {way}", size.num_minutes(), size.num_seconds() % 60)
+    } else if size.num_hours() < 48 {
+        format!("{} h {} min {way}", size.num_hours(), size.num_minutes() % 60)
+    } else {
+        format!("{} days {way}", size.num_days())
     }
 }
