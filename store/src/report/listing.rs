@@ -37,7 +37,8 @@ impl Listing {
     /// Times are not searched, as they are stored in UTC and shown in the house's zone.
     pub fn search(&mut self, text: &str, columns: &[&'static str]) -> Result<()> {
         for word in text.split_whitespace() {
-            let literal = word.replace('!', "!!").replace('%', "!%").replace('_', "!_");
+            let literal =
+                String::from_iter(word.chars().map(small)).replace('!', "!!").replace('%', "!%").replace('_', "!_");
             let mut places = Vec::new();
             for &column in columns {
                 match self.type_of(column)? {
@@ -73,7 +74,7 @@ impl Listing {
             for (column, pattern) in places {
                 values.push(pattern.into());
                 let place = values.len();
-                alternatives.push(format!("lower(cast({} as text)) like lower(${place}) escape '!'", in_sql(column)));
+                alternatives.push(format!("{} like ${place} escape '!'", folded(column, pattern)));
             }
             conditions.push(format!("({})", alternatives.join(" or ")));
         }
@@ -97,6 +98,29 @@ impl Listing {
         }
         terms.join(", ")
     }
+}
+
+/// A letter in lower case, unless that takes several letters.
+fn small(letter: char) -> char {
+    match Vec::from_iter(letter.to_lowercase())[..] {
+        [small] => small,
+        _ => letter,
+    }
+}
+
+/// A column's text in lower case, as far as it takes to compare it with a pattern in lower case.
+///
+/// SQLite's `lower` knows only A to Z, and so does Postgres's in the C locale. So the pattern's other letters are
+/// replaced one by one. None of them is ASCII, so none can end its quotes.
+fn folded(column: &str, pattern: &str) -> String {
+    // More than a word has, and few enough for SQLite to nest.
+    const MOST_LETTERS: usize = 20;
+    let letters = BTreeSet::from_iter(pattern.chars().filter(|letter| !letter.is_ascii() && letter.is_lowercase()));
+    let mut sql = format!("lower(cast({} as text))", in_sql(column));
+    for letter in letters.into_iter().take(MOST_LETTERS) {
+        sql = format!("replace({sql}, '{}', '{letter}')", letter.to_uppercase());
+    }
+    sql
 }
 
 fn direction(is_descending: bool) -> &'static str {

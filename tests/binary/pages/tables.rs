@@ -138,3 +138,18 @@ fn the_database_sorts_and_searches_a_report(house: House) {
         assert_eq!(Vec::from_iter(rows.iter().map(|row| row.series.as_str())), ["FPSA OCT19", "FPSA APR20"]);
     });
 }
+
+#[test]
+fn a_reports_filter_folds_the_case_of_every_letter() {
+    let house = House::on_sqlite();
+    for (year, name) in [(1950, "SKJÆR-1.csv"), (1951, "Ærø.csv")] {
+        house.write(name, format!("index,date,value\nUSD/NOK,{year}-05-15,8\n"));
+        house.ok(&format!("import {name}"));
+    }
+    let daemon = served(&house);
+    let found =
+        |word: &str| column(&daemon.client(), &format!("/inputs?received.find={word}&received.download=csv"), 2);
+    assert_eq!(found("skj%C3%A6r"), ["SKJÆR-1.csv"]);
+    // ærØ
+    assert_eq!(found("%C3%A6r%C3%98"), ["Ærø.csv"]);
+}
