@@ -143,19 +143,20 @@ impl Tx {
         self.all(&sql, params![day], |row| Ok((row.take()?, read_money(row)?))).await
     }
 
-    /// The runs after `run` that corrected some accounts' cash for a day, each with the day on which it posted that.
+    /// The runs after `run` that corrected some accounts' cash for a day, each with the day on which it posted that
+    /// and the account.
     pub async fn corrections_after(
         &mut self,
         run: i64,
         accounts: &BTreeSet<AccountId>,
         day: NaiveDate,
-    ) -> Result<Vec<(i64, NaiveDate)>> {
+    ) -> Result<Vec<(i64, NaiveDate, AccountId)>> {
         let sql = format!(
-            "select distinct p.run_id, p.business_date
+            "select distinct p.run_id, p.business_date, e.account_id
             from {ENTRIES} and p.settles_date = $1 and p.run_id + 0 > $2 and e.account_id in ({}) order by 1, 2",
             listed(accounts)
         );
-        self.all(&sql, params![day, run], |row| Ok((row.take()?, row.take()?))).await
+        self.all(&sql, params![day, run], |row| Ok((row.take()?, row.take()?, row.take()?))).await
     }
 
     /// The instructions, up to those of a sign-off, that pay what some accounts were posted on a day. Each comes with

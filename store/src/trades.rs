@@ -227,6 +227,49 @@ impl Tx {
         self.all(&sql, params![as_of, day], read_version).await
     }
 
+    /// How some accounts' trades up to a day differ between two runs, which knew the sources `before` and `after`.
+    /// Returns the versions that ceased to stand, and those that came to stand.
+    pub async fn trades_changed_between(
+        &mut self,
+        accounts: &BTreeSet<AccountId>,
+        day: NaiveDate,
+        before: SourceId,
+        after: SourceId,
+    ) -> Result<(Vec<TradeVersion>, Vec<TradeVersion>)> {
+        let first = self.first_trade_version_after(before).await?;
+        let end = self.first_trade_version_after(after).await?;
+        let came = "version_id >= $3 and version_id < $4";
+        let own = format!(
+            "select version_id, {COLUMNS} from trade_versions t where account_id in ({}) and trade_date <= $2",
+            listed(accounts)
+        );
+        let replaced = format!("select replaces from trade_versions where {came} and replaces is not null");
+        let old = format!("{own} and version_id in ({replaced}) and {STANDING}");
+        let new = format!("{own} and {came} and {STANDING}");
+        let old = self.all(&old, params![before, day, first, end], read_version).await?;
+        let new = self.all(&new, params![after, day, first, end], read_version).await?;
+        Ok((old, new))
+    }
+
+    /// The number of the first version that came after a run's last source, or else the next number.
+    ///
+    /// No index has the source, so it is found by halving. An import mixes the rows of its own sources, but a run
+    /// knows either all of an import or none of it.
+    async fn first_trade_version_after(&mut self, source: SourceId) -> Result<i64> {
+        let sql = "select source_id from trade_versions where version_id >= $1 order by version_id limit 1";
+        let mut low = 1_i64;
+        let mut high = self.next_trade_version().await?;
+        while low < high {
+            let middle = low.midpoint(high);
+            if self.value::<i64>(sql, params![middle]).await? > source.0 {
+                high = middle;
+            } else {
+                low = middle + 1;
+            }
+        }
+        Ok(low)
+    }
+
     /// The ids of an account's trades up to a day that were added, amended or cancelled after a source.
     pub async fn trades_changed_after(
         &mut self,

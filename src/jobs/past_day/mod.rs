@@ -3,10 +3,12 @@
 //! Only the latest positions are stored, and a correction replaces a close. So both are worked out again, where they
 //! must be, from the inputs and the catalogue that the run had.
 
+pub mod changes;
 mod closes;
 mod positions;
 mod report;
 pub mod statement;
+mod transfers;
 
 use anyhow::Result;
 use chrono::NaiveDate;

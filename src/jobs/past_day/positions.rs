@@ -130,13 +130,18 @@ impl PastDay {
                 from.insert(series.clone(), last_day(series, &self.replay.inputs.market.actions));
             }
         }
-        add_books(&self.settle_again(tx, &from).await?, accounts, positions);
+        add_books(&self.settle_again(tx, &from, self.day).await?, accounts, positions);
         Ok(())
     }
 
-    /// The books of some series at the end of the day, each settled again from its own first day.
-    pub(super) async fn settle_again(&mut self, tx: &mut Tx, from: &BTreeMap<Series, NaiveDate>) -> Result<Books> {
-        self.replay.recompute(tx, from, self.day, async |_, _, _, _, _| Ok::<_, store::Error>(())).await?;
+    /// The books of some series at the end of `last`, each settled again from its own first day.
+    pub(super) async fn settle_again(
+        &mut self,
+        tx: &mut Tx,
+        from: &BTreeMap<Series, NaiveDate>,
+        last: NaiveDate,
+    ) -> Result<Books> {
+        self.replay.recompute(tx, from, last, async |_, _, _, _, _| Ok::<_, store::Error>(())).await?;
         Ok(std::mem::take(&mut self.replay.books))
     }
 }

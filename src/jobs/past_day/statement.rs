@@ -22,6 +22,7 @@ use store::sign_offs::{Instruction, SignOff};
 use store::trades::TradeVersion;
 
 use super::PastDay;
+use super::changes::Changes;
 use super::closes::PastClose;
 use super::positions::Positions;
 use crate::jobs::Context;
@@ -47,20 +48,32 @@ pub struct Statement {
     pub run: Run,
     /// The run that first settled the day. What a later one posted for it is a correction.
     first_run: i64,
-    /// The later runs that corrected its cash, each with the day on which it posted the difference.
-    pub corrected_by: Vec<(i64, NaiveDate)>,
+    /// The later runs that corrected its cash.
+    pub corrected_by: BTreeSet<Correction>,
     pub directory: Arc<Directory>,
     pub accounts: BTreeMap<AccountId, Account>,
     pub trades: Vec<TradeVersion>,
     pub repos: Vec<(String, Side, Repo)>,
     /// The instructions to exercise, each with its account.
     pub exercises: Vec<(AccountId, Series, Lots)>,
+    /// One that states no price has its `earlier_close`, if a close priced it.
     pub transfers: Vec<(Series, Handover)>,
+    pub changes: Changes,
     pub positions: Positions,
     pub closes: BTreeMap<Series, PastClose>,
     pub entries: Vec<AccountEntry>,
     pub margins: Vec<MarginStanding>,
     pub payment: Payment,
+}
+
+/// A later run that corrected a statement's cash.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Correction {
+    pub run: i64,
+    /// The day on which it posted the difference.
+    pub posted_on: NaiveDate,
+    /// The account had left the member by then, so the difference is on no statement of that member's.
+    pub is_next_holders: bool,
 }
 
 /// A margin account at the end of the day.
@@ -96,7 +109,11 @@ impl Statement {
         let accounts = past.accounts_of(holder, reader);
         let ids = BTreeSet::from_iter(accounts.keys().copied());
         let positions = past.positions(tx, &ids, |_| true).await?;
-        let closes = past.closes(tx, &positions.keys().map(|(_, series)| series).collect()).await?;
+        let closes = past.closes(tx, day, &positions.keys().map(|(_, series)| series).collect()).await?;
+        let mut transfers = past.replay.inputs.handovers(tx, day..=day, |_| true).await?;
+        transfers.retain(|(_, transfer)| ids.contains(&transfer.from) || ids.contains(&transfer.to));
+        past.price_transfers(tx, &mut transfers).await?;
+        let changes = past.changes(cx, tx, &ids, reader).await?;
 
         let inputs = &past.replay.inputs;
         let own_id = |name: &str| inputs.accounts.find(name).map(|(id, _)| id).filter(|id| ids.contains(id));
@@ -114,18 +131,17 @@ impl Statement {
                 exercises.push((account, Series::parse(&series, &inputs.catalogue)?, exercise.lots));
             }
         }
-        let mut transfers = inputs.handovers(tx, day..=day, |_| true).await?;
-        transfers.retain(|(_, transfer)| ids.contains(&transfer.from) || ids.contains(&transfer.to));
 
         Ok(Some(Self {
             day,
             first_run: tx.run_that_settled(day).await?.map_or(past.run.id, |first| first.id),
-            corrected_by: tx.corrections_after(past.run.id, &ids, day).await?,
+            corrected_by: past.corrections(tx, &ids, holder, reader).await?,
             directory: inputs.directory.clone(),
             trades: tx.trades_of_accounts_on(&ids, day, inputs.as_of).await?,
             repos,
             exercises,
             transfers,
+            changes,
             positions,
             closes,
             entries: tx.entries_posted_on(&ids, day).await?,
@@ -168,6 +184,31 @@ impl PastDay {
             }
         }
         accounts
+    }
+
+    async fn corrections(
+        &self,
+        tx: &mut Tx,
+        accounts: &BTreeSet<AccountId>,
+        holder: Holder<'_>,
+        reader: Option<Reader<'_>>,
+    ) -> Result<BTreeSet<Correction>> {
+        let mut corrections = BTreeSet::new();
+        let posted = tx.corrections_after(self.run.id, accounts, self.day).await?;
+        if posted.is_empty() {
+            return Ok(corrections);
+        }
+        // Staff can follow an account's own statements from one member to the next.
+        let member = match holder {
+            Holder::Member(member) => Some(member),
+            Holder::Account(_) => reader.map(|reader| reader.member),
+        };
+        let history = tx.account_history().await?;
+        for (run, posted_on, account) in posted {
+            let is_next_holders = member.is_some() && history.member(account, posted_on) != member;
+            corrections.insert(Correction { run, posted_on, is_next_holders });
+        }
+        Ok(corrections)
     }
 
     /// Only a run of the day itself replaces its end-of-day figures, so the stored ones are this run's.

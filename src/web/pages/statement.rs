@@ -6,14 +6,20 @@ use chrono::NaiveDate;
 use rust_decimal::Decimal;
 use settle::AccountId;
 use settle::account::spelled;
+use settle::book::Handover;
 use store::Tx;
 
 use super::accounts::{XLSX, attachment, paid_on, terminations};
-use crate::jobs::past_day::statement::{Holder, Reader, Statement};
+use super::margin::required;
+use crate::jobs::past_day::changes::Dealing;
+use crate::jobs::past_day::statement::{Correction, Holder, Reader, Statement};
 
 use crate::web::sight::Sight;
 use crate::web::view::{Cell, Form, Page, Tone, day, figure, series, text, url, words};
 use crate::web::visit::Visit;
+
+/// Stands for the price of a transfer that states none, and that no close of its own series priced.
+const NO_PRICE: &str = "None stated";
 
 /// A statement's page, and where other days' are.
 struct Sheet<'a> {
@@ -120,6 +126,7 @@ impl<'a> Sheet<'a> {
         self.instructions(statement);
         self.trades(statement)?;
         self.other_dealings(statement);
+        self.changes(statement);
         self.positions(statement);
         self.cash(statement)?;
         self.margin(statement);
@@ -145,17 +152,28 @@ impl<'a> Sheet<'a> {
             facts.push(("Market", words(account.segment)));
         }
         facts.extend([("Day", day(self.day)), ("As it stood after", of_run), ("Signed off", signed_off)]);
-        for (run, posted_on) in &statement.corrected_by {
-            let later = url(self.path, &[("name", &self.name), ("date", posted_on)]);
-            facts.push(("Corrected later", text(format!("By run {run}, on {posted_on}")).toned(Tone::Warn).to(later)));
+        for Correction { run, posted_on, is_next_holders } in &statement.corrected_by {
+            let by = text(format!("By run {run}, on {posted_on}")).toned(Tone::Warn);
+            let by = if *is_next_holders {
+                by.with_note("Posted to the account's next holder")
+            } else {
+                by.to(url(self.path, &[("name", &self.name), ("date", posted_on)]))
+            };
+            facts.push(("Corrected later", by));
         }
 
         let is_of_member = self.is_of_member();
+        let has_left = statement.corrected_by.iter().any(|correction| correction.is_next_holders);
         let panel = self.page.panel("Summary").facts(facts);
         if !statement.corrected_by.is_empty() {
-            panel.note(
-                "The figures here are those from before the correction. The later day's statement has the difference.",
-            );
+            panel.note("The figures here are those from before the correction.");
+        }
+        if statement.corrected_by.iter().any(|correction| !correction.is_next_holders) {
+            let whose = if has_left { " for the accounts that stayed" } else { "" };
+            panel.note(format!("The later day's statement has the difference{whose}."));
+        }
+        if has_left {
+            panel.note("An account had moved by then, so its next holder got the correction.");
         }
         let workbook = url(self.path, &[("name", &self.name), ("date", &self.day), ("format", &"xlsx")]);
         panel.link("Download the workbook", workbook);
@@ -256,13 +274,50 @@ impl<'a> Sheet<'a> {
                             series(moved).with_note(&transfer.trade_id),
                             text(way),
                             figure(transfer.lots.get().normalize()),
-                            transfer.price.map_or(text("The close before"), |price| figure(price.get())),
+                            transfer_price(transfer),
                         ];
                         rows.push((account, cells));
                     }
                 }
             }
             self.by_account(statement, "Transfers", ["Transfer", "Series", "Position", "#Lots", "#Price"], rows, "");
+        }
+    }
+
+    /// Most days have none, so they are shown only if there is any.
+    fn changes(&mut self, statement: &Statement) {
+        let mut rows = Vec::new();
+        for change in &statement.changes.listed {
+            let id = text(&change.id);
+            let (id, side, lots) = match change.dealing {
+                Dealing::Traded(side) => {
+                    (id.to(url("/trade", &[("id", &change.id)])), words(side), side.signed(change.lots))
+                }
+                Dealing::GaveUp => (id, text("Given up"), -change.lots),
+                Dealing::TookOver => (id, text("Taken over"), change.lots),
+            };
+            let cells = [
+                id,
+                day(change.day),
+                text(if change.is_new { "Added" } else { "Taken out" }),
+                series(&change.series),
+                side,
+                figure(lots.get().normalize()),
+                change.price.map_or(text(NO_PRICE), |price| figure(price.get())),
+                figure(change.effect().get().normalize()),
+            ];
+            rows.push((change.account, cells));
+        }
+        for ((account, held), lots) in &statement.changes.inherited {
+            let none = Cell::default;
+            let what = text("From before the account was yours");
+            let net = figure(lots.get().normalize());
+            rows.push((*account, [none(), none(), what, series(held), none(), none(), none(), net]));
+        }
+        if !rows.is_empty() {
+            let headings =
+                ["Trade or transfer", "Dated", "Change", "Series", "Side", "#Lots", "#Price", "#To the position"];
+            self.by_account(statement, "Changes to earlier days", headings, rows, "");
         }
     }
 
@@ -317,7 +372,8 @@ impl<'a> Sheet<'a> {
                     name.with_note(if figures.is_complete { "" } else { "A part is an estimate, or is lacking" }),
                     text(figures.currency),
                     figure(figures.initial_margin),
-                    figure(figures.requirement),
+                    figure(required(figures.requirement + figures.initial_margin)),
+                    figure(required(figures.requirement)),
                     figure(figures.collateral),
                     figure(figures.deficit),
                 ]);
@@ -328,8 +384,23 @@ impl<'a> Sheet<'a> {
                 }
             }
         }
-        let headings = ["Margin account", "Currency", "#Initial margin", "#Requirement", "#Collateral", "#Deficit"];
+        let headings = [
+            "Margin account",
+            "Currency",
+            "#Initial margin",
+            "#Plus owed on positions and cash",
+            "#Margin required",
+            "#Collateral",
+            "#Deficit",
+        ];
         let panel = self.page.panel("Margin at the day's end").table(headings, margins, "No figures.");
+        if statement.margins.iter().any(|margin| margin.figures.is_some()) {
+            panel.note(
+                "Margin required is the initial margin plus what is owed on positions and cash: cash not yet paid, \
+                losses not yet settled and written options, less the same in the account's favour. \
+                Below zero, the account is in credit.",
+            );
+        }
         let is_shown = |name: &String| statement.margins.iter().any(|margin| margin.name == *name);
         if !statement.accounts.values().all(|account| is_shown(&account.margin_account)) {
             panel.note("A margin account that was shared with another member is left out, and so is its collateral.");
@@ -361,6 +432,14 @@ impl<'a> Sheet<'a> {
             row
         });
         self.page.panel(title).grid(["Account"].into_iter().chain(headings).map(str::to_owned), rows, none);
+    }
+}
+
+fn transfer_price(transfer: &Handover) -> Cell {
+    match (transfer.price, transfer.earlier_close) {
+        (Some(price), _) => figure(price.get()),
+        (None, Some(close)) => figure(close.price.get()),
+        (None, None) => text(NO_PRICE),
     }
 }
 

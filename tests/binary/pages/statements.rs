@@ -6,7 +6,10 @@ use crate::harness::daemon::Daemon;
 use crate::harness::http::Client;
 use crate::harness::*;
 
-on_both_databases!(a_statement_stands_as_on_its_day_whatever_is_corrected_later);
+on_both_databases!(
+    a_statement_stands_as_on_its_day_whatever_is_corrected_later,
+    positions_roll_forward_through_the_changes_to_earlier_days
+);
 
 const BANK: &str = "[daemon]\nrun = 'never'\n[bank]\nname = 'Made-up Clearing AS'\ntown = 'Oslo'\ncountry = 'NO'";
 
@@ -131,4 +134,94 @@ fn a_long_statement_is_not_cut_into_pages() {
     house.ok("run --date 2019-06-03");
     let daemon = served(&house);
     assert_eq!(words(&daemon.client(), "/account?name=ANNA").matches("FPSA AUG19 Buy 1 60").count(), 120);
+}
+
+fn positions_roll_forward_through_the_changes_to_earlier_days(house: House) {
+    let house = house.with_two_days();
+    let transfers = "transfer_id,date,from_account,to_account,series,lots,price,status";
+    house.import(TRADES, &cross("T2", "2019-06-04", "FPSA AUG19", "5", "60.25"));
+    house.import(transfers, "X1,2019-06-04,ANNA,CLEO,FPSA AUG19,4,,new");
+    house.ok("run --date 2019-06-04");
+
+    for lots in [11, 12] {
+        let buy = format!("T1,2019-06-03,ANNA,FPSA AUG19,buy,{lots},60,amend");
+        house.import(TRADES, &format!("{buy}\nT1,2019-06-03,BERG,FPSA AUG19,sell,{lots},60,amend"));
+    }
+    house.import(TRADES, "T2,,,,buy,,,cancel\nT2,,,,sell,,,cancel");
+    house.import(
+        TRADES,
+        &(cross("T3", "2019-06-04", "FPSA AUG19", "7", "60.75") + &cross("T4", "2019-06-05", "FPSA AUG19", "1", "61")),
+    );
+    house.import(transfers, "X1,2019-06-04,ANNA,CLEO,FPSA AUG19,3,,amend");
+    house.import(CLOSES, "2019-06-03,FPSA AUG19,62\n2019-06-05,FPSA AUG19,61\n2019-06-06,FPSA AUG19,61");
+    house.ok("run --date 2019-06-06");
+    house.import(TRADES, &cross("T5", "2019-06-04", "FPSA AUG19", "9", "60"));
+    let daemon = served(&house);
+    let client = daemon.client();
+
+    // The transfer went at the close of the 3rd, which was 61 then.
+    let fourth = words(&client, "/account?name=ANNA&date=2019-06-04");
+    assert_says(&fourth, "X1 FPSA AUG19 Given up 4 61");
+    assert_says(&fourth, "Provider 11 60.5");
+
+    // 11 − 10 + 12 − 5 + 7 + 4 − 3, and the day's own lot, make 17.
+    let fifth = words(&client, "/account?name=ANNA&date=2019-06-05");
+    for expected in [
+        "T1 2019-06-03 Taken out FPSA AUG19 Buy 10 60 -10",
+        "T1 2019-06-03 Added FPSA AUG19 Buy 12 60 12",
+        "T2 2019-06-04 Taken out FPSA AUG19 Buy 5 60.25 -5",
+        "T3 2019-06-04 Added FPSA AUG19 Buy 7 60.75 7",
+        "X1 2019-06-04 Taken out FPSA AUG19 Given up 4 61 4",
+        "X1 2019-06-04 Added FPSA AUG19 Given up 3 62 -3",
+        "Provider 17 61",
+    ] {
+        assert_says(&fifth, expected);
+    }
+    assert_eq!(fifth.matches(" Added ").count() + fifth.matches(" Taken out ").count(), 6, "{fifth}");
+    assert!(!words(&client, "/account?name=ANNA&date=2019-06-06").contains("Changes to earlier days"));
+
+    let bytes = client.get("/account?name=ANNA&date=2019-06-05&format=xlsx").bytes;
+    let mut workbook = calamine::Xlsx::new(std::io::Cursor::new(bytes)).unwrap();
+    assert_eq!(workbook.worksheet_range("Changes to earlier days").unwrap()[(1, 7)], -10.0);
+}
+
+#[test]
+fn a_correction_after_a_move_is_the_next_holders() {
+    let house = with_one_day(House::on_sqlite());
+    house.import("account,member,market,currency", "ANNA,VEST,commodities,NOK");
+    house.import(
+        TRADES,
+        "T1,2019-06-03,ANNA,FPSA AUG19,buy,12,60,amend\nT1,2019-06-03,CLEO,FPSA AUG19,sell,12,60,amend",
+    );
+    house.import(CLOSES, "2019-06-04,FPSA AUG19,62");
+    house.ok("run --date 2019-06-04");
+    house.add_user("nord --role member --member NORD");
+    house.add_user("vest --role member --member VEST");
+    let daemon = served(&house);
+
+    let nord = daemon.with_token(&house.token("nord"));
+    for path in ["/account?name=ANNA&date=2019-06-03", "/member?name=NORD&date=2019-06-03"] {
+        let old = words(&nord, path);
+        assert_says(&old, "its next holder got the correction");
+        assert!(!old.contains("VEST") && !old.contains("has the difference"), "{old}");
+        assert!(!nord.get(path).text().contains("date=2019-06-04"));
+    }
+    let new = words(&daemon.with_token(&house.token("vest")), "/account?name=ANNA&date=2019-06-04");
+    assert_says(&new, "From before the account was yours FPSA AUG19 2 ");
+    assert!(!new.contains("T1"), "{new}");
+}
+
+#[test]
+fn the_parts_of_the_margin_required_add_up() {
+    let house = House::on_sqlite().with_accounts();
+    house.import("date,product,risk_interval,volatility_shift,offset", "2019-06-03,FPSA,10,0,0");
+    house.import(TRADES, &cross("T1", "2019-06-03", "FPSA AUG19", "10", "60"));
+    house.import(CLOSES, "2019-06-03,FPSA AUG19,61");
+    house.ok("run --date 2019-06-03");
+    let daemon = served(&house);
+
+    // 10% of 10 × 1,000 × 61 is at risk, and the day's 10,000 is not yet paid.
+    let client = daemon.client();
+    assert_says(&words(&client, "/account?name=ANNA"), "NOK 61,000.00 -10,000.00 51,000.00");
+    assert_says(&words(&client, "/account?name=BERG"), "NOK 61,000.00 10,000.00 71,000.00");
 }

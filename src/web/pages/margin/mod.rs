@@ -41,7 +41,7 @@ fn account_link(name: &str) -> Cell {
 }
 
 /// A requirement as the margin required. Zero is left alone, as it would be shown as -0.00.
-fn required(requirement: Decimal) -> Decimal {
+pub(super) fn required(requirement: Decimal) -> Decimal {
     if requirement.is_zero() { requirement } else { -requirement }
 }
 
