@@ -140,21 +140,38 @@ async fn doubt(tx: &mut Tx, entry: &BankEntry, call: &Call) -> Result<Option<Str
     if entry.is_reversal || entry.amount.minor == 0 {
         return Ok(Some("it is no new payment".to_owned()));
     }
-    let currency = entry.amount.denomination.currency;
+    let deposits = hand_deposits(tx, entry, call).await?;
+    if deposits.is_empty() {
+        return Ok(None);
+    }
+    Ok(Some(format!(
+        "it may be the same money as what was entered by hand after call {}: {}. \
+         If it is, cancel that deposit; if not, use `settled bank match` with --call",
+        call.id,
+        deposits.join(", ")
+    )))
+}
+
+/// The deposits that a credit for a call may repeat, in words: those in its currency that were entered by hand since
+/// the call. One of the credit's own amount comes first.
+pub(crate) async fn hand_deposits(tx: &mut Tx, credit: &BankEntry, call: &Call) -> Result<Vec<String>> {
+    if credit.amount.minor <= 0 {
+        return Ok(Vec::new());
+    }
+    let currency = credit.amount.denomination.currency;
     let as_of = tx.last_source().await?;
     let movements = tx.current_with::<Movement>("margin_account", &call.margin_account, as_of).await?;
+    let mut deposits = Vec::new();
     for ((_, asset, reference), (movement, origin)) in movements {
         let is_typed_deposit = movement.amount.is_sign_positive() && !collateral::is_from_bank(&reference);
         if is_typed_deposit && asset == currency.as_str() && origin.source > call.as_of {
-            return Ok(Some(format!(
-                "the deposit {reference} of {currency} {} was entered after call {}, and may be the same money. \
-                 If it is, cancel that deposit; if not, use `settled bank match` with --call",
-                grouped(movement.amount),
-                call.id
-            )));
+            deposits.push((reference, movement.amount));
         }
     }
-    Ok(None)
+    deposits.sort_by_key(|(_, amount)| *amount != credit.amount.amount());
+    let in_words =
+        |(reference, amount): (String, Decimal)| format!("the deposit {reference} of {currency} {}", grouped(amount));
+    Ok(deposits.into_iter().map(in_words).collect())
 }
 
 /// The call whose credit a debit takes back. `quoted` is the call that the debit quotes.

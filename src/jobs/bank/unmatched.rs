@@ -8,6 +8,7 @@ use settle::bank::{BankEntry, CallToMeet, Candidate, Doubt, Likely, Reconciliati
 use settle::money::grouped;
 use store::Tx;
 
+use super::credits::hand_deposits;
 use super::matching::{in_words, is_on_house_account, load};
 use crate::jobs::Context;
 
@@ -26,6 +27,8 @@ pub(crate) struct Suggestion {
     pub likely: Likely,
     /// `instruction 2 (NOK 100.00 from SYD on 2019-06-04)`.
     pub name: String,
+    /// The deposits by hand that the entry may repeat, if this is a call.
+    pub hand_deposits: Vec<String>,
 }
 
 /// The unmatched entries on the house's accounts, oldest first. A house with no `[bank]` has none.
@@ -50,7 +53,12 @@ pub(crate) async fn open_entries(cx: &Context, tx: &mut Tx) -> Result<Vec<OpenEn
     for entry in &open.entries {
         let mut suggestions = Vec::new();
         for likely in open.likely_matches(entry, &calls).into_iter().take(MOST_SUGGESTED) {
-            suggestions.push(Suggestion { name: names[&likely.candidate].clone(), likely });
+            let mut deposits = Vec::new();
+            if let Candidate::Call(id) = likely.candidate {
+                let call = tx.call(id).await?;
+                deposits = hand_deposits(tx, entry, &call).await?;
+            }
+            suggestions.push(Suggestion { name: names[&likely.candidate].clone(), likely, hand_deposits: deposits });
         }
         found.push(OpenEntry { entry: entry.clone(), doubt: doubts.remove(&entry.id), suggestions });
     }

@@ -2,15 +2,16 @@
 
 use std::collections::BTreeSet;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use serde::{Deserialize, Serialize};
 use store::Tx;
 use store::actions::{Proposal, Stage};
 use store::bank::Matched;
 
 use super::{Effect, Outcome};
-use crate::jobs::Context;
 use crate::jobs::bank::by_hand::{Decision, call_named, decide_in};
+use crate::jobs::bank::credits;
+use crate::jobs::{Context, Mistake};
 
 /// The options of a proposal that holds such a decision. A file's options are a query string, and never this.
 pub const OPTIONS: &str = "bank-entries";
@@ -21,6 +22,9 @@ pub const OPTIONS: &str = "bank-entries";
 pub struct Asked {
     pub decision: Decision,
     pub reason: String,
+    /// The deposits by hand of which the operator has said that the entries are other money.
+    #[serde(default)]
+    pub other_than: Vec<String>,
 }
 
 /// Carries the decision out, or proposes it if it needs a second operator. One that would be refused is refused now.
@@ -28,6 +32,7 @@ pub async fn ask(cx: &Context, tx: &mut Tx, asked: Asked, needs_approval: bool) 
     if !needs_approval {
         return carry_out(cx, tx, &asked).await;
     }
+    let other_money = check_other_money(tx, &asked).await?;
     let unsettled_before = unsettled(tx).await?;
     let adds_money = adds_money(tx, &asked.decision).await?;
     tx.begin_trial().await?;
@@ -42,6 +47,9 @@ pub async fn ask(cx: &Context, tx: &mut Tx, asked: Asked, needs_approval: bool) 
     let name = name_of(&asked.decision);
     let summary = format!("The {name} can make money count as paid. The reason given: {}", asked.reason);
     let mut effect = Effect { grounds: vec![summary.clone()], ..Effect::default() };
+    if let Some(other_money) = other_money {
+        effect.grounds.push(format!("{other_money}. If it is the same money, this counts it twice."));
+    }
     effect.list("If it is approved", ["*What happens"], told.into_iter().map(|line| [line]).collect());
     list_call(tx, &asked.decision, &mut effect).await?;
     let proposal = Proposal {
@@ -78,7 +86,45 @@ pub async fn waiting_on(tx: &mut Tx, entry: i64) -> Result<Vec<Proposal>> {
 }
 
 async fn carry_out(cx: &Context, tx: &mut Tx, asked: &Asked) -> Result<Outcome> {
-    Ok(Outcome::Decided(decide_in(cx, tx, &asked.decision, &asked.reason).await?.join("; ")))
+    let other_money = check_other_money(tx, asked).await?;
+    let mut told = decide_in(cx, tx, &asked.decision, &asked.reason).await?;
+    told.extend(other_money);
+    Ok(Outcome::Decided(told.join("; ")))
+}
+
+/// The deposits by hand that a match with a call may count a second time, in words.
+pub async fn hand_deposits(tx: &mut Tx, decision: &Decision) -> Result<Vec<String>> {
+    let Decision::MatchCall { entries, call: name } = decision else { return Ok(Vec::new()) };
+    let call_id = call_named(tx, name).await?;
+    let call = tx.call(call_id).await?;
+    let mut deposits = Vec::new();
+    for &id in entries {
+        let Some(entry) = tx.bank_entry(id).await? else { continue };
+        for deposit in credits::hand_deposits(tx, &entry, &call).await? {
+            if !deposits.contains(&deposit) {
+                deposits.push(deposit);
+            }
+        }
+    }
+    Ok(deposits)
+}
+
+/// Fails unless the operator has vouched for every deposit by hand, even one that came while the proposal waited.
+/// Returns the operator's word, if any was needed.
+async fn check_other_money(tx: &mut Tx, asked: &Asked) -> Result<Option<String>> {
+    let deposits = hand_deposits(tx, &asked.decision).await?;
+    if deposits.is_empty() {
+        return Ok(None);
+    }
+    let named = deposits.join(", ");
+    ensure!(
+        deposits.iter().all(|deposit| asked.other_than.contains(deposit)),
+        Mistake(format!(
+            "it may be the same money as what was entered by hand: {named}. If it is, cancel that deposit; \
+             if not, match it with a tick at \"This is other money\""
+        ))
+    );
+    Ok(Some(format!("The operator says that this is other money than what was entered by hand: {named}")))
 }
 
 async fn unsettled(tx: &mut Tx) -> Result<BTreeSet<i64>> {

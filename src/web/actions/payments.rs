@@ -28,7 +28,11 @@ async fn decide(visit: &Visit, action: &str, decision: Result<Decision>) -> Resu
     act_and_return(visit, action, async |tx| {
         let decision = decision?;
         let name = format!("The {}", bank_entries::name_of(&decision));
-        let asked = Asked { decision, reason: reason(visit) };
+        let mut other_than = Vec::new();
+        if visit.get("other_money") == Some("yes") {
+            other_than = bank_entries::hand_deposits(tx, &decision).await?;
+        }
+        let asked = Asked { decision, reason: reason(visit), other_than };
         let outcome = bank_entries::ask(&visit.cx, tx, asked, visit.config.daemon.approve_overrides).await?;
         Ok(in_words(&name, &outcome))
     })

@@ -149,3 +149,37 @@ fn a_bank_file_is_downloaded_on_the_record_and_a_defaulters_cash_is_shown_apart(
     let withheld = "/payments/breakdown?cash=withheld&date=2019-06-05&member=SYD&currency=NOK";
     assert_says(&read(&kari, withheld), "BERG NOK -5,000.00 Total NOK -5,000.00");
 }
+
+#[test]
+fn a_credit_that_may_repeat_a_deposit_by_hand_is_matched_only_as_other_money() {
+    let house = with_a_day_to_pay(House::on_sqlite());
+    house.import("asset,currency,haircut,concentration_limit", "NOK,NOK,0,100");
+    house.import("time,margin_account,asset,quantity", "2019-06-04T08:00,ANNA,NOK,1000000");
+    house.exits(3, "--config bank.toml call issue ANNA --amount 1000 --reason risk --at 2019-06-04T10:00");
+    let deposit = |amount: i64, reference: &str| {
+        let row = format!("2019-06-04T10:10,ANNA,NOK,{amount},{reference}");
+        house.import("time,margin_account,asset,movement,reference", &row);
+    };
+    deposit(7, "A1");
+    deposit(500, "W1");
+    let reference = house.sql("select reference from margin_calls").remove(0);
+    let both = "the deposit W1 of NOK 500, the deposit A1 of NOK 7";
+    assert_says(&receive(&house, &notification("N1", &[entry("A", DAY, 500, &reference)])), both);
+
+    let (_daemon, [kari, ola, _]) = served(&house, "2019-06-04 10:30");
+    let page = read(&kari, "/payments/entry?id=1");
+    assert_says(&page, "The deposit W1 of NOK 500");
+    assert_says(&page, "This is other money");
+    let asked = "/payments/match?id=1&to=call&names=1&reason=Phoned";
+    assert_says(&act(&house, &kari, asked), "may be the same money");
+    let ticked = format!("{asked}&other_money=yes");
+    assert_says(&act(&house, &kari, &ticked), "waits for another operator");
+    assert_says(&read(&ola, "/proposal?id=1"), &format!("other money than what was entered by hand: {both}"));
+
+    deposit(9, "W2");
+    assert_says(&approve(&house, &ola), "the deposit W2 of NOK 9");
+    assert_eq!(house.sql("select status from bank_entries"), ["unmatched"]);
+    act(&house, &kari, &ticked);
+    approve(&house, &ola);
+    assert_eq!(house.sql("select status from bank_entries"), ["matched"]);
+}

@@ -185,6 +185,7 @@ async fn show_matched(visit: &Visit, tx: &mut Tx, page: &mut Page, entry: i64, m
 fn show_unmatched(visit: &Visit, page: &mut Page, entry: i64, open: Option<&OpenEntry>) {
     if let Some(open) = open {
         page.verdict = Some((Tone::Warn, format!("{}.", doubt(open))));
+        list_hand_deposits(page, open);
         let rows = open.suggestions.iter().map(|suggestion| suggestion_cells(visit, entry, suggestion));
         let none = "No instruction or call has its reference or its amount, or is open for its other party.";
         page.panel("Likely matches, the likeliest first").table(["May be for", "*Evidence", "#"], rows, none);
@@ -195,8 +196,8 @@ fn show_unmatched(visit: &Visit, page: &mut Page, entry: i64, open: Option<&Open
     if !visit.is_operator() {
         return;
     }
-    if open.is_some() {
-        let form = Form::post("/payments/match", "Match")
+    if let Some(open) = open {
+        let mut form = Form::post("/payments/match", "Match")
             .hidden("id", entry)
             .labelled_choice("to", "To", [("instruction", "An instruction"), ("call", "A margin call")], "instruction")
             .field("text", "names", "Its number or reference", "")
@@ -204,6 +205,11 @@ fn show_unmatched(visit: &Visit, page: &mut Page, entry: i64, open: Option<&Open
             .hint("their numbers")
             .field("text", "reason", "Reason", "")
             .read_by_members();
+        // A call that was typed in may have deposits too, which only its refusal tells.
+        let was_call_refused = visit.returned.as_ref().is_some_and(|returned| returned.holds("to", "call"));
+        if was_call_refused || open.suggestions.iter().any(|own| !own.hand_deposits.is_empty()) {
+            form = with_other_money(form);
+        }
         let panel = page.half("Match it by hand");
         panel.note("An instruction's entries must add up to it exactly. If this entry pays several, name them all.");
         if visit.config.daemon.approve_overrides {
@@ -216,7 +222,26 @@ fn show_unmatched(visit: &Visit, page: &mut Page, entry: i64, open: Option<&Open
         .form(decision("/payments/set-aside", "Set aside", entry));
 }
 
-fn suggestion_cells(visit: &Visit, entry: i64, Suggestion { likely, name }: &Suggestion) -> [Cell; 3] {
+fn list_hand_deposits(page: &mut Page, open: &OpenEntry) {
+    let mut rows = Vec::new();
+    for suggestion in &open.suggestions {
+        for deposit in &suggestion.hand_deposits {
+            rows.push([text(capitalised(deposit)), text(capitalised(&suggestion.name))]);
+        }
+    }
+    if rows.is_empty() {
+        return;
+    }
+    let panel = page.panel("Entered by hand, and may be the same money");
+    panel.note("If this credit is one of these deposits, a match counts it twice. Cancel that deposit first.");
+    panel.table(["*Deposit", "*Entered after"], rows, "");
+}
+
+fn with_other_money(form: Form) -> Form {
+    form.field("checkbox", "other_money", "This is other money?", "yes")
+}
+
+fn suggestion_cells(visit: &Visit, entry: i64, Suggestion { likely, name, hand_deposits }: &Suggestion) -> [Cell; 3] {
     let (to, id, address) = match likely.candidate {
         Candidate::Instruction(id) => ("instruction", id, instruction_address(id)),
         Candidate::Call(id) => ("call", id, call_address(id)),
@@ -229,7 +254,11 @@ fn suggestion_cells(visit: &Visit, entry: i64, Suggestion { likely, name }: &Sug
     let fits = to == "call" || (likely.is_open && likely.excess.is_some_and(|excess| excess.is_zero()));
     let mut button = Cell::default();
     if fits {
-        button = visit.buttons([decision("/payments/match", "Match", entry).hidden("to", to).hidden("names", id)]);
+        let mut form = decision("/payments/match", "Match", entry).hidden("to", to).hidden("names", id);
+        if !hand_deposits.is_empty() {
+            form = with_other_money(form);
+        }
+        button = visit.buttons([form]);
     }
     [text(capitalised(name)).to(address), evidence, button]
 }
