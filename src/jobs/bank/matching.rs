@@ -74,16 +74,27 @@ pub(super) async fn load(tx: &mut Tx, bank: &HouseBank, also: &[i64]) -> Result<
         member_accounts.insert((member, account.number.to_string()));
     }
     let mut payables = Vec::new();
+    let mut issued_at = BTreeMap::new();
     for (id, progress) in BTreeMap::from_iter(instructions.into_iter().map(|found| (found.instruction.id, found))) {
         // The member may have changed its account since the file was made.
         for item in tx.items_of_instruction(id).await? {
             member_accounts.insert((item.instruction.member, item.member_account));
         }
+        if let Some(sign_off) = tx.sign_off(progress.instruction.sign_off).await? {
+            issued_at.insert(id, sign_off.signed_at);
+        }
         payables.push(tx.payable(progress).await?);
     }
     let held = BTreeSet::from_iter(tx.held_bank_entries().await?);
     let calls = credits::money_for_calls(tx).await?;
-    Ok(Reconciliation { entries, held, payables, calls, member_accounts: Vec::from_iter(member_accounts) })
+    let mut received_at = BTreeMap::new();
+    for entry in &entries {
+        if let Some(time) = tx.bank_entry_received_at(entry.id).await? {
+            received_at.insert(entry.id, time);
+        }
+    }
+    let member_accounts = Vec::from_iter(member_accounts);
+    Ok(Reconciliation { entries, held, payables, calls, member_accounts, received_at, issued_at })
 }
 
 /// Stores what was found in `open`, and returns in words what the rules matched and each change of an instruction.

@@ -59,6 +59,21 @@ impl Tx {
         self.append("bank_aside_log", "aside_id", columns, [*row]).await
     }
 
+    /// When the house first heard of an entry's money, which may have been by an entry that this one replaces.
+    pub async fn bank_entry_received_at(&mut self, entry: i64) -> Result<Option<DateTime<Utc>>> {
+        let sql = "with recursive told (bank_entry_id, statement_id, replaces) as (
+                select bank_entry_id, statement_id, replaces from bank_entry_log where bank_entry_id = $1
+                union all
+                select e.bank_entry_id, e.statement_id, e.replaces
+                from bank_entry_log e join told t on e.bank_entry_id = t.replaces
+            )
+            select s.received_at from told t
+            join bank_statement_log b on b.statement_id = t.statement_id
+            join source_log s on s.source_id = b.source_id
+            order by t.bank_entry_id limit 1";
+        self.first(sql, params![entry], |row| row.take()).await
+    }
+
     /// The entries that have been unmatched. Those that replace one are judged afresh.
     pub async fn held_bank_entries(&mut self) -> Result<Vec<i64>> {
         let sql = "select distinct bank_entry_id from bank_match_log where is_matched = 0";

@@ -3,6 +3,7 @@
 use super::*;
 
 on_both_databases!(
+    a_nameless_credit_from_before_the_sign_off_waits_for_a_person,
     entries_settle_instructions_and_a_return_unsettles_one,
     an_operator_matches_unmatches_and_sets_aside,
     a_batch_in_one_sum_is_matched_by_its_message_id,
@@ -76,4 +77,20 @@ fn a_batch_in_one_sum_is_matched_by_its_message_id(house: House) {
     let batch = format!("<NtryDtls><Btch><MsgId>{message}</MsgId></Btch>");
     receive(&house, &notification("N1", &[entry("A", "2019-06-07", -10_000, NO_ID).replace("<NtryDtls>", &batch)]));
     assert_eq!(statuses(&house), ["NORD settled", "SYD sent"]);
+}
+
+fn a_nameless_credit_from_before_the_sign_off_waits_for_a_person(house: House) {
+    let house = with_a_day_to_sign_off(house);
+    receive(&house, &notification("N1", &[entry("A", DAY, 10_000, NO_ID)]));
+    house.ok("--config bank.toml sign-off --date 2019-06-03");
+    assert_eq!(statuses(&house), ["NORD issued", "SYD issued"]);
+    let alerts = house.sql("select message from alerts where kind = 'bank_entry_unmatched'").concat();
+    assert_says(&alerts, "it came before the instruction that it fits was issued");
+    assert_says(&alerts, "It may be for instruction 2");
+
+    // The next import leaves it too, and matches an entry that has come since.
+    receive(&house, &notification("N2", &[entry("B", DAY, -10_000, NO_ID)]));
+    assert_eq!(statuses(&house), ["NORD settled", "SYD issued"]);
+    house.ok("--config bank.toml bank match 1 --instruction 2 --reason phoned");
+    assert_eq!(statuses(&house), ["NORD settled", "SYD settled"]);
 }

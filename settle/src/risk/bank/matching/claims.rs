@@ -60,6 +60,7 @@ impl Reconciliation {
                 [] => Err(Doubt::NothingFits),
                 [only] if fits.iter().filter(|other| other.contains(&only)).count() > 1 => Err(Doubt::SeveralEntries),
                 [only] if self.payments_of(only, &claims).next().is_some() => Err(Doubt::Doubled),
+                [only] if self.is_too_early(&self.entries[*at], &self.payables[only]) => Err(Doubt::BeforeInstruction),
                 [only] => Ok(Claim { payables: vec![only], rule: MatchRule::Fit }),
                 _ => Err(Doubt::SeveralInstructions),
             };
@@ -144,6 +145,13 @@ impl Reconciliation {
                 && self.may_be_about(entry, payable)
         };
         (0..self.payables.len()).filter(|at| fits(&self.payables[*at])).collect()
+    }
+
+    /// Whether the house had an entry before it issued an instruction, and nothing ties the entry to that member.
+    fn is_too_early(&self, entry: &BankEntry, payable: &Payable) -> bool {
+        let Some(received_at) = self.received_at.get(&entry.id) else { return false };
+        let came_first = self.issued_at.get(&payable.id).is_some_and(|issued_at| received_at <= issued_at);
+        came_first && !self.counterparties_of(entry).contains(&payable.member.as_str())
     }
 
     /// The entries in an instruction's direction that are matched to it, or claim it.

@@ -12,9 +12,9 @@ mod reversals;
 #[cfg(test)]
 mod tests;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
-use chrono::NaiveDate;
+use chrono::{DateTime, NaiveDate, Utc};
 use rust_decimal::Decimal;
 
 use super::BankEntry;
@@ -101,6 +101,10 @@ pub struct Reconciliation {
     pub member_accounts: Vec<(String, String)>,
     /// The money for margin calls, which a reversal may take back just as well as an instruction's.
     pub calls: Vec<CallMoney>,
+    /// When the house first heard of each entry, by its id.
+    pub received_at: BTreeMap<i64, DateTime<Utc>>,
+    /// When each instruction was issued, by its id.
+    pub issued_at: BTreeMap<i64, DateTime<Utc>>,
 }
 
 impl Payable {

@@ -103,6 +103,9 @@ pub struct Unmatched {
 pub enum Doubt {
     #[error("it was unmatched by hand")]
     Held,
+    /// It fits one instruction by amount and day, but nobody knew of that instruction when the money moved.
+    #[error("it came before the instruction that it fits was issued, and names neither that nor the member's account")]
+    BeforeInstruction,
     #[error("it quotes a margin call's reference")]
     QuotesCall,
     #[error("it quotes {0}, which is no instruction's reference")]

@@ -202,6 +202,24 @@ fn a_nameless_entry_settles_the_one_instruction_that_it_fits() {
 }
 
 #[test]
+fn an_entry_from_before_its_instruction_needs_the_reference_or_the_members_account() {
+    let at = |hour| june(4).and_hms_opt(hour, 0, 0).unwrap().and_utc();
+    let received = |hour, entry| {
+        let mut house = House::new([payable(1, -100)]);
+        house.open.issued_at.insert(1, at(10));
+        house.open.received_at.insert(1, at(hour));
+        house.import([entry])
+    };
+    let early = received(9, nameless(1, 100));
+    early.shows(&[Sent], &[Doubt::BeforeInstruction]);
+    assert_eq!(early.last.unmatched[0].likely, [1]);
+    early.by_hand(&[1], &[1]).unwrap().shows(&[Settled], &[]);
+    received(9, with_account("111", nameless(1, 100))).shows(&[Settled], &[]);
+    received(9, quoting(1, 100, 1)).shows(&[Settled], &[]);
+    received(11, nameless(1, 100)).shows(&[Settled], &[]);
+}
+
+#[test]
 fn only_the_counterparty_tells_equal_instructions_apart() {
     let house = || House::new([payable(1, -100), payable(2, -100)]);
     house().import([nameless(1, 100)]).shows(&[Sent, Sent], &[Doubt::SeveralInstructions]);
