@@ -5,6 +5,7 @@ use std::fmt;
 
 use anyhow::{Context as _, Result, bail};
 use chrono::{Days, NaiveDate};
+use settle::bank::overdue_through;
 use settle::calendar::EARLIEST_DAY;
 use settle::checks::Waiver;
 use settle::instructions::Net;
@@ -19,7 +20,7 @@ use store::withheld::Withheld;
 use super::batch::Batch;
 use super::{Correction, PriceMove, Request, moves, takeover, unchecked};
 use crate::jobs::margin::{DailyCall, DailyCalls};
-use crate::jobs::{Context, Mistake, corrections, left_behind};
+use crate::jobs::{Context, Mistake, corrections, counted, left_behind};
 
 /// What a sign-off of the last settled day would do.
 #[derive(Debug)]
@@ -48,7 +49,7 @@ pub struct Review {
     pub moves: Vec<PriceMove>,
     pub corrections: Vec<Correction>,
     /// Cash that it may leave unpaid, or pay to the wrong member: what a first sign-off takes over, and what a ported
-    /// client still has with a defaulter.
+    /// client still has with a defaulter. It also tells of collections whose deadline has passed.
     pub warnings: Vec<String>,
     /// The failed checks of cash that was paid by other means. The first sign-off closes them.
     pub(super) before_from: Vec<Check>,
@@ -183,6 +184,7 @@ pub async fn review(cx: &Context, tx: &mut Tx, request: &Request) -> Result<Revi
         warnings.push(format!("{}.", left.message));
     }
     let Batch { nets, withheld, released, postings, depository_entries, corrections, .. } = batch;
+    warnings.extend(overdue_at_once(cx, &nets));
     let daily = DailyCalls::find(tx, &catalogue, &run, cx.clock.now()).await?;
     Ok(Review {
         day,
@@ -204,6 +206,25 @@ pub async fn review(cx: &Context, tx: &mut Tx, request: &Request) -> Result<Revi
         released,
         daily,
     })
+}
+
+/// A warning for each value date whose collections would be issued after their deadline.
+fn overdue_at_once(cx: &Context, nets: &[Net]) -> Vec<String> {
+    let Some(bank) = cx.catalogue.bank() else { return Vec::new() };
+    let last_overdue = overdue_through(cx.catalogue.house.local(cx.clock.now()), bank.collect_by);
+    let mut late = BTreeMap::<NaiveDate, usize>::new();
+    for net in nets.iter().filter(|net| net.amount.minor < 0 && net.value_date <= last_overdue) {
+        *late.entry(net.value_date).or_default() += 1;
+    }
+    let deadline = bank.collect_by.format("%H:%M");
+    let mut warnings = Vec::new();
+    for (day, count) in late {
+        let collections = counted(count, "collection was", "collections were");
+        warnings.push(format!(
+            "{collections} due at {deadline} on {day}, and will be overdue as soon as this is signed off."
+        ));
+    }
+    warnings
 }
 
 /// Whether inputs have come since a run that change the margin of its day.

@@ -1,7 +1,7 @@
 //! The page of payments. On 4 June 2019 instruction 1 pays NORD NOK 10,000, and 2 collects as much from SYD.
 
 use crate::bank::{entry, notification, receive, reference_of, statuses, with_a_day_to_pay, with_a_day_to_sign_off};
-use crate::harness::daemon::Daemon;
+use crate::harness::daemon::{Daemon, wait_until};
 use crate::harness::http::Client;
 use crate::harness::*;
 
@@ -182,4 +182,17 @@ fn a_credit_that_may_repeat_a_deposit_by_hand_is_matched_only_as_other_money() {
     act(&house, &kari, &ticked);
     approve(&house, &ola);
     assert_eq!(house.sql("select status from bank_entries"), ["matched"]);
+}
+
+#[test]
+fn a_sign_off_after_the_deadline_warns_that_its_collections_are_overdue() {
+    let house = with_a_day_to_sign_off(House::on_sqlite());
+    let warning = "1 collection was due at 09:00 on 2019-06-04, and will be overdue as soon as this is signed off.";
+    assert_says(&house.ok("--config bank.toml sign-off --dry-run"), warning);
+    let (_daemon, [kari, ..]) = served(&house, "2019-06-04 08:59");
+    let warnings = || kari.get("/api/v1/sign-off").json()["warnings"].to_string();
+    assert_eq!(warnings(), "[]");
+    house.set_clock("2019-06-04 10:45");
+    wait_until("the API warns", || warnings().contains(warning));
+    wait_until("the page warns", || read(&kari, "/sign-off").contains(warning));
 }
