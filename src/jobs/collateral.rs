@@ -7,7 +7,7 @@ use anyhow::Result;
 use chrono::{DateTime, SecondsFormat, Utc};
 use rust_decimal::Decimal;
 use settle::account::spelled;
-use settle::margin::collateral::Movement;
+use settle::margin::collateral::{AssetRule, Movement};
 use store::Tx;
 
 use super::Context;
@@ -37,10 +37,7 @@ impl Asked {
 
     /// Spells the names as they are stored, and fills in the time. Returns that time.
     pub async fn complete(&mut self, cx: &Context, tx: &mut Tx) -> Result<DateTime<Utc>> {
-        let accounts = tx.account_history().await?;
-        let names = accounts.iter().map(|account| &account.margin_account);
-        self.margin_account = spelled("margin account", &self.margin_account, names)?;
-        self.asset = self.asset.trim().to_uppercase();
+        self.spell_names(tx).await?;
         if self.time.is_none()
             && let Some(reference) = &self.reference
         {
@@ -50,6 +47,58 @@ impl Asked {
             self.time = stored.get(&key).map(|(movement, _)| movement.time);
         }
         Ok(*self.time.get_or_insert(cx.clock.now()))
+    }
+
+    async fn spell_names(&mut self, tx: &mut Tx) -> Result<()> {
+        let accounts = tx.account_history().await?;
+        let names = accounts.iter().map(|account| &account.margin_account);
+        self.margin_account = spelled("margin account", &self.margin_account, names)?;
+        self.asset = self.asset.trim().to_uppercase();
+        Ok(())
+    }
+
+    /// Takes the spelling of a stored reference that differs only in case, so that the two are one movement.
+    pub(crate) async fn spell_reference(&mut self, tx: &mut Tx) -> Result<()> {
+        self.spell_names(tx).await?;
+        let Some(typed) = self.reference.as_deref().map(str::trim) else { return Ok(()) };
+        let as_of = tx.last_source().await?;
+        let stored = tx.current_with::<Movement>("margin_account", &self.margin_account, as_of).await?;
+        let mut alike = Vec::new();
+        for (_, asset, reference) in stored.into_keys() {
+            if asset == self.asset && reference.to_lowercase() == typed.to_lowercase() {
+                alike.push(reference);
+            }
+        }
+        if !alike.is_empty() && alike.iter().all(|reference| reference != typed) {
+            self.reference = alike.pop();
+        }
+        Ok(())
+    }
+
+    /// Why a deposit may be a slip of the hand, a sentence for each cause. Its names must be spelled as stored.
+    pub(crate) async fn doubts(&self, tx: &mut Tx) -> Result<Vec<String>> {
+        let mut doubts = Vec::new();
+        if self.amount < Decimal::ZERO {
+            return Ok(doubts);
+        }
+        let asset = &self.asset;
+        let mut calls = tx.outstanding_calls().await?;
+        calls.retain(|call| call.margin_account == self.margin_account);
+        if calls.iter().all(|call| call.currency.as_str() != asset.as_str()) {
+            for call in &calls {
+                doubts.push(format!("Call {} is in {}, but this deposit is in {asset}.", call.id, call.currency));
+            }
+        }
+        let as_of = tx.last_source().await?;
+        let rules = tx.current::<AssetRule>(as_of).await?;
+        match rules.get(&(asset.clone(),)) {
+            None => doubts.push(format!("{asset} has no collateral rule, so this deposit counts for nothing.")),
+            Some((rule, _)) if rule.haircut >= Decimal::ONE_HUNDRED || rule.concentration_limit.is_zero() => {
+                doubts.push(format!("By the collateral rule of {asset}, this deposit counts for nothing."));
+            }
+            Some(_) => {}
+        }
+        Ok(doubts)
     }
 
     /// The header and the row of a file that holds it.

@@ -12,6 +12,9 @@ pub struct Effect {
     /// What looks like a slip of the hand.
     pub warnings: Vec<String>,
     pub lists: Vec<List>,
+    /// Why its sender is asked to confirm it. These are no part of what it does, so no decision is bound to them.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub doubts: Vec<String>,
 }
 
 /// A table of text.
@@ -38,12 +41,19 @@ impl Effect {
 
     /// A form carries this, to say what its sender saw.
     pub fn fingerprint(&self) -> Result<String> {
-        Ok(sha256(&serde_json::to_vec(self)?))
+        let binding = Self { doubts: Vec::new(), ..self.clone() };
+        Ok(sha256(&serde_json::to_vec(&binding)?))
     }
 
     /// The effect that a waiting proposal's page shows. None if it was proposed before effects were kept.
     pub async fn of_proposal(tx: &mut Tx, id: i64) -> Result<Option<Self>> {
         Ok(tx.proposal_effect(id).await?.map(|json| serde_json::from_slice(&json)).transpose()?)
+    }
+
+    /// Has a preview's page say why its sender is asked to confirm it.
+    pub async fn show_doubts(tx: &mut Tx, id: i64, doubts: Vec<String>) -> Result<()> {
+        let effect = Self::of_proposal(tx, id).await?.unwrap_or_default();
+        Self { doubts, ..effect }.keep(tx, id).await
     }
 
     pub(super) async fn keep(&self, tx: &mut Tx, id: i64) -> Result<()> {

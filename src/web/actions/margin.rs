@@ -4,6 +4,7 @@ use anyhow::Result;
 use axum::http::StatusCode;
 use axum::response::Response;
 use rust_decimal::Decimal;
+use settle::money::Denomination;
 use store::actions::Stage;
 
 use super::{act_and_return, file_in_words, in_words, to_proposal};
@@ -11,7 +12,7 @@ use crate::jobs::collateral;
 use crate::jobs::import::csv_of;
 use crate::jobs::margin::calls::{Request, note_in, request_in};
 use crate::jobs::proposals::withdrawals::{self, Withdrawal};
-use crate::jobs::proposals::{self, Confirm, Submission, Submitted};
+use crate::jobs::proposals::{self, Confirm, Effect, Submission, Submitted};
 use crate::web::audit::act;
 use crate::web::returned::back;
 use crate::web::visit::{Visit, refuse};
@@ -58,16 +59,25 @@ async fn withdraw_call(visit: &Visit, account: &str) -> Result<Response> {
     .await
 }
 
-/// Enters a deposit, or shows what a withdrawal would leave and waits for its confirmation.
+/// Enters a deposit. A withdrawal, or a deposit that looks like a slip, is shown first and waits for its confirmation.
 pub async fn move_collateral(visit: &Visit) -> Result<Response> {
     let asset = visit.need("asset")?;
     let amount = visit.amount_in("amount", Some(asset))?.unwrap_or_default();
     if amount <= Decimal::ZERO {
         return Err(refuse(StatusCode::BAD_REQUEST, "amount must be above zero"));
     }
-    let (signed, confirm) = match visit.need("verb")? {
-        "deposit" => (amount, Confirm::Never),
-        "withdraw" => (-amount, Confirm::Always),
+    if let Ok(cash) = visit.cx.catalogue.currency(&asset.trim().to_uppercase()) {
+        let Denomination { currency, decimals } = cash.denomination;
+        if amount.normalize().scale() > u32::from(decimals) {
+            return Err(refuse(
+                StatusCode::BAD_REQUEST,
+                format!("amount has more decimals than {currency}, which has {decimals}"),
+            ));
+        }
+    }
+    let signed = match visit.need("verb")? {
+        "deposit" => amount,
+        "withdraw" => -amount,
         _ => return Err(refuse(StatusCode::BAD_REQUEST, "verb is deposit or withdraw")),
     };
     let mut asked = collateral::Asked {
@@ -80,12 +90,18 @@ pub async fn move_collateral(visit: &Visit) -> Result<Response> {
     };
     let needs_approval = visit.config.daemon.approve_overrides;
     let logged = act(visit, "move collateral", async |tx| {
+        asked.spell_reference(tx).await?;
+        let doubts = asked.doubts(tx).await?;
+        let confirm = if signed < Decimal::ZERO || !doubts.is_empty() { Confirm::Always } else { Confirm::Never };
         // The row is made inside the transaction. The second of two clicks then finds the first one's time, and so
         // repeats its row and does not clash with it.
         let rows = asked.rows(&visit.cx, tx).await?;
         let options = vec![("decimal-mark".to_owned(), "point".to_owned())];
         let file = Submission { name: asked.name().to_owned(), bytes: csv_of(&rows)?, options };
         let submitted = proposals::submit_in(&visit.cx, tx, &file, confirm, needs_approval).await?;
+        if let Submitted::Waits(id, Stage::Previewed, _) = submitted {
+            Effect::show_doubts(tx, id, doubts).await?;
+        }
         let name = format!(
             "The {} ({} {}, {})",
             asked.name(),

@@ -55,6 +55,9 @@ pub async fn show(visit: &Visit) -> Result<Response> {
         Some(effect) if !effect.warnings.is_empty() => {
             (Tone::Bad, format!("Is this right? A value is far from the last, and nothing is stored yet: {summary}"))
         }
+        Some(effect) if !effect.doubts.is_empty() => {
+            (Tone::Warn, format!("Is this right? {} Nothing is stored yet: {summary}", effect.doubts.join(" ")))
+        }
         Some(effect) if !effect.grounds.is_empty() => {
             (Tone::Warn, format!("Look closely; nothing is stored yet: {summary}"))
         }

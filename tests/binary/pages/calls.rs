@@ -135,3 +135,27 @@ fn a_countdown_gives_hours_from_an_hour_late() {
         assert_says(&daemon.client().get("/call?id=1").text(), expected);
     }
 }
+
+#[test]
+fn a_deposit_that_looks_like_a_slip_is_asked_about_or_refused() {
+    let (house, daemon) = with_fall(House::on_sqlite());
+    let kari = daemon.logged_in("kari");
+    let deposit = |asset, amount, reference| {
+        let fields =
+            [("account", "ANNA"), ("verb", "deposit"), ("asset", asset), ("amount", amount), ("reference", reference)];
+        typed(&kari, "/call?id=1", "/collateral", &fields)
+    };
+    let stored = || house.sql("select asset, reference from collateral_movements order by 1");
+    assert_says(&deposit("NOK", "100.0050", "W1").text(), "amount has more decimals than NOK, which has 2");
+    deposit("NOK", "100", "Wire 1");
+    deposit("NOK", "100", "WIRE 1");
+    assert_says(&deposit("NOK", "200", "wire 1").text(), "Wire 1 is a movement of 100");
+
+    let question = |answer: Answer| kari.get(answer.header("location").unwrap()).text();
+    assert_says(&question(deposit("DKK", "100", "W2")), "DKK has no collateral rule");
+    assert_says(&question(deposit("USD", "100", "W3")), "Call 1 is in NOK, but this deposit is in USD.");
+    assert_eq!(stored(), ["NOK Wire 1"]);
+    let id = house.sql("select max(proposal_id) from proposals").remove(0);
+    kari.form("/accept", &[("id", &id)]);
+    assert_eq!(stored(), ["NOK Wire 1", "USD W3"]);
+}
