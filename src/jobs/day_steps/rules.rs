@@ -81,7 +81,14 @@ fn inputs(facts: &Facts) -> Step {
             return step(Done, "The run had all that was due.");
         }
         let lacking = counted(settled.lacking_series, "series", "series");
-        return step(NotClean, &format!("The run lacked an input for {lacking}.")).then(NextAction::Upload);
+        let summary = if settled.series_on_stand_ins > settled.lacking_series {
+            format!(
+                "The run lacked an input that was due for {lacking}. Other series are on stand-ins for fixings that were not due yet."
+            )
+        } else {
+            format!("The run lacked an input for {lacking}.")
+        };
+        return step(NotClean, &summary).then(NextAction::Upload);
     }
     let step = |state, summary: &str| Step::new(StepKind::Inputs, facts.next_day, state, summary);
     if !facts.has_book {

@@ -152,6 +152,15 @@ fn a_weekend_and_a_holiday_show_the_last_clearing_day() {
 }
 
 #[test]
+fn more_stand_ins_than_lacking_inputs_are_explained() {
+    let mut facts = unsigned_evening(at(4, "21:05"));
+    facts.settled = facts.settled.map(|settled| Settled { lacking_series: 19, series_on_stand_ins: 21, ..settled });
+    let [inputs, run, ..] = rules::steps(&facts);
+    assert!(inputs.summary.contains("that was due for 19 series. Other series are on stand-ins"), "{}", inputs.summary);
+    assert!(run.summary.contains("21 series on stand-ins"), "{}", run.summary);
+}
+
+#[test]
 fn a_run_with_stand_ins_is_not_clean_even_once_they_are_waived() {
     let mut facts = unsigned_evening(at(4, "21:05"));
     facts.settled.as_mut().unwrap().lacking_series = 24;
