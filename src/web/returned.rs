@@ -39,9 +39,14 @@ fn page_of(visit: &Visit) -> Option<(&'static Route, Vec<(String, String)>)> {
 /// Goes back to the page that the form was on, which then shows the outcome that has this id in the log.
 /// A proposal's page ends with its proposal, so a decision that is taken there leads to Today.
 pub fn back(visit: &Visit, id: i64) -> Result<Response> {
+    back_or(visit, id, "/", Vec::new())
+}
+
+/// As [`back`], with the page to go to if the form does not say where it was.
+pub fn back_or(visit: &Visit, id: i64, path: &str, query: Vec<(String, String)>) -> Result<Response> {
     let (path, mut query) = match page_of(visit) {
         Some((route, query)) if route.path != "/proposal" => (route.path, query),
-        _ => ("/", Vec::new()),
+        _ => (path, query),
     };
     query.push(("done".to_owned(), id.to_string()));
     Ok(Redirect::to(&format!("{path}?{}", serde_urlencoded::to_string(query)?)).into_response())

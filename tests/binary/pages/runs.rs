@@ -67,7 +67,7 @@ fn a_run_without_its_inputs_is_ticked_for_and_never_looks_clean(house: House) {
         fields.extend_from_slice(ticks);
         kari.form("/run", &fields)
     };
-    run(&[("knows_early", "yes")]);
+    assert_says(run(&[("knows_early", "yes")]).header("location").unwrap(), "/runs/preview?date=2019-06-06&done=");
     run(&[("knows_missing", "yes")]);
     assert_eq!(house.sql("select count(*) from runs"), ["1"]);
     let done = run(&[("knows_early", "yes"), ("knows_missing", "yes")]);
@@ -101,6 +101,8 @@ fn a_run_is_bound_to_what_its_preview_showed() {
     let run = |seen: &str| kari.form("/run", &[("date", "2019-06-06"), ("seen", seen), ("back", path)]);
     assert_says(run(&seen(&first)).header("location").unwrap(), path);
     assert_eq!(house.sql("select count(*) from runs"), ["1"]);
+    let without_back = kari.form("/run", &[("date", "2019-06-06"), ("seen", &seen(&first))]);
+    assert_says(without_back.header("location").unwrap(), path);
     let second = finished(&kari, path);
     assert_says(&words(&second), "SYD NOK 35,000.00 10,000.00 Unusual: 3.5 ×");
     assert_says(&words(&second), "2019-06-06 FPSA AUG19 62.5 66 +5.6% Provider");

@@ -11,7 +11,7 @@ use crate::jobs::run::trial::try_out;
 use crate::jobs::run::{Flaws, Request, Settled, run_in};
 use crate::jobs::{Mistake, counted};
 use crate::web::audit::{act, refused};
-use crate::web::returned::back;
+use crate::web::returned::{back, back_or};
 use crate::web::view::url;
 use crate::web::visit::Visit;
 
@@ -21,11 +21,13 @@ pub async fn start(visit: &Visit) -> Result<Response> {
     let day = request.date.unwrap_or(visit.today());
     let is_previewed = visit.get("seen").is_some();
 
+    let to_preview = |id| back_or(visit, id, "/runs/preview", vec![("date".to_owned(), day.to_string())]);
+
     // If the run must be tried again, that is done first by a reader, so that no other writer waits for it.
     if is_previewed {
         let confirmed = confirm(visit, &mut visit.cx.store.read().await?, day).await;
         if let Err(error) = confirmed {
-            return back(visit, refused::<()>(visit, "run", error).await?.id);
+            return to_preview(refused::<()>(visit, "run", error).await?.id);
         }
     }
     let logged = act(visit, "run", async |tx| {
@@ -55,6 +57,7 @@ pub async fn start(visit: &Visit) -> Result<Response> {
         Ok(Some((id, is_clean))) if is_previewed || !is_clean => {
             Ok(Redirect::to(&url("/run", &[("id", &id)])).into_response())
         }
+        Err(_) if is_previewed => to_preview(logged.id),
         _ => back(visit, logged.id),
     }
 }
