@@ -129,10 +129,11 @@ fn a_breach_looks_like_one_and_collateral_is_shown_by_asset() {
 #[test]
 fn a_countdown_gives_hours_from_an_hour_late() {
     let (house, daemon) = with_fall(House::on_sqlite());
+    let kari = daemon.with_token(&house.token("kari"));
     // The call is due at 10:30.
     for (time, expected) in [("11:29", ">59:00 late"), ("11:30", ">1 h 0 min late"), ("18:15", ">7 h 45 min late")] {
         house.set_clock(&format!("2019-06-04 {time}"));
-        assert_says(&daemon.client().get("/call?id=1").text(), expected);
+        assert_says(&kari.get("/call?id=1").text(), expected);
     }
 }
 
