@@ -175,12 +175,7 @@ impl Visit {
         self.get("typed").is_some()
     }
 
-    /// An amount or a price as people type it, with no currency.
-    pub fn amount(&self, name: &str) -> Result<Option<Decimal>> {
-        self.amount_in(name, None)
-    }
-
-    /// As [`amount`](Self::amount), but `unit`, such as a currency, may stand before or after it.
+    /// An amount or a price as people type it. `unit`, such as a currency, may stand before or after it.
     pub fn amount_in(&self, name: &str, unit: Option<&str>) -> Result<Option<Decimal>> {
         let Some(text) = self.get(name) else { return Ok(None) };
         // A program's decimal mark is the point, so its 1.500 has one meaning.
