@@ -27,9 +27,6 @@ use store::report::{Cell, Filter, Position, ReportRow};
 use super::visit::Visit;
 use crate::report::Query;
 
-/// No table on a page is longer. The API and `report` have every row.
-const MOST_ROWS: u32 = 500;
-
 impl Visit {
     /// The last `count` rows of a report that this visitor may see.
     async fn rows<R: ReportRow>(&self, tx: &mut Tx, query: Query, count: u32) -> Result<Vec<R>> {

@@ -74,7 +74,7 @@ pub struct Panel {
 enum Block {
     Note(String),
     Facts(Vec<(&'static str, Cell)>),
-    Table(Table),
+    Table(Box<Table>),
     /// Lines of a calculation or a file, each with where it leads.
     Working(Vec<(String, Cell)>),
     Chart(Chart),

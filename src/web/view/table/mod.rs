@@ -141,7 +141,7 @@ impl Panel {
     }
 
     fn table_or_note(&mut self, table: Table, none: &str) -> &mut Self {
-        if table.rows.is_empty() { self.note(none) } else { self.with(Block::Table(table)) }
+        if table.rows.is_empty() { self.note(none) } else { self.with(Block::Table(Box::new(table))) }
     }
 
     fn next_table_key(&self) -> String {

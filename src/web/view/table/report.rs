@@ -58,7 +58,7 @@ impl Visit {
             return Ok(());
         }
         let rows = rows.iter().map(|row| Vec::from(cells(row))).collect();
-        panel.with(Block::Table(Table { window: Some(window), ..Table::new(key, columns, rows) }));
+        panel.with(Block::Table(Box::new(Table { window: Some(window), ..Table::new(key, columns, rows) })));
         Ok(())
     }
 
