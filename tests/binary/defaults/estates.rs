@@ -155,3 +155,19 @@ fn a_survivors_share_is_not_posted_to_its_segregated_client() {
     let payers = house.sql("select distinct account from settlements where kind = 'default_loss' order by account");
     assert_eq!(payers, ["ANNA", "DORA"]);
 }
+
+#[test]
+fn the_api_pages_through_rows_that_share_a_sign_off() {
+    let house = with_a_crash(House::on_sqlite());
+    done(&house, "fund declare SYD --date 2019-06-04 --reason unpaid");
+    done(&house, "run --date 2019-06-04");
+    done(&house, "sign-off --date 2019-06-04 --from 2019-06-04 --waive price_move --reason crash");
+    house.set_clock("2019-06-05 08:00");
+    let daemon = house.serve();
+    let page = |after: &str| daemon.client().get(&format!("/api/v1/withheld?limit=1&after={after}")).json();
+    let first = page("");
+    let second = page(first["next"].as_str().unwrap());
+    assert_eq!(first["data"][0]["account"], "CLEO");
+    assert_eq!(second["data"][0]["account"], "KLIENT");
+    assert_eq!(second["more"], false);
+}

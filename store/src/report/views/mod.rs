@@ -134,9 +134,6 @@ mod tests {
             let (place, of) = report.paged_by();
             assert_eq!(in_sql(report.columns[place].0), report.order[0], "{}", report.name);
             assert!(!matches!(of, Type::Number | Type::Amount), "{} cannot be paged by a decimal", report.name);
-            if of == Type::Integer {
-                assert_eq!(report.order.len(), 1, "{} is paged by an id, which must be unique", report.name);
-            }
         }
     }
 
