@@ -41,7 +41,7 @@ fn filters_narrow_and_unknown_names_are_errors(house: House) {
     assert_eq!(ids("--member nord --series fpsa_q319 --limit 3"), "234");
     assert_eq!(ids("--member SYD"), "");
     assert_says(&house.exits(1, "report settlements --member NORDD"), "did you mean NORD?");
-    assert_says(&house.exits(2, "report positions --date 2019-06-04"), "positions cannot be filtered by date");
+    assert_says(&house.exits(2, "report bonds --date 2019-06-04"), "bonds cannot be filtered by date");
 }
 
 fn every_report_has_the_columns_of_its_view(house: House) {
